@@ -1,0 +1,1 @@
+"""What follows from systems: comparisons, importance, swaps, costs, missions and spares."""

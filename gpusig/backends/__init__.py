@@ -1,0 +1,1 @@
+"""One small protocol, with NumPy, numba and CUDA behind it."""

@@ -1,0 +1,113 @@
+"""Machine operations that numba lacks: popcount, trailing zeros and 512-bit vectors.
+
+They are LLVM's portable forms, so a CPU without one gets the nearest code that it can run.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 8
+_WORD = ir.IntType(64)
+_VECTOR = ir.VectorType(_WORD, LANES)
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile without the GIL, and cache the result if any cache folder can be written."""
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        return numba.njit(**options)(function)
+
+
+def inlined(function: Function) -> Function:
+    return numba.njit(inline="always", error_model="numpy")(function)
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_lanes = _Lanes()
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any, target: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    return builder.bitcast(builder.gep(array.data, [args[1]]), target.as_pointer())
+
+
+@intrinsic
+def popcount(typing: Any, word: Any) -> Any:
+    return types.int64(types.uint64), lambda context, builder, _, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def trailing_zeros(typing: Any, word: Any) -> Any:
+    """64 for a zero word."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], cgutils.false_bit)
+
+    return types.uint64(types.uint64), generate
+
+
+@intrinsic
+def load_lanes(typing: Any, words: Any, place: Any) -> Any:
+    """Eight words of a contiguous array, from a flat index."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args, _VECTOR), align=8)
+
+    return _lanes(words, types.int64), generate
+
+
+@intrinsic
+def store_lanes(typing: Any, words: Any, place: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, signature, args, _VECTOR), align=8)
+
+    return types.void(words, types.int64, _lanes), generate
+
+
+@intrinsic
+def unfilled_lanes(typing: Any, value: Any) -> Any:
+    """A bit for each lane that has a zero bit."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        unfilled = builder.icmp_unsigned("!=", args[0], _VECTOR([-1] * LANES))
+        return builder.zext(builder.bitcast(unfilled, ir.IntType(LANES)), _WORD)
+
+    return types.uint64(_lanes), generate
+
+
+def _define_operator(function: Any, instruction: str) -> None:
+    @intrinsic
+    def apply(typing: Any, a: Any, b: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return getattr(builder, instruction)(*args)
+
+        return _lanes(_lanes, _lanes), generate
+
+    # numba compares the two signatures, and a lambda cannot be annotated.
+    @overload(function, strict=False)
+    def on_lanes(a: Any, b: Any) -> Any:
+        return (lambda a, b: apply(a, b)) if a == b == _lanes else None
+
+
+_define_operator(operator.or_, "or_")
+_define_operator(operator.and_, "and_")

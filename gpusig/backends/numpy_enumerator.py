@@ -1,0 +1,105 @@
+"""The scan and the canonical test in NumPy, as docs/method.md describes them."""
+
+from itertools import combinations
+from math import factorial
+
+import numpy as np
+
+from gpusig.structure import canonical
+from gpusig.structure.halves import RELABELLING_BITS, Found, HalfIndex, Scans
+from gpusig.structure.words import WORKS, Array, Words, delta_swap, exchange
+
+_CANDIDATES_AT_ONCE = 1 << 15
+_HIGH_BITS = np.uint64(0x8080808080808080)
+
+
+def _packed_bytes(columns: list[Array], length: int) -> Words:
+    packed = np.zeros((length, 8), np.uint8)
+    for i, column in enumerate(columns):
+        packed[:, i] = column
+    return packed.view(np.uint64)[:, 0]
+
+
+class NumpyEnumerator:
+    def __init__(self, index: HalfIndex) -> None:
+        self.index = index
+        self.size = size = index.order - 1
+        chow = [np.bitwise_count(index.halves & WORKS[i]) for i in range(size)]
+        self.chow = _packed_bytes(chow, len(index.halves))
+        self.slack = _packed_bytes(list(index.slack.T[:size]), len(index.parents)) | _HIGH_BITS
+        self.exchanges: list[list[tuple[np.uint64, np.uint64]]] = [[] for _ in index.parents]
+        for i, j in combinations(range(size), 2):
+            swap = exchange(i, j)
+            for parent in np.flatnonzero(delta_swap(index.parents, *swap) == index.parents):
+                self.exchanges[parent].append(swap)
+
+    def run(self, scans: Scans, keep: bool) -> Found:
+        parts, waiting, count = [], [], 0
+        for step, (parent, bucket) in enumerate(zip(*(column.tolist() for column in scans)), 1):
+            waiting.append(self._scan(parent, bucket))
+            count += len(waiting[-1])
+            if count >= _CANDIDATES_AT_ONCE or step == len(scans.parents):
+                parts.append(self._settle(scans.parents[step - len(waiting) : step], waiting, keep))
+                waiting, count = [], 0
+        return Found.joined(parts)
+
+    def _scan(self, parent: int, bucket: int) -> Words:
+        index = self.index
+        span = slice(*index.bucket_start[bucket : bucket + 2])
+        lowers = index.halves[span]
+        # A byte keeps its high bit exactly when its Chow count is within the slack.
+        within = (self.slack[parent] - self.chow[span]) & _HIGH_BITS == _HIGH_BITS
+        lowers = lowers[within & (lowers & ~index.parents[parent] == 0)]
+        for swap in self.exchanges[parent]:
+            lowers = lowers[lowers <= delta_swap(lowers, *swap)]
+        if index.irrelevant[parent]:
+            for i in range(self.size):
+                if index.irrelevant[parent] >> i & 1:
+                    lowers = lowers[2 * np.bitwise_count(lowers & WORKS[i]) > np.bitwise_count(lowers)]
+        return lowers
+
+    def _relabel(self, words: Words, relabellings: Array) -> Words:
+        for masks, shifts in self.index.swaps.transpose(1, 2, 0)[: max(self.size - 1, 0)]:
+            words = delta_swap(words, masks.take(relabellings), shifts.take(relabellings))
+        return words
+
+    def _compare(self, parents: Array, rivals: Words, lowers: Words) -> tuple[Array, Array]:
+        """Over each parent's automorphisms of a rival: is one less, and how many are equal."""
+        start = self.index.automorphism_start
+        others = start[parents + 1] - start[parents] - 1
+        owner = np.repeat(np.arange(len(parents)), others)
+        place = np.arange(len(owner)) + (start[parents] + 1 - np.cumsum(others) + others)[owner]
+        images = self._relabel(rivals[owner], self.index.automorphisms[place])
+        beaten = rivals < lowers
+        beaten[owner[images < lowers[owner]]] = True
+        equal = np.bincount(owner[images == lowers[owner]], minlength=len(parents))
+        return beaten, equal + (rivals == lowers)
+
+    def _settle(self, scanned: Array, candidates: list[Words], keep: bool) -> Found:
+        index, size = self.index, self.size
+        scan = np.repeat(np.arange(len(scanned)), [len(lowers) for lowers in candidates])
+        lowers, parents = np.concatenate(candidates), scanned[scan]
+        beaten, symmetries = self._compare(parents, lowers, lowers)
+        for i in range(size):
+            level = np.bitwise_count(lowers & WORKS[i]) == index.slack[:, i].take(parents)
+            tied = np.flatnonzero(level & ~beaten)
+            way, row = (table[parents[tied], i] for table in index.ties[:2])
+            (low_low, low_high), (high_low, _) = (
+                canonical.halves(self._relabel(half, way)[:, None], size)
+                for half in (lowers[tied], index.parents[parents[tied]])
+            )
+            entries = index.ties.entries.take(row + index.ties.ranks(low_high))
+            beaten[tied[entries >> RELABELLING_BITS < parents[tied]]] = True
+            same = entries >> RELABELLING_BITS == parents[tied]
+            lower = canonical.joined(low_low[same], high_low[same], size)[:, 0]
+            rivals = self._relabel(lower, entries[same] & (1 << RELABELLING_BITS) - 1)
+            lost, equal = self._compare(parents[tied[same]], rivals, lowers[tied[same]])
+            beaten[tied[same]] |= lost
+            symmetries[tied[same]] += equal
+        return Found(
+            np.bincount(scan[~beaten], minlength=len(scanned)),
+            lowers[~beaten] if keep else lowers[:0].copy(),
+            int((factorial(index.order) // symmetries[~beaten]).sum()),
+        )
+
+

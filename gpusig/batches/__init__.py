@@ -1,0 +1,1 @@
+"""Many systems at once, from arrays or from files."""

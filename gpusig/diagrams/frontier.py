@@ -1,0 +1,139 @@
+"""The diagram of an undirected network, by the frontier method.
+
+Nodes are taken one at a time. Those that still have untaken edges are the frontier, each in a slot.
+Two histories are the same diagram node if they connect the frontier, and the terminals, alike.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpusig.diagrams.diagram import Diagram, over_budget, reduced
+from gpusig.diagrams.node_order import node_order
+from gpusig.errors import TooLargeError
+from gpusig.structure.network import PERFECT, Network
+from gpusig.structure.words import Array
+
+# A state is a column of labels, one a slot. A label is 2 * (1 + the least slot connected with it),
+# plus 1 if they are connected with a terminal; or 0 if the slot is empty or its node has failed.
+_MOST_SLOTS = 120
+_FAILED, _WORKS, _OPEN = 0, 1, 2
+_BYTES_PER_STATE = 160
+
+
+def _steps(network: Network) -> Iterator[tuple[str, int, int, int]]:
+    """("enter", node, _, component), ("join", node, node, component) and ("leave", node, _, _)."""
+    order = node_order(network)
+    place = {node: k for k, node in enumerate(order)}
+    earlier: list[list[tuple[int, int]]] = [[] for _ in order]
+    open_edges = [0] * len(order)
+    for a, b, component in network.edges:
+        a, b = sorted((a, b), key=place.__getitem__)
+        earlier[b].append((a, component))
+        open_edges[a] += 1
+        open_edges[b] += 1
+    for node in order:
+        yield "enter", node, node, network.node_components[node]
+        if not open_edges[node]:
+            yield "leave", node, node, PERFECT
+        # First the edges that let a node leave.
+        for other, component in sorted(earlier[node], key=lambda e: (open_edges[e[0]], place[e[0]])):
+            yield "join", other, node, component
+            for end in (other, node):
+                open_edges[end] -= 1
+                if not open_edges[end]:
+                    yield "leave", end, end, PERFECT
+
+
+class _States:
+    """One layer's branches, each still open or already known to fail or to work."""
+
+    def __init__(self) -> None:
+        self.labels = np.zeros((0, 1), np.uint8)
+        self.fate = np.full(1, _OPEN, np.uint8)
+        self.nodes: list[int | None] = []
+
+    def branch(self) -> slice:
+        """Double the states; returns those in which the next component works."""
+        count = len(self.fate)
+        self.labels, self.fate = np.tile(self.labels, 2), np.tile(self.fate, 2)
+        return slice(count, None)
+
+    def enter(self, node: int, terminal: bool, working: slice) -> None:
+        if None not in self.nodes:
+            if len(self.nodes) == _MOST_SLOTS:
+                raise TooLargeError(f"its frontier is wider than {_MOST_SLOTS} nodes")
+            self.nodes.append(None)
+            self.labels = np.pad(self.labels, [(0, 1), (0, 0)])
+        slot = self.nodes.index(None)
+        self.nodes[slot] = node
+        self.labels[slot, working] = 2 * (slot + 1) + terminal
+
+    def join(self, a: int, b: int, working: slice, all_terminals_in: bool) -> None:
+        labels = self.labels[:, working]
+        first, second = labels[self.nodes.index(a)], labels[self.nodes.index(b)]
+        merged = np.minimum(first, second) | (first | second) & 1
+        touched = ((labels == first) | (labels == second)) & (merged > 1)
+        np.copyto(labels, merged, where=touched)
+        if all_terminals_in:
+            one_group = ((labels & 1 == 0) | touched).all(axis=0) & (merged & 1 == 1)
+            self.fate[working][one_group & (self.fate[working] == _OPEN)] = _WORKS
+
+    def leave(self, node: int) -> None:
+        slot = self.nodes.index(node)
+        self.nodes[slot] = None
+        label = self.labels[slot].copy()
+        self.labels[slot] = 0
+        fellows = (self.labels == label) & (label > 0)
+        heir = np.zeros_like(label)
+        for other in range(len(fellows) - 1, -1, -1):
+            np.copyto(heir, 2 * (other + 1), where=fellows[other])
+        np.copyto(self.labels, heir | label & 1, where=fellows)
+        self.fate[(label & 1 == 1) & (heir == 0) & (self.fate == _OPEN)] = _FAILED
+
+    def merge(self) -> Array:
+        """Keep one of each distinct state; returns the new place of each."""
+        keys, span = np.zeros(len(self.fate), np.int64), 1
+        for slot, labels in enumerate(self.labels):
+            if span > 1 << 54:
+                keys, span = np.unique(keys, return_inverse=True)[1], len(keys)
+            keys = keys * (2 * slot + 4) + labels
+            span *= 2 * slot + 4
+        keys = np.where(self.fate == _OPEN, keys + _OPEN, self.fate)
+        distinct, places = np.unique(keys, return_inverse=True)
+        chosen = np.empty(len(distinct), np.int64)
+        chosen[places] = np.arange(len(places))
+        self.labels, self.fate = self.labels.take(chosen, axis=1), self.fate[chosen]
+        return places
+
+
+def from_network(network: Network, megabytes: float) -> Diagram:
+    states, waiting = _States(), set(network.terminals)
+    components: list[int] = []
+    layers: list[Array] = []
+    stored = 0
+    for step, a, b, component in _steps(network):
+        working = slice(None)
+        if component != PERFECT:
+            if components:
+                layers.append(states.merge().reshape(2, -1).T.astype(np.int32))
+                stored += 3 * layers[-1].nbytes
+            per_state = _BYTES_PER_STATE + 8 * len(states.nodes) + 8 * network.order
+            if stored + len(states.fate) * per_state > megabytes * 1e6:
+                raise over_budget(megabytes)
+            components.append(component)
+            working = states.branch()
+        if step == "enter":
+            states.enter(a, a in waiting, working)
+            waiting.discard(a)
+        elif step == "join":
+            states.join(a, b, working, not waiting)
+        else:
+            states.leave(a)
+    layers.append((states.fate == _WORKS).reshape(2, -1).T.astype(np.int32))
+    return reduced(components, layers)
+
+
+def component_order(network: Network) -> list[int]:
+    """The same order serves for a directed network, whose diagram comes from its circuit."""
+    return [component for *_, component in _steps(network) if component != PERFECT]

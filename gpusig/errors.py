@@ -1,0 +1,47 @@
+"""The two ways a call fails. The command line exits with 2 for the first and 1 for the second."""
+
+import difflib
+from collections.abc import Iterable
+from numbers import Integral
+
+
+class InputError(ValueError):
+    """The input is wrong, or past a stated limit."""
+
+
+class RunError(RuntimeError):
+    """The input was fine, but the work could not be finished."""
+
+
+class TooLargeError(InputError):
+    """One method ran out of its budget; another may still succeed."""
+
+
+def whole_number(value: object, what: str, least: int, most: int | None = None) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise InputError(f"{what} must be a whole number, not {shown(value)}")
+    number = int(value)
+    if number < least or (most is not None and number > most):
+        bounds = f"at least {least}" if most is None else f"from {least} to {most:,}"
+        raise InputError(f"{what} must be {bounds}, not {number}")
+    return number
+
+
+def one_of(value: object, what: str, choices: Iterable[str]) -> str:
+    choices = list(choices)
+    if not isinstance(value, str) or value.lower() not in choices:
+        raise InputError(f"{what} must be one of {', '.join(choices)}, not {shown(value)}")
+    return value.lower()
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The tail of a message about a word that is not known."""
+    known = list(known)
+    close = difflib.get_close_matches(word.lower(), known, n=1)
+    return f"; did you mean '{close[0]}'?" if close else f"; expected one of {', '.join(known)}"
+
+
+def shown(value: object) -> str:
+    """A user's value, short enough for a message."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."

@@ -1,0 +1,1 @@
+"""Lifetime laws of components, and of systems built from identical ones."""

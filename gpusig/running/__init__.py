@@ -1,0 +1,1 @@
+"""Where work units run, and how finished ones outlive a crash."""

@@ -1,0 +1,1 @@
+"""Exact algebra on signatures. Counts are integers and signatures are fractions."""

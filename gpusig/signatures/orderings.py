@@ -1,0 +1,97 @@
+"""Stochastic orders between signatures, and between the lifetimes that they give."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import accumulate, combinations, pairwise
+from math import comb, lcm
+
+import numpy as np
+
+from gpusig.errors import one_of
+from gpusig.signatures import polynomials, roots
+from gpusig.signatures.signature import Signature
+from gpusig.structure.words import Array
+from gpusig.threads import spans
+
+ORDERS = ("st", "hr", "lr")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Each order is "<" if the first system is the worse, or ">", "=" or "none"."""
+
+    equivalent: bool
+    order: int  # at which the signatures were compared
+    signature_order: dict[str, str]
+    lifetime_order: dict[str, str]
+    crossings: tuple[float, ...]  # component reliabilities at which the better system changes
+    better_early: str | None  # "first" or "second", while components are reliable
+
+
+def _verdict(differences: Sequence[Fraction | int]) -> str:
+    """Differences are positive where the second is the better."""
+    rises, falls = any(d > 0 for d in differences), any(d < 0 for d in differences)
+    return "none" if rises and falls else "<" if rises else ">" if falls else "="
+
+
+def _ratio_steps(first: Sequence[Fraction], second: Sequence[Fraction]) -> list[Fraction]:
+    """The signs of the steps in second / first. Cross products need no division by zero."""
+    points = [(a, b) for a, b in zip(first, second) if a or b]
+    return [a * next_b - next_a * b for (a, b), (next_a, next_b) in pairwise(points)]
+
+
+def compare_signatures(first: Signature, second: Signature) -> Comparison:
+    order = max(len(first), len(second))
+    a, b = first.lift(order), second.lift(order)
+    tails = [list(accumulate(reversed(signature)))[::-1] for signature in (a, b)]
+    signature_order = {
+        "st": _verdict([y - x for x, y in zip(*tails)]),
+        "hr": _verdict(_ratio_steps(*tails)),
+        "lr": _verdict(_ratio_steps(a, b)),
+    }
+    if signature_order["st"] == "none":
+        late, crossings = roots.sign_changes(polynomials.added(b.polynomial, a.polynomial, -1))
+    else:  # the signatures' order is sufficient for the lifetimes'
+        late, crossings = {"<": 1, ">": -1, "=": 0}[signature_order["st"]], []
+    early = late * (-1) ** len(crossings)
+    return Comparison(
+        equivalent=a == b,
+        order=order,
+        signature_order=signature_order,
+        lifetime_order={"st": "none" if crossings else _verdict([late])},
+        crossings=tuple(crossings),
+        better_early={1: "second", -1: "first", 0: None}[early],
+    )
+
+
+def relation(path_counts: Array, kind: str) -> Array:
+    """[i, j] is whether signature i is at most signature j, for rows of one small order."""
+    kind = one_of(kind, "the order", ORDERS)
+    order = path_counts.shape[1] - 1
+    sets = [comb(order, k) for k in range(order + 1)]
+    tails = (path_counts * (lcm(*sets) // np.array(sets)))[:, ::-1].astype(np.int32).T.copy()
+    values = tails[:-1] - tails[1:] if kind == "lr" else tails[:-1]
+    pairs = list((combinations if kind == "lr" else lambda r, _: pairwise(r))(range(order), 2))
+    below = np.ones((len(path_counts), len(path_counts)), bool)
+    for span in spans(len(below), 32):
+        rows = values[:, span, None]
+        if kind == "st":
+            for k in range(order):
+                below[span] &= rows[k] <= values[k]
+        else:
+            for i, j in pairs:
+                below[span] &= rows[j] * values[i] <= rows[i] * values[j]
+    return below
+
+
+def covers(below: Array) -> list[tuple[int, int]]:
+    """The edges of the Hasse diagram: pairs (lower, higher) with nothing between them."""
+    strict = below & ~np.eye(len(below), dtype=bool)
+    packed = np.packbits(strict, axis=1)
+    edges = []
+    for low, above in enumerate(strict):
+        beyond = np.bitwise_or.reduce(packed[above], axis=0)
+        direct = np.unpackbits(packed[low] & ~beyond, count=len(below))
+        edges += [(low, high) for high in np.flatnonzero(direct).tolist()]
+    return edges

@@ -1,0 +1,82 @@
+"""Exact polynomials, as lists of coefficients from the constant term up."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from itertools import zip_longest
+from math import lcm
+from typing import TypeVar
+
+Exact = int | Fraction
+Number = TypeVar("Number", int, Exact)
+
+
+def plain(value: Exact) -> Exact:
+    return value.numerator if value.denominator == 1 else value
+
+
+def scaled(values: Sequence[Exact]) -> tuple[list[int], int]:
+    """Integers and their common denominator: sums of these are far faster than of fractions."""
+    scale = lcm(*(value.denominator for value in values))
+    return [value.numerator * (scale // value.denominator) for value in values], scale
+
+
+def _unscaled(values: list[int], scale: int) -> list[Exact]:
+    return [*values] if scale == 1 else [plain(Fraction(value, scale)) for value in values]
+
+
+def _binomial_transform(values: Sequence[Exact], sign: int) -> list[Exact]:
+    """The coefficients of the sum of values[k] x^k (1 + sign x)^(n - k)."""
+    integers, scale = scaled(values)
+    result: list[int] = []
+    for value in integers:
+        result = [a + sign * b for a, b in zip([*result, value], [0, *result])]
+    return _unscaled(result, scale)
+
+
+def from_path_counts(counts: Sequence[Exact]) -> list[Exact]:
+    return _binomial_transform(counts, -1)
+
+
+def to_path_counts(polynomial: Sequence[Exact]) -> list[Exact]:
+    return _binomial_transform(polynomial, 1)
+
+
+def trimmed(polynomial: Sequence[Number]) -> list[Number]:
+    length = max((k + 1 for k, c in enumerate(polynomial) if c), default=0)
+    return list(polynomial[:length])
+
+
+def added(a: Sequence[Exact], b: Sequence[Exact], sign: int = 1) -> list[Exact]:
+    return [x + sign * y for x, y in zip_longest(a, b, fillvalue=0)]
+
+
+def multiplied(a: Sequence[Exact], b: Sequence[Exact]) -> list[Exact]:
+    (left, left_scale), (right, right_scale) = scaled(a), scaled(b)
+    product = [0] * (len(a) + len(b) - 1)
+    for i, x in enumerate(left):
+        if x:
+            for j, y in enumerate(right, i):
+                product[j] += x * y
+    return _unscaled(product, left_scale * right_scale)
+
+
+def composed(outer: Sequence[Exact], inner: Sequence[Exact]) -> list[Exact]:
+    result = [outer[-1]]
+    for coefficient in outer[-2::-1]:
+        result = added(multiplied(result, inner), [coefficient])
+    return result
+
+
+def derivative(polynomial: Sequence[Number]) -> list[Number]:
+    return [k * c for k, c in enumerate(polynomial)][1:]
+
+
+def as_text(polynomial: Sequence[Exact], variable: str = "p") -> str:
+    terms = []
+    for power, coefficient in enumerate(polynomial):
+        if coefficient:
+            size = abs(coefficient)
+            factor = "" if size == 1 and power else f"({size})" if size.denominator > 1 else size
+            letter = "" if power == 0 else variable if power == 1 else f"{variable}^{power}"
+            terms.append(f"{'-' if coefficient < 0 else '+'} {factor}{letter}")
+    return " ".join(terms).removeprefix("+ ") or "0"

@@ -1,0 +1,285 @@
+"""The signature of a system, or of a mixture of systems."""
+
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
+from functools import cached_property
+from itertools import accumulate, pairwise
+from math import comb
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpusig import limits
+from gpusig.errors import InputError, one_of, whole_number
+from gpusig.signatures import moments, polynomials, vectors
+from gpusig.signatures.polynomials import Exact, plain
+
+Numbers = str | Iterable[Any]
+
+
+class Reduction(NamedTuple):
+    """The equivalent signature of least order, and why it goes no lower."""
+
+    signature: "Signature"
+    obstacle: str  # "degree" or "negative entry"
+    reason: str
+
+
+def _steps(failed_shares: Sequence[Fraction]) -> list[Fraction]:
+    return [after - before for before, after in pairwise(failed_shares)]
+
+
+def _entries_of_cuts(cut_counts: Sequence[Exact]) -> list[Fraction]:
+    order = len(cut_counts) - 1
+    return _steps([Fraction(count, comb(order, k)) for k, count in enumerate(cut_counts)])
+
+
+def opposite_counts(counts: Sequence[Exact]) -> list[Exact]:
+    """Cut counts from path counts, or path counts from cut counts."""
+    order = len(counts) - 1
+    return [plain(comb(order, k) - count) for k, count in enumerate(reversed(counts))]
+
+
+def _entries_of_polynomial(polynomial: Sequence[Exact]) -> list[Fraction]:
+    return _entries_of_cuts(opposite_counts(polynomials.to_path_counts(polynomial)))
+
+
+def _fault(entries: Sequence[Fraction]) -> str | None:
+    if len(entries) > limits.COMPONENTS:
+        return f"its order is past the limit of {limits.COMPONENTS:,}"
+    for place, entry in enumerate(entries, 1):
+        if entry < 0:
+            return f"entry {place} of the signature is negative ({entry})"
+    total = sum(entries)
+    return None if total == 1 else f"the signature's entries add up to {total}, not 1"
+
+
+class Signature(tuple[Fraction, ...]):
+    """Entry i is the probability that the (i + 1)-th component failure ends the system.
+
+    Any probability vector is the signature of a mixed system. It may be given as numbers or as
+    text. Decimals that add up to 1 are taken exactly; others must be the rounded signature of
+    just one monotone system.
+    """
+
+    def __new__(cls, values: Numbers) -> "Signature":
+        if isinstance(values, Signature):
+            return values
+        entries = vectors.read_entries(values)
+        exact = [entry.value for entry in entries]
+        # Long decimals are floats' renderings of fractions, even when they happen to add up to 1.
+        noisy = any(e.tolerance and e.value.denominator > 10**12 for e in entries)
+        if any(entry.tolerance for entry in entries) and (noisy or sum(exact) != 1):
+            if noisy:
+                simple = [value.limit_denominator(10**6) for value in exact]
+                if sum(simple) == 1 and all(abs(a - b) < 1e-13 for a, b in zip(simple, exact)):
+                    return cls._checked(simple)
+            if abs(sum(exact) - 1) < 1e-12 and min(exact) >= 0:
+                return cls._checked([value / sum(exact) for value in exact])
+            if fit := _only_fit(entries, lambda counts: True):
+                return fit
+        return cls._checked(exact)
+
+    @classmethod
+    def _checked(cls, entries: Sequence[Fraction]) -> "Signature":
+        if fault := _fault(entries):
+            raise InputError(f"not a signature: {fault}")
+        return super().__new__(cls, entries)
+
+    @classmethod
+    def from_cumulative(cls, values: Numbers) -> "Signature":
+        return cls._checked(_steps([Fraction(0), *vectors.read_exact(values)]))
+
+    @classmethod
+    def from_cut_counts(cls, counts: Numbers) -> "Signature":
+        values = vectors.read_exact(counts)
+        if values[0] != 0 or values[-1] != 1:
+            raise InputError("counts run from size 0 to size n, so they begin with 0 and end with 1")
+        return cls._checked(_entries_of_cuts(values))
+
+    @classmethod
+    def from_path_counts(cls, counts: Numbers) -> "Signature":
+        return cls.from_cut_counts(counts).dual()
+
+    @classmethod
+    def from_polynomial(cls, coefficients: Numbers) -> "Signature":
+        """From the reliability polynomial, constant term first; its length sets the order."""
+        values = vectors.read_exact(coefficients)
+        if values[0] != 0:
+            raise InputError("a reliability polynomial begins with the constant term, which is 0")
+        return cls._checked(_entries_of_polynomial(values))
+
+    @classmethod
+    def from_minimal(cls, values: Numbers) -> "Signature":
+        return cls.from_polynomial([0, *vectors.read_exact(values)])
+
+    @classmethod
+    def from_maximal(cls, values: Numbers) -> "Signature":
+        return cls.from_minimal(values).dual()
+
+    @classmethod
+    def mixture(cls, signatures: Iterable[Numbers], weights: Numbers) -> "Signature":
+        """Signatures of unlike orders are lifted to the greatest first."""
+        parts, shares = [cls(each) for each in signatures], vectors.read_exact(weights)
+        if len(parts) != len(shares) or min(shares) < 0 or sum(shares) != 1:
+            raise InputError("a mixture needs one weight a signature, none negative, adding up to 1")
+        order = max(map(len, parts))
+        columns = zip(*(part.lift(order) for part in parts))
+        return cls._checked([sum(map(Fraction.__mul__, shares, c), Fraction(0)) for c in columns])
+
+    def __repr__(self) -> str:
+        return f"Signature('{' '.join(map(str, self))}')"
+
+    def __str__(self) -> str:
+        return f"({', '.join(map(str, self))})"
+
+    @property
+    def order(self) -> int:
+        return len(self)
+
+    @cached_property
+    def cumulative(self) -> tuple[Fraction, ...]:
+        return tuple(accumulate(self))
+
+    @cached_property
+    def cut_counts(self) -> tuple[Exact, ...]:
+        """Integers for a monotone system; a mixture may have fractions."""
+        return (0, *(plain(b * comb(len(self), k)) for k, b in enumerate(self.cumulative, 1)))
+
+    @cached_property
+    def path_counts(self) -> tuple[Exact, ...]:
+        return tuple(opposite_counts(self.cut_counts))
+
+    @cached_property
+    def polynomial(self) -> tuple[Exact, ...]:
+        """The reliability polynomial's coefficients, constant term first."""
+        return tuple(polynomials.from_path_counts(self.path_counts))
+
+    @property
+    def minimal(self) -> tuple[Exact, ...]:
+        """The minimal signature, also called the domination vector or R-ket."""
+        return self.polynomial[1:]
+
+    @cached_property
+    def maximal(self) -> tuple[Exact, ...]:
+        return tuple(polynomials.from_path_counts(self.cut_counts)[1:])
+
+    @cached_property
+    def _moments(self) -> tuple[Fraction, Fraction, float, float]:
+        return moments.summary(self.minimal)
+
+    @property
+    def mean(self) -> Fraction:
+        """Like the other moments, for independent exponential components of mean 1."""
+        return self._moments[0]
+
+    @property
+    def variance(self) -> Fraction:
+        return self._moments[1]
+
+    @property
+    def skewness(self) -> float:
+        return self._moments[2]
+
+    @property
+    def kurtosis(self) -> float:
+        """Not the excess."""
+        return self._moments[3]
+
+    @cached_property
+    def entropy(self) -> float:
+        """In nats."""
+        return float(moments.entropies(np.array([self], float))[0])
+
+    def dual(self) -> "Signature":
+        return super().__new__(Signature, self[::-1])
+
+    def lift(self, order: int) -> "Signature":
+        """The equivalent signature of a greater order."""
+        order = whole_number(order, "the order to lift to", len(self), limits.COMPONENTS)
+        return Signature.from_polynomial([*self.polynomial, *[0] * (order - len(self))])
+
+    def reduce(self) -> Reduction:
+        """The equivalent signature of least order."""
+        polynomial = polynomials.trimmed(self.polynomial)
+        degree = len(polynomial) - 1
+
+        def at(order: int) -> list[Fraction]:
+            return _entries_of_polynomial([*polynomial, *[0] * (order - degree)])
+
+        low, high = degree, len(self)
+        while low < high:  # lifting keeps entries non-negative, so the valid orders are a range
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if _fault(at(middle)) else (low, middle)
+        least = Signature._checked(at(low))
+        if low == degree:
+            return Reduction(least, "degree", f"its reliability polynomial has degree {degree}")
+        return Reduction(least, "negative entry", f"at order {low - 1}, {_fault(at(low - 1))}")
+
+    def series(self, other: Numbers) -> "Signature":
+        """In series with a system of other components."""
+        second = Signature(other)
+        _check_order(len(self) + len(second))
+        return Signature.from_polynomial(polynomials.multiplied(self.polynomial, second.polynomial))
+
+    def parallel(self, other: Numbers) -> "Signature":
+        return self.dual().series(Signature(other).dual()).dual()
+
+    def upgrade(self, kind: str) -> "Signature":
+        """Add one component in "series" or in "parallel", or a parallel pair in series ("expansion")."""
+        kind = one_of(kind, "the upgrade", UPGRADES)
+        return self.parallel([1]) if kind == "parallel" else self.series(UPGRADES[kind])
+
+    def series_reduction(self) -> "Signature":
+        """Without one component that is in series with the rest."""
+        entries = _entries_of_polynomial(self.polynomial[1:])
+        if len(self) < 2 or self.polynomial[1] != 0 or _fault(entries):
+            raise InputError(f"{self} is not that of one component in series with a system")
+        return Signature._checked(entries)
+
+    def replace_all(self, module: Numbers) -> "Signature":
+        """With every component replaced by its own copy of the module."""
+        inner = Signature(module)
+        _check_order(len(self) * len(inner))
+        return Signature.from_polynomial(polynomials.composed(self.polynomial, inner.polynomial))
+
+    def hybrid(self, failed: Numbers, pivot: Numbers = (1,)) -> "Signature":
+        """This system while a new pivot works, and `failed` once it has failed.
+
+        The two share their components. The pivot is one component, or a module's signature.
+        """
+        second, module = Signature(failed), Signature(pivot)
+        _check_order(max(len(self), len(second)) + len(module))
+        gain = polynomials.added(self.polynomial, second.polynomial, -1)
+        whole = polynomials.added(second.polynomial, polynomials.multiplied(gain, module.polynomial))
+        return Signature.from_polynomial(whole)
+
+
+UPGRADES = {"series": (1,), "parallel": (1,), "expansion": (0, 1)}
+
+
+def _check_order(order: int) -> None:
+    whole_number(order, "the order of the result", 1, limits.COMPONENTS)
+
+
+def _only_fit(
+    entries: list[vectors.Entry], accept: Callable[[tuple[int, ...]], bool]
+) -> Signature | None:
+    fits = [Signature.from_cut_counts(c) for c in vectors.fitting_cut_counts(entries, accept)]
+    if len(fits) > 1:
+        listed = ", ".join(map(str, fits[:3])) + (" and more" if len(fits) > 3 else "")
+        raise InputError(f"these decimals fit several signatures: {listed}; give more digits")
+    return fits[0] if fits else None
+
+
+def signature_among(values: Numbers, accept: Callable[[tuple[Any, ...]], bool]) -> Signature:
+    """Read a signature, taking decimals as rounded if that makes its cut counts acceptable."""
+    if isinstance(values, Signature):
+        return values
+    entries = vectors.read_entries(values)
+    exact = [entry.value for entry in entries]
+    if any(entry.tolerance for entry in entries):
+        as_typed = not _fault(exact) and accept(Signature._checked(exact).cut_counts)
+        if not as_typed and (fit := _only_fit(entries, accept)):
+            return fit
+    return Signature(values) if isinstance(values, str | Sequence) else Signature._checked(exact)

@@ -1,0 +1,1 @@
+"""What a system is: truth tables, circuits, networks and their relabellings."""

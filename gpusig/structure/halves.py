@@ -1,0 +1,197 @@
+"""Every monotone function of n - 1 components, indexed for the enumeration of order n.
+
+A system's table is a lower and an upper half. The upper half of a canonical system is a *parent*,
+the least table of its class; the lower half comes from the *bucket* of halves with the path counts
+that the signature leaves over. docs/method.md explains the whole.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusig.structure import canonical
+from gpusig.structure.words import IN_WORD, OF_SIZE, WORKS, Array, Words, delta_swap, exchange
+from gpusig.threads import each, spans
+
+RELABELLING_BITS = 10  # 6! < 2^10
+SWAPS = IN_WORD - 1
+
+
+class Scans(NamedTuple):
+    """Pairs of a parent and the bucket to search for its lower halves."""
+
+    parents: Array
+    buckets: Array
+
+    def part(self, span: slice) -> "Scans":
+        return Scans(self.parents[span], self.buckets[span])
+
+
+class Found(NamedTuple):
+    """The canonical systems of some scans, in ascending order."""
+
+    runs: Array  # how many each scan found
+    lowers: Words  # their lower halves; empty if they were only counted
+    labelled: int
+
+    @staticmethod
+    def joined(parts: Sequence["Found"]) -> "Found":
+        return Found(
+            np.concatenate([np.zeros(0, np.int64), *(part.runs for part in parts)]),
+            np.concatenate([np.zeros(0, np.uint64), *(part.lowers for part in parts)]),
+            sum(part.labelled for part in parts),
+        )
+
+
+class TieTable(NamedTuple):
+    """Finds the parent of the upper half that results from putting a tied component last.
+
+    That half is the top quarter of the old parent above the top quarter of the old lower half.
+    Relabelling both so that the first is the least of its class leaves only 210 rows to keep,
+    which stay in the cache.
+    """
+
+    relabelling: Array  # [parent, i]: puts component i on top, and makes the top quarter least
+    row_start: Array  # [parent, i]: where that top quarter's entries begin
+    rank16: Array  # only 168 values occur in each 16 bits of a quarter
+    rank32: Array  # a quarter's place in a row, by those two ranks, a byte each
+    entries: Array  # parent << RELABELLING_BITS | a relabelling onto it
+
+    def ranks(self, quarters: Words) -> Array:
+        pieces = self.rank16.take(quarters.astype("<u4").view("<u2"))
+        return self.rank32.take(pieces.view("<u2"))
+
+
+@dataclass(frozen=True, eq=False)
+class HalfIndex:
+    order: int  # of the whole systems
+    halves: Words  # bucket by bucket, ascending in each
+    bucket_start: Array
+    bucket_keys: Array  # path counts, a byte each, ascending
+    parents: Words  # ascending
+    parent_bucket: Array
+    slack: Array  # [parent, i]: the greatest Chow count of i that a lower half may have
+    irrelevant: Array  # per parent, a mask of the components that it ignores
+    automorphisms: Array  # relabellings, parent by parent, the identity first
+    automorphism_start: Array
+    swaps: Words  # [relabelling, step] = (mask, shift)
+    ties: TieTable
+
+    def scans(self, path_counts: Sequence[int]) -> Scans:
+        """The parents that can begin a system with these path counts, ascending."""
+        # A borrow between the bytes leaves a byte above any count, so no bucket matches.
+        wanted = sum(int(c) << 8 * k for k, c in enumerate(path_counts)) - (self.bucket_keys << 8)
+        match = np.searchsorted(self.bucket_keys, wanted).clip(max=len(wanted) - 1)
+        weight = self.bucket_weights()
+        # The last component has the greatest Chow count, so at least the mean one.
+        leads = self.order * weight >= sum(k * int(c) for k, c in enumerate(path_counts))
+        usable = (self.bucket_keys[match] == wanted) & leads & (weight > weight[match])
+        parents = np.flatnonzero(usable[self.parent_bucket])
+        return Scans(parents, match[self.parent_bucket[parents]])
+
+    def bucket_weights(self) -> Array:
+        """The number of working states of each bucket's halves."""
+        return np.bitwise_count(self.halves[self.bucket_start[:-1]]).astype(np.int64)
+
+    def sizes(self, scans: Scans) -> Array:
+        return self.bucket_start[scans.buckets + 1] - self.bucket_start[scans.buckets]
+
+
+def _monotone_functions(order: int) -> Words:
+    functions = np.array([0, 1], np.uint64)
+    for size in range(order):
+        functions = _stacked(functions, functions, size)
+    return functions
+
+
+def _stacked(uppers: Words, lowers: Words, order: int) -> Words:
+    """The monotone tables of one more component that these halves make, ascending."""
+    upper, lower = np.nonzero((lowers & ~uppers[:, None]) == 0)
+    return uppers[upper] << np.uint64(1 << order) | lowers[lower]
+
+
+def _parents(order: int) -> Words:
+    """The least table of each class; its own upper half must be least too."""
+    if order <= 0:
+        return _monotone_functions(0)
+    found = _stacked(_parents(order - 1), _monotone_functions(order - 1), order - 1)
+    for j in range(order):  # exchanges alone dismiss most
+        for i in range(j):
+            found = found[found <= delta_swap(found, *exchange(i, j))]
+    least = [canonical.relabellings(found[s], order).min(axis=0) for s in spans(len(found), 64)]
+    return found[found == np.concatenate(least)]
+
+
+def _empty_tie_table(order: int, parents: int) -> TieTable:
+    values16 = _monotone_functions(min(order - 1, 4))
+    quarters = _monotone_functions(order - 1)
+    rank16, rank32 = np.zeros(1 << 16, np.uint8), np.zeros(1 << 16, np.uint16)
+    rank16[values16] = np.arange(len(values16))
+    rank32[rank16[quarters.astype("<u4").view("<u2")].view("<u2")] = np.arange(len(quarters))
+    entries = np.zeros(len(_parents(order - 1)) * len(quarters), np.uint32)
+    relabelling, row_start = np.zeros((2, parents, IN_WORD), np.int64)
+    return TieTable(relabelling, row_start, rank16, rank32, entries)
+
+
+def _swaps(order: int) -> Words:
+    rows = canonical.exchanges(order)
+    swaps = np.zeros((len(rows), SWAPS, 2), np.uint64)
+    for k in range(1, order):
+        swaps[:, k - 1] = np.array([exchange(j, k) for j in range(k + 1)])[rows[:, k - 1]]
+    return swaps
+
+
+def build_index(order: int, threads: int = 1) -> HalfIndex:
+    size = order - 1
+    parents = _parents(size)
+    keys = sum(np.bitwise_count(parents & OF_SIZE[k]).astype(np.int64) << 8 * k for k in range(7))
+    bucket_keys, parent_bucket = np.unique(keys, return_inverse=True)
+    ties = _empty_tie_table(size, len(parents))
+    least_quarters = _parents(size - 1)
+    sources = [canonical.permutation(row, size) for row in canonical.exchanges(size).tolist()]
+    number = {tuple(row): r for r, row in enumerate(sources)}
+    inverse = np.array([number[tuple(row.index(i) for i in range(size))] for row in sources])
+    by_top = np.argsort([row[-1:] for row in sources], axis=0).reshape(size, -1 if size else 0)
+    fixed = np.zeros((len(parents), len(sources)), bool)
+
+    def note_ties(ids: Array, images: Words) -> None:
+        bottom, top = canonical.halves(images[by_top][..., None], size)
+        least = top.min(axis=1)
+        starts = np.searchsorted(least_quarters, least) * (len(ties.entries) // len(least_quarters))
+        ties.row_start[ids, :size] = starts.T
+        i, way, k = np.nonzero(top == least[:, None])
+        ties.relabelling[ids[k], i] = by_top[i, way]
+        entries = ids[k] << RELABELLING_BITS | inverse[by_top[i, way]]
+        ties.entries[starts[i, k] + ties.ranks(bottom[i, way, k])] = entries
+
+    def fill_bucket(bucket: int) -> Words:
+        ids = np.flatnonzero(parent_bucket == bucket)
+        orbits = []
+        for span in spans(len(ids), 64):
+            images = canonical.relabellings(parents[ids[span]], size)
+            fixed[ids[span]] = (images == images[0]).T
+            if size:
+                note_ties(ids[span], images)
+            orbits.append(images.ravel())
+        found = np.sort(np.concatenate(orbits))
+        return found[np.append(True, found[1:] != found[:-1])]
+
+    buckets = each(fill_bucket, range(len(bucket_keys)), threads if size == IN_WORD else 1)
+    weight = np.bitwise_count(parents).astype(np.int64)[:, None]
+    chow = np.bitwise_count(parents[:, None] & WORKS).astype(np.int64)
+    return HalfIndex(
+        order=order,
+        halves=np.concatenate(buckets),
+        bucket_start=np.cumsum([0, *map(len, buckets)]),
+        bucket_keys=bucket_keys,
+        parents=parents,
+        parent_bucket=parent_bucket,
+        slack=weight - chow,
+        irrelevant=(2 * chow == weight)[:, :size] @ (1 << np.arange(size)),
+        automorphisms=np.ascontiguousarray(np.nonzero(fixed)[1]),
+        automorphism_start=np.append(0, np.cumsum(fixed.sum(axis=1))),
+        swaps=_swaps(size),
+        ties=ties,
+    )

@@ -1,0 +1,63 @@
+"""Plain threads. The kernels release the GIL, so these are all the parallelism a CPU needs."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+Progress = Callable[[int, int], None]
+"""Called with the work done so far and the total, which is 0 if it is not known."""
+
+
+def no_progress(done: int, total: int) -> None:
+    """The Progress of a caller who does not ask for any."""
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class _Inline(Executor):
+    def submit(self, fn: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Result]:
+        future: Future[Result] = Future()
+        future.set_result(fn(*args, **kwargs))
+        return future
+
+
+def executor(threads: int) -> Executor:
+    """With one thread the caller does the work, so that one thread means one core."""
+    return ThreadPoolExecutor(threads) if threads > 1 else _Inline()
+
+
+def in_order(
+    submit: Callable[[Item], Any], items: Iterable[Item], window: int
+) -> Generator[Any, None, None]:
+    """The results of submitted futures in the items' order, with at most `window` in flight."""
+    pending: deque[Any] = deque()
+    try:
+        for item in items:
+            pending.append(submit(item))
+            if len(pending) >= window:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def each(work: Callable[[Item], Result], items: Iterable[Item], threads: int) -> list[Result]:
+    items = list(items)
+    with executor(min(threads, len(items))) as pool:
+        return list(in_order(lambda item: pool.submit(work, item), items, 4 * threads))
+
+
+def spans(total: int, step: int) -> list[slice]:
+    step = max(step, 1)
+    return [slice(start, min(start + step, total)) for start in range(0, total, step)]
