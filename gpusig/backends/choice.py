@@ -11,6 +11,7 @@ from gpusig.errors import InputError, one_of, whole_number
 from gpusig.threads import usable_cores
 
 NAMES = ("cuda", "numba", "numpy")
+WRONG_ANSWER = "a known-answer launch gave a wrong result"
 MOST_THREADS = 1024
 log = logging.getLogger("gpusig")
 
@@ -50,12 +51,19 @@ def obstacle(name: str, device: int = 0) -> str | None:
     try:
         backend = load(name, 1, device)
         if name == "cuda" and not _counts_a_series_system(backend):
-            return "a known-answer launch gave a wrong result"
+            return WRONG_ANSWER
     except Exception as error:  # drivers and compilers fail in ways that no list would cover
         if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
             return "CuPy is not installed; it comes with the extra cuda12 or cuda13"
         return (str(error).strip().splitlines() or [type(error).__name__])[0]
     return None
+
+
+def device_count() -> int:
+    choose("cuda")
+    import cupy
+
+    return cupy.cuda.runtime.getDeviceCount()
 
 
 def choose(

@@ -56,7 +56,9 @@ class CpuBackend(ABC):
     def classify(self, tables: Words, order: int) -> tuple[Array, Array]:
         falls, relevant = np.zeros(len(tables), bool), np.zeros(len(tables), np.uint32)
         self._by_spans(
-            len(tables), order, lambda s: self._fill_classes(tables[s], order, falls[s], relevant[s])
+            len(tables),
+            order,
+            lambda s: self._fill_classes(tables[s], order, falls[s], relevant[s]),
         )
         return ~falls, relevant
 

@@ -74,7 +74,10 @@ class CudaBackend:
         share_bits = max(word_bits - 4, 0)
 
         def work(span: slice) -> None:
-            given, made = device.upload(tables[span]), device.cupy.zeros(counts[span].shape, np.int32)
+            given, made = (
+                device.upload(tables[span]),
+                device.cupy.zeros(counts[span].shape, np.int32),
+            )
             rows = span.stop - span.start
             shape = rows, order, word_bits, share_bits, used_bits(order)
             device.launch(self._source, "cut_counts", rows << share_bits, given, *shape, made)

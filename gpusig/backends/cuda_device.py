@@ -66,7 +66,7 @@ class Device:
         if threads == 0:  # CuPy would run one block
             return
         function, parameters = self._kernel(source, name)
-        typed = []
+        typed: list[Any] = []
         for (dtype, pointer), value in zip(parameters, arguments, strict=True):
             if pointer and (value.dtype != dtype or not value.flags.c_contiguous):
                 raise TypeError(f"argument {len(typed)} of {name} is not contiguous {dtype}")

@@ -6,8 +6,8 @@ import numpy as np
 
 from gpusig.backends.cpu import CpuBackend
 from gpusig.backends.numba_enumerator import NumbaEnumerator
-from gpusig.backends.numba_planes import aligned_words
 from gpusig.backends.numba_intrinsics import LANES, kernel, load_lanes, popcount, store_lanes
+from gpusig.backends.numba_planes import aligned_words
 from gpusig.backends.protocol import Enumerator, SetBatch
 from gpusig.structure.circuit import Circuit
 from gpusig.structure.halves import HalfIndex

@@ -71,7 +71,7 @@ class NumpyBackend(CpuBackend):
 
     def _sweeper(self, sweep: Sweep) -> Callable[[slice], Array]:
         steps, output, slot_count = allocate_slots(sweep.circuit)
-        gates = [(np.bitwise_and if s[0] else np.bitwise_or, *s[1:]) for s in steps.tolist()]
+        gates = steps.tolist()
         inputs = sweep.block_inputs()
 
         def tally_blocks(blocks: slice) -> Array:
@@ -82,7 +82,8 @@ class NumpyBackend(CpuBackend):
                 for i, weight in enumerate(sweep.outer_weights.tolist()):
                     slots[len(inputs) + i] = inputs[block >> i & 1]
                     cells += weight * (block >> i & 1)
-                for gate, a, b, target in gates:
+                for is_and, a, b, target in gates:
+                    gate = np.bitwise_and if is_and else np.bitwise_or
                     gate(slots[a], slots[b], out=slots[target])
                 for mask, cell in zip(sweep.masks, sweep.mask_cells):
                     working = np.bitwise_count(slots[output] & mask)

@@ -55,7 +55,9 @@ class NumpyEnumerator:
         if index.irrelevant[parent]:
             for i in range(self.size):
                 if index.irrelevant[parent] >> i & 1:
-                    lowers = lowers[2 * np.bitwise_count(lowers & WORKS[i]) > np.bitwise_count(lowers)]
+                    lowers = lowers[
+                        2 * np.bitwise_count(lowers & WORKS[i]) > np.bitwise_count(lowers)
+                    ]
         return lowers
 
     def _relabel(self, words: Words, relabellings: Array) -> Words:
@@ -101,5 +103,3 @@ class NumpyEnumerator:
             lowers[~beaten] if keep else lowers[:0].copy(),
             int((factorial(index.order) // symmetries[~beaten]).sum()),
         )
-
-

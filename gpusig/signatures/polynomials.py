@@ -75,7 +75,7 @@ def as_text(polynomial: Sequence[Exact], variable: str = "p") -> str:
     terms = []
     for power, coefficient in enumerate(polynomial):
         if coefficient:
-            size = abs(coefficient)
+            size = abs(Fraction(coefficient))
             factor = "" if size == 1 and power else f"({size})" if size.denominator > 1 else size
             letter = "" if power == 0 else variable if power == 1 else f"{variable}^{power}"
             terms.append(f"{'-' if coefficient < 0 else '+'} {factor}{letter}")

@@ -1,6 +1,6 @@
 """The signature of a system, or of a mixture of systems."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -72,7 +72,9 @@ class Signature(tuple[Fraction, ...]):
         if any(entry.tolerance for entry in entries) and (noisy or sum(exact) != 1):
             if noisy:
                 simple = [value.limit_denominator(10**6) for value in exact]
-                if sum(simple) == 1 and all(abs(a - b) < 1e-13 for a, b in zip(simple, exact)):
+                if sum(simple) == 1 and all(
+                    abs(float(a - b)) < 1e-13 for a, b in zip(simple, exact)
+                ):
                     return cls._checked(simple)
             if abs(sum(exact) - 1) < 1e-12 and min(exact) >= 0:
                 return cls._checked([value / sum(exact) for value in exact])
@@ -94,7 +96,9 @@ class Signature(tuple[Fraction, ...]):
     def from_cut_counts(cls, counts: Numbers) -> "Signature":
         values = vectors.read_exact(counts)
         if values[0] != 0 or values[-1] != 1:
-            raise InputError("counts run from size 0 to size n, so they begin with 0 and end with 1")
+            raise InputError(
+                "counts run from size 0 to size n, so they begin with 0 and end with 1"
+            )
         return cls._checked(_entries_of_cuts(values))
 
     @classmethod
@@ -122,7 +126,9 @@ class Signature(tuple[Fraction, ...]):
         """Signatures of unlike orders are lifted to the greatest first."""
         parts, shares = [cls(each) for each in signatures], vectors.read_exact(weights)
         if len(parts) != len(shares) or min(shares) < 0 or sum(shares) != 1:
-            raise InputError("a mixture needs one weight a signature, none negative, adding up to 1")
+            raise InputError(
+                "a mixture needs one weight a signature, none negative, adding up to 1"
+            )
         order = max(map(len, parts))
         columns = zip(*(part.lift(order) for part in parts))
         return cls._checked([sum(map(Fraction.__mul__, shares, c), Fraction(0)) for c in columns])
@@ -251,7 +257,9 @@ class Signature(tuple[Fraction, ...]):
         second, module = Signature(failed), Signature(pivot)
         _check_order(max(len(self), len(second)) + len(module))
         gain = polynomials.added(self.polynomial, second.polynomial, -1)
-        whole = polynomials.added(second.polynomial, polynomials.multiplied(gain, module.polynomial))
+        whole = polynomials.added(
+            second.polynomial, polynomials.multiplied(gain, module.polynomial)
+        )
         return Signature.from_polynomial(whole)
 
 
@@ -276,10 +284,11 @@ def signature_among(values: Numbers, accept: Callable[[tuple[Any, ...]], bool]) 
     """Read a signature, taking decimals as rounded if that makes its cut counts acceptable."""
     if isinstance(values, Signature):
         return values
+    values = list(values) if isinstance(values, Iterator) else values
     entries = vectors.read_entries(values)
     exact = [entry.value for entry in entries]
     if any(entry.tolerance for entry in entries):
         as_typed = not _fault(exact) and accept(Signature._checked(exact).cut_counts)
         if not as_typed and (fit := _only_fit(entries, accept)):
             return fit
-    return Signature(values) if isinstance(values, str | Sequence) else Signature._checked(exact)
+    return Signature(values)

@@ -13,7 +13,9 @@ from gpusig import limits
 from gpusig.errors import InputError, shown
 from gpusig.signatures.kruskal_katona import least_shadow
 
-_NUMBER = re.compile(r"[-+]?(?:\d{1,1500}/\d{1,1500}|(?:\d{1,1500}\.?|\.\d)\d{0,400}(?:e[-+]?\d{1,3})?)")
+_NUMBER = re.compile(
+    r"[-+]?(?:\d{1,1500}/\d{1,1500}|(?:\d{1,1500}\.?|\.\d)\d{0,400}(?:e[-+]?\d{1,3})?)"
+)
 _FLOAT_NOISE = Fraction(1, 10**13)
 _SEARCH_STEPS = 100_000
 
@@ -47,7 +49,9 @@ def _entry(value: object, place: int) -> Entry:
 def read_entries(values: str | Iterable[object]) -> list[Entry]:
     if not isinstance(values, Iterable):
         raise InputError(f"expected a list of numbers, not {shown(values)}")
-    items = list(islice(_tokens(values) if isinstance(values, str) else values, limits.COMPONENTS + 2))
+    items = list(
+        islice(_tokens(values) if isinstance(values, str) else values, limits.COMPONENTS + 2)
+    )
     if not items:
         raise InputError("the list of numbers is empty")
     if len(items) > limits.COMPONENTS + 1:

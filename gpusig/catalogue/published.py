@@ -1,0 +1,31 @@
+"""Navarro and Rubio's numbering of the 180 systems of order 5. Within a tie on the mean it follows no rule."""
+
+import csv
+from functools import cache
+
+import numpy as np
+
+from gpusig.errors import whole_number
+from gpusig.resources import DATA
+from gpusig.structure.canonical import canonical_tables
+from gpusig.structure.words import ALL_WORK, used_bits
+
+ORDER = 5
+
+
+@cache
+def _canonical_tables() -> list[int]:
+    with open(DATA / "navarro-rubio-order5.csv", newline="") as file:
+        listed = [row["minimal_paths"][1:-1].split("} {") for row in csv.DictReader(file)]
+    masks = [[sum(1 << int(i) - 1 for i in path.split(",")) for path in paths] for paths in listed]
+    rows = np.array([[np.bitwise_or.reduce(ALL_WORK[paths])] for paths in masks]) & used_bits(ORDER)
+    return canonical_tables(rows, ORDER)[0][:, 0].tolist()
+
+
+def table_of(number: int) -> int:
+    tables = _canonical_tables()
+    return tables[whole_number(number, "Navarro and Rubio's number", 1, len(tables)) - 1]
+
+
+def number_of(canonical_table: int) -> int:
+    return _canonical_tables().index(canonical_table) + 1

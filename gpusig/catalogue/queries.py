@@ -1,0 +1,156 @@
+"""Filters and sorting. Whatever follows from the signature is settled without reading a system."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from gpusig.catalogue import signatures
+from gpusig.catalogue.file import CatalogueFile
+from gpusig.catalogue.selection import Block, joined, read_ranges
+from gpusig.catalogue.signatures import SignatureTable
+from gpusig.errors import InputError, located, one_of, shown
+from gpusig.signatures import vectors
+from gpusig.signatures.columns import MOMENTS
+from gpusig.signatures.signature import Numbers, Signature
+from gpusig.structure import tables
+from gpusig.structure.words import Array, Words
+from gpusig.threads import Progress, no_progress
+
+SORT_KEYS = ("row", *MOMENTS, "paths", "cuts")
+_MOST_SORTED = 20_000_000
+
+Bounds = tuple[float, float]
+
+
+def bounds(value: Any, what: str) -> Bounds:
+    """From one value, a pair with None for no bound, or text such as "1/2..0.8" or "3:"."""
+    if isinstance(value, str):
+        ends: Any = [end.strip() or None for end in value.replace("..", ":").split(":")]
+    else:
+        ends = list(value) if isinstance(value, tuple | list) else [value]
+    if len(ends) not in (1, 2) or ends == [None]:
+        raise InputError(f"{what} must be a value or a range LOW..HIGH, not {shown(value)}")
+    with located(what):
+        low, high = (
+            missing
+            if end is None
+            else end
+            if isinstance(end, float)
+            else _nearest(vectors.read_exact([end])[0])
+            for end, missing in ((ends[0], -inf), (ends[-1], inf))
+        )
+    if not low <= high:
+        raise InputError(f"the range of {what} is empty: {low:g} is above {high:g}")
+    return low, high
+
+
+def _nearest(value: Fraction) -> float:
+    """Stored means and variances are rounded the same way, so an exact bound includes its equals."""
+    return float(value) if abs(value) < 10**300 else inf if value > 0 else -inf
+
+
+@dataclass(frozen=True)
+class Query:
+    signature: Numbers | None = None
+    minimal_signature: Numbers | None = None
+    moments: dict[str, Bounds] = field(default_factory=dict)
+    paths: Bounds | None = None
+    cuts: Bounds | None = None
+    self_dual: bool | None = None
+    sort: str = "row"
+    descending: bool = False
+
+    @staticmethod
+    def of(paths: Any = None, cuts: Any = None, sort: str = "row", **filters: Any) -> "Query":
+        given = {name: filters.pop(name, None) for name in MOMENTS}
+        return Query(
+            moments={
+                name: bounds(value, name) for name, value in given.items() if value is not None
+            },
+            paths=None if paths is None else bounds(paths, "paths"),
+            cuts=None if cuts is None else bounds(cuts, "cuts"),
+            sort=one_of(sort, "the sort key", SORT_KEYS),
+            **filters,
+        )
+
+    @property
+    def scans(self) -> bool:
+        return (self.paths, self.cuts, self.self_dual) != (
+            None,
+            None,
+            None,
+        ) or self.sort in SORT_KEYS[-2:]
+
+    def signature_places(self, table: SignatureTable) -> Array:
+        """The signatures that may have matching systems, in the order asked for."""
+        chosen = np.ones(len(table), bool)
+        wanted = []
+        if self.signature is not None:
+            wanted.append(signatures.read_signature(table, self.signature))
+        if self.minimal_signature is not None:
+            with located("the minimal signature"):
+                wanted.append(
+                    signatures.read_signature(table, Signature.from_minimal(self.minimal_signature))
+                )
+        for signature in wanted:
+            chosen &= np.arange(len(table)) == signatures.place_of(table, signature.path_counts)
+        for name, (low, high) in self.moments.items():
+            chosen &= (low <= table.column(name)) & (table.column(name) <= high)
+        if self.self_dual:
+            chosen &= (table.column("path_counts") == table.column("cut_counts")).all(axis=1)
+        for limits, name in (self.paths, "path_counts"), (self.cuts, "cut_counts"):
+            if limits:  # the smallest sets are all minimal
+                counts = table.column(name)
+                chosen &= counts[np.arange(len(counts)), (counts > 0).argmax(axis=1)] <= limits[1]
+        places = np.flatnonzero(chosen)
+        if self.sort in MOMENTS:
+            places = places[np.argsort(table.column(self.sort)[places], kind="stable")]
+        return places[::-1] if self.descending else places
+
+    def _accepted(self, rows: Words, order: int) -> Array:
+        keep = np.ones(len(rows), bool)
+        if self.self_dual is not None:
+            keep &= (rows == tables.dual(rows, order)).all(axis=1) == self.self_dual
+        for limits, kind in (self.paths, "paths"), (self.cuts, "cuts"):
+            if limits:
+                counts = _set_counts(rows, order, kind)
+                keep &= (limits[0] <= counts) & (counts <= limits[1])
+        return keep
+
+    def scan(
+        self,
+        file: CatalogueFile,
+        ranges: Sequence[range],
+        limit: int | None,
+        progress: Progress = no_progress,
+    ) -> Iterator[Block]:
+        order, done, total = file.job.order, 0, sum(map(len, ranges))
+        held: list[Block] = []
+        for block in read_ranges(file, ranges):
+            done += len(block.rows)
+            progress(done, total)
+            block = block.part(self._accepted(block.tables, order))
+            if self.sort not in SORT_KEYS[-2:]:
+                yield block
+            elif limit is not None and limit < _MOST_SORTED // 100:
+                held = [self._sorted(joined([*held, block], order), order).part(slice(limit))]
+            else:
+                held.append(block)
+                if sum(len(part.rows) for part in held) > _MOST_SORTED:
+                    raise InputError(
+                        f"sorting by {self.sort} is limited to {_MOST_SORTED:,} systems; add a limit"
+                    )
+        if held:
+            yield self._sorted(joined(held, order), order)
+
+    def _sorted(self, block: Block, order: int) -> Block:
+        counts = _set_counts(block.tables, order, self.sort)
+        return block.part(np.argsort(-counts if self.descending else counts, kind="stable"))
+
+
+def _set_counts(rows: Words, order: int, kind: str) -> Array:
+    return tables.minimal_count(tables.dual(rows, order) if kind == "cuts" else rows, order)

@@ -1,0 +1,200 @@
+"""A catalogue, read lazily."""
+
+import os
+import re
+from bisect import bisect_left
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from gpusig import limits
+from gpusig.catalogue import published, signatures
+from gpusig.catalogue.file import CatalogueFile
+from gpusig.catalogue.queries import Query
+from gpusig.catalogue.selection import Selection
+from gpusig.catalogue.signatures import SignatureTable
+from gpusig.errors import InputError, shown, whole_number
+from gpusig.formats.files import FilePath
+from gpusig.resources import DATA
+from gpusig.signatures.signature import Numbers
+from gpusig.structure import tables
+from gpusig.structure.words import Array
+from gpusig.system import System, SystemLike, as_system
+from gpusig.threads import Progress, no_progress
+
+BUILT_IN = 6
+
+
+class Catalogue(Selection):
+    """A sequence of systems in catalogue order. Slices and searches are lazy too."""
+
+    def __init__(self, file: CatalogueFile) -> None:
+        def read(name: str) -> Array:
+            return np.diff(file.offsets) if name == "systems" else file.read(f"signatures/{name}")
+
+        self.order, self.family = file.job.order, file.job.family
+        self.signatures = SignatureTable(self.order, read)
+        super().__init__(file, self.signatures, [range(file.offsets[-1])])
+
+    def __enter__(self) -> "Catalogue":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._file.close()
+
+    def __repr__(self) -> str:
+        return f"<Catalogue of order {self.order}, family {self.family}: {len(self):,} systems>"
+
+    def _row_of(self, system: System) -> int | None:
+        if system.order != self.order:
+            return None
+        place = signatures.place_of(self.signatures, system.path_counts)
+        if place is None or not system.coherent:
+            return None
+        forms, symmetries = self._file.job.canonical_forms(system.truth_table[None])
+        low, high = self._file.offsets[place : place + 2].tolist()
+
+        def table_at(row: int) -> int:
+            return tables.to_int(self._file.tables(slice(row, row + 1))[0])
+
+        wanted = tables.to_int(forms[0])
+        row = bisect_left(range(high), wanted, low, key=table_at)
+        return row if symmetries[0] and row < high and table_at(row) == wanted else None
+
+    def index(self, system: SystemLike, start: int = 0, stop: int | None = None) -> int:
+        """The row of a system, in any labelling. Raises a ValueError if it is not here."""
+        system = as_system(system)
+        row = self._row_of(system)
+        if row is not None and row in range(len(self))[start:stop]:
+            return row
+        cause = ""
+        if system.order != self.order:
+            cause = f": its order is {system.order}, not {self.order}"
+        elif system.irrelevant:
+            cause = f": component {system.irrelevant[0]} is irrelevant"
+        raise InputError(f"the system is not in this catalogue{cause}")
+
+    def __contains__(self, system: Any) -> bool:
+        return self._row_of(as_system(system)) is not None
+
+    def count(self, system: SystemLike) -> int:
+        return int(system in self)
+
+    def with_signature(self, signature: Numbers) -> Selection:
+        return self.find(signature=signature)
+
+    def find(
+        self,
+        *,
+        system: SystemLike | None = None,
+        number: int | None = None,
+        signature: Numbers | None = None,
+        minimal_signature: Numbers | None = None,
+        mean: Any = None,
+        variance: Any = None,
+        skewness: Any = None,
+        kurtosis: Any = None,
+        entropy: Any = None,
+        paths: Any = None,
+        cuts: Any = None,
+        self_dual: bool | None = None,
+        sort: str = "row",
+        descending: bool = False,
+        limit: int | None = None,
+        progress: Progress = no_progress,
+    ) -> Selection:
+        """The systems that pass every filter.
+
+        A moment, or a number of minimal paths or cuts, is a value or an inclusive (low, high) with
+        None for no bound. `number` is Navarro and Rubio's.
+        """
+        moments = {
+            "mean": mean,
+            "variance": variance,
+            "skewness": skewness,
+            "kurtosis": kurtosis,
+            "entropy": entropy,
+        }
+        query = Query.of(
+            paths,
+            cuts,
+            sort,
+            signature=signature,
+            minimal_signature=minimal_signature,
+            self_dual=self_dual,
+            descending=descending,
+            **moments,
+        )
+        ranges = self._ranges(query.signature_places(self.signatures), descending)
+        for wanted in self._named_systems(system, number):
+            row = self._row_of(wanted)
+            ranges = [range(row, row + 1) for rows in ranges if row is not None and row in rows]
+        limit = None if limit is None else whole_number(limit, "the limit", 0)
+        found = self._with(
+            (lambda: query.scan(self._file, ranges, limit, progress)) if query.scans else ranges
+        )
+        return found if limit is None else found[:limit]
+
+    def _named_systems(self, system: SystemLike | None, number: int | None) -> list[System]:
+        systems = [] if system is None else [as_system(system)]
+        if systems and systems[0].order != self.order:
+            raise InputError(
+                f"the system's order is {systems[0].order}, but the catalogue's is {self.order}"
+            )
+        if number is not None:
+            if self.order != published.ORDER:
+                raise InputError(
+                    f"Navarro and Rubio number only the systems of order {published.ORDER}"
+                )
+            systems.append(System.from_truth_table(published.table_of(number)))
+        return systems
+
+    def _ranges(self, places: Array, descending: bool) -> list[range]:
+        """Neighbouring signatures make one range, and so are read in full blocks."""
+        step = -1 if descending else 1
+        runs = np.split(places, np.flatnonzero(np.diff(places) != step) + 1) if len(places) else []
+        offsets = self._file.offsets
+        return [range(offsets[run.min()], offsets[run.max() + 1])[::step] for run in runs]
+
+
+def order_meant(source: object) -> int | None:
+    if isinstance(source, Integral) and not isinstance(source, bool):
+        return int(source)
+    return int(source) if isinstance(source, str) and re.fullmatch(r"[0-9]{1,9}", source) else None
+
+
+def file_of(catalogue: Selection) -> CatalogueFile:
+    """For the rest of the package."""
+    return catalogue._file
+
+
+def open_catalogue(source: int | FilePath) -> Catalogue:
+    """A catalogue file, or the built-in catalogue of an order from 1 to 6."""
+    order = order_meant(source)
+    if order is not None:
+        if not 1 <= order <= BUILT_IN:
+            advice = "; for order 7, give the file that `gpusig build 7 -o FILE` writes" * (
+                order == 7
+            )
+            raise InputError(f"the built-in catalogues are of orders 1 to {BUILT_IN}{advice}")
+        source = DATA / f"order{order}.h5"
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a catalogue is a file or an order, not {shown(source)}")
+    return Catalogue(CatalogueFile(source))
+
+
+open = open_catalogue  # its public name
+
+
+def signature_table(source: int | FilePath) -> SignatureTable:
+    """The signatures of a catalogue file, or of the coherent systems of an order from 1 to 7."""
+    if order_meant(source) == limits.COHERENT_ORDER:
+        return signatures.order_7().table
+    with open_catalogue(source) as catalogue:
+        for name in signatures.COLUMNS:
+            catalogue.signatures.column(name)
+        return catalogue.signatures

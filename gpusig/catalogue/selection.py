@@ -1,0 +1,188 @@
+"""Some of a catalogue's rows, read a block at a time when they are needed."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, cached_property
+from itertools import islice
+from operator import index as as_index
+from typing import Any, NamedTuple, overload
+
+import numpy as np
+
+from gpusig.catalogue.file import CatalogueFile
+from gpusig.catalogue.signatures import COLUMNS, SignatureTable, data_frame
+from gpusig.errors import InputError
+from gpusig.formats.names import given_names, sets_text
+from gpusig.structure import tables
+from gpusig.structure.tables import Table
+from gpusig.structure.words import Array, Words, members, word_count
+from gpusig.system import System
+from gpusig.threads import spans
+
+_BLOCK_WORDS = 1 << 17
+_MOST_IN_A_FRAME = 5_000_000
+
+
+class Block(NamedTuple):
+    rows: Array
+    tables: Words
+
+    def part(self, chosen: Any) -> "Block":
+        return Block(self.rows[chosen], self.tables[chosen])
+
+
+def read_ranges(file: CatalogueFile, ranges: Sequence[range]) -> Iterator[Block]:
+    size = _BLOCK_WORDS // word_count(file.job.order)
+    for rows in ranges:
+        for span in spans(len(rows), size):
+            part = rows[span]
+            rising = part if part.step > 0 else part[::-1]
+            found = file.tables(slice(rising[0], rising[-1] + 1, rising.step))
+            yield Block(
+                np.arange(part.start, part.stop, part.step), found if part.step > 0 else found[::-1]
+            )
+
+
+def system_at(file: CatalogueFile, row: int, words: Words) -> System:
+    try:
+        return System(given_names(file.job.order), Table(file.job.order, words.copy()))
+    except InputError:
+        raise file.corrupt(f"row {row} is not a system") from None
+
+
+def path_texts(rows: Words, order: int) -> list[str]:
+    """Each table's minimal paths, as `str(System)` writes them."""
+    states, texts = _state_texts(order)
+    owner, place = np.nonzero(
+        tables.to_states(tables.minimal_states(rows, order), order)[:, states]
+    )
+    pieces = texts[place].tolist()
+    ends = np.cumsum(np.bincount(owner, minlength=len(rows))).tolist()
+    return [" ".join(pieces[start:end]) for start, end in zip([0, *ends], ends)]
+
+
+@cache
+def _state_texts(order: int) -> tuple[Array, Array]:
+    states = sorted(range(1 << order), key=lambda state: (state.bit_count(), members(state)))
+    return np.array(states), np.array(
+        [sets_text([[i + 1 for i in members(s)]]) for s in states], object
+    )
+
+
+class Selection(Sequence[System]):
+    """A lazy sequence of systems. Iterating streams them, however many there are."""
+
+    def __init__(
+        self,
+        file: CatalogueFile,
+        signatures: SignatureTable,
+        source: Sequence[range] | Callable[[], Iterator[Block]],
+    ) -> None:
+        self._file, self._signatures, self._source = file, signatures, source
+
+    def blocks(self) -> Iterator[Block]:
+        """Pairs of arrays: row numbers, and their truth tables."""
+        return self._source() if callable(self._source) else read_ranges(self._file, self._source)
+
+    @cached_property
+    def _length(self) -> int:
+        if callable(self._source):
+            return sum(len(block.rows) for block in self.blocks())
+        return sum(map(len, self._source))
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __iter__(self) -> Iterator[System]:
+        for block in self.blocks():
+            yield from (system_at(self._file, row, words) for row, words in zip(*block))
+
+    @overload
+    def __getitem__(self, place: int) -> System: ...
+    @overload
+    def __getitem__(self, place: slice) -> "Selection": ...
+    def __getitem__(self, place: int | slice) -> "System | Selection":
+        if not isinstance(place, slice):
+            place = as_index(place)
+            start = place + len(self) if place < 0 else place
+            for system in islice(self[start : start + 1], int(start >= 0)):
+                return system
+            raise IndexError(f"row {place} is out of range: there are {len(self):,}")
+        if callable(self._source):
+            start, stop, step = place.start or 0, place.stop, place.step or 1
+            if step == 1 and start >= 0 and stop is not None and stop >= 0:
+                return self._with(lambda: _window(self.blocks(), start, stop))
+            whole = self._whole().part(place)
+            return self._with(lambda: iter([whole]))
+        wanted, passed, pieces = range(len(self))[place], 0, []
+        rising = wanted if wanted.step > 0 else wanted[::-1]
+        for rows in self._source:
+            first = rising.start - passed
+            piece = rows[
+                first if first >= 0 else first % rising.step : max(
+                    rising.stop - passed, 0
+                ) : rising.step
+            ]
+            pieces += [piece] * bool(piece)
+            passed += len(rows)
+        return self._with(pieces if wanted.step > 0 else [piece[::-1] for piece in pieces[::-1]])
+
+    def _with(self, source: Sequence[range] | Callable[[], Iterator[Block]]) -> "Selection":
+        return Selection(self._file, self._signatures, source)
+
+    def _whole(self) -> Block:
+        return joined(list(self.blocks()), self._file.job.order)
+
+    @property
+    def rows(self) -> Array:
+        if callable(self._source):
+            return np.concatenate([np.zeros(0, np.int64), *(block.rows for block in self.blocks())])
+        return np.concatenate(
+            [np.zeros(0, np.int64), *(np.arange(r.start, r.stop, r.step) for r in self._source)]
+        )
+
+    @property
+    def truth_tables(self) -> Words:
+        return self._whole().tables
+
+    def to_pandas(self) -> Any:
+        """A row a system, with its signature's columns."""
+        if len(self) > _MOST_IN_A_FRAME:
+            raise InputError(
+                f"{len(self):,} rows are past the limit of {_MOST_IN_A_FRAME:,} for a data frame"
+            )
+        block = self._whole()
+        places = signature_rows(self._file, block.rows)
+        columns = {
+            "minimal_paths": np.array(path_texts(block.tables, self._file.job.order), object)
+        }
+        columns |= extra_columns(self._file, block.rows) | {"signature_row": places}
+        columns |= {name: self._signatures.column(name)[places] for name in COLUMNS[2:]}
+        return data_frame(columns, block.rows, "row")
+
+    def __repr__(self) -> str:
+        return f"<Selection from {self._file.path}>"
+
+
+def joined(blocks: list[Block], order: int) -> Block:
+    none = Block(np.zeros(0, np.int64), np.zeros((0, word_count(order)), np.uint64))
+    return Block(*(np.concatenate(column) for column in zip(none, *blocks)))
+
+
+def signature_rows(file: CatalogueFile, rows: Array) -> Array:
+    return np.searchsorted(file.offsets, rows, side="right") - 1
+
+
+def extra_columns(file: CatalogueFile, rows: Array) -> dict[str, Array]:
+    """What a family stores for each system besides its table, the name first."""
+    first, last = (int(rows.min()), int(rows.max())) if len(rows) else (0, -1)
+    columns = {}
+    for name in sorted(file.extras, key=lambda name: name != "name"):
+        values = file.read(f"systems/{name}", slice(first, last + 1))[rows - first]
+        columns[name] = values.astype(str) if values.dtype.kind == "S" else values
+    return columns
+
+
+def _window(blocks: Iterator[Block], start: int, stop: int) -> Iterator[Block]:
+    while stop > 0 and (block := next(blocks, None)):
+        yield block.part(slice(max(start, 0), stop))
+        start, stop = start - len(block.rows), stop - len(block.rows)

@@ -1,0 +1,123 @@
+"""A catalogue's signatures, with all that follows from each."""
+
+import csv
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, cached_property
+from typing import Any, overload
+
+import numpy as np
+
+from gpusig.errors import InputError, one_of
+from gpusig.resources import DATA
+from gpusig.signatures import orderings
+from gpusig.signatures.columns import DERIVED, derived_columns
+from gpusig.signatures.signature import Numbers, Signature, opposite_counts, signature_among
+from gpusig.structure import tables
+from gpusig.structure.words import Array, Words
+
+COLUMNS = ("systems", "labelled", "path_counts", *DERIVED)
+ORDER_7 = DATA / "order7-signatures.csv"
+_MOST_RELATED = 30_000
+
+
+class SignatureTable(Sequence[Signature]):
+    """A sequence of signatures, in catalogue order."""
+
+    def __init__(self, order: int, read: Callable[[str], Array]) -> None:
+        self.order = order
+        self._read = cache(read)
+
+    def column(self, name: str) -> Array:
+        """One of systems, labelled, or the names under /signatures in a catalogue file."""
+        values = self._read(one_of(name, "the column", COLUMNS))
+        values.flags.writeable = False
+        return values
+
+    def __len__(self) -> int:
+        return len(self._read("systems"))
+
+    @overload
+    def __getitem__(self, place: int) -> Signature: ...
+    @overload
+    def __getitem__(self, place: slice) -> list[Signature]: ...
+    def __getitem__(self, place: int | slice) -> Signature | list[Signature]:
+        counts = self._read("path_counts")[place].tolist()
+        if isinstance(place, slice):
+            return [Signature.from_path_counts(row) for row in counts]
+        return Signature.from_path_counts(counts)
+
+    def __iter__(self) -> Iterator[Signature]:
+        return map(Signature.from_path_counts, self._read("path_counts").tolist())
+
+    def __repr__(self) -> str:
+        return f"<SignatureTable of order {self.order}: {len(self):,} signatures>"
+
+    def relation(self, kind: str = "st") -> Array:
+        """[i, j] is whether signature i is at most signature j, in the order "st", "hr" or "lr"."""
+        if len(self) > _MOST_RELATED:
+            raise InputError(
+                f"{len(self):,} signatures are past the limit of {_MOST_RELATED:,} for a relation"
+            )
+        return orderings.relation(self._read("path_counts"), kind)
+
+    def hasse(self, kind: str = "st") -> list[tuple[int, int]]:
+        """The pairs (lower, higher) of that relation with nothing between them."""
+        return orderings.covers(self.relation(kind))
+
+    def to_pandas(self) -> Any:
+        """A row a signature; vectors are tuples."""
+        columns = {name: self._read(name) for name in COLUMNS}
+        return data_frame(columns, np.arange(len(self)), "signature_row")
+
+
+def place_of(table: SignatureTable, path_counts: Sequence[Any]) -> int | None:
+    if len(path_counts) != table.order + 1 or any(c.denominator != 1 for c in path_counts):
+        return None
+    found = np.flatnonzero((table.column("path_counts") == [*map(int, path_counts)]).all(axis=1))
+    return int(found[0]) if len(found) else None
+
+
+def read_signature(table: SignatureTable, values: Numbers) -> Signature:
+    """Rounded decimals are matched against the table's own signatures."""
+    signature = signature_among(
+        values, lambda cuts: place_of(table, opposite_counts(cuts)) is not None
+    )
+    if signature.order != table.order:
+        raise InputError(
+            f"the signature has {signature.order} entries, but the catalogue's order is {table.order}"
+        )
+    return signature
+
+
+def data_frame(columns: dict[str, Array], index: Array, index_name: str) -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise InputError("to_pandas needs pandas, which is not installed") from None
+    cells = {name: [*map(tuple, v.tolist())] if v.ndim > 1 else v for name, v in columns.items()}
+    return pandas.DataFrame(cells, index=pandas.Index(index, name=index_name))
+
+
+class _Order7:
+    """The shipped table of order 7, which also has the first system of each signature."""
+
+    def __init__(self) -> None:
+        with open(ORDER_7, newline="") as file:
+            self.rows = list(csv.DictReader(file))
+        self.table = SignatureTable(7, self._read)
+
+    @cached_property
+    def _derived(self) -> dict[str, Array]:
+        return derived_columns(self.table.column("path_counts"))
+
+    def _read(self, name: str) -> Array:
+        if name in DERIVED:
+            return self._derived[name]
+        values = np.array([row[name].split() for row in self.rows], np.int64)
+        return values if name == "path_counts" else values[:, 0]
+
+    def first_system(self, place: int) -> Words:
+        return tables.from_int(int(self.rows[place]["first_truth_table"], 16), 7)
+
+
+order_7 = cache(_Order7)

@@ -1,0 +1,117 @@
+"""Writes the coherent family as it is enumerated, a segment of whole chunks at a time.
+
+Each segment is also a checkpoint record, with the totals of the units that end in it.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from gpusig.catalogue.writer import Writer
+from gpusig.enumeration import coherent, known
+from gpusig.enumeration.coherent import Systems, Totals
+from gpusig.enumeration.jobs import Job
+from gpusig.errors import InputError
+from gpusig.running.checkpoint import Checkpoint
+from gpusig.running.pool import Pool
+from gpusig.storage import deflate
+from gpusig.structure import canonical
+from gpusig.structure.words import IN_WORD
+from gpusig.threads import Progress, spans
+
+SEGMENT_CHUNKS = 16
+
+
+@dataclass
+class _Segment:
+    pieces: list[tuple[Systems, slice]] = field(default_factory=list)
+    totals: list[tuple[int, int]] = field(default_factory=list)  # systems and labelled
+    rows: int = 0
+
+
+def _segments(units: Iterable[Systems], size: int, skip: int) -> Iterator[_Segment]:
+    """`skip` rows of the first unit are already written."""
+    segment = _Segment()
+    for systems in units:
+        start, count, skip = skip, len(systems.lowers), 0
+        while start < count:
+            if segment.rows == size:
+                yield segment
+                segment = _Segment()
+            taken = min(count - start, size - segment.rows)
+            segment.pieces.append((systems, slice(start, start + taken)))
+            segment.rows += taken
+            start += taken
+        segment.totals.append((count, systems.labelled))
+    if segment.totals:
+        yield segment
+
+
+def _compress(segment: _Segment, order: int, chunk_rows: int) -> list[bytes]:
+    padding = -segment.rows % chunk_rows
+    none = np.zeros(padding, np.uint64)
+    lowers = np.concatenate([*(systems.lowers[span] for systems, span in segment.pieces), none])
+    uppers = np.concatenate(
+        [*(systems.uppers for systems, _ in segment.pieces), np.zeros(1, np.uint64)]
+    )
+    runs = [
+        np.diff(np.cumsum(s.runs).clip(span.start, span.stop), prepend=span.start)
+        for s, span in segment.pieces
+    ]
+    lengths = np.concatenate([*runs, [padding]])
+    record = [np.array(segment.totals, "<i8").tobytes()]
+    if order <= IN_WORD:
+        tables = canonical.joined(lowers, np.repeat(uppers, lengths), order)[:, 0]
+        return record + [deflate.pack(tables[span]) for span in spans(len(tables), chunk_rows)]
+    ends = np.cumsum(lengths)
+    for span in spans(len(lowers), chunk_rows):
+        # Repeating the bytes of a few upper halves is much faster than shuffling all their copies.
+        first, last = np.searchsorted(ends, [span.start, span.stop])
+        counts = np.diff(ends[first : last + 1].clip(span.start, span.stop), prepend=span.start)
+        planes = deflate.byte_planes(uppers[first : last + 1])
+        record += [
+            deflate.pack(lowers[span]),
+            deflate.deflate(np.repeat(planes, np.tile(counts, 8))),
+        ]
+    return record
+
+
+def write_coherent(
+    job: Job, writer: Writer, pool: Pool, checkpoint: Checkpoint, progress: Progress
+) -> Totals:
+    if job.signature:
+        units, expected = [tuple(map(int, job.signature.path_counts))], 0
+    else:
+        units, expected = coherent.work_units(job.order), known.COHERENT[job.order]
+    totals: list[list[int]] = []
+
+    def write(record: list[bytes]) -> None:
+        totals.extend(np.frombuffer(record[0], "<i8").reshape(-1, 2).tolist())
+        writer.add_chunks(record[1:])
+        progress(min(writer.rows, expected or writer.rows), expected)
+
+    for record in checkpoint.replay():
+        write(record)
+    found = pool.map(coherent.list_unit, units[len(totals) :], coherent.UNITS_AHEAD)
+    skip = writer.rows - sum(systems for systems, _ in totals)
+    segments = _segments(found, SEGMENT_CHUNKS * writer.chunk_rows, skip)
+    for record in pool.map_here(
+        partial(_compress, order=job.order, chunk_rows=writer.chunk_rows), segments
+    ):
+        checkpoint.append(record)
+        write(record)
+
+    systems, labelled = np.array(totals).T
+    if not systems.any():
+        checkpoint.discard()
+        raise InputError(
+            f"every system with the signature {job.signature} has an irrelevant component"
+        )
+    result = writer.finish(
+        np.array(units)[systems > 0], systems[systems > 0], labelled[systems > 0], {}
+    )
+    if not job.signature:
+        coherent.check_labelled(result)
+    return result

@@ -1,0 +1,230 @@
+"""Checks a catalogue file by evaluating what it stores. The enumerator takes no part."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import factorial
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusig import limits
+from gpusig.backends import choice
+from gpusig.backends.protocol import Backend
+from gpusig.catalogue import signatures
+from gpusig.catalogue.file import CatalogueFile, DamagedFileError
+from gpusig.catalogue.reader import Catalogue, file_of, open_catalogue, signature_table
+from gpusig.catalogue.selection import Block, extra_columns, joined, signature_rows
+from gpusig.enumeration import few_paths, known, series_parallel
+from gpusig.enumeration.jobs import tree_of_table
+from gpusig.errors import whole_number
+from gpusig.formats.files import FilePath
+from gpusig.signatures.columns import catalogue_keys, derived_columns
+from gpusig.structure import tables
+from gpusig.structure.words import Array, states_by_size, used_bits
+from gpusig.threads import Progress, executor, in_order, no_progress, spans
+
+SAMPLE = 200_000
+_ROW_CHECKS = {
+    "coherent": "is monotone, with every component relevant",
+    "counts": "has its signature's counts",
+    "ordered": "is greater than the one before it in its signature",
+}
+
+
+class Check(NamedTuple):
+    name: str
+    passed: bool
+    detail: str
+
+
+@dataclass(frozen=True)
+class Verification:
+    checks: tuple[Check, ...]
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed for check in self.checks)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+
+def _check(name: str, faults: Array, what: str, claim: str, scope: str) -> Check:
+    if len(faults):
+        return Check(name, False, f"{what} {faults[0]} fails the check that each {claim}")
+    return Check(name, True, f"{scope}: each {claim}")
+
+
+def _signature_checks(catalogue: Catalogue) -> Iterator[Check]:
+    table = catalogue.signatures
+    counts, scope = table.column("path_counts").astype(np.int64), f"all {len(table):,} signatures"
+    shares = counts / states_by_size(table.order)
+    wrong = (np.diff(shares) < 0).any(axis=1) | (counts[:, 0] != 0) | (counts[:, -1] != 1)
+    if not wrong.any():
+        for name, values in derived_columns(counts).items():
+            close = np.abs(table.column(name) - values) <= 1e-10
+            if not close.all():
+                place = np.argwhere(~close)[0, 0]
+                yield Check("moments", False, f"signature {place} has the wrong {name}")
+                break
+        else:
+            yield Check("moments", True, f"{scope}: every column follows from the path counts")
+    wrong |= np.lexsort(catalogue_keys(counts)) != np.arange(len(counts))
+    wrong[1:] |= (counts[1:] == counts[:-1]).all(axis=1)
+    yield _check(
+        "signatures", np.flatnonzero(wrong), "signature", "is valid and in catalogue order", scope
+    )
+
+
+def _row_faults(block: Block, before: Block, catalogue: Catalogue, backend: Backend) -> list[Array]:
+    """For each of _ROW_CHECKS, the first row that fails it, if any."""
+    file, order, (rows, words) = file_of(catalogue), catalogue.order, block
+    monotone, relevant = backend.classify(words, order)
+    coherent = monotone & (relevant == (1 << order) - 1) & (words[:, 0] <= used_bits(order))
+    first, last = signature_rows(file, rows[[0, -1]])
+    starts = (file.offsets[first : last + 2] - rows[0]).clip(0, len(rows))
+    expected = catalogue.signatures.column("cut_counts")[first : last + 1].astype(np.int32)
+    wrong = backend.cut_counts(words, order) != np.repeat(expected, np.diff(starts), axis=0)
+    rising = np.append(
+        tables.less(before.tables[-1:], words[:1]), tables.less(words[:-1], words[1:])
+    )
+    rising[starts[int(file.offsets[first] < rows[0]) : -1]] = True
+    return [rows[~coherent][:1], rows[np.flatnonzero(wrong)[:1] // (order + 1)], rows[~rising][:1]]
+
+
+def _sample(file: CatalogueFile, size: int) -> Array:
+    """Whole signatures from the smallest up, for half of it; random rows for the rest."""
+    total, sizes = int(file.offsets[-1]), np.diff(file.offsets)
+    if size >= total:
+        return np.arange(total)
+    smallest = np.argsort(sizes, kind="stable")
+    whole = [
+        np.arange(*file.offsets[k : k + 2])
+        for k in smallest[np.cumsum(sizes[smallest]) <= size // 2]
+    ]
+    drawn = np.random.default_rng(0).integers(total, size=size - sum(map(len, whole)))
+    return np.unique(np.concatenate([*whole, drawn]))
+
+
+def _sample_checks(catalogue: Catalogue, sample: Block, threads: int) -> Iterator[Check]:
+    file, (rows, words) = file_of(catalogue), sample
+    parts = [file.job.canonical_forms(words[span], threads) for span in spans(len(rows), 1 << 15)]
+    forms, symmetries = (np.concatenate(column) for column in zip(*parts))
+    scope = f"all {len(rows):,} rows"
+    if len(rows) < len(catalogue):
+        scope = f"a sample of {len(rows):,} of {len(catalogue):,} rows (the smallest signatures whole, the rest at random)"
+    wrong = (forms != words).any(axis=1) | (symmetries == 0)
+    yield _check("canonical", rows[wrong], "row", "is in the family, in canonical form", scope)
+    if wrong.any():
+        return
+    places, table = signature_rows(file, rows), catalogue.signatures
+    labelled = np.zeros(len(table), np.int64)
+    np.add.at(labelled, places, factorial(catalogue.order) // symmetries)
+    whole = np.bincount(places, minlength=len(table)) == table.column("systems")
+    faults = np.flatnonzero(whole & (labelled != table.column("labelled")))
+    covered = f"{whole.sum():,} of {len(table):,} signatures"
+    yield _check(
+        "labelled", faults, "signature", "has the stored number of labelled systems", covered
+    )
+    if catalogue.family == "series-parallel":
+        stored = extra_columns(file, rows)
+        columns = [
+            stored[name].tolist() if name in stored else [None] * len(rows)
+            for name in ("name", *series_parallel.VALUES)
+        ]
+        counts = table.column("path_counts")[places].tolist()
+        trees = (tree_of_table(row, catalogue.order) for row in words)
+        right = [
+            tree is not None
+            and values == (tree.name(), *series_parallel.characteristic_values(tree, path_counts))
+            for tree, path_counts, values in zip(trees, counts, zip(*columns))
+        ]
+        yield _check(
+            "names",
+            rows[~np.array(right)],
+            "row",
+            "has the right name and characteristic values",
+            scope,
+        )
+
+
+def _totals_check(catalogue: Catalogue) -> Check:
+    job, order = file_of(catalogue).job, catalogue.order
+    found = {
+        "systems": len(catalogue),
+        "labelled systems": int(catalogue.signatures.column("labelled").sum()),
+    }
+    expected: list[int] = []
+    if job.signature and order <= limits.COHERENT_ORDER:
+        table = signature_table(order)
+        place = signatures.place_of(table, job.signature.path_counts)
+        if place is None or list(catalogue.signatures) != [job.signature]:
+            return Check("totals", False, f"it is not the slice of signature {job.signature}")
+        expected = [int(table.column(name)[place]) for name in ("systems", "labelled")]
+    elif job.family == "series-parallel":
+        expected = [known.SERIES_PARALLEL[order]]
+    elif job.max_paths in (None, few_paths.most_paths(order)) and order <= limits.COHERENT_ORDER:
+        expected = [known.COHERENT[order], known.labelled_coherent(order)]
+    elif job.max_paths and job.max_paths <= len(known.FEW_PATHS.get(order, ())):
+        expected = [sum(known.FEW_PATHS[order][: job.max_paths])]
+    if not expected:
+        return Check("totals", True, "not checked: no independent count of this family is known")
+    for (what, number), wanted in zip(found.items(), expected):
+        if number != wanted:
+            return Check("totals", False, f"it has {number:,} {what}, but should have {wanted:,}")
+    agreed = " and ".join(f"{number:,} {what}" for what, number in zip(found, expected))
+    return Check("totals", True, f"{agreed}, as expected")
+
+
+def _checks(
+    catalogue: Catalogue, backend: Backend, threads: int, size: int, progress: Progress
+) -> Iterator[Check]:
+    yield from _signature_checks(catalogue)
+    wanted = _sample(file_of(catalogue), size)
+    sampled: list[Block] = []
+
+    def with_predecessors() -> Iterator[tuple[Block, Block]]:
+        before = None
+        for block in catalogue.blocks():
+            first, last = np.searchsorted(wanted, [block.rows[0], block.rows[-1] + 1])
+            sampled.append(block.part(wanted[first:last] - block.rows[0]))
+            yield block, before or block
+            progress(int(block.rows[-1]) + 1, len(catalogue))
+            before = block
+
+    with executor(threads) as pool:
+        faults = list(
+            in_order(
+                lambda pair: pool.submit(_row_faults, *pair, catalogue, backend),
+                with_predecessors(),
+                2 * threads,
+            )
+        )
+    row_checks = [
+        _check(name, np.concatenate(rows), "row", claim, f"all {len(catalogue):,} rows")
+        for (name, claim), rows in zip(_ROW_CHECKS.items(), zip(*faults))
+    ]
+    yield from row_checks
+    if row_checks[0].passed:  # canonical forms are defined for coherent systems alone
+        yield from _sample_checks(catalogue, joined(sampled, catalogue.order), threads)
+    yield _totals_check(catalogue)
+
+
+def verify(
+    source: int | FilePath,
+    *,
+    sample: int = SAMPLE,
+    backend: str = "auto",
+    threads: int | None = None,
+    progress: Progress = no_progress,
+) -> Verification:
+    """Every row is re-evaluated; the canonical form, which costs far more, on `sample` rows."""
+    size, checks = whole_number(sample, "the sample", 1), []
+    try:
+        with open_catalogue(source) as catalogue:
+            chosen = choice.choose(backend, 1, small=len(catalogue) < 2_000_000)
+            for check in _checks(catalogue, chosen, choice.thread_count(threads), size, progress):
+                checks.append(check)  # those before a damaged chunk still count
+    except DamagedFileError as error:
+        checks.append(Check("readable", False, str(error)))
+    return Verification(tuple(checks))

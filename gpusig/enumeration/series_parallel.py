@@ -1,0 +1,76 @@
+"""Every series-parallel system of one order, with Graham, Khan and Nasriani's characteristic values."""
+
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from math import factorial
+
+import numpy as np
+
+from gpusig.enumeration.listing import Listing, evaluated
+from gpusig.running.checkpoint import Checkpoint
+from gpusig.running.pool import Pool
+from gpusig.running.worker import Worker
+from gpusig.signatures import polynomials, roots
+from gpusig.structure import tables
+from gpusig.structure.series_parallel import Tree, all_trees
+from gpusig.structure.words import Array, Words
+from gpusig.threads import Progress, spans
+
+VALUES = (
+    "labellings",
+    "degeneracy",
+    "complex_pairs",
+    "tie_order",
+    "parity",
+    "series_sum",
+    "parallel_sum",
+)
+_TREES_PER_UNIT = 2_000
+
+
+@cache
+def _inputs(order: int) -> list[int]:
+    return [tables.to_int(tables.works(order, i)) for i in range(order)]
+
+
+def table_of(tree: Tree) -> Words:
+    return tables.from_int(tree.circuit().evaluate(_inputs(tree.order)), tree.order)
+
+
+@lru_cache(maxsize=1 << 16)
+def _polynomial_values(path_counts: tuple[int, ...]) -> tuple[int, int, int]:
+    polynomial = [int(c) for c in polynomials.from_path_counts(path_counts)]
+    first_negative = next((k for k, c in enumerate(polynomial) if c < 0), len(polynomial))
+    tie_order = max(k for k in range(first_negative) if polynomial[k] > 0)
+    return roots.complex_pairs(polynomial), tie_order, polynomial[-1]
+
+
+def characteristic_values(tree: Tree, path_counts: Sequence[int]) -> tuple[int, ...]:
+    """In the order of VALUES. The paper counts a lone component as a series block of one."""
+    degeneracy = tree.automorphisms()
+    sums = tree.index_sum(True) + (tree.order == 1), tree.index_sum(False)
+    return (
+        factorial(tree.order) // degeneracy,
+        degeneracy,
+        *_polynomial_values(tuple(path_counts)),
+        *sums,
+    )
+
+
+def _evaluate(worker: Worker, unit: tuple[int, slice]) -> list[Array]:
+    order, span = unit
+    trees = all_trees(order)[span]
+    automorphisms = np.array([tree.automorphisms() for tree in trees])
+    columns = evaluated(worker.backend, np.array([*map(table_of, trees)]), automorphisms, order)
+    values = np.array([*map(characteristic_values, trees, columns[1].tolist())])
+    return [*columns, np.array([tree.name() for tree in trees], "S"), *values.T]
+
+
+def list_systems(order: int, pool: Pool, checkpoint: Checkpoint, progress: Progress) -> Listing:
+    total = len(all_trees(order))
+    units = [(order, span) for span in spans(total, _TREES_PER_UNIT)]
+    parts = []
+    for (_, span), part in zip(units, checkpoint.map(pool, _evaluate, units), strict=True):
+        parts.append(part)
+        progress(span.stop, total)
+    return Listing.joined(parts, ("name", *VALUES))

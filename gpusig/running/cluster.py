@@ -1,0 +1,78 @@
+"""The same work units on a Dask cluster. Workers need gpusig installed, but no shared files."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from importlib.metadata import version
+from typing import Any
+
+from gpusig.backends import choice
+from gpusig.errors import InputError, RunError
+from gpusig.running.worker import Indexes, Task, Worker
+
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 120
+
+_workers: dict[tuple[str, str], Worker] = {}  # these live as long as the Dask worker's process
+_lock = threading.Lock()
+
+
+def _run(backend: str, release: str, task: Task[Any, Any], item: Any) -> Any:
+    with _lock:
+        if (backend, release) not in _workers:
+            if release != version("gpusig"):
+                raise RunError(f"a worker has gpusig {version('gpusig')}, but the client {release}")
+            _workers[backend, release] = Worker(choice.choose(backend, 1), Indexes(1))
+    return task(_workers[backend, release], item)
+
+
+class _Remote:
+    """A Dask future whose cluster failures are plain RunErrors."""
+
+    def __init__(self, future: Any) -> None:
+        self._future = future
+
+    def result(self) -> Any:
+        try:
+            return self._future.result()
+        except (InputError, RunError):
+            raise
+        except Exception as error:
+            raise RunError(f"the cluster failed: {type(error).__name__}: {error}") from error
+
+    def cancel(self) -> None:
+        self._future.release()
+
+
+@contextmanager
+def connected(scheduler: Any, backend: str) -> Iterator[tuple[Callable[..., _Remote], int]]:
+    """How to submit a unit, and the number of worker threads. A caller's own client stays open."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("a scheduler needs Dask, which comes with the extra 'cluster'") from None
+    with ExitStack() as stack:
+        client = scheduler
+        try:
+            if not isinstance(scheduler, distributed.Client):
+                if scheduler == "":  # Dask would start a cluster of its own
+                    raise ValueError("it is empty")
+                options = {"timeout": _CONNECT_SECONDS, "set_as_default": False}
+                client = stack.enter_context(distributed.Client(scheduler, **options))
+        except (ValueError, TypeError) as error:
+            raise InputError(f"'{scheduler}' is not a scheduler's address: {error}") from None
+        except OSError:
+            raise RunError(f"no Dask scheduler answers at {scheduler}") from None
+        if not client.nthreads():
+            choice.log.info("waiting for a Dask worker")
+            try:
+                client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+            except TimeoutError:
+                raise RunError(f"no worker joined the scheduler in {_WORKER_SECONDS} s") from None
+        threads, release = client.nthreads(), version("gpusig")
+        choice.log.info("cluster: %d workers, each with backend %s", len(threads), backend)
+
+        def submit(task: Task[Any, Any], item: Any) -> _Remote:
+            return _Remote(client.submit(_run, backend, release, task, item, pure=False))
+
+        yield submit, max(sum(threads.values()), 2)
