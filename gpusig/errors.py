@@ -1,7 +1,8 @@
 """The two ways a call fails. The command line exits with 2 for the first and 1 for the second."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Integral
 
 
@@ -45,3 +46,12 @@ def shown(value: object) -> str:
     """A user's value, short enough for a message."""
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put a file's name, a line or a key before the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None

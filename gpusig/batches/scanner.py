@@ -1,0 +1,103 @@
+"""Reads whole blocks of lines such as {1,4} {2,5} at once, with array operations.
+
+It takes only the plainest lines, and each of those as the full parser would. The rest it leaves.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusig.backends.protocol import SetBatch
+from gpusig.structure.words import Array
+
+MOST_ORDER = 16
+_LAST_NUMBER = 31
+
+# The first three end a stretch of members; the last marks a line of cut sets.
+_KINDS = (b"\n", b"{", b"}", b"0123456789", b",", b" \t", b"\1")
+_NEWLINE, _OPEN, _CLOSE, _DIGIT, _COMMA, _SPACE, _CUTS, _OTHER = range(8)
+_MAY_FOLLOW = {
+    _NEWLINE: (_OPEN, _CUTS),
+    _CUTS: (_OPEN,),
+    _OPEN: (_DIGIT,),
+    _DIGIT: (_DIGIT, _COMMA, _SPACE, _CLOSE),
+    _COMMA: (_DIGIT, _SPACE, _OPEN),
+    _SPACE: (_DIGIT, _OPEN, _NEWLINE),
+    _CLOSE: (_SPACE, _COMMA, _OPEN, _NEWLINE),
+}
+_KIND_OF = bytes(
+    next((k for k, kind in enumerate(_KINDS) if byte in kind), _OTHER) for byte in range(256)
+)
+_FORBIDDEN = bytes(pair % 8 not in _MAY_FOLLOW.get(pair // 8, ()) for pair in range(256))
+_JSON_LINE = re.compile(rb"(?<=\n)(?:cuts: ?)?\[\[[0-9]++(?:(?:, ?|\], ?\[)[0-9]++)*+\]\](?=\n)")
+_BRACES = bytes.maketrans(b"[]", b"{}")
+
+
+class Scanned(NamedTuple):
+    lines: Array  # counted from 0 within the block
+    sets: SetBatch
+    order: int
+    cuts: bool
+
+
+def _plain(text: str) -> bytes:
+    data = b"\n" + text.encode("utf-8", "replace").replace(b"\1", b"?")
+    if b"[[" in data:
+        data = _JSON_LINE.sub(
+            lambda line: line[0].replace(b"[[", b"[")[:-1].translate(_BRACES), data
+        )
+    if b"s:" in data:
+        for heading, mark in (b"\ncuts:", b"\n\1"), (b"\npaths:", b"\n"):
+            data = data.replace(heading + b" {", mark + b"{").replace(heading + b"{", mark + b"{")
+    return data
+
+
+def _packed(masks: Array, used: Array) -> Array:
+    """Close the gaps in the numbering: keep only the bits in `used`, moved down."""
+    if ((used + 2) & (used + 1) | used & 1 == 0).all():  # 1, 2, ... n
+        return masks >> 1
+    packed = np.zeros_like(masks)
+    for bit in range(int(used.max()).bit_length()):
+        packed |= (masks >> bit & 1) << np.bitwise_count(used & np.uint32((1 << bit) - 1))
+    return packed
+
+
+def scan(text: str) -> Iterator[Scanned]:
+    """The systems of the plain lines, grouped by order and kind. The text ends with a newline."""
+    data = _plain(text)
+    raw, kinds = np.frombuffer(data, np.uint8), np.frombuffer(data.translate(_KIND_OF), np.uint8)
+    pairs = kinds[:-1] * np.uint8(8) + kinds[1:]
+    faults = [np.flatnonzero(np.frombuffer(pairs.tobytes().translate(_FORBIDDEN), bool))]
+
+    is_digit, values = kinds == _DIGIT, raw - np.uint8(ord("0"))
+    tens = np.flatnonzero(pairs == _DIGIT * 8 + _DIGIT)
+    values[tens + 1] += 10 * values[tens]
+    is_digit[tens] = False
+    faults.append(tens[(values[tens + 1] > _LAST_NUMBER) | (kinds[tens - 1] == _DIGIT)])
+    bits = np.left_shift(is_digit, values, dtype=np.uint32)
+
+    marks = np.flatnonzero(kinds <= _CLOSE)
+    mark_kinds, members = kinds[marks], np.bitwise_or.reduceat(bits, marks)
+    opens = mark_kinds == _OPEN
+    unpaired = opens[:-1] != (mark_kinds[1:] == _CLOSE)
+    faults.append(marks[:-1][unpaired | (~opens & (members != 0))[:-1]])
+
+    breaks = np.flatnonzero(mark_kinds == _NEWLINE)
+    used = np.bitwise_or.reduceat(members, breaks)[:-1]
+    groups = 2 * np.bitwise_count(used).astype(np.int64) + (kinds[marks[breaks[:-1]] + 1] == _CUTS)
+    groups[np.searchsorted(marks[breaks], np.concatenate(faults), side="right") - 1] = 0
+    counts = np.add.reduceat(opens, breaks, dtype=np.int64)[:-1]
+    masks = members[opens]
+    for group in np.unique(groups[(groups > 1) & (groups // 2 <= MOST_ORDER)]).tolist():
+        lines = np.flatnonzero(groups == group)
+        chosen = _packed(
+            masks[np.repeat(groups == group, counts)], np.repeat(used[lines], counts[lines])
+        )
+        yield Scanned(
+            lines,
+            SetBatch(chosen, np.append(0, np.cumsum(counts[lines]))),
+            group // 2,
+            bool(group % 2),
+        )

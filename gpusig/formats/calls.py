@@ -1,0 +1,57 @@
+"""Laws and copulas as text: name(key=value, ...). Nothing here is evaluated as code."""
+
+import math
+import re
+from collections.abc import Collection, Mapping
+from fractions import Fraction
+
+from gpusig.errors import InputError, shown, suggestion
+
+_CALL = re.compile(r"\s*([A-Za-z][\w -]*?)\s*(?:\((.*)\))?\s*", re.DOTALL)
+
+
+def _value(text: str, key: str) -> float:
+    text = text.strip().replace("\N{MINUS SIGN}", "-")
+    try:
+        value = float(Fraction(text.replace(" ", ""))) if "/" in text else float(text)
+    except (ValueError, ZeroDivisionError, OverflowError):
+        raise InputError(f"{key} must be a number, not {shown(text)}") from None
+    if not math.isfinite(value):
+        raise InputError(f"{key} must be finite, not {text}")
+    return value
+
+
+def parse_call(
+    text: str, known: Mapping[str, list[Collection[str]]], what: str
+) -> tuple[str, dict[str, float]]:
+    """`known` lists each name's parameters; each is given by exactly one of its spellings."""
+    match = _CALL.fullmatch(text)
+    if not match:
+        raise InputError(f"{shown(text)} is not a {what}: write name(parameter=value, ...)")
+    name = re.sub(r"[ _-]", "", match[1].lower())
+    if name not in known:
+        raise InputError(f"unknown {what} '{match[1]}'{suggestion(name, known)}")
+    usage = f"{name}({', '.join(' or '.join(f'{key}=' for key in keys) for keys in known[name])})"
+    spellings = [key for keys in known[name] for key in keys]
+    values: dict[str, float] = {}
+    for part in filter(str.strip, re.split(r"[,;]", match[2] or "")):
+        key, equals, value = (piece.strip() for piece in part.lower().partition("="))
+        if not equals:
+            raise InputError(
+                f"the parameter {shown(key)} is ambiguous without a name: write {usage}"
+            )
+        if key not in spellings:
+            raise InputError(f"{name} has no parameter '{key}': write {usage}")
+        if key in values:
+            raise InputError(f"{key} is given twice")
+        values[key] = _value(value, key)
+    for keys in known[name]:
+        given = [key for key in keys if key in values]
+        if len(given) != 1:
+            fault = (
+                f"{' and '.join(given)} together are ambiguous"
+                if given
+                else "a parameter is missing"
+            )
+            raise InputError(f"{fault}: write {usage}")
+    return name, values

@@ -1,0 +1,69 @@
+"""Values as JSON and CSV carry them."""
+
+import json
+import math
+import re
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from gpusig.signatures.signature import Signature
+
+VECTOR_KEYS = ("path_counts", "cut_counts", "signature", "minimal_signature", "maximal_signature")
+SIGNATURE_KEYS = (*VECTOR_KEYS, "mean", "variance", "skewness", "kurtosis", "entropy")
+_ENCODER = json.JSONEncoder(allow_nan=False)
+
+
+class Json(str):
+    """Text that is JSON already."""
+
+
+def signature_fields(signature: Signature) -> dict[str, Any]:
+    s = signature
+    vectors = s.path_counts, s.cut_counts, s, s.minimal, s.maximal
+    return dict(
+        zip(SIGNATURE_KEYS, (*vectors, s.mean, s.variance, s.skewness, s.kurtosis, s.entropy))
+    )
+
+
+def _jsonable(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _jsonable(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_jsonable(entry) for entry in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return str(value) if isinstance(value, Fraction) else value
+
+
+def to_json(value: Any) -> str:
+    """Fractions and infinities are strings, and what is undefined is null."""
+    if type(value) in (Json, int):
+        return str(value)
+    return _ENCODER.encode(_jsonable(value))
+
+
+def to_text(value: Any, digits: int | None = None, separator: str = " ") -> str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return separator.join(to_text(entry, digits) for entry in value)
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.{digits}g}" if digits and isinstance(value, float) else str(value)
+
+
+def csv_cell(value: Any) -> str:
+    """A spreadsheet would run text that begins like a formula, so that gets an apostrophe."""
+    text = to_text(value)
+    first = value[0] if isinstance(value, list | tuple) and value else value
+    if isinstance(first, str) and text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text

@@ -1,0 +1,113 @@
+"""Text files as people save them. Every reader decodes here."""
+
+import codecs
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from gpusig import limits
+from gpusig.errors import InputError
+
+FilePath = str | os.PathLike[str]
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_BINARY = {
+    b"\x89HDF": "an HDF5 file",
+    b"PK\x03\x04": "a workbook or zip file",
+    b"\x1f\x8b": "gzipped",
+}
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
+
+
+def _windows_code_page(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    stray = bytes(error.object[error.start : error.end])
+    return "".join(bytes([b]).decode("cp1252", "ignore") or chr(b) for b in stray), error.end
+
+
+codecs.register_error("gpusig-cp1252", _windows_code_page)
+
+
+def open_input(path: FilePath) -> BinaryIO:
+    try:
+        return open(path, "rb")
+    except FileNotFoundError:
+        raise InputError(f"no such file: {path}") from None
+    except IsADirectoryError:
+        raise InputError(f"{path} is a folder, not a file") from None
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def _decoder(head: bytes, name: str) -> codecs.IncrementalDecoder:
+    for magic, kind in _BINARY.items():
+        if head.startswith(magic):
+            raise InputError(f"{name} is {kind}, not text")
+    encoding = next((code for mark, code in _MARKS.items() if head.startswith(mark)), None)
+    sample = head[:256]
+    if encoding is None and sample.count(0) * 3 > len(sample):  # UTF-16 without its mark
+        encoding = "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
+    if encoding:
+        return codecs.getincrementaldecoder(encoding)()
+    return codecs.getincrementaldecoder("utf-8")("gpusig-cp1252")
+
+
+def text_blocks(stream: BinaryIO, name: str, size: int = 1 << 20) -> Iterator[str]:
+    """The text in runs of whole lines, each ended by a plain newline."""
+    raw = stream.read(size)
+    decoder, rest = _decoder(raw, name), ""
+    while True:
+        try:
+            text = rest + decoder.decode(raw, final=not raw)
+        except UnicodeError:
+            raise InputError(f"{name} is damaged: it is not valid UTF-16 or UTF-32") from None
+        if "\0" in text:
+            raise InputError(f"{name} is a binary file, not text")
+        if not text.isascii() or "\x1a" in text:
+            text = text.translate(_INVISIBLE)
+        # A final CR may be half of a CRLF, so it waits for the next block.
+        end = max(text.rfind("\n"), text.rfind("\r", 0, -1)) + 1 if raw else len(text)
+        lines, rest = text[:end], text[end:]
+        if len(rest) > limits.TEXT_CHARACTERS:
+            raise InputError(
+                f"{name} has a line past the limit of {limits.TEXT_CHARACTERS:,} characters"
+            )
+        if "\r" in lines:
+            lines = lines.replace("\r\n", "\n").replace("\r", "\n")
+        if lines:
+            yield lines if lines.endswith("\n") else lines + "\n"
+        if not raw:
+            return
+        raw = stream.read(size)
+
+
+def read_text(path: FilePath) -> str:
+    with open_input(path) as stream:
+        return read_stream(stream, str(path))
+
+
+def read_stream(stream: BinaryIO, name: str) -> str:
+    text = ""
+    for block in text_blocks(stream, name):
+        text += block
+        if len(text) > limits.TEXT_CHARACTERS:
+            raise InputError(f"{name} is past the limit of {limits.TEXT_CHARACTERS:,} characters")
+    return text
+
+
+def is_file_name(text: str) -> bool:
+    """Whether the text names a file, or was evidently meant to."""
+    if "\n" in text or "\0" in text or not 0 < len(text) < 4096:
+        return False
+    if os.path.exists(text) and not Path(text).is_dir():
+        return True
+    known_suffix = re.search(r"\.(?:txt|toml|jsonl?|csv|tsv|h5|hdf5|dat)\s*$", text, re.IGNORECASE)
+    plain = not re.search(r"[{}\[\]&|(),#]|--|->|//", text)
+    return bool(known_suffix or (plain and re.search(r"[/\\]|\.[A-Za-z]\w*$", text)))

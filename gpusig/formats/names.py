@@ -1,0 +1,78 @@
+"""Components' names, and a structure together with them."""
+
+import re
+from collections.abc import Iterable
+from numbers import Integral
+from typing import NamedTuple
+
+from gpusig import limits
+from gpusig.errors import InputError, shown
+from gpusig.structure.circuit import Circuit
+from gpusig.structure.network import Network
+
+Name = int | str
+
+BARE_NAME = r"[^\W\d]\w*(?:[.-]\w+)*|\d\w*"
+
+
+class Described(NamedTuple):
+    names: tuple[Name, ...]
+    structure: Circuit | Network
+
+
+def as_name(value: object) -> Name:
+    """Numbers are the same component whether or not they came as text."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        return int(value)
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"a component is a whole number or a name, not {shown(value)}")
+    text = str(value).strip()
+    return int(text) if re.fullmatch(r"[0-9]{1,18}", text) else text
+
+
+def listed(values: object, what: str) -> list:
+    if isinstance(values, str | bytes | dict) or not isinstance(values, Iterable):
+        raise InputError(f"{what} must be a list, not {shown(values)}")
+    return list(values)
+
+
+def check_order(order: int) -> None:
+    if order > limits.COMPONENTS:
+        raise InputError(f"{order:,} components are past the limit of {limits.COMPONENTS:,}")
+
+
+def _natural_key(name: Name) -> tuple:
+    if isinstance(name, int):
+        return 0, name
+    return 1, re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), name), name
+
+
+def in_order(names: Iterable[Name]) -> tuple[Name, ...]:
+    """Numbers first, and X2 before X10."""
+    distinct = set(names)
+    check_order(len(distinct))
+    return tuple(sorted(distinct, key=_natural_key))
+
+
+def given_names(components: int | Iterable[object]) -> tuple[Name, ...]:
+    """From a number of components, or from their names in the caller's order."""
+    if isinstance(components, Integral):
+        check_order(int(components))
+        names: tuple[Name, ...] = tuple(range(1, int(components) + 1))
+    else:
+        names = tuple(map(as_name, listed(components, "components")))
+        check_order(len(names))
+    if not names or len(set(names)) < len(names):
+        raise InputError("there must be at least one component, and no name may repeat")
+    return names
+
+
+def quoted(name: Name) -> str:
+    """The name as the parsers read it back."""
+    if (isinstance(name, int) and name >= 0) or re.fullmatch(BARE_NAME, str(name)):
+        return str(name)
+    return '"' + str(name).replace('"', '""') + '"'
+
+
+def sets_text(sets: Iterable[Iterable[Name]]) -> str:
+    return " ".join("{" + ",".join(map(quoted, members)) + "}" for members in sets)

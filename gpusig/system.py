@@ -1,0 +1,391 @@
+"""A monotone system with named components."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from gpusig import limits
+from gpusig.diagrams import minimal_sets
+from gpusig.errors import InputError, TooLargeError, one_of, shown, whole_number
+from gpusig.evaluation import Dual, Evaluator, Settings, Structure
+from gpusig.formats import networks, operands, sets, systems, truth_tables
+from gpusig.formats.files import FilePath
+from gpusig.formats.names import Name, as_name, check_order, given_names, listed, sets_text
+from gpusig.signatures.signature import UPGRADES, Signature, opposite_counts
+from gpusig.structure import canonical, symmetry, tables
+from gpusig.structure.circuit import TRUE, Builder
+from gpusig.structure.tables import Table
+from gpusig.structure.words import Words, members
+from gpusig.threads import Progress, spans
+
+Sets = tuple[tuple[Name, ...], ...]
+Components = int | Iterable[Name]
+_SMALL = 16  # components, whose truth table is the quickest way to anything
+
+
+class Symmetry(NamedTuple):
+    automorphisms: int  # relabellings that leave the system as it is
+    orbits: Sets  # the components that those carry onto one another
+
+
+class System:
+    """Made by `parse` or a `from_` method. Results are computed when first asked for, and kept."""
+
+    def __init__(
+        self, names: tuple[Name, ...], structure: Structure, settings: Settings | None = None
+    ) -> None:
+        self._names = names
+        self._evaluator = Evaluator(structure, settings or Settings())
+        if not self._evaluator.works([True] * len(names)):
+            raise InputError("the system cannot work: it fails even with every component working")
+        if self._evaluator.works([False] * len(names)):
+            raise InputError("the system cannot fail: it works even with every component failed")
+
+    @classmethod
+    def parse(cls, text: FilePath) -> "System":
+        """From any of the text forms, or from the path of a file that holds one."""
+        return cls(*systems.read_system(text))
+
+    @classmethod
+    def from_paths(
+        cls, paths: Iterable[Iterable[Name]], components: Components | None = None
+    ) -> "System":
+        """`components`, a number or names, may add irrelevant ones and sets their order."""
+        return cls(*sets.described_by_sets(paths, False, components))
+
+    @classmethod
+    def from_cuts(
+        cls, cuts: Iterable[Iterable[Name]], components: Components | None = None
+    ) -> "System":
+        return cls(*sets.described_by_sets(cuts, True, components))
+
+    @classmethod
+    def from_truth_table(cls, table: Any, components: Components | None = None) -> "System":
+        """From an integer, uint64 words, or a 0 or 1 for each state."""
+        names = None if components is None else given_names(components)
+        structure = truth_tables.read_table(table, len(names) if names else None)
+        names = names or given_names(structure.order)
+        truth_tables.check_monotone(structure, names)
+        return cls(names, structure)
+
+    @classmethod
+    def from_function(
+        cls, function: Callable[[tuple[int, ...]], Any], components: Components
+    ) -> "System":
+        """`function` gets each state as a tuple, with 1 for a working component."""
+        names = given_names(components)
+        structure = truth_tables.table_of_function(function, len(names))
+        truth_tables.check_monotone(structure, names)
+        return cls(names, structure)
+
+    @classmethod
+    def from_network(
+        cls, edges: Any, terminals: Any, *, failing: str = "edges", directed: bool | None = None
+    ) -> "System":
+        """From pairs of nodes or a NetworkX graph. `terminals` is a list, or "all"."""
+        return cls(*networks.described_by_edges(edges, terminals, failing, directed))
+
+    @classmethod
+    def from_adjacency(
+        cls, matrix: Any, terminals: Any, *, failing: str = "edges", directed: bool | None = None
+    ) -> "System":
+        """Entries count edges, and nodes are numbered from 1. An asymmetric matrix is directed."""
+        return cls(*networks.described_by_matrix(matrix, terminals, failing, directed))
+
+    def using(
+        self,
+        *,
+        method: str | None = None,
+        backend: str | None = None,
+        threads: int | None = None,
+        memory_mb: int | None = None,
+        progress: Progress | None = None,
+    ) -> "System":
+        """The same system, to be counted by the "states" or "diagram" method, or on a backend."""
+        settings = self._evaluator.settings.updated(
+            method=method, backend=backend, threads=threads, memory_mb=memory_mb, progress=progress
+        )
+        return System(self._names, self._evaluator.structure, settings)
+
+    @property
+    def components(self) -> tuple[Name, ...]:
+        return self._names
+
+    @property
+    def order(self) -> int:
+        return len(self._names)
+
+    def works(self, working: Iterable[Name]) -> bool:
+        """Whether the system works with just these components working."""
+        up = {place_of(self, name) for name in listed(working, "the working components")}
+        return self._evaluator.works([i in up for i in range(self.order)])
+
+    @property
+    def truth_table(self) -> Words:
+        return self._evaluator.table.words.copy()
+
+    @cached_property
+    def path_counts(self) -> tuple[int, ...]:
+        return tuple(self._evaluator.counts([0] * self.order).tolist())
+
+    @property
+    def cut_counts(self) -> tuple[int, ...]:
+        return tuple(map(int, opposite_counts(self.path_counts)))
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature.from_path_counts(self.path_counts)
+
+    @cached_property
+    def minimal_paths(self) -> Sets:
+        return list_sets(self, False, limits.MINIMAL_SETS)
+
+    @cached_property
+    def minimal_cuts(self) -> Sets:
+        return list_sets(self, True, limits.MINIMAL_SETS)
+
+    @cached_property
+    def structural_importance(self) -> dict[Name, Fraction]:
+        """The share of the other components' states in which each one decides the system."""
+        counts = self._evaluator.critical_counts()
+        return {name: Fraction(c, 1 << (self.order - 1)) for name, c in zip(self._names, counts)}
+
+    @cached_property
+    def irrelevant(self) -> tuple[Name, ...]:
+        if (diagram := self._evaluator.affordable_diagram()) is None:
+            return tuple(name for name, share in self.structural_importance.items() if not share)
+        relevant = diagram.relevant()
+        return tuple(name for i, name in enumerate(self._names) if i not in relevant)
+
+    @property
+    def coherent(self) -> bool:
+        return not self.irrelevant
+
+    @cached_property
+    def symmetry(self) -> Symmetry:
+        try:
+            found = minimal_indices(self, False, 20_000)
+        except TooLargeError:
+            found = minimal_indices(self, True, 20_000)
+        count, orbits = symmetry.automorphisms(found, self.order)
+        return Symmetry(count, _named(self, orbits))
+
+    def canonical(self) -> tuple["System", dict[Name, int]]:
+        """The catalogue's form of this system, and the number that each component takes in it."""
+        whole_number(self.order, "the order of a canonical form", 1, limits.COHERENT_ORDER)
+        words = self._evaluator.table.words
+        sources = canonical.canonical_sources(words, self.order)
+        table = Table(self.order, tables.relabelled(words, sources))
+        numbers = {name: sources.index(i) + 1 for i, name in enumerate(self._names)}
+        return System(given_names(self.order), table), numbers
+
+    def dual(self) -> "System":
+        structure = self._evaluator.structure
+        if isinstance(structure, Table):
+            return self._like(
+                self._names, Table(self.order, tables.dual(structure.words, self.order))
+            )
+        opposite = (
+            structure.original if isinstance(structure, Dual) else Dual(self.order, structure)
+        )
+        return self._like(self._names, opposite)
+
+    def series(self, other: "SystemLike") -> "System":
+        """In series with other components. Those whose names are taken are renamed."""
+        return self._joined(as_system(other), in_series=True)
+
+    def parallel(self, other: "SystemLike") -> "System":
+        return self._joined(as_system(other), in_series=False)
+
+    def upgrade(self, kind: str) -> "System":
+        """Add one component in "series" or in "parallel", or a parallel pair in series ("expansion")."""
+        kind = one_of(kind, "the upgrade", UPGRADES)
+        added = System.parse(f"parallel({len(UPGRADES[kind])})")
+        return self._joined(added, in_series=kind != "parallel")
+
+    def series_reduction(self, component: Name | None = None) -> "System":
+        """Without a component that is in series with the rest; by default the last such."""
+        everyone = set(self._names)
+        vital = [name for name in self._names if not self.works(everyone - {name})]
+        chosen = vital[-1:] if component is None else [self._names[place_of(self, component)]]
+        if not chosen or chosen[0] not in vital or self.works(chosen):
+            which = "no component is" if component is None else f"{shown(component)} is not"
+            raise InputError(f"{which} in series with the rest of the system")
+        return self._substituted(place_of(self, chosen[0]), None)
+
+    def replace(self, component: Name, module: "SystemLike") -> "System":
+        """With one component replaced by a module of new ones."""
+        return self._substituted(place_of(self, component), as_system(module))
+
+    def replace_all(self, module: "SystemLike") -> "System":
+        """With every component replaced by its own copy of the module, numbered from 1."""
+        inner = as_system(module)._evaluator.circuit
+        names = given_names(self.order * inner.order)
+        build = Builder(len(names))
+        copies = [build.embed(inner, build.inputs[s]) for s in spans(len(names), inner.order)]
+        return self._like(names, build.finish(build.embed(self._evaluator.circuit, copies)))
+
+    def hybrid(self, failed: "SystemLike", pivot: Name | None = None) -> "System":
+        """This system while a new pivot works, and `failed` once it has failed.
+
+        Components of the same name are shared.
+        """
+        other = as_system(failed)
+        shared = tuple(dict.fromkeys(self._names + other._names))
+        if pivot is not None and as_name(pivot) in shared:
+            raise InputError(f"the pivot {shown(pivot)} is already a component")
+        names = shared + fresh_names([1 if pivot is None else as_name(pivot)], shared)
+        build = Builder(len(names))
+        wires = dict(zip(names, build.inputs))
+        up, down = (
+            build.embed(part._evaluator.circuit, [wires[name] for name in part._names])
+            for part in (self, other)
+        )
+        either, alone = (self._like(names, build.finish(w)) for w in (build.either(up, down), up))
+        if either.path_counts != alone.path_counts:
+            raise InputError(
+                "the hybrid is not monotone: it could start working when the pivot fails"
+            )
+        return self._like(names, build.finish(build.either(down, build.both(build.inputs[-1], up))))
+
+    def _like(self, names: tuple[Name, ...], structure: Structure) -> "System":
+        check_order(len(names))
+        return System(names, structure, self._evaluator.settings)
+
+    def _joined(self, other: "System", in_series: bool) -> "System":
+        build = Builder(self.order + other.order)
+        first = build.embed(self._evaluator.circuit, build.inputs[: self.order])
+        second = build.embed(other._evaluator.circuit, build.inputs[self.order :])
+        names = self._names + fresh_names(other._names, self._names)
+        return self._like(names, build.finish(build.gate(in_series, first, second)))
+
+    def _substituted(self, place: int, module: "System | None") -> "System":
+        """With a module in a component's place, or with that component always working."""
+        kept = self._names[:place] + self._names[place + 1 :]
+        names = kept + fresh_names(module._names if module else (), kept)
+        build = Builder(len(names))
+        inputs = build.inputs[: len(kept)]
+        added = build.inputs[len(kept) :]
+        inputs.insert(place, build.embed(module._evaluator.circuit, added) if module else TRUE)
+        return self._like(names, build.finish(build.embed(self._evaluator.circuit, inputs)))
+
+    def __eq__(self, other: object) -> bool:
+        """The same components, and the same function of them."""
+        if not isinstance(other, System):
+            return NotImplemented
+        if set(self._names) != set(other._names):
+            return False
+        if self.order <= _SMALL:
+            sources = [other._names.index(name) for name in self._names]
+            return bool((tables.relabelled(other.truth_table, sources) == self.truth_table).all())
+        if self._names == other._names and self._evaluator.structure is other._evaluator.structure:
+            return True
+        if self.path_counts != other.path_counts:
+            return False
+        build = Builder(self.order)
+        wires = dict(zip(self._names, build.inputs))
+        outputs = (
+            build.embed(s._evaluator.circuit, [wires[n] for n in s._names]) for s in (self, other)
+        )
+        return (
+            self._like(self._names, build.finish(build.any_of(outputs))).path_counts
+            == self.path_counts
+        )
+
+    def __hash__(self) -> int:
+        return hash((frozenset(self._names), self.path_counts))
+
+    def __str__(self) -> str:
+        """The minimal paths; a last set of every component keeps any irrelevant ones."""
+        try:
+            paths = list_sets(self, False, 10_000)
+        except TooLargeError:
+            return repr(self)
+        return sets_text(paths + (self._names,) * (len(set().union(*paths)) < self.order))
+
+    def __repr__(self) -> str:
+        if self.order > limits.COHERENT_ORDER:
+            return f"<System of {self.order} components>"
+        return f"System.parse({str(self)!r})"
+
+    def __reduce__(self) -> tuple:
+        return System, (self._names, self._evaluator.structure)
+
+
+SystemLike = System | str | os.PathLike[str] | Iterable[Iterable[Name]]
+
+
+def as_system(value: SystemLike) -> System:
+    if isinstance(value, System):
+        return value
+    return System.parse(value) if isinstance(value, str | os.PathLike) else System.from_paths(value)
+
+
+def as_signature(value: Any) -> Signature:
+    """From a signature or a system, either as an object or as text."""
+    if isinstance(value, str | os.PathLike):
+        return operands.signature_in(os.fspath(value)) or System.parse(value).signature
+    if isinstance(value, System | Signature):
+        return value if isinstance(value, Signature) else value.signature
+    entries = listed(value, "a signature or a system's paths")
+    nested = entries and isinstance(entries[0], Iterable) and not isinstance(entries[0], str)
+    return System.from_paths(entries).signature if nested else Signature(entries)
+
+
+def evaluator_of(system: System) -> Evaluator:
+    """For the rest of the package; users see only the System."""
+    return system._evaluator
+
+
+def place_of(system: System, component: object) -> int:
+    name = as_name(component)
+    if name not in system.components:
+        raise InputError(f"{shown(name)} is not a component of the system")
+    return system.components.index(name)
+
+
+def fresh_names(wanted: Sequence[Name], taken: Sequence[Name]) -> tuple[Name, ...]:
+    """Numbers that clash all move past those taken; a name that clashes gains a suffix."""
+    numbers = [name for name in wanted if isinstance(name, int)]
+    shift = 0
+    if set(numbers) & set(taken):
+        shift = max(name for name in taken if isinstance(name, int)) + 1 - min(numbers)
+    names: list[Name] = []
+    for name in wanted:
+        new, suffix = name + shift if isinstance(name, int) else name, 2
+        while new in taken or new in names or (suffix > 2 and new in wanted):
+            new, suffix = f"{name}_{suffix}", suffix + 1
+        names.append(new)
+    return tuple(names)
+
+
+def minimal_indices(system: System, cuts: bool, most: int) -> list[tuple[int, ...]]:
+    """The minimal paths or cuts, shortest first, or TooLargeError if there are more than `most`."""
+    evaluator, order = system._evaluator, system.order
+    kind = "cuts" if cuts else "paths"
+    too_many = TooLargeError(f"there are too many minimal {kind} to list: more than {most:,}")
+    small = order <= _SMALL or isinstance(evaluator.structure, Table)
+    if not small and (diagram := evaluator.affordable_diagram()):
+        try:
+            found = minimal_sets.minimal_paths(diagram.dual() if cuts else diagram, most)
+        except TooLargeError:
+            raise too_many from None
+    elif order > limits.TABLE_COMPONENTS:
+        raise TooLargeError(f"the system is too intricate to list its minimal {kind}")
+    else:
+        words = evaluator.table.words
+        words = tables.dual(words, order) if cuts else words
+        if tables.minimal_count(words, order) > most:
+            raise too_many
+        found = list(map(members, tables.listed_states(tables.minimal_states(words, order))))
+    return sorted(found, key=lambda indices: (len(indices), indices))
+
+
+def list_sets(system: System, cuts: bool, most: int) -> Sets:
+    return _named(system, minimal_indices(system, cuts, most))
+
+
+def _named(system: System, groups: Iterable[Iterable[int]]) -> Sets:
+    return tuple(tuple(system.components[i] for i in group) for group in groups)
