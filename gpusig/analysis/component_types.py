@@ -1,0 +1,130 @@
+"""A model's component types and swap groups, checked."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from gpusig.errors import InputError, located, shown
+from gpusig.formats.model_file import Section, amount
+from gpusig.formats.names import Name, as_name, listed
+from gpusig.lifetimes.laws import Law, as_law
+from gpusig.structure.words import Array
+
+Groups = tuple[tuple[Name, ...], ...]
+_BEHAVIOURS = ("lifetime", "reliability", "unreliability")
+
+
+@dataclass(frozen=True)
+class ComponentType:
+    name: str
+    components: tuple[Name, ...]
+    lifetime: Law | None = None
+    fixed: tuple[float, float] | None = None  # the chances of working and of having failed
+
+    def law(self) -> Law:
+        if self.lifetime is None:
+            raise InputError(f"types.{self.name}.lifetime is missing, and this result needs it")
+        return self.lifetime
+
+    def chances(self, times: Array | None) -> Array:
+        """Two rows, with a column for each time; or one column if there are no times."""
+        if self.fixed is not None:
+            return np.repeat(
+                np.array(self.fixed)[:, None], 1 if times is None else len(times), axis=1
+            )
+        law = self.law()
+        if times is None:
+            raise InputError(
+                f"types.{self.name} has a lifetime, so this result needs a time (--at)"
+            )
+        return law.chances(times)
+
+
+def _fixed_chances(section: Section, key: str) -> tuple[float, float]:
+    value = section[key]
+    if amount(value, section.key(key)) > 1:
+        raise InputError(f"{section.key(key)} must be from 0 to 1, not {value}")
+    exact = Decimal(str(value)) if isinstance(value, float) else value
+    pair = float(exact), float(1 - exact)
+    return pair if key == "reliability" else pair[::-1]
+
+
+def _read_type(name: str, values: Any) -> ComponentType:
+    if isinstance(values, dict) and "probability" in values:
+        raise InputError(
+            f"types.{name}.probability is ambiguous: write reliability or unreliability"
+        )
+    if isinstance(values, list | tuple | range):
+        values = {"components": values}
+    section = Section(values, f"types.{name}", ("components", *_BEHAVIOURS))
+    listing = section["components"]
+    with section.at("components"):
+        components = tuple(map(as_name, listed(listing, "it")))
+        if not components:
+            raise InputError("the list is empty")
+    given = [key for key in _BEHAVIOURS if key in section]
+    if len(given) > 1:
+        raise InputError(f"types.{name} has both {given[0]} and {given[1]}; give one")
+    if given == ["lifetime"]:
+        with section.at("lifetime"):
+            return ComponentType(name, components, as_law(section["lifetime"]))
+    return ComponentType(
+        name, components, fixed=_fixed_chances(section, given[0]) if given else None
+    )
+
+
+def read_types(
+    model: Section, used: Sequence[Name], idle_allowed: bool = False
+) -> tuple[ComponentType, ...]:
+    """A model without types has a single one."""
+    types = tuple(_read_type(name, values) for name, values in model.named("types").items())
+    owner: dict[Name, str] = {}
+    for kind in types:
+        for name in kind.components:
+            if name in owner:
+                where = (
+                    "twice"
+                    if owner[name] == kind.name
+                    else f"in two types, {owner[name]} and {kind.name}"
+                )
+                raise InputError(
+                    f"types.{kind.name}.components: component {shown(name)} is listed {where}"
+                )
+            if name not in used and not idle_allowed:
+                raise InputError(
+                    f"types.{kind.name}.components: {shown(name)} is not in the structure"
+                )
+            owner[name] = kind.name
+    if types and (missing := [name for name in used if name not in owner]):
+        raise InputError(f"types: component {shown(missing[0])} is in no type")
+    return types or (ComponentType("all", tuple(used)),)
+
+
+def type_numbers(types: Sequence[ComponentType], names: Sequence[Name]) -> list[int]:
+    number = {name: k for k, kind in enumerate(types) for name in kind.components}
+    return [number[name] for name in names]
+
+
+def read_swaps(values: Any, key: str, types: Sequence[ComponentType]) -> Groups:
+    type_of = {name: kind.name for kind in types for name in kind.components}
+    with located(key):
+        groups = tuple(
+            tuple(map(as_name, listed(group, "each group"))) for group in listed(values, "it")
+        )
+        seen: set[Name] = set()
+        for group in groups:
+            for name in group:
+                if name not in type_of:
+                    raise InputError(f"{shown(name)} is not a component")
+                if name in seen:
+                    raise InputError(f"{shown(name)} is listed twice; join its groups into one")
+                seen.add(name)
+            if len(kinds := dict.fromkeys(type_of[name] for name in group)) > 1:
+                raise InputError(
+                    f"the group {list(group)} mixes the types {' and '.join(kinds)}; "
+                    "only components of one type can swap"
+                )
+    return groups

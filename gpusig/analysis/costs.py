@@ -1,0 +1,136 @@
+"""The expected costs of swap scenarios, after chapter 3 of Najem's thesis."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from gpusig.errors import InputError
+from gpusig.lifetimes import integration
+from gpusig.structure.words import Array
+
+CRITERIA = ("fixed", "downtime", "renewal", "age_replacement")
+_GAIN_WORTH_HAVING = 1e-9
+
+
+class Prices(NamedTuple):
+    penalty: float | None = None  # for a failure
+    downtime: float | None = None  # for each unit of time failed, before the horizon
+    horizon: float | None = None
+    replacement: float | None = None  # for a planned one
+    swap: float | None = None  # for enabling the model's own swaps
+
+
+class ScenarioCosts(NamedTuple):
+    """`costs` and `break_even` have an entry for each criterion whose prices were given."""
+
+    swap_cost: float
+    mttf: float
+    costs: dict[str, float]
+    break_even: dict[str, float]  # the swap cost at which it ties with no swaps
+    best_age: float | None  # inf if never replacing is best
+
+
+class CostReport(NamedTuple):
+    prices: Prices
+    scenarios: dict[str, ScenarioCosts]
+    cheapest: dict[str, str]  # by criterion
+
+
+@dataclass
+class Scenario:
+    outcome: integration.Curve  # reliability and unreliability
+    knots: Array
+    mttf: float
+    swap_cost: float
+
+    def _reliability(self, times: Array) -> Array:
+        return self.outcome(times)[0]
+
+    @cached_property
+    def ages(self) -> tuple[Array, Array, Array]:
+        """Log ages, the unreliability at each, and the expected life up to it."""
+        grid = integration.subdivided(self.knots, 30)
+        return grid, self.outcome(np.exp(grid))[1], integration.areas(self._reliability, grid)
+
+    def least(self, objective: Callable[[Array, Array], Array]) -> tuple[float, float]:
+        """The age that minimises a function of those two, and its value; inf for no replacement."""
+        grid, failed, lived = self.ages
+        never = float(objective(np.float64(1), np.float64(self.mttf)))  # type: ignore[arg-type]
+        best = int(np.argmin(objective(failed, lived)))
+        low, high = max(best - 1, 0), min(best + 1, len(grid) - 1)
+
+        def at(offset: float) -> float:
+            edges = np.array([grid[low], grid[low] + offset])
+            more = integration.integrate(lambda x: self._reliability(np.exp(x)) * np.exp(x), edges)
+            return float(objective(self.outcome(np.exp(edges[1:]))[1], lived[low] + more)[0])
+
+        found = scipy.optimize.minimize_scalar(
+            at, bounds=(0, grid[high] - grid[low]), method="bounded", options={"xatol": 1e-10}
+        )
+        scale = abs(never) + abs(found.fun) if np.isfinite(never) else 0
+        if found.fun >= never - _GAIN_WORTH_HAVING * scale:
+            return inf, never
+        return float(np.exp(grid[low] + found.x)), float(found.fun)
+
+
+def cycle_cost(prices: Prices, failed: Array) -> Array:
+    """Of one cycle of age replacement, before any swap cost."""
+    return (prices.replacement or 0) * (1 - failed) + (prices.penalty or 0) * failed
+
+
+def _costs(scenario: Scenario, prices: Prices, baseline: dict[str, float] | None) -> ScenarioCosts:
+    swap, costs, break_even, best_age = scenario.swap_cost, {}, {}, None
+    if prices.horizon is not None and prices.penalty is not None:
+        costs["fixed"] = swap + prices.penalty * float(
+            scenario.outcome(np.array([prices.horizon]))[1, 0]
+        )
+    if prices.horizon is not None and prices.downtime is not None:
+        down = integration.area_until(
+            lambda t: scenario.outcome(t)[1], scenario.knots, prices.horizon
+        )
+        costs["downtime"] = swap + prices.downtime * down
+    if baseline is not None:
+        break_even = {
+            criterion: baseline[criterion] - (cost - swap) for criterion, cost in costs.items()
+        }
+    if prices.penalty is not None:
+        costs["renewal"] = (prices.penalty + swap) / scenario.mttf
+        if baseline is not None:
+            break_even["renewal"] = baseline["renewal"] * scenario.mttf - prices.penalty
+    if prices.penalty is not None and prices.replacement is not None:
+        best_age, costs["age_replacement"] = scenario.least(
+            lambda f, lived: (cycle_cost(prices, f) + swap) / lived
+        )
+        if baseline is not None:
+            rate = baseline["age_replacement"]
+            break_even["age_replacement"] = -scenario.least(
+                lambda f, lived: cycle_cost(prices, f) - rate * lived
+            )[1]
+    return ScenarioCosts(swap, scenario.mttf, costs, break_even, best_age)
+
+
+def report(scenarios: dict[str, Scenario], prices: Prices) -> CostReport:
+    """The first scenario is the one without swaps."""
+    if prices.penalty is None and prices.downtime is None:
+        raise InputError("costs need a penalty or a downtime cost, under [costs] or as options")
+    if prices.downtime is not None and prices.horizon is None:
+        raise InputError("costs.horizon is missing, and a downtime cost needs it")
+    if prices.replacement is not None and prices.penalty is None:
+        raise InputError("costs.penalty is missing, and planned replacement needs it")
+    found: dict[str, ScenarioCosts] = {}
+    with np.errstate(all="ignore"):
+        for name, scenario in scenarios.items():
+            found[name] = _costs(
+                scenario, prices, next((row.costs for row in found.values()), None)
+            )
+    criteria = next(iter(found.values())).costs
+    cheapest = {
+        c: min((row.costs[c], k, name) for k, (name, row) in enumerate(found.items()))[2]
+        for c in criteria
+    }
+    return CostReport(prices, found, cheapest)

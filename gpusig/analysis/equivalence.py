@@ -1,0 +1,133 @@
+"""Equivalent systems of different sizes, after Lindqvist, Samaniego and Huseby."""
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpusig import limits
+from gpusig.catalogue.reader import Catalogue, open_catalogue
+from gpusig.catalogue.selection import Selection
+from gpusig.errors import InputError, whole_number
+from gpusig.formats.files import FilePath
+from gpusig.formats.names import Name, given_names
+from gpusig.signatures.orderings import Comparison, compare_signatures
+from gpusig.signatures.signature import Signature
+from gpusig.structure import tables
+from gpusig.structure.circuit import Builder
+from gpusig.system import (
+    System,
+    SystemLike,
+    as_signature,
+    as_system,
+    evaluator_of,
+    fresh_names,
+    minimal_indices,
+    place_of,
+)
+
+_MOST_CUTS = 20_000
+
+
+class Split(NamedTuple):
+    component: Name
+    new_component: Name
+    system: System
+
+
+class Merge(NamedTuple):
+    kept: Name
+    removed: Name
+    system: System
+
+
+def compare(first: Any, second: Any) -> Comparison:
+    """Two systems or signatures, of any sizes."""
+    return compare_signatures(as_signature(first), as_signature(second))
+
+
+def at_order(signature: Signature, order: int) -> Signature | None:
+    """The equivalent signature of that order, if there is one."""
+    least = signature.reduce().signature
+    return least.lift(order) if least.order <= order else None
+
+
+def equivalents(system: Any, catalogue: Catalogue | int | FilePath) -> Selection:
+    """The systems of a catalogue, or of a built-in order, with the same reliability polynomial."""
+    signature = as_signature(system)
+    opened = catalogue if isinstance(catalogue, Catalogue) else open_catalogue(catalogue)
+    wanted = at_order(signature, opened.order)
+    return opened.with_signature(wanted) if wanted else opened[:0]
+
+
+def k_out_of_n_equivalent(k: int, n: int) -> System:
+    """Theorem 4: a coherent system of order n + 1 equivalent to k-of-n:F, for 1 < k < n."""
+    n = whole_number(n, "n", 3, limits.COMPONENTS - 1)
+    k = whole_number(k, "k", 2, n - 1)
+    build = Builder(n + 1)  # on failures: the last cut takes the new component in place of n
+    *old, new = build.inputs
+    others = build.both(build.at_least(k, old), build.any_of(old[: n - k]))
+    changed = build.all_of([*old[n - k : -1], new])
+    return System(given_names(n + 1), build.finish(build.either(others, changed)).dual())
+
+
+def _cut_classes(holding: list[int], others: list[int]) -> list[list[int]]:
+    """Cuts of one component that must stay together: they can fail at once while it still decides."""
+    classes: list[list[int]] = []
+    for cut in holding:
+        linked = [
+            group
+            for group in classes
+            if any(all(other & ~(cut | member) for other in others) for member in group)
+        ]
+        classes = [group for group in classes if group not in linked]
+        classes.append([*(member for group in linked for member in group), cut])
+    return classes
+
+
+def splits(system: SystemLike, component: Name | None = None) -> Iterator[Split]:
+    """Theorem 5: each way to hand some of a component's minimal cuts to a new one, equivalently."""
+    system = as_system(system)
+    places = range(system.order) if component is None else [place_of(system, component)]
+    cuts = [sum(1 << i for i in cut) for cut in minimal_indices(system, True, _MOST_CUTS)]
+    return (split for place in places for split in _splits_of(system, cuts, place))
+
+
+def _splits_of(system: System, cuts: list[int], place: int) -> Iterator[Split]:
+    name, bit = system.components[place], 1 << place
+    names = system.components + fresh_names([name], system.components)
+    classes = _cut_classes(
+        [cut for cut in cuts if cut & bit], [cut for cut in cuts if not cut & bit]
+    )[:0:-1]
+    for choice in range(1, 1 << len(classes)):
+        moved = {cut for k, group in enumerate(classes) if choice >> k & 1 for cut in group}
+        masks = [cut ^ bit | 1 << system.order if cut in moved else cut for cut in cuts]
+        sets = [[names[i] for i in range(len(names)) if mask >> i & 1] for mask in masks]
+        yield Split(name, names[-1], System.from_cuts(sets, names))
+
+
+def merges(system: SystemLike) -> Iterator[Merge]:
+    """Theorem 5 in reverse: each pair that can become one component, equivalently."""
+    system = as_system(system)
+    if system.order > limits.TABLE_COMPONENTS:
+        raise InputError(f"merges are found for up to {limits.TABLE_COMPONENTS} components")
+    return _merges(system)
+
+
+def _merges(system: System) -> Iterator[Merge]:
+    words, names = system.truth_table, system.components
+    decides = [
+        tables.given(words, i, False) ^ tables.given(words, i, True) for i in range(system.order)
+    ]
+    for i, j in combinations(range(system.order), 2):
+        # The theorem's condition: where the pair matters, just one of them does, whatever the other.
+        if (
+            decides[i].any()
+            and decides[j].any()
+            and np.array_equal(decides[i], tables.given(decides[i], j, True))
+        ):
+            build = Builder(system.order - 1)
+            inputs = [*build.inputs[:j], build.inputs[i], *build.inputs[j:]]
+            merged = build.finish(build.embed(evaluator_of(system).circuit, inputs))
+            yield Merge(names[i], names[j], System(names[:j] + names[j + 1 :], merged))

@@ -1,0 +1,237 @@
+"""Phased missions, after chapter 4 of Najem's thesis.
+
+The distribution of the 2^n states is carried from phase to phase, so work grows with the number of
+phases and not as a power of it.
+"""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpusig import limits
+from gpusig.analysis import component_types, mission_signature
+from gpusig.analysis.mission_phases import PhaseRules
+from gpusig.errors import InputError, located, one_of, suggestion
+from gpusig.evaluation import Evaluator, Settings
+from gpusig.formats import files, model_file
+from gpusig.formats.model_file import MODEL_KEYS, Section, amount
+from gpusig.formats.names import Name, in_order, listed
+from gpusig.lifetimes import integration
+from gpusig.lifetimes.laws import Law, as_law, as_times, shaped
+from gpusig.structure.circuit import Builder
+from gpusig.structure.words import Array, Words
+from gpusig.system import System, evaluator_of
+
+SWAPS = ("never", "anytime", "transitions")
+RULES = ("need", "importance")
+_PHASE_KEYS = ("name", "structure", "network", "duration", "lifetimes", "penalty", "downtime")
+
+
+class Phase(NamedTuple):
+    """The reliability at a phase's two ends. It may jump down from one phase's end to the next's start."""
+
+    start: float
+    end: float
+    start_time: float
+    end_time: float
+
+
+def _system_of(phase: Section) -> System:
+    if isinstance(phase.get("structure"), System):
+        return phase["structure"]
+    described = model_file.structure_of(phase)
+    with phase.at("network" if "network" in phase else "structure"):
+        return System(*described)
+
+
+class Mission:
+    """The arguments have the shape of a model file's keys; docs/models.md describes them."""
+
+    def __init__(
+        self,
+        phases: Iterable[Mapping[str, Any]],
+        types: Mapping[str, Any] | None = None,
+        swaps: Iterable[Iterable[Name]] = (),
+    ) -> None:
+        model = Section({"types": types, "swaps": swaps}, "", MODEL_KEYS)
+        self._sections = [
+            Section(p, f"phases[{k}]", _PHASE_KEYS)
+            for k, p in enumerate(listed(phases, "phases"), 1)
+        ]
+        if not self._sections:
+            raise InputError("phases is empty")
+        systems = [*map(_system_of, self._sections)]
+        used = in_order(name for system in systems for name in system.components)
+        self._types = component_types.read_types(model, used, idle_allowed=True)
+        self._names = in_order(name for kind in self._types for name in kind.components)
+        if len(self._names) > limits.MISSION_COMPONENTS:
+            raise InputError(
+                f"{len(self._names)} components are past a mission's limit of {limits.MISSION_COMPONENTS}"
+            )
+        self._kinds = component_types.type_numbers(self._types, self._names)
+        self.swaps = component_types.read_swaps(model.get("swaps", ()), "swaps", self._types)
+        self._groups = [[*map(self._names.index, group)] for group in self.swaps if len(group) > 1]
+        self._tables = [*map(self._table_of, systems)]
+        durations = [
+            amount(p["duration"], p.key("duration"), positive=True) for p in self._sections
+        ]
+        self._times = np.cumsum([0.0, *durations])
+        self._laws = [*map(self._laws_of, self._sections)]
+        self._prices = {
+            key: [p.amount(key) for p in self._sections] for key in ("penalty", "downtime")
+        }
+        self.swap, self.rule = "anytime" if self._groups else "never", "need"
+
+    @classmethod
+    def load(cls, path: files.FilePath) -> "Mission":
+        content = files.read_text(path)
+        with located(os.fspath(path)):
+            section = model_file.parse_toml(content)
+            phases = section["phases"]
+            for key in ("structure", "network", "scenarios", "costs"):
+                if key in section:
+                    raise InputError(f"{key} has no meaning beside phases; see the keys of a phase")
+            return cls(phases, section.get("types"), section.get("swaps"))
+
+    def _table_of(self, system: System) -> Words:
+        build = Builder(len(self._names))
+        inputs = [build.inputs[self._names.index(name)] for name in system.components]
+        return Evaluator(
+            build.finish(build.embed(evaluator_of(system).circuit, inputs)), Settings()
+        ).table.words
+
+    def _laws_of(self, phase: Section) -> list[Law | None]:
+        laws = {kind.name: kind.lifetime for kind in self._types}
+        for name, law in phase.named("lifetimes").items():
+            with phase.at(f"lifetimes.{name}"):
+                if name not in laws:
+                    raise InputError(f"there is no such type{suggestion(name, laws)}")
+                laws[name] = as_law(law)
+        return list(laws.values())
+
+    def with_policy(self, swap: str = "anytime", rule: str = "need") -> "Mission":
+        """`swap` is "never", "anytime" or "transitions"; `rule` is "need" or "importance"."""
+        other = copy(self)
+        for name in ("_rules", "_starts", "phases"):
+            vars(other).pop(name, None)
+        other.swap, other.rule = one_of(swap, "swap", SWAPS), one_of(rule, "the rule", RULES)
+        return other
+
+    @cached_property
+    def _rules(self) -> list[PhaseRules]:
+        return [
+            PhaseRules(words, len(self._names), self._groups, self.swap, self.rule)
+            for words in self._tables
+        ]
+
+    def _aged(self, phase: int, weights: Array, time: float) -> Array:
+        """Each law runs on the mission's clock, given survival to the start of the phase."""
+        log_p = np.empty(len(self._types))
+        for k, (kind, law) in enumerate(zip(self._types, self._laws[phase])):
+            if law is None:
+                raise InputError(f"{self._sections[phase].key('lifetimes')}.{kind.name} is missing")
+            with np.errstate(all="ignore"):
+                before, now = law.log_chances(np.array([self._times[phase], time]))[0]
+            log_p[k] = min(now - before, 0) if before > -np.inf else -np.inf
+        return self._rules[phase].aged(
+            weights, np.exp(log_p[self._kinds]), -np.expm1(log_p[self._kinds])
+        )
+
+    @cached_property
+    def _starts(self) -> list[tuple[Array, float]]:
+        """As each phase begins: the surviving states' weights, and the chance of having failed."""
+        weights, failed, starts = np.zeros(1 << len(self._names)), 0.0, []
+        weights[-1] = 1
+        for k, rules in enumerate(self._rules):
+            weights = rules.started(weights)
+            starts.append((weights * rules.works, failed + weights[~rules.works].sum()))
+            weights = self._aged(k, starts[-1][0], self._times[k + 1])
+            weights, failed = weights * rules.works, starts[-1][1] + weights[~rules.works].sum()
+        return starts
+
+    def _outcome(self, phase: int, time: float) -> tuple[float, float]:
+        start, failed = self._starts[phase]
+        weights, works = self._aged(phase, start, time), self._rules[phase].works
+        return min(float(weights.sum(where=works)), 1), min(
+            float(failed + weights.sum(where=~works)), 1
+        )
+
+    @cached_property
+    def phases(self) -> tuple[Phase, ...]:
+        spans = enumerate(zip(self._times.tolist(), self._times[1:].tolist()))
+        return tuple(
+            Phase(self._outcome(k, a)[0], self._outcome(k, b)[0], a, b) for k, (a, b) in spans
+        )
+
+    def _at(self, t: Any, row: int) -> Any:
+        times = as_times(t)
+        if (times > self._times[-1] * (1 + 1e-12)).any():
+            raise InputError(
+                f"the mission ends at {self._times[-1]:g}, before time {times.max():g}"
+            )
+        phases = np.searchsorted(self._times[1:-1], times.ravel(), side="right")
+        return shaped(
+            np.array([self._outcome(*pair)[row] for pair in zip(phases, times.flat)]), times.shape
+        )
+
+    def reliability(self, t: Any) -> Any:
+        """At the moment of a transition, the value after its jump."""
+        return self._at(t, 0)
+
+    def unreliability(self, t: Any) -> Any:
+        return self._at(t, 1)
+
+    def survival_signatures(self) -> list[dict[mission_signature.History, Fraction]]:
+        """Through each phase: the chance of surviving, by each phase's numbers working of each type."""
+        masks = [
+            sum(1 << i for i, kind in enumerate(self._kinds) if kind == k)
+            for k in range(len(self._types))
+        ]
+        return mission_signature.survival_signatures(self._rules, masks)
+
+    def _phase_prices(self, key: str, given: Sequence[float] | None) -> list[float]:
+        if given is None:
+            given = [section[key] for section in self._sections]
+        prices = [amount(price, f"a phase's {key}") for price in listed(given, key)]
+        if len(prices) != len(self._sections):
+            raise InputError(
+                f"there are {len(self._sections)} phases, but {len(prices)} values of {key}"
+            )
+        return prices
+
+    def fixed_penalty(self, penalties: Sequence[float] | None = None) -> float:
+        """The expected sum of the penalties of the phases that are not completed."""
+        prices = self._phase_prices("penalty", penalties)
+        return sum(
+            price * self._outcome(k, self._times[k + 1])[1] for k, price in enumerate(prices)
+        )
+
+    def downtime_penalty(self, rates: Sequence[float] | None = None) -> float:
+        """The expected cost of the time spent failed, at each phase's own rate."""
+
+        def downtime(phase: int) -> float:
+            def curve(times: Array) -> Array:
+                return np.array([self._outcome(phase, time)[1] for time in times])
+
+            start, end = self._times[phase : phase + 2]
+            # Edges that crowd towards the start catch failures far quicker than the phase.
+            quick = curve(np.array([start + (end - start) / 50]))[0] - self._starts[phase][1] > 0.2
+            edges = start + (end - start) * np.array([0, *(10.0 ** -np.arange(8 * quick, -1, -1))])
+            return float(integration.integrate(curve, edges, 1e-9).sum())
+
+        return sum(
+            rate * downtime(k) for k, rate in enumerate(self._phase_prices("downtime", rates))
+        )
+
+
+def has_prices(mission: Mission, key: str) -> bool:
+    return any(price is not None for price in mission._prices[key])
+
+
+def has_lifetimes(mission: Mission) -> bool:
+    return all(all(laws) for laws in mission._laws)

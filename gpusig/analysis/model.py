@@ -1,0 +1,273 @@
+"""A system with several types of component, and the swaps that it allows."""
+
+import os
+from collections.abc import Iterable, Mapping
+from copy import copy
+from fractions import Fraction
+from functools import cached_property
+from math import comb
+from typing import Any
+
+import numpy as np
+
+from gpusig.analysis import component_types, costs, importance
+from gpusig.analysis.component_types import ComponentType, Groups
+from gpusig.errors import InputError, located
+from gpusig.evaluation import states_by_type
+from gpusig.formats import files, model_file
+from gpusig.formats.model_file import MODEL_KEYS, Section
+from gpusig.formats.names import Name
+from gpusig.lifetimes import integration
+from gpusig.lifetimes.laws import as_law, as_times, shaped
+from gpusig.structure import tables
+from gpusig.structure.words import Array
+from gpusig.system import System, SystemLike, as_system, evaluator_of, place_of
+from gpusig.threads import spans
+
+NO_SWAPS, OWN_SWAPS = "none", "swaps"
+
+
+class Model:
+    """The arguments have the shape of a model file's keys; docs/models.md describes them."""
+
+    def __init__(
+        self,
+        system: SystemLike,
+        types: Mapping[str, Any] | None = None,
+        swaps: Iterable[Iterable[Name]] = (),
+        scenarios: Mapping[str, Any] | None = None,
+        costs: Mapping[str, float] | None = None,
+    ) -> None:
+        values = {"types": types, "swaps": swaps, "scenarios": scenarios, "costs": costs}
+        section = Section(values, "", MODEL_KEYS)
+        self.system = as_system(system)
+        self._types = component_types.read_types(section, self.system.components)
+        self.swaps = component_types.read_swaps(section.get("swaps", ()), "swaps", self._types)
+        self._prices = _read_prices(section)
+        self._scenarios: dict[str, tuple[Groups, float]] = {}
+        for name, entry in section.named("scenarios").items():
+            scenario = Section(entry, f"scenarios.{name}", ("swaps", "cost"))
+            groups = component_types.read_swaps(
+                scenario["swaps"], scenario.key("swaps"), self._types
+            )
+            if name == NO_SWAPS and (groups or scenario.amount("cost")):
+                raise InputError(f"scenarios.{name}: that name is kept for the case with no swaps")
+            self._scenarios[name] = groups, scenario.amount("cost") or 0.0
+
+    @classmethod
+    def load(cls, path: files.FilePath) -> "Model":
+        content = files.read_text(path)
+        with located(os.fspath(path)):
+            section = model_file.parse_toml(content)
+            system = System(*model_file.structure_of(section))
+            if "phases" in section:
+                raise InputError(
+                    "phases: a mission has its structures in its phases; use `mission`"
+                )
+            return cls(
+                system, *(section.get(key) for key in ("types", "swaps", "scenarios", "costs"))
+            )
+
+    def _changed(self, **attributes: Any) -> "Model":
+        other = copy(self)
+        for name in ("swapped_system", "_shares", "_knots", "mttf"):
+            vars(other).pop(name, None)
+        vars(other).update(attributes)
+        return other
+
+    def using(self, **settings: Any) -> "Model":
+        """The same model, counted as `System.using` describes."""
+        return self._changed(system=self.system.using(**settings))
+
+    def with_swaps(self, groups: Iterable[Iterable[Name]]) -> "Model":
+        return self._changed(swaps=component_types.read_swaps(groups, "swaps", self._types))
+
+    @property
+    def types(self) -> dict[str, tuple[Name, ...]]:
+        return {kind.name: kind.components for kind in self._types}
+
+    def _priced_scenarios(self, swap_cost: float) -> dict[str, tuple["Model", float]]:
+        listed: dict[str, tuple[Groups, float]] = {NO_SWAPS: ((), 0.0)}
+        if self.swaps and all(groups != self.swaps for groups, _ in self._scenarios.values()):
+            listed[OWN_SWAPS] = self.swaps, swap_cost
+        listed |= self._scenarios
+        return {
+            name: (self if g == self.swaps else self.with_swaps(g), cost)
+            for name, (g, cost) in listed.items()
+        }
+
+    @property
+    def scenarios(self) -> dict[str, "Model"]:
+        """No swaps, the model's own swaps, and each named scenario."""
+        return {name: model for name, (model, _) in self._priced_scenarios(0).items()}
+
+    @cached_property
+    def swapped_system(self) -> System:
+        """It works in a state if some rearrangement within the swap groups makes the system work."""
+        if all(len(group) < 2 for group in self.swaps):
+            return self.system
+        evaluator = evaluator_of(self.system)
+        with located("swaps"):
+            words = evaluator.table.words
+        for group in self.swaps:
+            words = tables.symmetrised(words, [place_of(self.system, name) for name in group])
+        return System(
+            self.system.components, tables.Table(self.system.order, words), evaluator.settings
+        )
+
+    def _counts(self, given: Mapping[Name, bool]) -> Array:
+        kinds = component_types.type_numbers(self._types, self.system.components)
+        for k, name in enumerate(given):  # each is counted as a type of its own, then fixed
+            kinds[place_of(self.system, name)] = len(self._types) + k
+        counts = evaluator_of(self.swapped_system).counts(kinds)
+        for works in reversed(list(given.values())):
+            counts = counts[..., int(bool(works))]
+        return counts
+
+    @cached_property
+    def _shares(self) -> tuple[Array, Array]:
+        """The working states in each cell, and as floats the shares that work and that fail."""
+        counts = self._counts({})
+        states = states_by_type(counts.shape)
+        return counts, np.array([counts / states, (states - counts) / states], float)
+
+    def survival_signature(
+        self, given: Mapping[Name, bool] | None = None
+    ) -> dict[tuple[int, ...], Fraction]:
+        """The chance of working, by the number working of each type.
+
+        `given` holds components at working or failed; they are then left out of the numbers.
+        """
+        counts = self._counts(given) if given else self._shares[0]
+        states = states_by_type(counts.shape)
+        return dict(zip(np.ndindex(counts.shape), map(Fraction, counts.flat, states.flat)))
+
+    def _outcome(self, times: Array | None) -> Array:
+        """Two rows: reliability and unreliability. Neither is found by subtraction."""
+        chances = [kind.chances(times) for kind in self._types]
+        shares = self._shares[1]
+        result = np.empty_like(chances[0])
+        for span in spans(result.shape[1], (1 << 22) // shares.size):
+            factors = [
+                _binomial_chances(len(k.components), *c[:, span])
+                for k, c in zip(self._types, chances)
+            ]
+            values = shares @ factors[-1]
+            for factor in factors[-2::-1]:
+                values = (values * factor).sum(axis=-2)
+            result[:, span] = values
+        return np.minimum(result, 1)
+
+    def _at(self, t: Any, row: int) -> Any:
+        times = None if t is None else as_times(t)
+        return shaped(self._outcome(None if times is None else times.ravel())[row], np.shape(t))
+
+    def reliability(self, t: Any = None) -> Any:
+        """No time is needed if every type has a fixed probability."""
+        return self._at(t, 0)
+
+    def unreliability(self, t: Any = None) -> Any:
+        return self._at(t, 1)
+
+    @cached_property
+    def _knots(self) -> Array:
+        return integration.log_knots([kind.law() for kind in self._types])
+
+    @cached_property
+    def mttf(self) -> float:
+        return float(integration.mean_lifetime(self.reliability, self._knots))
+
+    def _component_chances(self, t: Any) -> Array:
+        """[(working, failed), component, time]."""
+        times = None if t is None else as_times(t).ravel()
+        by_type = np.array([kind.chances(times) for kind in self._types])
+        return by_type[component_types.type_numbers(self._types, self.system.components)].swapaxes(
+            0, 1
+        )
+
+    def importance(self, t: Any = None) -> dict[str, dict[Name, Any]]:
+        """Each measure, for each component; docs/models.md defines them."""
+        system = self.swapped_system
+        found = importance.measures(system, *self._component_chances(t))
+        by_name = {
+            measure: {name: shaped(row, np.shape(t)) for name, row in zip(system.components, rows)}
+            for measure, rows in found.items()
+        }
+        return {"structural": dict(system.structural_importance), **by_name}
+
+    def joint_importance(self, t: Any = None) -> dict[tuple[Name, Name], Any]:
+        """For each pair: positive if they are complements, negative if they are substitutes."""
+        names = self.system.components
+        found = importance.joint(self.swapped_system, *self._component_chances(t))
+        return {(names[i], names[j]): shaped(row, np.shape(t)) for (i, j), row in found.items()}
+
+    def costs(
+        self,
+        *,
+        penalty: float | None = None,
+        downtime: float | None = None,
+        horizon: float | None = None,
+        replacement: float | None = None,
+        swap: float | None = None,
+    ) -> costs.CostReport:
+        """Each scenario's costs. The arguments override the model's own."""
+        changes = dict(zip(costs.Prices._fields, (penalty, downtime, horizon, replacement, swap)))
+        prices = _read_prices(Section({"costs": changes}, "", MODEL_KEYS), self._prices)
+        scenarios = {
+            name: costs.Scenario(model._outcome, model._knots, model.mttf, cost)
+            for name, (model, cost) in self._priced_scenarios(prices.swap or 0.0).items()
+        }
+        return costs.report(scenarios, prices)
+
+
+def _read_prices(model: Section, defaults: costs.Prices | None = None) -> costs.Prices:
+    section = Section(model.get("costs", {}), "costs", costs.Prices._fields)
+    given = {key: section.amount(key, positive=key == "horizon") for key in section.values}
+    return (defaults or costs.Prices())._replace(**given)
+
+
+def _binomial_chances(count: int, p: Array, q: Array) -> Array:
+    working = np.arange(count + 1)[:, None]
+    return (
+        np.array([[float(comb(count, k))] for k in range(count + 1)])
+        * p**working
+        * q ** (count - working)
+    )
+
+
+def types_of(model: Model) -> tuple[ComponentType, ...]:
+    """For the rest of the package."""
+    return model._types
+
+
+def curve_of(model: Model) -> tuple[integration.Curve, Array]:
+    """Its chances over time, and log times that span its life."""
+    return model._outcome, model._knots
+
+
+def as_model(source: Any, lifetime: Any = None) -> Model:
+    """A model, a model file, or a bare system. `lifetime` serves the types that have none."""
+    if isinstance(source, Model):
+        model = source
+    elif isinstance(source, str | os.PathLike) and _is_model_file(os.fspath(source)):
+        model = Model.load(source)
+    else:
+        model = Model(source)
+    if lifetime is None:
+        return model
+    law = as_law(lifetime)
+    if all(kind.lifetime or kind.fixed for kind in model._types):
+        raise InputError(
+            "--lifetime is for types that have none, but every type of this model has its own"
+        )
+    filled = [
+        k if k.lifetime or k.fixed else ComponentType(k.name, k.components, law)
+        for k in model._types
+    ]
+    return model._changed(_types=tuple(filled))
+
+
+def _is_model_file(text: str) -> bool:
+    return files.is_file_name(text) and (
+        text.lower().endswith(".toml") or model_file.is_model(files.read_text(text))
+    )

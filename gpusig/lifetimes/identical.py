@@ -1,0 +1,243 @@
+"""The lifetime of a system of independent, identical components.
+
+Every sum here has only positive terms and is taken in logarithms, so that nothing cancels or
+underflows, in either tail or at any order.
+"""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from math import inf
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp
+
+from gpusig.errors import InputError
+from gpusig.formats.model_file import amount
+from gpusig.lifetimes.laws import STANDARD, as_law, as_times, shaped
+from gpusig.signatures import moments
+from gpusig.signatures.signature import Signature
+from gpusig.structure.words import Array
+from gpusig.system import System, as_signature
+from gpusig.threads import spans
+
+_FLOOR = -1e300  # in place of log 0, so that a zeroth power of it is still 1
+_HEAVY_TAIL_REACH = 14.0
+_TERMS_AT_ONCE = 1 << 20
+
+
+def _rows(systems: Any) -> tuple[Array, bool]:
+    """Float signatures of one order, and whether several were asked for."""
+    if hasattr(getattr(systems, "signatures", systems), "column"):
+        return getattr(systems, "signatures", systems).column("signature"), True
+    if isinstance(systems, Iterable) and not isinstance(systems, str | Signature):
+        systems = list(systems)
+        if systems and all(isinstance(each, System | Signature) for each in systems):
+            signatures = [*map(as_signature, systems)]
+            order = max(map(len, signatures))
+            return np.array([signature.lift(order) for signature in signatures], float), True
+    return np.array([as_signature(systems)], float), False
+
+
+class Lifetime:
+    """Of a system or signature; or of a list or table of them, which adds a first axis to results.
+
+    `law` is text such as "weibull(shape=2, scale=1)", or a frozen SciPy distribution.
+    """
+
+    def __init__(self, systems: Any, law: Any = STANDARD) -> None:
+        self._law = as_law(law)
+        self._signatures, self._several = _rows(systems)
+        self._order = order = self._signatures.shape[1]
+        # Column k of each is the log coefficient of p^k q^(n - k).
+        by_working = np.pad(self._signatures[:, ::-1], [(0, 0), (1, 0)])
+        ended = np.pad(np.cumsum(self._signatures, axis=1)[:, ::-1], [(0, 0), (0, 1)])
+        with np.errstate(divide="ignore"):
+            sets = moments.log_binomials(order)
+            self._working = np.log(np.cumsum(by_working, axis=1)) + sets
+            self._failed = np.log(ended) + sets
+            self._ending = np.log(by_working * np.arange(order + 1)) + sets  # p h'(p)
+        self._shortest_path = (by_working > 0).argmax(axis=1)
+
+    def _log_sum(
+        self, coefficients: Array, log_p: Array, log_q: Array, relative: bool = False
+    ) -> Array:
+        """[signature, point]. If `relative`, divided by p to the length of the shortest path."""
+        shape = len(coefficients), log_p.shape[-1]
+        log_p, log_q = (np.broadcast_to(np.maximum(x, _FLOOR), shape) for x in (log_p, log_q))
+        working, result = np.arange(self._order + 1)[:, None, None], np.empty(shape)
+        for s in spans(shape[0], _TERMS_AT_ONCE // (len(working) * max(shape[1], 1))):
+            powers = working - self._shortest_path[s, None] * relative
+            terms = (
+                coefficients[s].T[:, :, None]
+                + powers * log_p[s]
+                + (self._order - working) * log_q[s]
+            )
+            top = terms.max(axis=0)
+            result[s] = top + np.log(np.exp(terms - top).sum(axis=0))
+        return result
+
+    def _shaped(self, values: Array, shape: tuple[int, ...] = ()) -> Any:
+        return shaped(values, (len(values), *shape) if self._several else shape)
+
+    def _over_time(self, t: Any, log_values: Callable[[Array], Array]) -> Any:
+        times = as_times(t)
+        with np.errstate(all="ignore"):
+            return self._shaped(np.exp(log_values(times.ravel())), times.shape)
+
+    def _log_chance(self, coefficients: Array, t: Array) -> Array:
+        return np.minimum(self._log_sum(coefficients, *self._law.log_chances(t)), 0)
+
+    def reliability(self, t: Any) -> Any:
+        return self._over_time(t, lambda times: self._log_chance(self._working, times))
+
+    def unreliability(self, t: Any) -> Any:
+        return self._over_time(t, lambda times: self._log_chance(self._failed, times))
+
+    def _log_hazard(self, t: Array) -> Array:
+        chances, own = self._law.log_chances(t), self._law.log_hazard(t)
+        ending, working = (
+            self._log_sum(c, *chances, relative=True) for c in (self._ending, self._working)
+        )
+        result = own + ending - working
+        if (start := (t == 0) & (own == inf)).any():  # infinity times zero: take the limit
+            near, nearer = self._log_hazard(np.array([1e-150, 1e-200])).T
+            result[:, start] = np.where(np.isclose(near, nearer), near, (nearer - near) * inf)[
+                :, None
+            ]
+        return result
+
+    def hazard(self, t: Any) -> Any:
+        return self._over_time(t, self._log_hazard)
+
+    def density(self, t: Any) -> Any:
+        def log_density(times: Array) -> Array:
+            alive = self._log_chance(self._working, times)
+            return np.where(alive > _FLOOR / 2, self._log_hazard(times) + alive, -inf)
+
+        return self._over_time(t, log_density)
+
+    def _component_chances(self, working: Array, failed: Array) -> tuple[Array, Array]:
+        """The log p and log q at which each system has these chances, by bisection."""
+        early = failed < working
+        low, high = (np.full((len(self._signatures), len(failed)), end) for end in (-7.5, 7.5))
+        for _ in range(58):
+            middle = (low + high) / 2
+            log_p, log_q = -np.logaddexp(0, -np.sinh(middle)), -np.logaddexp(0, np.sinh(middle))
+            too_low = np.empty(middle.shape, bool)
+            too_low[:, early] = self._log_sum(
+                self._failed, log_p[:, early], log_q[:, early]
+            ) > np.log(failed[early])
+            too_low[:, ~early] = self._log_sum(
+                self._working, log_p[:, ~early], log_q[:, ~early]
+            ) < np.log(working[~early])
+            low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
+        log_p[:, failed == 0], log_q[:, failed == 0] = 0, -inf
+        log_p[:, working == 0], log_q[:, working == 0] = -inf, 0
+        return log_p, log_q
+
+    def quantile(self, probability: Any) -> Any:
+        """The time by which the system has failed with this probability."""
+        failed = np.asarray(probability, float)
+        if not ((failed >= 0) & (failed <= 1)).all():
+            raise InputError("a quantile's probability must be from 0 to 1")
+        with np.errstate(all="ignore"):
+            log_times = self._law.log_time(
+                *self._component_chances(1 - failed.ravel(), failed.ravel())
+            )
+            log_times[:, failed.ravel() == 1] = np.log(self._law.last_time)
+            return self._shaped(np.exp(log_times), failed.shape)
+
+    def _log_expectation(
+        self, log_values: Array, log_p: Array, log_q: Array, log_weight: Array, power: float
+    ) -> Array:
+        """Of values at quadrature nodes that grow as time to a power; infinite if that diverges."""
+        densities = moments.log_failure_densities(self._order, log_p, log_q)
+        by_failure = logsumexp(densities + log_weight + log_values, axis=1)
+        finite = np.arange(self._order, 0, -1) * self._law.tail > power * (1 + 1e-12)
+        result = logsumexp(np.log(self._signatures) + np.where(finite, by_failure, -inf), axis=1)
+        return np.where(self._signatures[:, ~finite].any(axis=1), inf, result)
+
+    @cached_property
+    def _nodes(self) -> tuple[Array, Array, Array]:
+        return moments.unit_nodes(moments.quadrature_step(self._order), _HEAVY_TAIL_REACH)
+
+    def mean_residual_life(self, t: Any) -> Any:
+        log_share, log_rest, log_weight = self._nodes
+
+        def at(time: Array) -> Array:
+            now_p, now_q = self._law.log_chances(time)
+            log_p, log_q = now_p + log_share, np.logaddexp(now_q, now_p + log_rest)
+            later = self._law.log_time(log_p, log_q)
+            log_gain = later + np.log1p(-np.exp(np.fmin(np.log(time) - later, 0)))
+            total = self._log_expectation(log_gain, log_p, log_q, log_weight + now_p, 1)
+            return total - self._log_chance(self._working, time)[:, 0]
+
+        return self._over_time(
+            t,
+            lambda times: np.array([*map(at, times[:, None])]).T.reshape(len(self._signatures), -1),
+        )
+
+    def _moment(self, power: float) -> Array:
+        log_p, log_q, log_weight = self._nodes
+        with np.errstate(all="ignore"):
+            log_values = power * self._law.log_time(log_p, log_q)
+            return np.exp(self._log_expectation(log_values, log_p, log_q, log_weight, power))
+
+    def moment(self, power: float) -> Any:
+        """The raw moment; inf where it diverges."""
+        return self._shaped(self._moment(amount(power, "the power of a moment", positive=True)))
+
+    def _central(self, power: int) -> Array:
+        """Infinite with its raw moment. Taken about the mean directly, so that it does not cancel."""
+        log_p, log_q, log_weight = self._nodes
+        mean, raw = self._moment(1), self._moment(power)
+        result = np.empty(len(mean))
+        with np.errstate(all="ignore"):
+            log_t = self._law.log_time(log_p, log_q)
+            densities = moments.log_failure_densities(self._order, log_p, log_q) + log_weight
+            # Relative to the larger of the time and the least mean, so that a heavy tail cannot overflow.
+            scale = np.maximum(log_t, np.log(mean.min()))
+            weights = np.exp(np.minimum(densities + power * scale, 700))
+            for s in spans(len(mean), _TERMS_AT_ONCE // len(log_t)):
+                offsets = np.exp(log_t - scale) - mean[s, None] * np.exp(-scale)
+                result[s] = ((self._signatures[s] @ weights) * offsets**power).sum(axis=1)
+        return np.where(np.isinf(raw), inf, result)
+
+    def _standardised(self, power: int) -> Any:
+        """Undefined (nan) if the variance is infinite."""
+        with np.errstate(all="ignore"):
+            return self._shaped(self._central(power) / self._central(2) ** (power / 2))
+
+    @property
+    def mean(self) -> Any:
+        return self.moment(1)
+
+    @property
+    def variance(self) -> Any:
+        return self._shaped(self._central(2))
+
+    @property
+    def skewness(self) -> Any:
+        return self._standardised(3)
+
+    @property
+    def kurtosis(self) -> Any:
+        """Not the excess."""
+        return self._standardised(4)
+
+    @property
+    def entropy(self) -> Any:
+        """In nats. It differs from that under exponential components by the mean log hazard."""
+        log_p, log_q, log_weight = moments.unit_nodes(moments.quadrature_step(self._order))
+        with np.errstate(all="ignore"):
+            log_hazard = self._law.log_density(np.exp(self._law.log_time(log_p, log_q))) - log_p
+            weights = np.exp(moments.log_failure_densities(self._order, log_p, log_q) + log_weight)
+        shift = weights @ np.where(np.isfinite(log_hazard), log_hazard, 0)
+        return self._shaped(moments.entropies(self._signatures) - self._signatures @ shift)
+
+
+def common_reliability(signature: Signature, working: Array, failed: Array) -> Array:
+    """The reliability that identical components would need, to give the system these chances."""
+    with np.errstate(all="ignore"):
+        return np.exp(Lifetime(signature)._component_chances(working, failed)[0][0])

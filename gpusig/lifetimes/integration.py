@@ -1,0 +1,88 @@
+"""Integrals of reliability curves.
+
+SciPy's adaptive rules call the integrand a panel at a time. These curves cost a pass over a whole
+diagram for each call, so all open panels are evaluated together here.
+"""
+
+from collections.abc import Callable, Iterable
+from math import inf
+
+import numpy as np
+
+from gpusig.lifetimes.laws import Law
+from gpusig.structure.words import Array
+
+Curve = Callable[[Array], Array]  # times to values, with time on the last axis
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
+_LOGITS = np.array([36.0, 20, 10, 5, 2, 0, -2, -5, -12, -40, -300])
+_LOG_TIME_LIMIT = 600.0
+_ROUNDS = 30
+_MOST_PANELS = 2_000
+
+
+def integrate(curve: Curve, edges: Array, tolerance: float = 1e-11) -> Array:
+    """The integral over each interval between edges; the tolerance is relative to their sum."""
+
+    def estimate(low: Array, high: Array) -> Array:
+        half = (high - low) / 2
+        values = curve(((low + half)[:, None] + half[:, None] * _NODES).ravel())
+        return values.reshape(*values.shape[:-1], len(low), len(_NODES)) @ _WEIGHTS * half
+
+    low, high, owner = edges[:-1], edges[1:], np.arange(len(edges) - 1)
+    coarse = estimate(low, high)
+    totals = coarse.copy()
+    for _ in range(_ROUNDS):
+        middle = (low + high) / 2
+        low, high, owner = np.append(low, middle), np.append(middle, high), np.tile(owner, 2)
+        fine = estimate(low, high)
+        change = fine[..., : len(middle)] + fine[..., len(middle) :] - coarse
+        np.add.at(totals.T, owner[: len(middle)], change.T)
+        rough = np.abs(change) > tolerance * np.abs(totals).sum(axis=-1, keepdims=True)
+        still_open = np.tile(rough.reshape(-1, len(middle)).any(axis=0), 2)
+        if not 0 < still_open.sum() <= _MOST_PANELS:
+            break
+        low, high, owner, coarse = (
+            low[still_open],
+            high[still_open],
+            owner[still_open],
+            fine[..., still_open],
+        )
+    return totals
+
+
+def log_knots(laws: Iterable[Law], stretch: int = 1) -> Array:
+    """Log times that span the laws, and sums of up to `stretch` lifetimes, closer where they fail."""
+    with np.errstate(all="ignore"):
+        chances = -np.logaddexp(0, -_LOGITS), -np.logaddexp(0, _LOGITS)
+        found = np.concatenate([law.log_time(*chances) for law in set(laws)])
+    knots = np.unique(found[~np.isnan(found)].clip(-_LOG_TIME_LIMIT, _LOG_TIME_LIMIT))
+    kept = knots[np.unique(np.linspace(0, len(knots) - 1, 40).astype(int))]
+    return np.append(kept, kept[-1] + np.log(stretch) + 1)
+
+
+def subdivided(knots: Array, parts: int) -> Array:
+    return np.interp(np.arange((len(knots) - 1) * parts + 1) / parts, np.arange(len(knots)), knots)
+
+
+def areas(curve: Curve, knots: Array) -> Array:
+    """The integral from time 0 to each knot. Nothing has failed yet at the first."""
+    pieces = integrate(lambda log_t: curve(np.exp(log_t)) * np.exp(log_t), knots)
+    head = curve(np.exp(knots[:1])) * np.exp(knots[0])
+    return np.cumsum(np.concatenate([head, pieces], axis=-1), axis=-1)
+
+
+def area_until(curve: Curve, knots: Array, time: float) -> float:
+    if time == 0:
+        return 0.0
+    end = np.log(time)
+    return float(areas(curve, np.array([min(knots[0], end - 40), *knots[knots < end], end]))[-1])
+
+
+def mean_lifetime(reliability: Curve, knots: Array) -> Array:
+    """Past the last knot only a power of time can remain, and its integral is known."""
+    before, last = np.moveaxis(reliability(np.exp(knots[-1] - np.array([0.5, 0]))), -1, 0)
+    with np.errstate(all="ignore"):
+        power = 2 * np.log(before / last)
+        tail = np.where(power > 1 + 1e-9, last * np.exp(knots[-1]) / (power - 1), inf)
+    return areas(reliability, knots)[..., -1] + np.where(last > 1e-300, tail, 0)

@@ -1,0 +1,248 @@
+"""Lifetime laws of single components. They work in logarithms, so that both tails keep their digits."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from dataclasses import dataclass
+from math import inf, log
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from gpusig.errors import InputError, shown
+from gpusig.formats.calls import parse_call
+from gpusig.structure.words import Array
+
+STANDARD = "exponential(rate=1)"
+_DEEPEST = -690.0  # the log of about the least positive float
+
+
+def log_complement(log_x: Array) -> Array:
+    """log(1 - x)."""
+    return np.where(log_x > -0.7, np.log(-np.expm1(log_x)), np.log1p(-np.exp(log_x)))
+
+
+def _log_cumulative_hazard(log_p: Array, log_q: Array) -> Array:
+    return np.where(log_q < -40, log_q, np.log(-log_p))
+
+
+class Law(ABC):
+    """p is the chance of still working, and q that of having failed.
+
+    Callers silence NumPy's floating-point warnings: infinities are meant here.
+    """
+
+    tail = inf  # p falls as t to minus this power, so higher moments are infinite
+    last_time = inf
+
+    @abstractmethod
+    def log_chances(self, t: Array) -> tuple[Array, Array]: ...
+
+    @abstractmethod
+    def log_hazard(self, t: Array) -> Array: ...
+
+    @abstractmethod
+    def log_time(self, log_p: Array, log_q: Array) -> Array:
+        """The inverse of `log_chances`."""
+
+    def log_density(self, t: Array) -> Array:
+        return self.log_hazard(t) + self.log_chances(t)[0]
+
+    def chances(self, t: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.exp(self.log_chances(t))
+
+    def _deepened(self, log_t: Array, log_p: Array, depth: float) -> Array:
+        """Newton's method, for the times past the depth at which a quantile function gives out."""
+        deep = log_p < depth
+        guess = log_t[deep]
+        for _ in range(12 * bool(deep.any())):
+            t = np.exp(guess)
+            hazard = -self.log_chances(t)[0]
+            step = np.log(-log_p[deep] / hazard) * hazard / np.exp(guess + self.log_hazard(t))
+            guess = guess + np.where(np.isfinite(step), step, 0)
+        log_t[deep] = guess
+        return log_t
+
+
+@dataclass(frozen=True)
+class Weibull(Law):
+    shape: float
+    scale: float
+
+    def log_chances(self, t: Array) -> tuple[Array, Array]:
+        log_p = -((t / self.scale) ** self.shape)
+        return log_p, log_complement(log_p)
+
+    def log_hazard(self, t: Array) -> Array:
+        return log(self.shape / self.scale) + special.xlogy(self.shape - 1, t / self.scale)
+
+    def log_time(self, log_p: Array, log_q: Array) -> Array:
+        return log(self.scale) + _log_cumulative_hazard(log_p, log_q) / self.shape
+
+
+@dataclass(frozen=True)
+class Pareto(Law):
+    """Of the second kind, as Doostparast uses it: p = (1 + t / scale) ^ -shape."""
+
+    tail: float = 1.0
+    scale: float = 1.0
+
+    def log_chances(self, t: Array) -> tuple[Array, Array]:
+        log_p = -self.tail * np.log1p(t / self.scale)
+        return log_p, log_complement(log_p)
+
+    def log_hazard(self, t: Array) -> Array:
+        return log(self.tail) - np.log(self.scale + t)
+
+    def log_time(self, log_p: Array, log_q: Array) -> Array:
+        return log(self.scale) - log_p / self.tail + log_complement(log_p / self.tail)
+
+
+@dataclass(frozen=True)
+class Lognormal(Law):
+    mu: float
+    sigma: float
+
+    def log_chances(self, t: Array) -> tuple[Array, Array]:
+        z = (np.log(t) - self.mu) / self.sigma
+        return special.log_ndtr(-z), special.log_ndtr(z)
+
+    def log_hazard(self, t: Array) -> Array:
+        z = (np.log(t) - self.mu) / self.sigma
+        log_ratio = -z * z / 2 - log(2 * np.pi) / 2 - special.log_ndtr(-z)
+        return np.where((t > 0) & (t < inf), log_ratio - np.log(self.sigma * t), -inf)
+
+    def log_time(self, log_p: Array, log_q: Array) -> Array:
+        z = np.where(log_p < log_q, -special.ndtri_exp(log_p), special.ndtri_exp(log_q))
+        return self.mu + self.sigma * z
+
+
+@dataclass(frozen=True)
+class Gamma(Law):
+    shape: float
+    scale: float
+
+    def _log_unit_density(self, x: Array) -> Array:
+        return special.xlogy(self.shape - 1, x) - x - special.gammaln(self.shape)
+
+    def _far_log_hazard(self, x: Array) -> Array:
+        """Legendre's continued fraction, for where the survival function underflows."""
+        rest = np.zeros_like(x)
+        for k in range(60, 0, -1):
+            rest = k * (self.shape - k) / (x + 2 * k + 1 - self.shape + rest)
+        return np.log1p((1 - self.shape + rest) / x)
+
+    def log_chances(self, t: Array) -> tuple[Array, Array]:
+        x = np.minimum(t / self.scale, 1e300)
+        p, q = special.gammaincc(self.shape, x), special.gammainc(self.shape, x)
+        log_p = np.where(q < 0.5, np.log1p(-q), np.log(p))
+        if (far := p < 1e-280).any():
+            log_p = np.where(far, self._log_unit_density(x) - self._far_log_hazard(x), log_p)
+        return log_p, np.where(q < 0.5, np.log(q), np.log1p(-p))
+
+    def log_hazard(self, t: Array) -> Array:
+        x, log_p = t / self.scale, self.log_chances(t)[0]
+        unit = np.where(log_p < -600, self._far_log_hazard(x), self._log_unit_density(x) - log_p)
+        return unit - log(self.scale)
+
+    def log_time(self, log_p: Array, log_q: Array) -> Array:
+        late = special.gammainccinv(self.shape, np.exp(np.maximum(log_p, _DEEPEST)))
+        x = np.where(log_p < log_q, late, special.gammaincinv(self.shape, np.exp(log_q)))
+        return self._deepened(np.log(self.scale * x), log_p, _DEEPEST)
+
+
+class Frozen(Law):
+    """A frozen SciPy distribution. Whether its tail is a power is read off its far quantiles."""
+
+    def __init__(self, distribution: Any) -> None:
+        self._law = distribution
+        if not distribution.support()[0] >= 0:
+            raise InputError("a lifetime cannot be negative, but this distribution's support is")
+        self.last_time = float(distribution.support()[1])
+        with np.errstate(all="ignore"):
+            for self._depth in (_DEEPEST, -300.0, -100.0, -24.0):
+                depths = self._depth * np.array([0.6, 0.8, 1.0])
+                log_times = np.log(distribution.isf(np.exp(depths)))
+                if np.allclose(distribution.logsf(np.exp(log_times)), depths, rtol=1e-5):
+                    break
+            slopes = -np.diff(depths) / np.diff(log_times)
+        if (
+            self.last_time == inf
+            and np.isfinite(slopes).all()
+            and abs(slopes[1] / slopes[0] - 1) < 1e-2
+        ):
+            self.tail = round(float(slopes[1]), 6)
+
+    def log_chances(self, t: Array) -> tuple[Array, Array]:
+        return self._law.logsf(t), self._law.logcdf(t)
+
+    def log_density(self, t: Array) -> Array:
+        return self._law.logpdf(t)
+
+    def log_hazard(self, t: Array) -> Array:
+        return self._law.logpdf(t) - self._law.logsf(t)
+
+    def log_time(self, log_p: Array, log_q: Array) -> Array:
+        reached, late = np.maximum(log_p, self._depth), log_p < log_q
+        log_t = np.empty(log_p.shape)
+        log_t[late] = np.log(self._law.isf(np.exp(reached[late])))
+        log_t[~late] = np.log(self._law.ppf(np.exp(log_q[~late]) * (log_q[~late] > -200)))
+        if self.tail < inf:
+            return log_t + (reached - log_p) / self.tail
+        return self._deepened(log_t, log_p, self._depth)
+
+
+_SCALE = ("scale", "rate")
+_PARAMETERS: dict[str, list[Collection[str]]] = {
+    "exponential": [("rate", "mean", "scale")],
+    "weibull": [("shape",), _SCALE],
+    "gamma": [("shape",), _SCALE],
+    "lognormal": [("mu", "meanlog", "median"), ("sigma", "sdlog")],
+    "pareto": [("shape",), ("scale",)],
+}
+
+
+def as_law(law: Any) -> Law:
+    if isinstance(law, Law):
+        return law
+    if all(hasattr(law, method) for method in ("dist", "logsf", "logpdf", "isf")):
+        if not hasattr(law.dist, "pdf"):
+            raise InputError("a lifetime's distribution must be continuous")
+        return Frozen(law)
+    if not isinstance(law, str):
+        raise InputError(
+            f"a lifetime is text such as '{STANDARD}' or a frozen SciPy distribution, not {shown(law)}"
+        )
+    name, values = parse_call(law, _PARAMETERS, "lifetime law")
+    for key, value in values.items():
+        if key not in ("mu", "meanlog") and not 1e-100 <= value <= 1e100:
+            bound = "be positive" if value <= 0 else "be from 1e-100 to 1e100"
+            raise InputError(f"{key} must {bound}, not {value:g}")
+    if name == "lognormal":
+        mu = (
+            log(values["median"])
+            if "median" in values
+            else values.get("mu", values.get("meanlog", 0))
+        )
+        return Lognormal(mu, values.get("sigma") or values["sdlog"])
+    scale = values.get("scale") or values.get("mean") or 1 / values["rate"]
+    family = {"gamma": Gamma, "pareto": Pareto}.get(name, Weibull)
+    return family(values.get("shape", 1.0), scale)
+
+
+def as_times(t: Any) -> Array:
+    try:
+        times = np.asarray(t, float)
+    except (TypeError, ValueError):
+        raise InputError(f"a time must be a number, not {shown(t)}") from None
+    if t is None or not (times >= 0).all():
+        raise InputError(
+            f"a time must be 0 or more, not {t if t is None else times[~(times >= 0)].flat[0]}"
+        )
+    return times + 0.0  # makes -0 positive
+
+
+def shaped(values: Array, shape: tuple[int, ...]) -> Any:
+    """A float for a single time, otherwise an array."""
+    return values.reshape(shape) if shape else float(values.reshape(()))
