@@ -90,7 +90,9 @@ class Evaluator:
         inputs = [tables.to_int(tables.works(inner, i)) for i in range(inner)]
         true = (1 << (1 << inner)) - 1
         blocks = [
-            self.circuit.evaluate(inputs + [true * (b >> i & 1) for i in range(order - inner)], true)
+            self.circuit.evaluate(
+                inputs + [true * (b >> i & 1) for i in range(order - inner)], true
+            )
             for b in range(1 << (order - inner))
         ]
         return Table(order, np.concatenate([tables.from_int(block, inner) for block in blocks]))
@@ -150,7 +152,9 @@ class Evaluator:
         method, budget = self.settings.method, float(self.settings.memory_mb)
         cpu_can = self.order <= limits.CPU_STATE_COMPONENTS
         if method == "auto" and self.order <= limits.CUDA_STATE_COMPONENTS:
-            by_hand = self.settings.backend == "cuda" or (cpu_can and self.settings.backend != "auto")
+            by_hand = self.settings.backend == "cuda" or (
+                cpu_can and self.settings.backend != "auto"
+            )
             if by_hand or isinstance(self.structure, Table) or self._work() < _TRIVIAL_WORK:
                 method = "states"
             elif cpu_can:
@@ -214,7 +218,9 @@ class Evaluator:
         if isinstance(self.structure, Table):
             return self.diagram()
         try:
-            return self.diagram(min(self.settings.memory_mb, 8 * self._worth(self.settings.memory_mb)))
+            return self.diagram(
+                min(self.settings.memory_mb, 8 * self._worth(self.settings.memory_mb))
+            )
         except TooLargeError:
             return None
 
@@ -230,5 +236,7 @@ def states_by_type(shape: Sequence[int]) -> Array:
     """How many states there are with each number working of each type."""
     states = np.array(1, object)
     for size in shape:
-        states = np.multiply.outer(states, np.array([comb(size - 1, k) for k in range(size)], object))
+        states = np.multiply.outer(
+            states, np.array([comb(size - 1, k) for k in range(size)], object)
+        )
     return states

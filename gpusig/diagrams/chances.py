@@ -52,7 +52,9 @@ def conditionals(diagram: Diagram, p: Array, q: Array) -> Conditionals:
             gain = np.where(
                 working[:, 0] < 0.5, working[:, 0] - failed[:, 0], failed[:, 1] - working[:, 1]
             )
-            result[:, i, span] = [(reach * x).sum(axis=0) for x in (failed[:, 1], working[:, 1], gain)]
+            result[:, i, span] = [
+                (reach * x).sum(axis=0) for x in (failed[:, 1], working[:, 1], gain)
+            ]
             reached = np.zeros((len(below), reach.shape[1]))
             np.add.at(reached, layer[:, 0], reach * q[i, span])
             np.add.at(reached, layer[:, 1], reach * p[i, span])

@@ -6,6 +6,7 @@ From the bottom up, each node holds a polynomial with one variable a type. The c
 
 from collections.abc import Sequence
 from math import comb, prod
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,7 @@ def _carry(values: Array) -> None:
 
 def _fill(new: Array, old: Array, layer: Array, axis: int, carry: bool) -> None:
     """new = old[if failed] + x * old[if working], where x is the variable along `axis`."""
-    before = (slice(None),) * axis
+    before: Any = (slice(None),) * axis
     if new.shape[1] > old.shape[1]:
         failed, working = np.zeros((2, *new.shape[:2], *old.shape[2:]), np.uint64)
         failed[:, :-1], working[:, :-1] = old[layer[:, 0]], old[layer[:, 1]]
@@ -69,7 +70,7 @@ def count_by_type(
         _fill_layer(new, old, layer, axis, carry, threads)
         old = new
         progress(sum(sizes[: step + 1]), sum(sizes))
-    return sum(limb.astype(object) << _LIMB_BITS * k for k, limb in enumerate(old[0]))
+    return np.sum([limb.astype(object) << _LIMB_BITS * k for k, limb in enumerate(old[0])], axis=0)
 
 
 def _fill_layer(new: Array, old: Array, layer: Array, axis: int, carry: bool, threads: int) -> None:

@@ -37,7 +37,9 @@ def _steps(network: Network) -> Iterator[tuple[str, int, int, int]]:
         if not open_edges[node]:
             yield "leave", node, node, PERFECT
         # First the edges that let a node leave.
-        for other, component in sorted(earlier[node], key=lambda e: (open_edges[e[0]], place[e[0]])):
+        for other, component in sorted(
+            earlier[node], key=lambda e: (open_edges[e[0]], place[e[0]])
+        ):
             yield "join", other, node, component
             for end in (other, node):
                 open_edges[end] -= 1

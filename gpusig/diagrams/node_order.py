@@ -35,7 +35,9 @@ def _search(neighbours: list[int], terminals: int, start: int, width: int) -> _P
                 # A node with fewer untaken neighbours will leave the frontier sooner.
                 rim = (reachable | neighbours[node]) & ~now
                 size = min(kept.bit_count() + rim.bit_count() / 8, 200)
-                total = cost + _GROWTH**size * _TERMINAL_FACTOR[min((now & terminals).bit_count(), 2)]
+                total = (
+                    cost + _GROWTH**size * _TERMINAL_FACTOR[min((now & terminals).bit_count(), 2)]
+                )
                 if now not in best or total < best[now].cost:
                     best[now] = _Partial(total, now, kept, rim, (*order, node))
         beam = sorted(best.values(), key=lambda partial: partial.cost)[:width]
@@ -52,7 +54,10 @@ def node_order(network: Network) -> tuple[int, ...]:
     terminals = sum(1 << node for node in network.terminals)
     ranked = sorted(range(count), key=lambda v: (not terminals >> v & 1, neighbours[v].bit_count()))
     starts = dict.fromkeys(ranked[:2] + sorted(ranked, key=lambda v: neighbours[v].bit_count()))
-    tried = [_search(neighbours, terminals, v, 1) for v in list(starts)[: min(_STARTS, 1 + 2000 // count)]]
+    tried = [
+        _search(neighbours, terminals, v, 1)
+        for v in list(starts)[: min(_STARTS, 1 + 2000 // count)]
+    ]
     tried.sort(key=lambda partial: partial.cost)
     # Search wider only in proportion to the work that a better order could save.
     width = int(min(tried[0].cost / count / 100_000, 4000 / count))

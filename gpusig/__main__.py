@@ -1,0 +1,3 @@
+from gpusig.cli import main
+
+main()

@@ -1,0 +1,88 @@
+"""The command line. Commands import the library when they run, so that --help is instant."""
+
+import logging
+import os
+import signal
+import sys
+from contextlib import suppress
+
+import click
+
+from gpusig.cli import algebra, catalogues, machine, missions, models, pictures, queries, systems
+from gpusig.errors import InputError, RunError
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> object:
+        """Exit 2 is bad input and 1 a failed run; neither shows a traceback."""
+        try:
+            result = super().invoke(ctx)
+            sys.stdout.flush()
+            return result
+        except (click.ClickException, click.exceptions.Exit):
+            raise
+        except BrokenPipeError:  # the reader has all that it wants, as with `| head`
+            _discard_output()
+            ctx.exit(0)
+        except KeyboardInterrupt:
+            message, code = "interrupted; no result was written", 1
+        except InputError as error:
+            message, code = str(error), 2
+        except RunError as error:
+            message, code = str(error), 1
+        except MemoryError:
+            message, code = "out of memory", 1
+        except OSError as error:
+            _discard_output()
+            message, code = str(error), 1
+        except Exception as error:
+            if os.environ.get("GPUSIG_DEBUG"):
+                raise
+            message, code = f"internal error, {error!r}; GPUSIG_DEBUG=1 shows where", 1
+        click.echo(f"Error: {message}", err=True)
+        ctx.exit(code)
+
+
+def _discard_output() -> None:
+    """Python flushes once more as it exits, and would report the same failure again."""
+    with suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="gpusig", prog_name="gpusig")
+@click.pass_context
+def cli(ctx: click.Context) -> None:
+    """Every coherent system up to order 7, and exact system signatures, on CUDA or CPU.
+
+    A SYSTEM is a file or text such as "bridge", "{1,2} {1,3}" or "A & (B | C)". A CATALOGUE is a
+    file, or an order from 1 to 6.
+    """
+    log, notes = logging.getLogger("gpusig"), _Notes()
+    log.setLevel(logging.INFO)
+    log.addHandler(notes)
+    ctx.call_on_close(lambda: log.removeHandler(notes))
+
+
+for _module in (catalogues, queries, systems, algebra, models, missions, pictures, machine):
+    for _command in _module.COMMANDS:
+        cli.add_command(_command)
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # as job schedulers stop a run
+    sys.set_int_max_str_digits(0)  # exact moments of a large system are long
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    cli(prog_name="gpusig")

@@ -1,0 +1,304 @@
+"""Commands for the algebra of signatures. An OPERAND is a system or a signature."""
+
+from itertools import islice
+from typing import Any
+
+import click
+
+import gpusig
+from gpusig.cli import options
+from gpusig.cli.printing import print_fields, print_json, print_lines, print_report, print_table
+from gpusig.cli.systems import LISTED_SETS, print_description, read_system
+
+
+@click.command()
+@click.argument("operands", nargs=-1, required=True, metavar="OPERAND...")
+@click.option("--weights", help="Mix the operands with these probabilities.")
+@click.option("--dual", is_flag=True)
+@click.option(
+    "--lift", type=int, metavar="N", help="The equivalent signature of this greater order."
+)
+@click.option("--reduce", is_flag=True, help="The equivalent signature of least order, and why.")
+@options.as_json
+def signature(
+    operands: tuple[str, ...],
+    weights: str | None,
+    dual: bool,
+    lift: int | None,
+    reduce: bool,
+    as_json: bool,
+) -> None:
+    """Convert, mix, lift or reduce signatures.
+
+    An OPERAND is a system, a signature such as "0 1/5 3/5 1/5 0", or a vector after one of the
+    headings cumulative:, minimal:, maximal:, path-counts:, cut-counts: and polynomial:.
+    """
+    from gpusig.output.descriptions import describe_signature
+    from gpusig.system import as_signature
+
+    if weights is None and len(operands) > 1:
+        raise click.UsageError(
+            "several operands need --weights; put a signature's entries in quotes"
+        )
+    result, remarks = gpusig.Signature.mixture([*map(as_signature, operands)], weights or [1]), {}
+    if dual:
+        result = result.dual()
+    if reduce:
+        result, remarks["obstacle"], remarks["reason"] = result.reduce()
+    if lift is not None:
+        result = result.lift(lift)
+    print_description(describe_signature(result) | remarks, as_json)
+
+
+@click.command()
+@click.argument("first", metavar="A")
+@click.argument("second", metavar="B")
+@options.as_json
+def compare(first: str, second: str, as_json: bool) -> None:
+    """Compare two systems or signatures, of any sizes. "<" means that A is the worse."""
+    from dataclasses import asdict
+
+    result = gpusig.compare(first, second)
+    if as_json:
+        return print_json(asdict(result))
+    names = {"st": "stochastic", "hr": "hazard rate", "lr": "likelihood ratio"}
+    orders = {
+        f"signatures, {names[kind]}": verdict for kind, verdict in result.signature_order.items()
+    }
+    orders["lifetimes, stochastic"] = result.lifetime_order["st"]
+    fields: dict[str, Any] = {
+        "equivalent": "yes" if result.equivalent else "no",
+        "compared at order": result.order,
+    }
+    fields |= {
+        label: "not ordered" if verdict == "none" else f"A {verdict} B"
+        for label, verdict in orders.items()
+    }
+    if result.crossings:
+        from math import log
+
+        fields["cross at reliability p"] = result.crossings
+        fields["or at time -log p"] = [-log(p) for p in result.crossings]
+        fields["better at first"] = "A" if result.better_early == "first" else "B"
+    print_fields(fields)
+
+
+@click.command()
+@click.argument("catalogue")
+@click.option("--kind", type=options.choice("st", "hr", "lr"), default="st", show_default=True)
+@click.option("--hasse", is_flag=True, help="List the Hasse diagram's edges, as signature rows.")
+@options.tabular
+@options.plot
+def orderings(
+    catalogue: str,
+    kind: str,
+    hasse: bool,
+    as_json: bool,
+    as_csv: bool,
+    plot: str | None,
+    force: bool,
+) -> None:
+    """Order a catalogue's signatures. Order 7 needs no file."""
+    from gpusig.output import plots
+    from gpusig.signatures.orderings import covers
+
+    table = gpusig.signature_table(catalogue)
+    if plot and len(table) > plots.MOST_IN_HASSE:
+        raise gpusig.InputError(
+            f"a drawing takes up to {plots.MOST_IN_HASSE} signatures, not {len(table):,}; --hasse lists the edges"
+        )
+    below, count = table.relation(kind), len(table)
+    summary = {
+        "order": table.order,
+        "kind": kind,
+        "signatures": count,
+        "pairs": count * (count - 1) // 2,
+        "ordered_pairs": int(below.sum()) - count,
+    }
+    edges = covers(below) if hasse or plot else []
+    if plot:
+        with plots.figure(plot, force) as (axes,):
+            plots.hasse(
+                axes, edges, [str(s) if table.order < 5 else str(k) for k, s in enumerate(table)]
+            )
+    if hasse:
+        print_report(summary | {"hasse": edges}, ["lower", "higher"], edges, [], as_json, as_csv)
+    else:
+        print_report(summary, list(summary), [list(summary.values())], [], as_json, as_csv)
+
+
+@click.command()
+@click.argument("signature")
+@options.as_json
+def realise(signature: str, as_json: bool) -> None:
+    """Build a system with this signature, or say why there is none."""
+    from gpusig.errors import TooLargeError
+    from gpusig.formats.operands import has_heading
+    from gpusig.system import as_signature, list_sets
+
+    found = gpusig.realise(as_signature(signature) if has_heading(signature) else signature)
+    fields: dict[str, Any] = {
+        "signature": found.signature,
+        "monotone": found.system is not None,
+        "coherent": found.coherent,
+    }
+    fields |= {"reason": found.reason, "minimal_paths": None}
+    try:
+        if found.system is not None:
+            fields |= {
+                "minimal_paths": list_sets(found.system, False, LISTED_SETS),
+                "irrelevant": found.system.irrelevant,
+            }
+    except TooLargeError as error:
+        fields["omitted"] = {"minimal_paths": str(error)}
+    print_description(
+        fields
+        if as_json or found.coherent is not None
+        else fields | {"coherent": "not known past order 7"},
+        as_json,
+    )
+
+
+@click.command()
+@click.argument("system")
+@click.option("--component", help="Split only this component.")
+@click.option(
+    "--limit",
+    type=click.IntRange(1),
+    default=50,
+    show_default=True,
+    metavar="N",
+    help="The most splits to list.",
+)
+@options.as_json
+def splits(system: str, component: str | None, limit: int, as_json: bool) -> None:
+    """Find the splits of a component, and merges of a pair, that keep a system equivalent."""
+    from gpusig.formats.names import sets_text
+
+    parsed = read_system(system)
+    found = list(islice(gpusig.splits(parsed, component), limit + 1))
+    groups: dict[str, list[Any]] = {"splits": found[:limit], "merges": list(gpusig.merges(parsed))}
+    if as_json:
+        records = {
+            key: [{"components": row[:2], "minimal_cuts": row.system.minimal_cuts} for row in rows]
+            for key, rows in groups.items()
+        }
+        return print_json(records | {"more_splits": len(found) > limit})
+    table = [
+        [key[:-1], row[:2], "cuts: " + sets_text(row.system.minimal_cuts)]
+        for key, rows in groups.items()
+        for row in rows
+    ]
+    if table:
+        print_table(["change", "components", "equivalent system"], table)
+    if not table or len(found) > limit:
+        print_lines(
+            [
+                "there are more splits; see --limit"
+                if table
+                else "no split or merge keeps it equivalent"
+            ]
+        )
+
+
+_OPERATIONS = {
+    "series": 2,
+    "parallel": 2,
+    "replace": 2,
+    "hybrid": 2,
+    "upgrade": 1,
+    "series-reduction": 1,
+}
+
+
+@click.command()
+@click.argument("operation", type=options.choice(*_OPERATIONS))
+@click.argument("operands", nargs=-1, required=True, metavar="A [B]")
+@click.option("--component", help="The one to replace or remove, or the name of a hybrid's pivot.")
+@click.option(
+    "--kind",
+    type=options.choice("series", "parallel", "expansion"),
+    default="series",
+    show_default=True,
+    help="Of upgrade.",
+)
+@options.as_json
+def compose(
+    operation: str, operands: tuple[str, ...], component: str | None, kind: str, as_json: bool
+) -> None:
+    """Make a system from others, or a signature if any operand is one.
+
+    `replace` puts the module B in the place of --component, or without that, of every component.
+    `hybrid` is A while a new pivot works, and B once it has failed.
+    """
+    from gpusig.formats.operands import signature_in
+    from gpusig.output.descriptions import describe_signature, describe_system
+    from gpusig.system import as_signature
+
+    if len(operands) != _OPERATIONS[operation]:
+        raise click.UsageError(
+            f"{operation} takes {'A and B' if _OPERATIONS[operation] == 2 else 'only A'}"
+        )
+    on_signatures = any(map(signature_in, operands))
+    if component is not None and (on_signatures or operation in ("series", "parallel", "upgrade")):
+        raise click.UsageError(
+            "--component is for replace, hybrid and series-reduction, on systems"
+        )
+    read: Any = as_signature if on_signatures else read_system
+    first, *others = map(read, operands)
+    if operation == "upgrade":
+        result = first.upgrade(kind)
+    elif operation == "replace":
+        result = (
+            first.replace_all(*others) if component is None else first.replace(component, *others)
+        )
+    else:
+        result = getattr(first, operation.replace("-", "_"))(
+            *others, *[component] * (component is not None)
+        )
+    print_description(
+        describe_signature(result) if on_signatures else describe_system(result, LISTED_SETS),
+        as_json,
+    )
+
+
+@click.command()
+@click.argument("operand")
+@options.law
+@options.times
+@click.option(
+    "--quantile",
+    type=float,
+    multiple=True,
+    metavar="P",
+    help="A probability of failure; may be repeated.",
+)
+@options.tabular
+def lifetime(
+    operand: str,
+    lifetime: str,
+    at: tuple[float, ...],
+    quantile: tuple[float, ...],
+    as_json: bool,
+    as_csv: bool,
+) -> None:
+    """Moments, quantiles and curves of a system or signature with identical components."""
+    from gpusig.output.tables import field_lines
+
+    life = gpusig.Lifetime(operand, lifetime)
+    summary = {
+        name: getattr(life, name)
+        for name in ("mean", "variance", "skewness", "kurtosis", "entropy")
+    }
+    quantiles = list(zip(quantile, life.quantile(quantile).tolist()))
+    columns = ["time", "reliability", "unreliability", "density", "hazard", "mean_residual_life"]
+    rows = list(zip(at, *(getattr(life, name)(at).tolist() for name in columns[1:])))
+    document = summary | {"quantiles": quantiles, "at": [dict(zip(columns, row)) for row in rows]}
+    fields = summary | {f"quantile {p:g}": time for p, time in quantiles}
+    if rows:
+        print_report(document, columns, rows, field_lines(fields.items()), as_json, as_csv)
+    else:
+        print_report(document, ["quantity", "value"], fields.items(), [], as_json, as_csv)
+
+
+COMMANDS = [signature, compare, orderings, realise, splits, compose, lifetime]

@@ -1,0 +1,109 @@
+"""Commands that make catalogues and check them."""
+
+import os
+import time
+from typing import Any
+
+import click
+
+import gpusig
+from gpusig.cli import options
+from gpusig.cli.printing import note, print_fields, print_json, print_table, progress_bar
+
+
+@click.command()
+@click.argument("order", type=int)
+@click.option("-o", "--output", metavar="FILE", help="The HDF5 file to write.  [required]")
+@click.option(
+    "--signature", help='Only the systems with this signature, such as "0 1/5 3/5 1/5 0".'
+)
+@click.option(
+    "--family",
+    type=options.choice("coherent", "series-parallel", "few-paths"),
+    default="coherent",
+    show_default=True,
+)
+@click.option("--max-paths", type=int, metavar="M", help="For few-paths: the most minimal paths.")
+@click.option(
+    "--resume", is_flag=True, help="Carry on from the checkpoint of an interrupted build."
+)
+@options.force
+@options.pool
+@options.as_json
+def build(order: int, output: str | None, as_json: bool, **settings: Any) -> None:
+    """Write the catalogue of every system of an order."""
+    if output is None:  # an impossible order is the more useful complaint
+        from gpusig.enumeration.jobs import checked_job
+
+        checked_job(order, settings["family"], settings["max_paths"], settings["signature"])
+        raise click.UsageError("Missing option '-o' / '--output'.")
+    start = time.monotonic()
+    with progress_bar("building", "systems") as progress:
+        totals = gpusig.build(order, output, progress=progress, **settings)
+    note(
+        f"wrote {output}: {os.path.getsize(output) / 1e6:,.1f} MB in {time.monotonic() - start:.1f} s"
+    )
+    print_fields(totals._asdict(), as_json)
+
+
+@click.command()
+@click.argument("order", type=int)
+@options.pool
+@options.as_json
+def count(order: int, as_json: bool, **settings: Any) -> None:
+    """Enumerate every coherent system of an order, and store nothing."""
+    with progress_bar("counting", "systems") as progress:
+        totals = gpusig.count(order, progress=progress, **settings)
+    print_fields(totals._asdict(), as_json)
+
+
+@click.command()
+@click.argument("catalogue")
+@options.as_json
+def info(catalogue: str, as_json: bool) -> None:
+    """Say what a catalogue holds."""
+    from gpusig.catalogue import layout
+    from gpusig.catalogue.reader import file_of
+
+    with gpusig.open(catalogue) as opened:
+        file = file_of(opened)
+        fields = {"format": layout.FORMAT, "format_version": file.version, **file.job.attributes()}
+        labelled = int(opened.signatures.column("labelled").sum())
+        fields |= {
+            "systems": len(opened),
+            "labelled": labelled,
+            "signatures": len(opened.signatures),
+        }
+        print_fields(fields | {"bytes": os.path.getsize(file.path)}, as_json)
+
+
+@click.command()
+@click.argument("catalogue")
+@click.option(
+    "--sample",
+    type=int,
+    default=200_000,
+    show_default=True,
+    metavar="ROWS",
+    help="Rows whose canonical form is checked.",
+)
+@options.backend
+@options.as_json
+def verify(catalogue: str, as_json: bool, **settings: Any) -> None:
+    """Re-evaluate a catalogue's tables, independently of the enumerator."""
+    with progress_bar("verifying", "rows") as progress:
+        result = gpusig.verify(catalogue, progress=progress, **settings)
+    if as_json:
+        print_json(
+            {"passed": result.passed, "checks": [check._asdict() for check in result.checks]}
+        )
+    else:
+        print_table(
+            ["check", "result", "detail"],
+            ([c.name, "ok" if c.passed else "FAILED", c.detail] for c in result.checks),
+        )
+    if not result.passed:
+        raise gpusig.RunError(next(check.detail for check in result.checks if not check.passed))
+
+
+COMMANDS = [build, count, info, verify]

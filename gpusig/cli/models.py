@@ -1,0 +1,248 @@
+"""Commands for models with several types of component."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from gpusig.cli import options
+from gpusig.cli.printing import print_report, progress_bar
+
+if TYPE_CHECKING:
+    from gpusig import Model
+
+model_argument = options.together(
+    click.argument("source", metavar="MODEL"),
+    click.option("--lifetime", metavar="LAW", help="For a bare system, or types that have none."),
+)
+no_swaps = click.option("--no-swaps", is_flag=True, help="Leave out the model's swaps.")
+
+
+def read_model(
+    source: str, lifetime: str | None, no_swaps: bool, plot: str | None, force: bool
+) -> "Model":
+    from gpusig.analysis.model import as_model
+    from gpusig.output.plots import check_target
+
+    if plot:
+        check_target(plot, force)
+    model = as_model(source, lifetime)
+    return model.with_swaps([]) if no_swaps else model
+
+
+def asked_times(at: tuple[float, ...]) -> Any:
+    """One time gives single numbers, and several give lists."""
+    return list(at) if len(at) > 1 else at[0] if at else None
+
+
+def _analysis(model: "Model", at: tuple[float, ...]) -> dict[str, Any]:
+    from gpusig.analysis.model import types_of
+
+    t, types = asked_times(at), types_of(model)
+    has_chances = bool(at) or all(kind.fixed for kind in types)
+    return {
+        "swaps": model.swaps,
+        "reliability": model.reliability(t) if has_chances else None,
+        "unreliability": model.unreliability(t) if has_chances else None,
+        "mttf": model.mttf if all(kind.lifetime for kind in types) else None,
+        "survival_signature": [
+            [*cell, value] for cell, value in model.survival_signature().items()
+        ],
+    }
+
+
+@click.command()
+@model_argument
+@options.times
+@no_swaps
+@click.option("--scenarios", "side_by_side", is_flag=True, help="Compare every swap scenario.")
+@options.counting
+@options.tabular
+@options.plot
+def analyze(
+    source: str,
+    lifetime: str | None,
+    at: tuple[float, ...],
+    no_swaps: bool,
+    side_by_side: bool,
+    as_json: bool,
+    as_csv: bool,
+    plot: str | None,
+    force: bool,
+    **settings: Any,
+) -> None:
+    """A model's exact survival signature, reliability and MTTF. MODEL may be a bare system."""
+    from gpusig.output import model_plots
+    from gpusig.output.tables import table_lines
+
+    with progress_bar("evaluating", "steps") as progress:
+        model = read_model(source, lifetime, no_swaps, plot, force).using(
+            progress=progress, **settings
+        )
+        models = model.scenarios if side_by_side else {"survival_signature": model}
+        results = {name: _analysis(each, at) for name, each in models.items()}
+        document = (
+            {"types": model.types, "at": asked_times(at), **_analysis(model, at)} if as_json else {}
+        )
+    if plot:
+        model_plots.reliability(
+            models if side_by_side else {"with swaps" if model.swaps else "system": model},
+            plot,
+            force,
+        )
+    if side_by_side:
+        document["scenarios"] = results
+    cells = zip(*(result["survival_signature"] for result in results.values()))
+    rows = ([*same[0][:-1], *(row[-1] for row in same)] for same in cells)
+    keys = [
+        key
+        for key in ("mttf", "reliability", "unreliability")
+        if next(iter(results.values()))[key] is not None
+    ]
+    when = f" at {', '.join(f'{t:g}' for t in at)}" * bool(at)
+    summary = [
+        [key + when * (key != "mttf"), *(result[key] for result in results.values())]
+        for key in keys
+    ]
+    remarks = (
+        table_lines(["quantity", *(results if side_by_side else ["value"])], summary)
+        if keys
+        else []
+    )
+    print_report(document, [*model.types, *results], rows, remarks, as_json, as_csv)
+
+
+@click.command()
+@model_argument
+@options.times
+@no_swaps
+@click.option("--joint", is_flag=True, help="The joint importance of each pair.")
+@options.tabular
+@options.plot
+def importance(
+    source: str,
+    lifetime: str | None,
+    at: tuple[float, ...],
+    no_swaps: bool,
+    joint: bool,
+    as_json: bool,
+    as_csv: bool,
+    plot: str | None,
+    force: bool,
+) -> None:
+    """Each component's importance, by six measures. Without a time, only the structural one."""
+    from gpusig.analysis.model import types_of
+    from gpusig.output import model_plots
+
+    model = read_model(source, lifetime, no_swaps, plot, force)
+    if plot:
+        model_plots.importance(model, joint, plot, force)
+    timeless = not at and not all(kind.fixed for kind in types_of(model))
+    records: list[dict[str, Any]] = []
+    for t in at or [None]:
+        if joint:
+            records += (
+                [
+                    {"time": t, "first": a, "second": b, "joint": value}
+                    for (a, b), value in model.joint_importance(t).items()
+                ]
+                if not (timeless and plot)
+                else []
+            )
+        else:
+            found = (
+                {"structural": model.swapped_system.structural_importance}
+                if timeless
+                else model.importance(t)
+            )
+            records += [
+                {"time": t, "component": name} | {key: found[key][name] for key in found}
+                for name in model.system.components
+            ]
+    columns = [
+        key
+        for key in (records[0] if records else ["first", "second", "joint"])
+        if at or key != "time"
+    ]
+    definition = (
+        "the chance that a minimal cut holding the component has failed, given that the system has"
+    )
+    remarks = [f"fussell_vesely is {definition}; its other definition equals criticality."] * (
+        "fussell_vesely" in columns
+    )
+    document = {
+        "swaps": model.swaps,
+        "fussell_vesely_definition": definition,
+        "importance": records,
+    }
+    print_report(
+        document,
+        columns,
+        ([record[key] for key in columns] for record in records),
+        remarks,
+        as_json,
+        as_csv,
+    )
+
+
+@click.command()
+@model_argument
+@click.option("--penalty", type=float, help="The cost of a failure.")
+@click.option(
+    "--downtime", type=float, help="The cost of each unit of time failed, before the horizon."
+)
+@click.option("--horizon", type=float)
+@click.option("--replacement", type=float, help="The cost of a planned replacement.")
+@click.option("--swap-cost", "swap", type=float, help="The cost of enabling the model's own swaps.")
+@options.tabular
+@options.plot
+def costs(
+    source: str,
+    lifetime: str | None,
+    as_json: bool,
+    as_csv: bool,
+    plot: str | None,
+    force: bool,
+    **prices: Any,
+) -> None:
+    """Each swap scenario's costs, the cheapest, and the swap costs that break even.
+
+    Options override the model's [costs].
+    """
+    from math import inf
+
+    from gpusig.output import model_plots
+
+    model = read_model(source, lifetime, False, plot, force)
+    report = model.costs(**prices)
+    if plot:
+        model_plots.costs(model, report, plot, force)
+    found = report.scenarios.values()
+    rows: list[list[Any]] = [
+        ["swap_cost", *(row.swap_cost for row in found), None],
+        ["mttf", *(row.mttf for row in found), None],
+    ]
+    for criterion, cheapest in report.cheapest.items():
+        rows.append([criterion, *(row.costs[criterion] for row in found), cheapest])
+        rows.append(
+            [f"{criterion}_break_even", *(row.break_even.get(criterion) for row in found), None]
+        )
+    if "age_replacement" in report.cheapest:
+        rows.append(
+            ["best_age", *("never" if row.best_age == inf else row.best_age for row in found), None]
+        )
+    remarks = [
+        f"Never replacing is best in the scenario {name}."
+        for name, row in report.scenarios.items()
+        if row.best_age == inf
+    ]
+    document = {
+        "prices": report.prices._asdict(),
+        "scenarios": {name: row._asdict() for name, row in report.scenarios.items()},
+        "cheapest": report.cheapest,
+    }
+    print_report(
+        document, ["quantity", *report.scenarios, "cheapest"], rows, remarks, as_json, as_csv
+    )
+
+
+COMMANDS = [analyze, importance, costs]

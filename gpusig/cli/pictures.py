@@ -1,0 +1,118 @@
+"""The plot command."""
+
+from typing import Any
+
+import click
+
+import gpusig
+from gpusig.cli import options
+
+_output = options.together(
+    click.option(
+        "-o", "--output", required=True, metavar="FILE", help="A .png, .svg or .pdf file."
+    ),
+    options.force,
+)
+_operands = options.together(
+    click.argument("operands", nargs=-1, required=True, metavar="OPERAND..."),
+    click.option(
+        "--label", "labels", multiple=True, help="A name in the legend, for each operand in turn."
+    ),
+)
+_curve_options = options.together(
+    _operands,
+    options.law,
+    click.option(
+        "--until",
+        type=click.FloatRange(0, 1e300, min_open=True),
+        metavar="T",
+        help="The last time drawn.",
+    ),
+    _output,
+)
+
+
+@click.group()
+def plot() -> None:
+    """Draw signatures, reliability or hazard curves, or a catalogue."""
+
+
+def _signatures(operands: tuple[str, ...], labels: tuple[str, ...]) -> dict[str, Any]:
+    from gpusig.system import as_signature
+
+    if labels and (len(labels) != len(operands) or len(set(labels)) < len(labels)):
+        raise click.UsageError("give a different --label for each operand, or none")
+    return {label: as_signature(operand) for label, operand in zip(labels or operands, operands)}
+
+
+@plot.command()
+@_operands
+@_output
+def signature(operands: tuple[str, ...], labels: tuple[str, ...], output: str, force: bool) -> None:
+    """Bars of the signatures of systems."""
+    from gpusig.output import plots
+
+    with plots.figure(output, force) as (axes,):
+        plots.signature_bars(axes, _signatures(operands, labels))
+
+
+def _draw_curves(
+    quantity: str,
+    operands: tuple[str, ...],
+    labels: tuple[str, ...],
+    lifetime: str,
+    until: float | None,
+    output: str,
+    force: bool,
+) -> None:
+    import numpy as np
+
+    from gpusig.output import plots
+
+    with plots.figure(output, force) as (axes,):
+        signatures = _signatures(operands, labels)
+        lives = gpusig.Lifetime(list(signatures.values()), lifetime)
+        times = np.linspace(0, until or lives.quantile(0.99).max(), 301)
+        plots.curves(
+            axes, times, dict(zip(signatures, getattr(lives, quantity)(times))), "time", quantity
+        )
+        axes.set_ylim(bottom=0)
+
+
+@plot.command()
+@_curve_options
+def reliability(**request: Any) -> None:
+    """Reliability over time, with identical components."""
+    _draw_curves("reliability", **request)
+
+
+@plot.command()
+@_curve_options
+def hazard(**request: Any) -> None:
+    """Hazard rates over time, with identical components."""
+    _draw_curves("hazard", **request)
+
+
+@plot.command()
+@click.argument("catalogue")
+@click.option(
+    "--against", type=options.choice("deviation", "entropy"), default="deviation", show_default=True
+)
+@_output
+def catalogue(catalogue: str, against: str, output: str, force: bool) -> None:
+    """Every signature's mean against its deviation or entropy. Order 7 needs no file."""
+    from gpusig.output import plots
+
+    with plots.figure(output, force) as (axes,):
+        table = gpusig.signature_table(catalogue)
+        systems = table.column("systems")
+        values, label = (
+            (table.column("entropy"), "entropy (nats)")
+            if against == "entropy"
+            else (table.column("variance") ** 0.5, "standard deviation")
+        )
+        title = f"{systems.sum():,} systems of order {table.order}, in {len(table):,} signatures"
+        plots.scatter(axes, table.column("mean"), values, systems, label, title)
+
+
+COMMANDS = [plot]

@@ -1,0 +1,119 @@
+"""Results go to standard output; progress and notes go to standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from datetime import timedelta
+from itertools import islice
+from typing import Any
+
+import click
+
+_BAR_AFTER_SECONDS = 0.7
+_LOG_EVERY_SECONDS = 5
+
+
+def note(message: str) -> None:
+    click.echo(message, err=True)
+
+
+def _in_pieces(lines: Iterable[str]) -> Iterator[str]:
+    lines = iter(lines)
+    while piece := list(islice(lines, 1000)):
+        yield "\n".join(piece) + "\n"
+
+
+def print_lines(lines: Iterable[str]) -> None:
+    sys.stdout.writelines(_in_pieces(lines))
+
+
+def save_lines(lines: Iterable[str], path: str, force: bool) -> None:
+    from gpusig.storage.targets import new_file
+
+    with new_file(path, force) as file:
+        file.writelines(piece.encode() for piece in _in_pieces(lines))
+
+
+def print_json(document: Any) -> None:
+    from gpusig.formats.cells import to_json
+
+    print_lines([to_json(document)])
+
+
+def print_fields(fields: dict[str, Any], as_json: bool = False) -> None:
+    from gpusig.output.tables import field_lines
+
+    if as_json:
+        print_json(fields)
+    else:
+        print_lines(field_lines((key.replace("_", " "), value) for key, value in fields.items()))
+
+
+def print_table(
+    columns: Sequence[str], rows: Iterable[Sequence[Any]], as_csv: bool = False
+) -> None:
+    from gpusig.output.tables import table_lines
+
+    print_lines(table_lines(columns, rows, "csv" if as_csv else "text"))
+
+
+def print_report(
+    document: dict[str, Any],
+    columns: Sequence[str],
+    rows: Iterable[Sequence[Any]],
+    remarks: Iterable[str],
+    as_json: bool,
+    as_csv: bool,
+) -> None:
+    """The document as JSON, or its table as CSV, or the table and remarks for a reader."""
+    if as_json and as_csv:
+        raise click.UsageError("choose one of --json and --csv")
+    if as_json:
+        return print_json(document)
+    print_table(columns, rows, as_csv)
+    if not as_csv and (remarks := list(remarks)):
+        print_lines(["", *remarks])
+
+
+def _rate(done: int, total: int, seconds: float, unit: str) -> str:
+    left = (
+        f", {timedelta(seconds=round(seconds * (total - done) / done))} left"
+        if 0 < done <= total
+        else ""
+    )
+    return f"{done:,} {unit}, {done / seconds:,.0f} a second{left}"
+
+
+@contextmanager
+def progress_bar(what: str, unit: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal, or a line now and then in a log. Quick work shows neither."""
+    terminal = sys.stderr.isatty()
+    start = time.monotonic()
+    due = start + (_BAR_AFTER_SECONDS if terminal else _LOG_EVERY_SECONDS)
+    bar: Any = None
+    with ExitStack() as stack:
+
+        def update(done: int, total: int) -> None:
+            nonlocal due, bar
+            if (now := time.monotonic()) < due:
+                return
+            due = now + (0.1 if terminal else _LOG_EVERY_SECONDS)
+            rate = _rate(done, total, now - start, unit)
+            if not terminal:
+                return note(f"{what}: {f'{done / total:.0%}, ' if total else ''}{rate}")
+            if bar is None:
+                bar = stack.enter_context(_rich_bar(what))
+            bar.update(0, completed=done, total=total or None, rate=rate)
+
+        yield update
+
+
+def _rich_bar(what: str) -> Any:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn
+
+    columns = what, BarColumn(None), TaskProgressColumn(), "{task.fields[rate]}"
+    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+    bar.add_task(what, total=None, rate="")
+    return bar

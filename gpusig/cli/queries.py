@@ -1,0 +1,230 @@
+"""Commands that answer questions from a catalogue."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import click
+
+import gpusig
+from gpusig.cli import options
+from gpusig.cli.printing import print_json, print_lines, progress_bar, save_lines
+
+_MOMENTS = ("mean", "variance", "skewness", "kurtosis", "entropy")
+_PER_SYSTEM = ("system", "number", "paths", "cuts", "self_dual")
+
+filters = options.together(
+    click.option("--system", help="This system, in any labelling."),
+    click.option("--number", type=int, help="Navarro and Rubio's number, at order 5."),
+    click.option("--signature", help="Fractions, or rounded decimals."),
+    click.option("--minimal-signature"),
+    *(click.option(f"--{name}", metavar="RANGE") for name in _MOMENTS),
+    click.option("--paths", metavar="RANGE", help="The number of minimal paths."),
+    click.option("--cuts", metavar="RANGE", help="The number of minimal cuts."),
+    click.option(
+        "--self-dual/--not-self-dual", default=None, help="Equal to its own dual, label for label."
+    ),
+    click.option("--sort", type=options.choice("row", *_MOMENTS, "paths", "cuts"), default="row"),
+    click.option("--descending", is_flag=True),
+    click.option("--limit", type=click.IntRange(0), metavar="N"),
+    click.option(
+        "--signatures",
+        is_flag=True,
+        help="List signatures, not systems. Order 7 then needs no file.",
+    ),
+)
+
+
+def _by_signature(query: dict[str, Any]) -> bool:
+    return all(query[name] is None for name in _PER_SYSTEM) and query["sort"] not in (
+        "paths",
+        "cuts",
+    )
+
+
+def _signature_places(source: str, query: dict[str, Any]) -> tuple[Any, list[int]]:
+    from gpusig.catalogue.queries import Query
+
+    if not _by_signature(query):
+        raise gpusig.InputError(
+            "--signatures takes only the filters that follow from the signature"
+        )
+    table = gpusig.signature_table(source)
+    chosen = Query.of(
+        **{key: value for key, value in query.items() if key not in (*_PER_SYSTEM, "limit")}
+    )
+    return table, chosen.signature_places(table).tolist()
+
+
+@contextmanager
+def _listing(
+    source: str, signatures: bool, form: str, query: dict[str, Any]
+) -> Iterator[Iterator[str]]:
+    from gpusig.output import listings, tables
+
+    if signatures:
+        table, places = _signature_places(source, query)
+        yield tables.table_lines(
+            *listings.signature_table(table, places[: query["limit"]], form), form
+        )
+        return
+    with gpusig.open(source) as catalogue, progress_bar("searching", "rows") as progress:
+        found = catalogue.find(progress=progress, **query)
+        yield tables.table_lines(*listings.system_table(catalogue, found, form), form)
+
+
+def _count(source: str, signatures: bool, query: dict[str, Any]) -> int:
+    if signatures or _by_signature(query):
+        table, places = _signature_places(source, query)
+        total = len(places) if signatures else int(table.column("systems")[places].sum())
+        return total if query["limit"] is None else min(total, query["limit"])
+    with gpusig.open(source) as catalogue, progress_bar("searching", "rows") as progress:
+        query["sort"] = "row"
+        return len(catalogue.find(progress=progress, **query))
+
+
+def json_document(head: str, key: str, records: Iterable[str]) -> Iterator[str]:
+    """One JSON object whose last member is a list, made a record at a time."""
+    count, held = 0, f'{{{head}"{key}": ['
+    for count, record in enumerate(records, 1):
+        yield held + "," * (count > 1)
+        held = record
+    yield from (held, f'], "count": {count}}}')
+
+
+@click.command()
+@click.argument("catalogue")
+@filters
+@click.option("--count", is_flag=True, help="Print only how many there are.")
+@options.as_json
+def find(catalogue: str, signatures: bool, count: bool, as_json: bool, **query: Any) -> None:
+    """List the systems that pass every filter.
+
+    A RANGE is one value or LOW..HIGH, inclusive; either end may be left out.
+    """
+    if count:
+        total = _count(catalogue, signatures, query)
+        return print_json({"count": total} if as_json else total)
+    with _listing(catalogue, signatures, "jsonl" if as_json else "text", query) as lines:
+        print_lines(
+            json_document("", "signatures" if signatures else "systems", lines)
+            if as_json
+            else lines
+        )
+
+
+@click.command()
+@click.argument("catalogue")
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    help="A .csv, .jsonl, .md or .tex file.  [default: standard output]",
+)
+@click.option(
+    "--format",
+    "form",
+    type=options.choice("csv", "jsonl", "markdown", "latex"),
+    help="[default: by the file's suffix, or csv]",
+)
+@options.force
+@filters
+def export(
+    catalogue: str,
+    output: str | None,
+    form: str | None,
+    force: bool,
+    signatures: bool,
+    **query: Any,
+) -> None:
+    """Write a table of systems or signatures, with the filters of `find`."""
+    from gpusig.output.tables import SUFFIXES
+
+    output = None if output == "-" else output
+    form = form or (SUFFIXES.get(Path(output).suffix.lower()) if output else "csv")
+    if form is None:
+        raise gpusig.InputError(
+            f"{output} does not end in {', '.join(SUFFIXES)}; choose a --format"
+        )
+    if output and Path(output).resolve() == Path(catalogue).resolve():
+        raise gpusig.InputError(f"{output} is the catalogue itself; write to another file")
+    with _listing(catalogue, signatures, form, query) as lines:
+        if output:
+            save_lines(lines, output, force)
+        else:
+            print_lines(lines)
+
+
+@click.command()
+@click.argument("system")
+@click.option("--order", type=int, metavar="N", help="Search the built-in catalogue of this order.")
+@click.option(
+    "--catalogue", metavar="FILE", help="Search this file; order 7 needs one to list its systems."
+)
+@click.option("--limit", type=click.IntRange(0), metavar="N")
+@click.option("--count", is_flag=True, help="Print only how many there are.")
+@options.as_json
+def equivalents(
+    system: str,
+    order: int | None,
+    catalogue: str | None,
+    limit: int | None,
+    count: bool,
+    as_json: bool,
+) -> None:
+    """List the coherent systems with the same lifetime law as a system or signature."""
+    from gpusig.analysis.equivalence import at_order
+    from gpusig.catalogue.signatures import place_of
+    from gpusig.formats.cells import to_json
+    from gpusig.output import listings, tables
+    from gpusig.system import as_signature
+
+    source = catalogue or order
+    if source is None:
+        raise click.UsageError("give --order N or --catalogue FILE")
+    signature, table = as_signature(system), gpusig.signature_table(source)
+    if order not in (None, table.order):
+        raise gpusig.InputError(f"{catalogue} has order {table.order}, not {order}")
+    wanted = at_order(signature, table.order)
+    place = place_of(table, wanted.path_counts) if wanted else None
+    total = 0 if place is None else int(table.column("systems")[place])
+    if count:
+        return print_json({"count": total} if as_json else total)
+    if source == 7:
+        entries = " ".join(map(str, wanted or ()))
+        advice = f'; to list them, add --catalogue FILE, which `gpusig build 7 --signature "{entries}" -o FILE` writes'
+        document: dict[str, Any] = {
+            "order": 7,
+            "signature": wanted,
+            "equivalents": None if total else [],
+            "count": total,
+        }
+        return (
+            print_json(document)
+            if as_json
+            else print_lines([f"{total:,} of order 7{advice * bool(total)}"])
+        )
+    with gpusig.open(source) as opened:
+        form = "jsonl" if as_json else "text"
+        lines = tables.table_lines(
+            *listings.system_table(opened, gpusig.equivalents(signature, opened)[:limit], form),
+            form,
+        )
+        if as_json:
+            print_lines(
+                json_document(
+                    f'"order": {table.order}, "signature": {to_json(wanted)}, ',
+                    "equivalents",
+                    lines,
+                )
+            )
+        elif wanted:
+            heading = f"{total:,} of order {table.order}, with the signature {wanted}"
+            print_lines(chain([heading], lines if total else []))
+        else:
+            print_lines([f"none of order {table.order}: {signature.reduce().reason}"])
+
+
+COMMANDS = [find, export, equivalents]

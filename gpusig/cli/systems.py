@@ -1,0 +1,86 @@
+"""Commands for users' own systems, singly and by the million."""
+
+import sys
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import gpusig
+from gpusig import limits
+from gpusig.cli import options
+from gpusig.cli.printing import print_fields, print_json, print_lines, progress_bar
+
+if TYPE_CHECKING:
+    from gpusig import System
+
+LISTED_SETS = 1_000
+
+
+def read_system(text: str) -> "System":
+    """`-` is standard input."""
+    from gpusig.formats import files, systems
+
+    if text == "-":
+        return gpusig.System(
+            *systems.parse_content(files.read_stream(sys.stdin.buffer, "the input"))
+        )
+    return gpusig.System.parse(text)
+
+
+def print_description(description: dict[str, Any], as_json: bool) -> None:
+    from gpusig.output.descriptions import description_lines
+
+    if as_json:
+        print_json(description)
+    else:
+        print_lines(description_lines(description))
+
+
+@click.command()
+@click.argument("system")
+@click.option("--dual", is_flag=True, help="Show the dual system.")
+@click.option(
+    "--max-sets",
+    type=click.IntRange(0, limits.MINIMAL_SETS),
+    default=LISTED_SETS,
+    show_default=True,
+    metavar="N",
+    help="List minimal paths and cuts up to this many.",
+)
+@click.option("--catalogue", metavar="FILE", help="Find its row in this file.")
+@options.counting
+@options.as_json
+def show(
+    system: str, dual: bool, max_sets: int, catalogue: str | None, as_json: bool, **settings: Any
+) -> None:
+    """Show a system's minimal sets, counts, signatures and moments."""
+    from gpusig.output.descriptions import describe_system
+
+    parsed = read_system(system)
+    opened = gpusig.open(catalogue) if catalogue else None
+    with progress_bar("evaluating", "steps") as progress:
+        parsed = (parsed.dual() if dual else parsed).using(progress=progress, **settings)
+        description = describe_system(parsed, max_sets, opened)
+    print_description(description, as_json)
+
+
+@click.command()
+@click.argument("source", metavar="INPUT")
+@click.option("-o", "--output", required=True, metavar="FILE", help="A .csv, .jsonl or .h5 file.")
+@click.option("--skip-bad", is_flag=True, help="Report bad lines and go on, instead of stopping.")
+@options.force
+@options.pool
+@options.as_json
+def batch(source: str, output: str, as_json: bool, **settings: Any) -> None:
+    """Evaluate many systems: one a line, JSON Lines, or a CSV with a `system` column.
+
+    INPUT may be - for standard input.
+    """
+    with progress_bar("evaluating", "systems") as progress:
+        totals = gpusig.batch(
+            sys.stdin.buffer if source == "-" else source, output, progress=progress, **settings
+        )
+    print_fields(totals._asdict(), as_json)
+
+
+COMMANDS = [show, batch]

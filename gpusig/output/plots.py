@@ -1,0 +1,167 @@
+"""Pictures, through matplotlib. No window is opened, and labels are never read as mathematics."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpusig.errors import InputError
+from gpusig.signatures.signature import Signature
+from gpusig.storage.targets import checked_target, new_file
+from gpusig.structure.words import Array
+
+MOST_IN_HASSE = 100
+_SUFFIXES = (".png", ".svg", ".pdf")
+_STYLE = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.alpha": 0.25,
+    "legend.frameon": False,
+    "savefig.dpi": 130,
+}
+_DASHES = ("-", "--", "-.", ":")  # equal curves stay visible on top of one another
+
+
+def check_target(path: str, force: bool) -> None:
+    """Called before the work, so that a slip here wastes none."""
+    if Path(path).suffix.lower() not in _SUFFIXES:
+        raise InputError(f"a plot's file must end in {', '.join(_SUFFIXES)}, not {path}")
+    checked_target(path, force)
+    try:
+        import matplotlib  # noqa: F401
+    except ImportError:
+        raise InputError("plots need matplotlib, which comes with the extra 'plot'") from None
+
+
+@contextmanager
+def figure(path: str, force: bool, panels: int = 1) -> Iterator[list[Any]]:
+    check_target(path, force)
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        columns = min(panels, 3)
+        rows = -(-panels // columns)
+        picture = Figure(
+            figsize=(7 if panels == 1 else 4.6 * columns, 4.2 * rows), layout="constrained"
+        )
+        yield [picture.add_subplot(rows, columns, k + 1) for k in range(panels)]
+        with new_file(path, force) as file:
+            picture.savefig(file, format=Path(path).suffix[1:].lower())
+
+
+def _legend(axes: Any, handles: list[Any], labels: Sequence[Any]) -> None:
+    texts = [" ".join(str(label).split()) for label in labels]
+    short = [text if len(text) <= 40 else text[:37] + "..." for text in texts]
+    axes.legend(
+        handles, short, ncols=1 + len(short) // 13, fontsize="small" if len(short) > 6 else None
+    )
+
+
+def curves(axes: Any, x: Array, lines: Mapping[Any, Array], x_label: str, y_label: str) -> None:
+    handles = [axes.plot(x, y, linestyle=_DASHES[k % 4])[0] for k, y in enumerate(lines.values())]
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.margins(x=0)
+    _legend(axes, handles, list(lines))
+
+
+def logarithmic(axes: Any) -> None:
+    """With plain tick labels, since matplotlib's own would be mathematics."""
+    if any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter("")
+
+
+def bars(
+    axes: Any,
+    groups: Sequence[Any],
+    heights: Mapping[Any, Sequence[float]],
+    x_label: str,
+    y_label: str,
+) -> None:
+    width, places = 0.8 / len(heights), np.arange(len(groups))
+    handles = [
+        axes.bar(places - 0.4 + width * (k + 0.5), row, width)
+        for k, row in enumerate(heights.values())
+    ]
+    every = 1 + len(groups) // 20
+    axes.set_xticks(places[::every], [str(group) for group in groups[::every]])
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.grid(False, axis="x")
+    _legend(axes, handles, list(heights))
+
+
+def signature_bars(axes: Any, signatures: Mapping[str, Signature]) -> None:
+    order = max(map(len, signatures.values()))
+    heights = {
+        label: [*map(float, signature.lift(order))] for label, signature in signatures.items()
+    }
+    lifted = f", all lifted to order {order}" * any(
+        len(each) < order for each in signatures.values()
+    )
+    bars(axes, range(1, order + 1), heights, f"failure that ends the system{lifted}", "probability")
+
+
+def scatter(axes: Any, mean: Array, other: Array, systems: Array, y_label: str, title: str) -> None:
+    from matplotlib.colors import LogNorm
+    from matplotlib.ticker import NullFormatter, StrMethodFormatter
+
+    rank = np.argsort(systems, kind="stable")
+    size = float(np.clip(400 / len(mean) ** 0.5, 4, 40))
+    scale = LogNorm(1, max(systems.max(), 10))
+    points = axes.scatter(mean[rank], other[rank], size, systems[rank], norm=scale, linewidths=0)
+    bar = axes.figure.colorbar(
+        points, label="systems with that signature", format=StrMethodFormatter("{x:,.0f}")
+    )
+    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    axes.set(xlabel="mean lifetime", ylabel=y_label, title=title)
+
+
+def hasse(axes: Any, edges: Sequence[tuple[int, int]], labels: Sequence[str]) -> None:
+    """Rows are in catalogue order, so every edge runs from an earlier row to a later one."""
+    level = np.zeros(len(labels), int)
+    for low, high in sorted(edges):
+        level[high] = max(level[high], level[low] + 1)
+    x = np.zeros(len(labels))
+    for height in range(level.max() + 1):  # each sits near the mean of those that it covers
+        row = np.flatnonzero(level == height)
+        pull = [np.mean([x[low] for low, high in edges if high == k] or [0]) for k in row]
+        x[row[np.argsort(pull, kind="stable")]] = np.arange(len(row)) - (len(row) - 1) / 2
+    for low, high in edges:
+        bend = 0.25 * (level[high] - level[low] > 1 and x[low] == x[high])
+        line: dict[str, str] = {
+            "arrowstyle": "-",
+            "color": "0.6",
+            "connectionstyle": f"arc3,rad={bend}",
+        }
+        axes.annotate("", (x[high], level[high]), (x[low], level[low]), arrowprops=line, zorder=1)
+    for k, label in enumerate(labels):
+        box = {"boxstyle": "round", "facecolor": "white", "edgecolor": "C0"}
+        axes.text(x[k], level[k], label, ha="center", va="center", size=8, bbox=box)
+    axes.set(xlim=(x.min() - 0.6, x.max() + 0.6), ylim=(-0.6, level.max() + 0.6))
+    axes.set_axis_off()
+    width = 1 + 0.075 * max(map(len, labels))
+    axes.figure.set_size_inches(
+        max(4, width * (np.ptp(x) + 1.2)), max(3, 0.5 * (level.max() + 1.2))
+    )
+
+
+def time_grid(
+    reliability: Callable[[Array], Array], log_times: Array, until: float | None
+) -> Array:
+    """From 0 to `until`, or else to when the system has all but surely failed."""
+    if until is None:
+        times = np.exp(
+            np.interp(np.linspace(0, 1, 400), np.linspace(0, 1, len(log_times)), log_times)
+        )
+        until = float(times[np.searchsorted(-reliability(times[:-1]), -0.01)])
+    return np.linspace(0, until, 201)

@@ -1,0 +1,115 @@
+"""Rows as text, CSV, JSON, Markdown or LaTeX. They stream, and users' text stays text."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from fractions import Fraction
+from functools import lru_cache
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+
+from gpusig.formats.cells import csv_cell, to_json, to_text
+
+Rows = Iterable[Sequence[Any]]
+SUFFIXES = {".csv": "csv", ".jsonl": "jsonl", ".md": "markdown", ".tex": "latex"}
+_MEASURED_ROWS = 2_000
+_LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "\n": " ",
+}
+
+
+class Shared(tuple):
+    """Cells that many rows end with. They are rendered once, and known by identity."""
+
+    __hash__ = object.__hash__
+    __eq__ = object.__eq__
+
+
+def _rendered(rows: Rows, cell: Callable[[Any], str]) -> Iterator[list[str]]:
+    shared = lru_cache(maxsize=64)(lambda cells: [*map(cell, cells)])
+    for row in rows:
+        if isinstance(row[-1], Shared):
+            yield [*map(cell, row[:-1]), *shared(row[-1])]
+        else:
+            yield [*map(cell, row)]
+
+
+def readable(value: Any) -> str:
+    """For a terminal: vectors in brackets, floats to ten digits, and no control characters."""
+    if isinstance(value, list | tuple | np.ndarray):
+        return f"({', '.join(map(readable, value))})"
+    text = to_text(value, 10) or "-"
+    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
+
+
+def _text(columns: Sequence[str], rows: Rows) -> Iterator[str]:
+    lines = chain([[*map(readable, columns)]], _rendered(rows, readable))
+    head = list(islice(lines, _MEASURED_ROWS))
+    widths = [max(map(len, column)) for column in zip(*head)]
+    for cells in chain(head, lines):
+        yield "  ".join(map(str.ljust, cells, widths)).rstrip()
+
+
+def _csv(columns: Sequence[str], rows: Rows) -> Iterator[str]:
+    return map(",".join, _rendered(chain([columns], rows), csv_cell))
+
+
+def _json_lines(columns: Sequence[str], rows: Rows) -> Iterator[str]:
+    keys = [f"{to_json(column)}: " for column in columns]
+    return (
+        "{" + ", ".join(map(str.__add__, keys, cells)) + "}" for cells in _rendered(rows, to_json)
+    )
+
+
+def _markdown(columns: Sequence[str], rows: Rows) -> Iterator[str]:
+    def cell(value: Any) -> str:
+        return re.sub(r"[\\|`*<>\[\]$&~]|(?<!\w)_|_(?!\w)", r"\\\g<0>", readable(value))
+
+    lines = (f"| {' | '.join(cells)} |" for cells in _rendered(chain([columns], rows), cell))
+    return chain(islice(lines, 1), ["|" + "---|" * len(columns)], lines)
+
+
+def _latex(columns: Sequence[str], rows: Rows) -> Iterator[str]:
+    def maths(value: Any) -> str:
+        if isinstance(value, list | tuple):
+            return f"({', '.join(map(maths, value))})"
+        if isinstance(value, Fraction) and value.denominator > 1:
+            return rf"\frac{{{value.numerator}}}{{{value.denominator}}}"
+        return to_text(value, 6)
+
+    def cell(value: Any) -> str:
+        if isinstance(value, str | bool) or value is None:
+            return "".join(_LATEX.get(c, c) for c in to_text(value))
+        return f"${maths(value)}$"
+
+    lines = (" & ".join(cells) + r" \\" for cells in _rendered(chain([columns], rows), cell))
+    begin = [
+        r"% Needs \usepackage{longtable}",
+        rf"\begin{{longtable}}{{{'l' * len(columns)}}}",
+        r"\hline",
+    ]
+    return chain(
+        begin, islice(lines, 1), [r"\hline", r"\endhead"], lines, [r"\hline", r"\end{longtable}"]
+    )
+
+
+FORMATS = {"text": _text, "csv": _csv, "jsonl": _json_lines, "markdown": _markdown, "latex": _latex}
+
+
+def table_lines(columns: Sequence[str], rows: Rows, form: str = "text") -> Iterator[str]:
+    return FORMATS[form](columns, rows)
+
+
+def field_lines(fields: Iterable[tuple[str, Any]]) -> Iterator[str]:
+    """A label and a value a line."""
+    pairs = list(fields)
+    width = max(len(label) for label, _ in pairs)
+    return (f"{label.ljust(width)}  {readable(value)}" for label, value in pairs)
