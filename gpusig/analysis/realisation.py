@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from gpusig import limits
 from gpusig.catalogue import signatures
-from gpusig.catalogue.reader import BUILT_IN, open_catalogue
+from gpusig.catalogue.built_in import LAST_ORDER
+from gpusig.catalogue.reader import open_catalogue
 from gpusig.formats.names import given_names
 from gpusig.signatures import kruskal_katona
 from gpusig.signatures.signature import Numbers, Signature, signature_among
@@ -47,7 +48,7 @@ def _compressed_system(signature: Signature) -> System:
 
 
 def _first_coherent(signature: Signature) -> System | None:
-    if signature.order <= BUILT_IN:
+    if signature.order <= LAST_ORDER:
         with open_catalogue(signature.order) as catalogue:
             return next(iter(catalogue.with_signature(signature)), None)
     shipped = signatures.order_7()

@@ -6,7 +6,14 @@ import numpy as np
 
 from gpusig.backends.cpu import CpuBackend
 from gpusig.backends.numba_enumerator import NumbaEnumerator
-from gpusig.backends.numba_intrinsics import LANES, kernel, load_lanes, popcount, store_lanes
+from gpusig.backends.numba_intrinsics import (
+    LANES,
+    inlined,
+    kernel,
+    load_lanes,
+    popcount,
+    store_lanes,
+)
 from gpusig.backends.numba_planes import aligned_words
 from gpusig.backends.protocol import Enumerator, SetBatch
 from gpusig.structure.circuit import Circuit
@@ -45,7 +52,10 @@ class NumbaBackend(CpuBackend):
             _cut_counts(tables, order, used_bits(order), counts)
 
     def _fill_classes(self, tables: Words, order: int, falls: Array, relevant: Array) -> None:
-        _classify(tables, order, falls, relevant)
+        if order == IN_WORD + 1:
+            _two_word_classify(tables.reshape(-1), falls, relevant)
+        else:
+            _classify(tables, order, falls, relevant)
 
     def _block_components(self, circuit: Circuit) -> int:
         return 10
@@ -77,7 +87,7 @@ def _tables_from_sets(
         for word in range(tables.shape[1]):
             spoiling = word if cuts else ~word
             covered = _ZERO
-            for place in range(starts[system], starts[system + 1]):
+            for place in range(np.uint64(starts[system]), np.uint64(starts[system + 1])):
                 mask = np.int64(masks[place])
                 covered |= inner[mask & 63] * np.uint64((mask >> IN_WORD) & spoiling == 0)
             tables[system, word] = (~covered if cuts else covered) & used
@@ -106,16 +116,35 @@ def _cut_counts(tables: Words, order: int, used: np.uint64, counts: Array) -> No
                 counts[system, most_failures - size] += popcount(failed & OF_SIZE[size])
 
 
+@inlined
+def _within_word(word: np.uint64, order: int) -> tuple[np.uint64, int]:
+    """The states that a repair within the word would fail, and the components that matter."""
+    fallen, matters = _ZERO, 0
+    for i in range(IN_WORD):
+        failed, working = word & ~WORKS[i], (word & WORKS[i]) >> np.uint64(1 << i)
+        fallen |= (failed & ~working) * np.uint64(i < order)
+        matters |= (failed != working) << i
+    return fallen, matters
+
+
+@kernel
+def _two_word_classify(words: Words, falls: Array, relevant: Array) -> None:
+    for system in range(len(falls)):
+        lower, upper = words[2 * system], words[2 * system + 1]
+        lower_fallen, lower_matters = _within_word(lower, IN_WORD)
+        upper_fallen, upper_matters = _within_word(upper, IN_WORD)
+        falls[system] = (lower_fallen | upper_fallen | lower & ~upper) != 0
+        relevant[system] = lower_matters | upper_matters | (lower != upper) << IN_WORD
+
+
 @kernel
 def _classify(tables: Words, order: int, falls: Array, relevant: Array) -> None:
     for system in range(len(tables)):
         fallen, matters = _ZERO, 0
         for word in range(tables.shape[1]):
             here = tables[system, word]
-            for i in range(IN_WORD):
-                failed, working = here & ~WORKS[i], (here & WORKS[i]) >> np.uint64(1 << i)
-                fallen |= (failed & ~working) * np.uint64(i < order)
-                matters |= (failed != working) << i
+            inner_fallen, inner_matters = _within_word(here, order)
+            fallen, matters = fallen | inner_fallen, matters | inner_matters
             for i in range(IN_WORD, order):
                 working = tables[system, word | 1 << (i - IN_WORD)]
                 fallen |= here & ~working

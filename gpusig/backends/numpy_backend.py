@@ -11,7 +11,6 @@ from gpusig.structure import words as bits
 from gpusig.structure.circuit import Circuit
 from gpusig.structure.halves import HalfIndex
 from gpusig.structure.sweep import Sweep, allocate_slots
-from gpusig.structure.tables import given
 from gpusig.structure.words import IN_WORD, OF_SIZE, Array, Words
 from gpusig.threads import spans
 
@@ -52,18 +51,28 @@ class NumpyBackend(CpuBackend):
         # bit, so one popcount of a blend counts both.
         blend = (lower ^ upper) & _EVEN_SIZE
         by_parity = upper ^ blend, lower ^ blend
-        failed = np.empty((order + 1, len(tables)), np.uint8)
+        failed = np.empty(counts.shape, np.uint8)
         for size in range(order + 1):
             mask = np.bitwise_or.reduce(OF_SIZE[max(size - 1, 0) : size + 1])
             np.bitwise_and(by_parity[size % 2], mask & bits.used_bits(order), out=lower)
-            np.bitwise_count(lower, out=failed[order - size])
-        counts[:] = failed.T
+            np.bitwise_count(lower, out=failed[:, order - size])
+        counts[:] = failed
 
     def _fill_classes(self, tables: Words, order: int, falls: Array, relevant: Array) -> None:
+        # With a row for each word, reducing over the words is a few long loops, not many short.
+        words = np.ascontiguousarray(tables.T)
         for i in range(order):
-            failed, working = given(tables, i, False), given(tables, i, True)
-            falls |= (failed & ~working).any(axis=1)
-            relevant |= (failed != working).any(axis=1) * np.uint32(1 << i)
+            if i < IN_WORD:
+                failed, working = (
+                    words & ~bits.WORKS[i],
+                    (words & bits.WORKS[i]) >> np.uint64(1 << i),
+                )
+            else:
+                failed, working = words.reshape(-1, 2, 1 << (i - IN_WORD), len(tables)).swapaxes(
+                    0, 1
+                )
+            falls |= (failed & ~working != 0).reshape(-1, len(tables)).any(axis=0)
+            relevant |= (failed != working).reshape(-1, len(tables)).any(axis=0) * np.uint32(1 << i)
 
     def _block_components(self, circuit: Circuit) -> int:
         slots = allocate_slots(circuit)[2]

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import product
 from typing import Any
 
 import h5py
@@ -15,6 +16,7 @@ from gpusig.errors import InputError
 from gpusig.formats.files import FilePath, open_input
 from gpusig.signatures.columns import DERIVED
 from gpusig.signatures.signature import Signature
+from gpusig.storage import deflate
 from gpusig.structure.words import Array, Words, word_count
 
 _MAGIC = b"\x89HDF\r\n\x1a\n"
@@ -52,7 +54,15 @@ class CatalogueFile:
             yield
         except InputError:
             raise
-        except (OSError, KeyError, RuntimeError, ValueError, TypeError, IndexError) as error:
+        except (
+            OSError,
+            KeyError,
+            RuntimeError,
+            ValueError,
+            TypeError,
+            IndexError,
+            deflate.DamageError,
+        ) as error:
             if "truncated file" in str(error):
                 raise DamagedFileError(
                     f"{self.path} is truncated; copy or build it again"
@@ -99,6 +109,10 @@ class CatalogueFile:
             width = (order + 1,) if "counts" in name else (order,) if "signature" in name else ()
             if self._root[f"signatures/{name}"].shape != (len(offsets) - 1, *width):
                 raise self.corrupt(f"/signatures/{name} has the wrong shape")
+        stored = self._tables
+        as_written = stored.shuffle and stored.compression == "gzip" and stored.chunks[1] == 1
+        plain = as_written and stored.id.get_create_plist().get_nfilters() == 2
+        self._own_chunk_rows = stored.chunks[0] if plain else 0
         self.extras = tuple(name for name in self._root["systems"] if name != "truth_table")
 
     def read(self, name: str, rows: Any = slice(None)) -> Array:
@@ -108,7 +122,25 @@ class CatalogueFile:
             return (self._tables if name == layout.TABLES else self._root[name])[rows]
 
     def tables(self, rows: slice) -> Words:
-        return self.read(layout.TABLES, rows)
+        """Long runs are inflated here: h5py is slower, and holds a lock that stops other threads."""
+        size = self._own_chunk_rows
+        if (
+            not size
+            or rows.step not in (None, 1)
+            or rows.stop - rows.start < size
+            or not self._root
+        ):
+            return self.read(layout.TABLES, rows)
+        first = rows.start - rows.start % size
+        starts = range(first, rows.stop, size)
+        words = np.empty((len(starts) * size, self._tables.shape[1]), np.uint64)
+        with self._reading():
+            for start, column in product(starts, range(words.shape[1])):
+                skipped, chunk = self._tables.id.read_direct_chunk((start, column))
+                if skipped:  # HDF5 may leave a filter out of a chunk
+                    return self.read(layout.TABLES, rows)
+                words[start - first : start - first + size, column] = deflate.unpack(chunk)
+        return words[rows.start - first : rows.stop - first]
 
     def close(self) -> None:
         self._root.close()

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpusig.catalogue import signatures
 from gpusig.catalogue.file import CatalogueFile
-from gpusig.catalogue.selection import Block, joined, read_ranges
+from gpusig.catalogue.selection import Block, joined, read_ranges, signature_rows
 from gpusig.catalogue.signatures import SignatureTable
 from gpusig.errors import InputError, located, one_of, shown
 from gpusig.signatures import vectors
@@ -61,6 +61,7 @@ class Query:
     paths: Bounds | None = None
     cuts: Bounds | None = None
     self_dual: bool | None = None
+    relabelled: bool = False  # whether a relabelling may carry a self-dual system onto its dual
     sort: str = "row"
     descending: bool = False
 
@@ -111,14 +112,25 @@ class Query:
             places = places[np.argsort(table.column(self.sort)[places], kind="stable")]
         return places[::-1] if self.descending else places
 
-    def _accepted(self, rows: Words, order: int) -> Array:
+    def _is_self_dual(self, block: Block, file: CatalogueFile) -> Array:
+        rows, order = block.tables, file.job.order
+        duals = tables.dual(rows, order)
+        if self.relabelled:
+            counts = file.read("signatures/path_counts"), file.read("signatures/cut_counts")
+            alike = np.equal(*counts).all(axis=1)[signature_rows(file, block.rows)]
+            if alike.any():
+                duals[alike] = file.job.canonical_forms(duals[alike])[0]
+        return (rows == duals).all(axis=1)
+
+    def _accepted(self, block: Block, file: CatalogueFile) -> Array:
+        rows, order = block.tables, file.job.order
         keep = np.ones(len(rows), bool)
-        if self.self_dual is not None:
-            keep &= (rows == tables.dual(rows, order)).all(axis=1) == self.self_dual
         for limits, kind in (self.paths, "paths"), (self.cuts, "cuts"):
             if limits:
                 counts = _set_counts(rows, order, kind)
                 keep &= (limits[0] <= counts) & (counts <= limits[1])
+        if self.self_dual is not None:
+            keep[keep] = self._is_self_dual(block.part(keep), file) == self.self_dual
         return keep
 
     def scan(
@@ -133,7 +145,7 @@ class Query:
         for block in read_ranges(file, ranges):
             done += len(block.rows)
             progress(done, total)
-            block = block.part(self._accepted(block.tables, order))
+            block = block.part(self._accepted(block, file))
             if self.sort not in SORT_KEYS[-2:]:
                 yield block
             elif limit is not None and limit < _MOST_SORTED // 100:

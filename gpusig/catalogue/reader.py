@@ -10,6 +10,7 @@ import numpy as np
 
 from gpusig import limits
 from gpusig.catalogue import published, signatures
+from gpusig.catalogue.built_in import LAST_ORDER
 from gpusig.catalogue.file import CatalogueFile
 from gpusig.catalogue.queries import Query
 from gpusig.catalogue.selection import Selection
@@ -22,8 +23,6 @@ from gpusig.structure import tables
 from gpusig.structure.words import Array
 from gpusig.system import System, SystemLike, as_system
 from gpusig.threads import Progress, no_progress
-
-BUILT_IN = 6
 
 
 class Catalogue(Selection):
@@ -102,6 +101,7 @@ class Catalogue(Selection):
         paths: Any = None,
         cuts: Any = None,
         self_dual: bool | None = None,
+        relabelled: bool = False,
         sort: str = "row",
         descending: bool = False,
         limit: int | None = None,
@@ -110,7 +110,8 @@ class Catalogue(Selection):
         """The systems that pass every filter.
 
         A moment, or a number of minimal paths or cuts, is a value or an inclusive (low, high) with
-        None for no bound. `number` is Navarro and Rubio's.
+        None for no bound. `number` is Navarro and Rubio's. A self-dual system equals its dual
+        label for label, or with `relabelled`, after some relabelling.
         """
         moments = {
             "mean": mean,
@@ -126,6 +127,7 @@ class Catalogue(Selection):
             signature=signature,
             minimal_signature=minimal_signature,
             self_dual=self_dual,
+            relabelled=relabelled,
             descending=descending,
             **moments,
         )
@@ -176,11 +178,11 @@ def open_catalogue(source: int | FilePath) -> Catalogue:
     """A catalogue file, or the built-in catalogue of an order from 1 to 6."""
     order = order_meant(source)
     if order is not None:
-        if not 1 <= order <= BUILT_IN:
+        if not 1 <= order <= LAST_ORDER:
             advice = "; for order 7, give the file that `gpusig build 7 -o FILE` writes" * (
                 order == 7
             )
-            raise InputError(f"the built-in catalogues are of orders 1 to {BUILT_IN}{advice}")
+            raise InputError(f"the built-in catalogues are of orders 1 to {LAST_ORDER}{advice}")
         source = DATA / f"order{order}.h5"
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a catalogue is a file or an order, not {shown(source)}")

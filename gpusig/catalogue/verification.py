@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from math import factorial
 from typing import NamedTuple
 
@@ -20,10 +21,12 @@ from gpusig.errors import whole_number
 from gpusig.formats.files import FilePath
 from gpusig.signatures.columns import catalogue_keys, derived_columns
 from gpusig.structure import tables
-from gpusig.structure.words import Array, states_by_size, used_bits
+from gpusig.structure.series_parallel import name_of
+from gpusig.structure.words import Array, Words, states_by_size, used_bits, word_count
 from gpusig.threads import Progress, executor, in_order, no_progress, spans
 
 SAMPLE = 200_000
+_WORDS_AT_ONCE = 1 << 20
 _ROW_CHECKS = {
     "coherent": "is monotone, with every component relevant",
     "counts": "has its signature's counts",
@@ -76,7 +79,7 @@ def _signature_checks(catalogue: Catalogue) -> Iterator[Check]:
     )
 
 
-def _row_faults(block: Block, before: Block, catalogue: Catalogue, backend: Backend) -> list[Array]:
+def _row_faults(block: Block, before: Words, catalogue: Catalogue, backend: Backend) -> list[Array]:
     """For each of _ROW_CHECKS, the first row that fails it, if any."""
     file, order, (rows, words) = file_of(catalogue), catalogue.order, block
     monotone, relevant = backend.classify(words, order)
@@ -85,9 +88,7 @@ def _row_faults(block: Block, before: Block, catalogue: Catalogue, backend: Back
     starts = (file.offsets[first : last + 2] - rows[0]).clip(0, len(rows))
     expected = catalogue.signatures.column("cut_counts")[first : last + 1].astype(np.int32)
     wrong = backend.cut_counts(words, order) != np.repeat(expected, np.diff(starts), axis=0)
-    rising = np.append(
-        tables.less(before.tables[-1:], words[:1]), tables.less(words[:-1], words[1:])
-    )
+    rising = np.append(tables.less(before, words[:1]), tables.less(words[:-1], words[1:]))
     rising[starts[int(file.offsets[first] < rows[0]) : -1]] = True
     return [rows[~coherent][:1], rows[np.flatnonzero(wrong)[:1] // (order + 1)], rows[~rising][:1]]
 
@@ -136,7 +137,7 @@ def _sample_checks(catalogue: Catalogue, sample: Block, threads: int) -> Iterato
         trees = (tree_of_table(row, catalogue.order) for row in words)
         right = [
             tree is not None
-            and values == (tree.name(), *series_parallel.characteristic_values(tree, path_counts))
+            and values == (name_of(tree), *series_parallel.characteristic_values(tree, path_counts))
             for tree, path_counts, values in zip(trees, counts, zip(*columns))
         ]
         yield _check(
@@ -180,26 +181,26 @@ def _checks(
     catalogue: Catalogue, backend: Backend, threads: int, size: int, progress: Progress
 ) -> Iterator[Check]:
     yield from _signature_checks(catalogue)
-    wanted = _sample(file_of(catalogue), size)
-    sampled: list[Block] = []
+    file = file_of(catalogue)
+    wanted = _sample(file, size)
 
-    def with_predecessors() -> Iterator[tuple[Block, Block]]:
-        before = None
-        for block in catalogue.blocks():
-            first, last = np.searchsorted(wanted, [block.rows[0], block.rows[-1] + 1])
-            sampled.append(block.part(wanted[first:last] - block.rows[0]))
-            yield block, before or block
-            progress(int(block.rows[-1]) + 1, len(catalogue))
-            before = block
-
-    with executor(threads) as pool:
-        faults = list(
-            in_order(
-                lambda pair: pool.submit(_row_faults, *pair, catalogue, backend),
-                with_predecessors(),
-                2 * threads,
-            )
+    def check_rows(span: slice) -> tuple[list[Array], Block]:
+        block = Block(np.arange(span.start, span.stop), file.tables(span))
+        before = file.tables(slice(span.start - 1, span.start)) if span.start else block.tables[:1]
+        first, last = np.searchsorted(wanted, [span.start, span.stop])
+        return _row_faults(block, before, catalogue, backend), block.part(
+            wanted[first:last] - span.start
         )
+
+    faults, sampled = [], []
+    pieces = spans(len(catalogue), _WORDS_AT_ONCE // word_count(catalogue.order))
+    with executor(threads) as pool:
+        for span, (found, sample) in zip(
+            pieces, in_order(partial(pool.submit, check_rows), pieces, 2 * threads)
+        ):
+            faults.append(found)
+            sampled.append(sample)
+            progress(span.stop, len(catalogue))
     row_checks = [
         _check(name, np.concatenate(rows), "row", claim, f"all {len(catalogue):,} rows")
         for (name, claim), rows in zip(_ROW_CHECKS.items(), zip(*faults))

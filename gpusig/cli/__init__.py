@@ -1,5 +1,6 @@
 """The command line. Commands import the library when they run, so that --help is instant."""
 
+import gc
 import logging
 import os
 import signal
@@ -85,4 +86,12 @@ def main() -> None:
     sys.set_int_max_str_digits(0)  # exact moments of a large system are long
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    cli(prog_name="gpusig")
+    # Its idle threads spin at start-up, and the few matrix products here are small.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(
+        100_000
+    )  # collecting during imports, and at exit, is a tenth of a quick command
+    try:
+        cli(prog_name="gpusig")
+    finally:
+        gc.freeze()

@@ -26,6 +26,7 @@ filters = options.together(
     click.option(
         "--self-dual/--not-self-dual", default=None, help="Equal to its own dual, label for label."
     ),
+    click.option("--relabelled", is_flag=True, help="With --self-dual: after any relabelling."),
     click.option("--sort", type=options.choice("row", *_MOMENTS, "paths", "cuts"), default="row"),
     click.option("--descending", is_flag=True),
     click.option("--limit", type=click.IntRange(0), metavar="N"),

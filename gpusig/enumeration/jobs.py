@@ -13,7 +13,7 @@ from gpusig.signatures import kruskal_katona
 from gpusig.signatures.signature import Numbers, Signature, signature_among
 from gpusig.structure import tables
 from gpusig.structure.canonical import canonical_tables
-from gpusig.structure.series_parallel import Tree, tree_of
+from gpusig.structure.series_parallel import Tree, automorphisms, tree_of
 from gpusig.structure.set_families import canonical_paths
 from gpusig.structure.words import Array, Words
 
@@ -45,7 +45,7 @@ class Job:
         if self.family == "series-parallel":
             for k, row in enumerate(rows):
                 if tree := tree_of_table(row, order):
-                    forms[k], symmetries[k] = series_parallel.table_of(tree), tree.automorphisms()
+                    forms[k], symmetries[k] = series_parallel.table_of(tree), automorphisms(tree)
         elif self.family == "few-paths":
             states = tables.to_states(tables.minimal_states(rows, order), order)
             counts = states.sum(axis=1)
@@ -56,8 +56,8 @@ class Job:
                     choice.choose(small=True), paths, order
                 )
         if order <= limits.COHERENT_ORDER:
-            forms, automorphisms = canonical_tables(rows, order, threads)
-            return forms, automorphisms if self.family == "coherent" else symmetries
+            forms, counted = canonical_tables(rows, order, threads)
+            return forms, counted if self.family == "coherent" else symmetries
         return forms, symmetries
 
 

@@ -1,8 +1,9 @@
 """Every series-parallel system of one order, with Graham, Khan and Nasriani's characteristic values."""
 
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import cache, lru_cache, reduce
 from math import factorial
+from operator import and_, or_
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from gpusig.running.pool import Pool
 from gpusig.running.worker import Worker
 from gpusig.signatures import polynomials, roots
 from gpusig.structure import tables
-from gpusig.structure.series_parallel import Tree, all_trees
+from gpusig.structure.series_parallel import Tree, all_trees, automorphisms, index_sum, name_of
 from gpusig.structure.words import Array, Words
 from gpusig.threads import Progress, spans
 
@@ -34,7 +35,14 @@ def _inputs(order: int) -> list[int]:
 
 
 def table_of(tree: Tree) -> Words:
-    return tables.from_int(tree.circuit().evaluate(_inputs(tree.order)), tree.order)
+    unused = iter(_inputs(tree.order))
+
+    def states(block: Tree) -> int:
+        if not block.parts:
+            return next(unused)
+        return reduce(and_ if block.in_series else or_, map(states, block.parts))
+
+    return tables.from_int(states(tree), tree.order)
 
 
 @lru_cache(maxsize=1 << 16)
@@ -47,8 +55,8 @@ def _polynomial_values(path_counts: tuple[int, ...]) -> tuple[int, int, int]:
 
 def characteristic_values(tree: Tree, path_counts: Sequence[int]) -> tuple[int, ...]:
     """In the order of VALUES. The paper counts a lone component as a series block of one."""
-    degeneracy = tree.automorphisms()
-    sums = tree.index_sum(True) + (tree.order == 1), tree.index_sum(False)
+    degeneracy = automorphisms(tree)
+    sums = index_sum(tree, True) + (tree.order == 1), index_sum(tree, False)
     return (
         factorial(tree.order) // degeneracy,
         degeneracy,
@@ -60,10 +68,10 @@ def characteristic_values(tree: Tree, path_counts: Sequence[int]) -> tuple[int, 
 def _evaluate(worker: Worker, unit: tuple[int, slice]) -> list[Array]:
     order, span = unit
     trees = all_trees(order)[span]
-    automorphisms = np.array([tree.automorphisms() for tree in trees])
-    columns = evaluated(worker.backend, np.array([*map(table_of, trees)]), automorphisms, order)
+    symmetries = np.array([automorphisms(tree) for tree in trees])
+    columns = evaluated(worker.backend, np.array([*map(table_of, trees)]), symmetries, order)
     values = np.array([*map(characteristic_values, trees, columns[1].tolist())])
-    return [*columns, np.array([tree.name() for tree in trees], "S"), *values.T]
+    return [*columns, np.array([name_of(tree) for tree in trees], "S"), *values.T]
 
 
 def list_systems(order: int, pool: Pool, checkpoint: Checkpoint, progress: Progress) -> Listing:

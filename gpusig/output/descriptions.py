@@ -2,11 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gpusig import limits
-from gpusig.catalogue import published, signatures
-from gpusig.catalogue.reader import BUILT_IN, Catalogue, open_catalogue
+from gpusig.catalogue import built_in, published
 from gpusig.errors import TooLargeError
 from gpusig.formats.cells import signature_fields
 from gpusig.formats.names import quoted, sets_text
@@ -14,8 +13,11 @@ from gpusig.output.tables import field_lines, readable
 from gpusig.signatures.polynomials import as_text
 from gpusig.signatures.signature import Signature
 from gpusig.structure import tables
-from gpusig.structure.series_parallel import tree_of
+from gpusig.structure.series_parallel import name_of, tree_of
 from gpusig.system import System, list_sets
+
+if TYPE_CHECKING:
+    from gpusig.catalogue.reader import Catalogue
 
 _SYMMETRY_ORDER = 40  # past this it is worth waiting for only when asked for, from Python
 _LONG_FRACTION = 10**15
@@ -26,39 +28,33 @@ def describe_signature(signature: Signature) -> dict[str, Any]:
     return {"order": signature.order, **signature_fields(signature), **forms}
 
 
-def _location(system: System, catalogue: Catalogue | None) -> dict[str, Any] | None:
-    if catalogue is not None:
-        return _located_in(system, catalogue)
+def _location(system: System, catalogue: "Catalogue | None") -> dict[str, Any] | None:
+    place: dict[str, Any] = {"row": catalogue.index(system) if catalogue else None}
     if not system.coherent or system.order > limits.COHERENT_ORDER:
-        return None
-    if system.order <= BUILT_IN:
-        with open_catalogue(system.order) as built_in:
-            return _located_in(system, built_in)
-    table = signatures.order_7().table
-    return {
-        "row": None,
-        "signature_row": signatures.place_of(table, system.path_counts),
-        **_canonical(system),
-    }
-
-
-def _canonical(system: System) -> dict[str, Any]:
+        return place if catalogue else None
     form, numbers = system.canonical()
     table = tables.to_int(form.truth_table)
-    number = {"number": published.number_of(table)} if system.order == published.ORDER else {}
-    return {"truth_table": hex(table), "relabelling": numbers, **number}
+    if not catalogue and system.order <= built_in.LAST_ORDER:
+        place["row"] = built_in.row_of(table, system.order)
+    if system.order == published.ORDER:
+        place["number"] = published.number_of(table)
+    return place | {"truth_table": hex(table), "relabelling": numbers}
 
 
-def _located_in(system: System, catalogue: Catalogue) -> dict[str, Any]:
-    place = {
-        "row": catalogue.index(system),
-        "signature_row": signatures.place_of(catalogue.signatures, system.path_counts),
-    }
-    return place | (_canonical(system) if system.order <= limits.COHERENT_ORDER else {})
+def _duality(system: System) -> str:
+    """Whether it equals its dual; relabellings are searched up to order 7."""
+    dual = system.dual()
+    if system.signature != system.signature.dual():
+        return "no"
+    if system == dual:
+        return "yes"
+    if system.order > limits.COHERENT_ORDER:
+        return "not as labelled"
+    return "when relabelled" if system.canonical()[0] == dual.canonical()[0] else "no"
 
 
 def describe_system(
-    system: System, most_sets: int, catalogue: Catalogue | None = None
+    system: System, most_sets: int, catalogue: "Catalogue | None" = None
 ) -> dict[str, Any]:
     """What is too long to list is None, with the reason under "omitted"."""
     numbers = describe_signature(system.signature)
@@ -90,10 +86,9 @@ def describe_system(
         **numbers,
         "structural_importance": system.structural_importance,
         "dual_signature": system.signature.dual(),
-        "self_dual": system.signature == system.signature.dual()
-        and unless_too_large("self_dual", lambda: system == system.dual()),
+        "self_dual": unless_too_large("self_dual", lambda: _duality(system)),
         "symmetry": found,
-        "series_parallel_name": tree.name() if tree else None,
+        "series_parallel_name": name_of(tree) if tree else None,
         "catalogue": _location(system, catalogue),
         "omitted": omitted,
     }
@@ -105,11 +100,7 @@ def _number(value: Fraction) -> str:
 
 
 def _catalogue_fields(place: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    row = (
-        place["row"]
-        if place["row"] is not None
-        else f"in signature row {place['signature_row']}; --catalogue FILE finds it"
-    )
+    row = "give an order-7 file with --catalogue" if place["row"] is None else place["row"]
     yield (
         "catalogue row",
         f"{row}"

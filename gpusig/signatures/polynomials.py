@@ -42,8 +42,10 @@ def to_path_counts(polynomial: Sequence[Exact]) -> list[Exact]:
 
 
 def trimmed(polynomial: Sequence[Number]) -> list[Number]:
-    length = max((k + 1 for k, c in enumerate(polynomial) if c), default=0)
-    return list(polynomial[:length])
+    result = list(polynomial)
+    while result and not result[-1]:
+        result.pop()
+    return result
 
 
 def added(a: Sequence[Exact], b: Sequence[Exact], sign: int = 1) -> list[Exact]:

@@ -76,7 +76,7 @@ class Signature(tuple[Fraction, ...]):
                     abs(float(a - b)) < 1e-13 for a, b in zip(simple, exact)
                 ):
                     return cls._checked(simple)
-            if abs(sum(exact) - 1) < 1e-12 and min(exact) >= 0:
+            if abs(float(sum(exact)) - 1) < 1e-12 and all(value >= 0 for value in exact):
                 return cls._checked([value / sum(exact) for value in exact])
             if fit := _only_fit(entries, lambda counts: True):
                 return fit

@@ -1,7 +1,6 @@
 """A new file is written beside its target, and takes its place only when complete."""
 
 import os
-import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -65,7 +64,7 @@ def new_file(path: str | os.PathLike[str], force: bool, locked: bool = False) ->
     target = checked_target(path, force)
     if locked:
         target.with_name(target.name + PARTIAL).unlink(missing_ok=True)
-    suffix = PARTIAL if locked else f".{secrets.token_hex(4)}{PARTIAL}"
+    suffix = PARTIAL if locked else f".{os.urandom(4).hex()}{PARTIAL}"
     partial, file = open_beside(target, suffix, os.O_EXCL)
     try:
         yield file

@@ -4,11 +4,11 @@ A name lists a block's parts after S or P: a count of bare components, then inne
 three components in series, and S(1,P2) is one component in series with a parallel pair.
 """
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import cache
-from itertools import combinations_with_replacement
+from functools import cache, lru_cache, reduce
+from itertools import combinations_with_replacement, groupby
 from math import factorial, prod
+from operator import or_
 from typing import NamedTuple
 
 from gpusig.structure.circuit import Builder, Circuit
@@ -21,23 +21,6 @@ class Tree(NamedTuple):
     order: int
     in_series: bool
     parts: tuple["Tree", ...]
-
-    def name(self) -> str:
-        letter = "S" if self.in_series else "P"
-        inner = [part.name() for part in self.parts if part.parts]
-        bare = len(self.parts) - len(inner)
-        if not inner:
-            return f"{letter}{self.order}"
-        return f"{letter}({','.join([str(bare)] * bool(bare) + inner)})"
-
-    def automorphisms(self) -> int:
-        repeats = Counter(self.parts).items()
-        return prod(factorial(count) * part.automorphisms() ** count for part, count in repeats)
-
-    def index_sum(self, in_series: bool) -> int:
-        """The number of parts of all series blocks, or of all parallel ones."""
-        own = len(self.parts) * (self.in_series == in_series)
-        return own + sum(part.index_sum(in_series) for part in self.parts)
 
     def circuit(self) -> Circuit:
         """Components are numbered as the name meets them."""
@@ -52,6 +35,30 @@ class Tree(NamedTuple):
 
 
 COMPONENT = Tree(1, True, ())
+_REMEMBERED = 1 << 14  # whole systems pass through, but their smaller blocks recur
+
+
+@lru_cache(_REMEMBERED)
+def name_of(tree: Tree) -> str:
+    letter = "S" if tree.in_series else "P"
+    inner = [name_of(part) for part in tree.parts if part.parts]
+    bare = len(tree.parts) - len(inner)
+    if not inner:
+        return f"{letter}{tree.order}"
+    return f"{letter}({','.join([str(bare)] * bool(bare) + inner)})"
+
+
+@lru_cache(_REMEMBERED)
+def automorphisms(tree: Tree) -> int:
+    arrangements = prod(factorial(len(list(same))) for _, same in groupby(tree.parts))
+    return arrangements * prod(map(automorphisms, tree.parts))
+
+
+@lru_cache(_REMEMBERED)
+def index_sum(tree: Tree, in_series: bool) -> int:
+    """The number of parts of all series blocks, or of all parallel ones."""
+    own = len(tree.parts) * (tree.in_series == in_series)
+    return own + sum(index_sum(part, in_series) for part in tree.parts)
 
 
 def block(in_series: bool, parts: Sequence[Tree]) -> Tree:
@@ -105,10 +112,7 @@ def tree_of(paths: Sequence[int], order: int) -> Tree | None:
 
     Parts in parallel share no path, and any two components of parts in series share one.
     """
-    together = [0] * order
-    for path in paths:
-        for i in members(path):
-            together[i] |= path
+    together = [reduce(or_, (path for path in paths if path >> i & 1), 0) for i in range(order)]
     apart = [~links for links in together]
 
     def decompose(components: int) -> Tree | None:
@@ -125,10 +129,9 @@ def tree_of(paths: Sequence[int], order: int) -> Tree | None:
     # The tree's paths are the maximal cliques of `together`; the system must have exactly those.
     if tree is None or _path_count(tree) != len(paths):
         return None
-    for path in paths:
-        common = -1
-        for i in members(path):
-            common &= together[i]
-        if common != path:
-            return None
-    return tree
+    common = [-1] * len(paths)
+    for i, links in enumerate(together):
+        common = [
+            shared & links if path >> i & 1 else shared for shared, path in zip(common, paths)
+        ]
+    return tree if common == list(paths) else None

@@ -57,7 +57,7 @@ def subset_sums(weights: Sequence[int]) -> Array:
 def word_classes(weights: Sequence[int]) -> tuple[Words, Array]:
     """The masks of a word's states that share a cell, and those cells."""
     sums = subset_sums(weights[:IN_WORD])
-    cells = np.unique(sums)
+    cells = np.flatnonzero(np.bincount(sums))
     return tables.from_states(sums == cells[:, None])[:, 0], cells
 
 
