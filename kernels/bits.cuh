@@ -7,8 +7,6 @@ typedef unsigned short u16;
 typedef unsigned char u8;
 
 constexpr int IN_WORD = 6;
-constexpr int WARP = 32;
-constexpr u32 WHOLE_WARP = 0xffffffffu;
 
 // The states in which component i works.
 __device__ constexpr u64 works(int i) { return ~(~0ull / ((1ull << (1 << i)) + 1)); }

@@ -4,6 +4,8 @@
 // first row of each scan, and then the total.
 #include "bits.cuh"
 
+constexpr int WARP = 32;
+constexpr u32 WHOLE_WARP = 0xffffffffu;
 constexpr int SWAPS = IN_WORD - 1;
 constexpr int RELABELLING_BITS = 10;
 
@@ -80,7 +82,8 @@ extern "C" __global__ void mark_canonical(
         i64 tie = parent * IN_WORD + __ffs(ties) - 1;
         int width = 1 << (size - 1);
         u64 moved = relabelled(lower, swaps, tie_relabelling[tie]), top = moved >> width;
-        u32 entry = entries[tie_row_start[tie] + rank32[rank16[top & 0xffff] | rank16[top >> 16] << 8]];
+        int rank = rank32[rank16[top & 0xffff] | rank16[top >> 16] << 8];
+        u32 entry = entries[tie_row_start[tie] + rank];
         keep = (entry >> RELABELLING_BITS) >= parent;
         if ((entry >> RELABELLING_BITS) == parent) {
             u64 bottom = (1ull << width) - 1;

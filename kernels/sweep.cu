@@ -24,6 +24,7 @@ extern "C" __global__ void tally(i64 first_block, i64 blocks, int block_componen
         }
 #pragma unroll
         for (int c = 0; c < CLASSES; ++c)
-            if (working[c]) atomicAdd(counts + cell + run_cells[run] + mask_cells[c], (u64)working[c]);
+            if (working[c])
+                atomicAdd(counts + cell + run_cells[run] + mask_cells[c], (u64)working[c]);
     }
 }

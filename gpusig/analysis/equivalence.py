@@ -83,7 +83,7 @@ def _cut_classes(holding: list[int], others: list[int]) -> list[list[int]]:
         ]
         classes = [group for group in classes if group not in linked]
         classes.append([*(member for group in linked for member in group), cut])
-    return classes
+    return sorted(classes, key=lambda group: min(map(holding.index, group)))
 
 
 def splits(system: SystemLike, component: Name | None = None) -> Iterator[Split]:

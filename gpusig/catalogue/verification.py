@@ -26,7 +26,7 @@ from gpusig.structure.words import Array, Words, states_by_size, used_bits, word
 from gpusig.threads import Progress, executor, in_order, no_progress, spans
 
 SAMPLE = 200_000
-_WORDS_AT_ONCE = 1 << 20
+_WORDS_AT_ONCE = 1 << 18
 _ROW_CHECKS = {
     "coherent": "is monotone, with every component relevant",
     "counts": "has its signature's counts",

@@ -16,18 +16,23 @@ def allow_recursion(depth: int) -> None:
 
 
 def component_order(circuit: Circuit) -> list[int]:
-    """Depth first, which keeps each module's components together; shallow operands go first."""
+    """Depth first, which keeps each module's components together.
+
+    The operand nearer to a component goes first, so that most gates add to the diagram's top.
+    """
     first_gate = FIRST_INPUT + circuit.order
-    depth = [0] * first_gate
+    nearest = [0] * first_gate
     for _, a, b in circuit.gates:
-        depth.append(1 + max(depth[a], depth[b]))
+        nearest.append(1 + min(nearest[a], nearest[b]))
     seen, found, stack = set(), [], [circuit.output]
     while stack:
         wire = stack.pop()
         if wire not in seen:
             seen.add(wire)
             if wire >= first_gate:
-                stack += sorted(circuit.gates[wire - first_gate][1:], key=lambda w: (-depth[w], -w))
+                stack += sorted(
+                    circuit.gates[wire - first_gate][1:], key=lambda w: (-nearest[w], -w)
+                )
             elif wire >= FIRST_INPUT:
                 found.append(wire - FIRST_INPUT)
     return found + sorted(set(range(circuit.order)) - set(found))

@@ -15,6 +15,7 @@ _PLAIN = str.maketrans(
     "\u2080\u2081\u2082\u2083\u2084\u2085\u2086\u2087\u2088\u2089",
     "&&&||\"\"''  {},0123456789",
 )
+_QUOTED_OR_FOREIGN = re.compile(r'("[^"\n]*")|[^\x00-\x7f]')
 _TOKEN = re.compile(
     rf"""(?:[\s$]+|(?:\#|//)[^\n\r]*|\\(?:left|right|[,; ]|(?=[{{}}])))*+
     (?: (?P<word>{BARE_NAME})
@@ -40,6 +41,10 @@ class Token(NamedTuple):
         return self.text.lower() if self.kind == "word" else ""
 
 
+def _plain(match: re.Match[str]) -> str:
+    return match[1] or match[0].translate(_PLAIN)
+
+
 def _kind(group: str, text: str) -> str:
     if group != "sign":
         return group
@@ -52,7 +57,7 @@ class Tokens:
     def __init__(self, text: str) -> None:
         if len(text) > limits.TEXT_CHARACTERS:
             raise InputError(f"the text is past the limit of {limits.TEXT_CHARACTERS:,} characters")
-        self.text = text if text.isascii() else text.translate(_PLAIN)
+        self.text = text if text.isascii() else _QUOTED_OR_FOREIGN.sub(_plain, text)
         self.all: list[Token] = []
         self.position = self._depth = 0
         for match in _TOKEN.finditer(self.text):

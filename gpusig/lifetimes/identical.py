@@ -145,8 +145,8 @@ class Lifetime:
             log_times = self._law.log_time(
                 *self._component_chances(1 - failed.ravel(), failed.ravel())
             )
-            log_times[:, failed.ravel() == 1] = np.log(self._law.last_time)
-            return self._shaped(np.exp(log_times), failed.shape)
+            times = np.where(failed.ravel() == 1, self._law.last_time, np.exp(log_times))
+        return self._shaped(times, failed.shape)
 
     def _log_expectation(
         self, log_values: Array, log_p: Array, log_q: Array, log_weight: Array, power: float

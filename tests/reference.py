@@ -1,0 +1,191 @@
+"""The slow, obvious versions that every fast path must equal. A table here is a Python integer."""
+
+from fractions import Fraction
+from functools import cache
+from itertools import combinations, permutations, product
+from math import factorial, prod
+
+import networkx
+
+
+def working_in(state, order):
+    return {i + 1 for i in range(order) if state >> i & 1}
+
+
+def table_of(works, order):
+    """From a function of the set of working components."""
+    return sum(bool(works(working_in(state, order))) << state for state in range(1 << order))
+
+
+def table_of_paths(paths, order):
+    return table_of(lambda up: any(up >= set(path) for path in paths), order)
+
+
+def table_of_cuts(cuts, order):
+    return table_of(lambda up: all(up & set(cut) for cut in cuts), order)
+
+
+def as_int(words):
+    return sum(int(word) << 64 * k for k, word in enumerate(words))
+
+
+def as_words(table, order):
+    return [table >> 64 * k & 2**64 - 1 for k in range(max(1, 2**order // 64))]
+
+
+def path_counts(table, order):
+    return [
+        sum(table >> x & 1 for x in range(1 << order) if x.bit_count() == k)
+        for k in range(order + 1)
+    ]
+
+
+def dual(table, order):
+    last = (1 << order) - 1
+    return sum((1 - (table >> (last ^ x) & 1)) << x for x in range(last + 1))
+
+
+def cut_counts(table, order):
+    return path_counts(dual(table, order), order)
+
+
+def changes(table, order, i):
+    """What repairing component i + 1 does, in each state of the others."""
+    return [
+        (table >> (x | 1 << i) & 1) - (table >> x & 1) for x in range(1 << order) if not x >> i & 1
+    ]
+
+
+def is_monotone(table, order):
+    return all(min(changes(table, order, i)) >= 0 for i in range(order))
+
+
+def relevant(table, order):
+    return [any(changes(table, order, i)) for i in range(order)]
+
+
+def minimal_paths(table, order):
+    paths = [working_in(x, order) for x in range(1 << order) if table >> x & 1]
+    minimal = [tuple(sorted(p)) for p in paths if not any(other < p for other in paths)]
+    return tuple(sorted(minimal, key=lambda path: (len(path), path)))
+
+
+def signature(table, order):
+    """By the definition: over every order of failure."""
+    fatal = [0] * order
+    for failures in permutations(range(order)):
+        state = (1 << order) - 1
+        for k, i in enumerate(failures):
+            state ^= 1 << i
+            if not table >> state & 1:
+                fatal[k] += 1
+                break
+    return tuple(Fraction(count, factorial(order)) for count in fatal)
+
+
+def mean(table, order):
+    """With k components working, the next failure comes after 1 / k."""
+    return sum(
+        s * sum(Fraction(1, order - j) for j in range(i + 1))
+        for i, s in enumerate(signature(table, order))
+    )
+
+
+@cache
+def _state_maps(order):
+    return [
+        (
+            places,
+            [sum(1 << places[i] for i in range(order) if x >> i & 1) for x in range(1 << order)],
+        )
+        for places in permutations(range(order))
+    ]
+
+
+def relabellings(table, order):
+    """Pairs of where each component goes, and the table that results."""
+    states = [x for x in range(1 << order) if table >> x & 1]
+    return [(places, sum(1 << moved[x] for x in states)) for places, moved in _state_maps(order)]
+
+
+def canonical(table, order):
+    importance = [sum(changes(table, order, i)) for i in range(order)]
+    return min(
+        new
+        for places, new in relabellings(table, order)
+        if importance[places.index(order - 1)] == max(importance)
+    )
+
+
+def automorphisms(table, order):
+    return sum(new == table for _, new in relabellings(table, order))
+
+
+@cache
+def monotone_tables(order):
+    if order == 0:
+        return [0, 1]
+    halves = monotone_tables(order - 1)
+    return [
+        upper << (1 << order - 1) | lower
+        for upper in halves
+        for lower in halves
+        if not lower & ~upper
+    ]
+
+
+@cache
+def catalogue(order):
+    found, seen = [], set()
+    for table in monotone_tables(order):
+        if table not in seen and all(relevant(table, order)):
+            seen.update(new for _, new in relabellings(table, order))
+            found.append(canonical(table, order))
+    return sorted(found, key=lambda table: (mean(table, order), path_counts(table, order), table))
+
+
+def network_table(edges, terminals, failing, directed):
+    nodes = sorted({node for edge in edges for node in edge})
+    parts = edges if failing == "edges" else [node for node in nodes if node not in terminals]
+
+    def works(up):
+        graph = networkx.DiGraph() if directed else networkx.Graph()
+        graph.add_nodes_from(nodes)
+        graph.add_edges_from(
+            edge for k, edge in enumerate(edges, 1) if failing == "nodes" or k in up
+        )
+        if failing == "nodes":
+            graph.remove_nodes_from(node for k, node in enumerate(parts, 1) if k not in up)
+        return all(networkx.has_path(graph, terminals[0], end) for end in terminals[1:])
+
+    return table_of(works, len(parts)), len(parts)
+
+
+def survival_signature(table, order, types):
+    cells = product(*(range(len(members) + 1) for members in types))
+    signature = {}
+    for cell in cells:
+        states = [
+            sum(1 << i - 1 for part in choice for i in part)
+            for choice in product(*map(combinations, types, cell))
+        ]
+        signature[cell] = Fraction(sum(table >> x & 1 for x in states), len(states))
+    return signature
+
+
+def rearrangements(state, groups):
+    """Every state that permuting the components within each group gives."""
+    rest = state & ~sum(1 << i - 1 for group in groups for i in group)
+    choices = [combinations(group, sum(state >> i - 1 & 1 for i in group)) for group in groups]
+    return [rest | sum(1 << i - 1 for part in choice for i in part) for choice in product(*choices)]
+
+
+def swapped(table, order, groups):
+    return sum(
+        any(table >> y & 1 for y in rearrangements(x, groups)) << x for x in range(1 << order)
+    )
+
+
+def probability(table, chances):
+    states = (x for x in range(1 << len(chances)) if table >> x & 1)
+    return sum(prod(p if x >> i & 1 else 1 - p for i, p in enumerate(chances)) for x in states)

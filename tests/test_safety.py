@@ -1,0 +1,232 @@
+"""Builds that are interrupted, killed, starved of disk or run twice. These use real processes."""
+
+import errno
+import os
+import random
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, assert_same_datasets
+
+import gpusig
+from gpusig import InputError
+from gpusig.catalogue import layout, streaming
+from gpusig.running.checkpoint import SUFFIX, Checkpoint
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
+ORDER_6 = ROOT / "data" / "order6.h5"
+
+# Order 6 in 127 small segments, each followed by a pause, behaves like a long build.
+SLOWED = """
+import sys, time
+from gpusig.catalogue import layout, streaming
+from gpusig.running.checkpoint import Checkpoint
+from gpusig.cli import main
+layout.chunk_rows, streaming.SEGMENT_CHUNKS = lambda words: 64, 2
+append = Checkpoint.append
+Checkpoint.append = lambda self, parts: (append(self, parts), print(flush=True), time.sleep(0.01))
+main()
+"""
+
+
+@pytest.fixture(autouse=True)
+def small_segments(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(layout, "chunk_rows", lambda words: 64)
+    monkeypatch.setattr(streaming, "SEGMENT_CHUNKS", 2)
+
+
+def start(*arguments, records=0, **options):
+    """A build that has written at least so many checkpoint records."""
+    command = [
+        sys.executable,
+        "-c",
+        SLOWED,
+        "build",
+        *map(str, arguments),
+        "-o",
+        "out.h5",
+        "--backend",
+        "numpy",
+    ]
+    process = subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
+    )
+    for _ in range(records):
+        assert process.stdout.readline() == "\n"
+    return process
+
+
+def kill(process):
+    process.kill()
+    process.communicate()
+
+
+def interrupted(order, after, **options):
+    def stop(done, total):
+        if done >= after:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        gpusig.build(order, "out.h5", progress=stop, **options)
+    return Path("out.h5" + SUFFIX)
+
+
+@pytest.fixture
+def segments_made(monkeypatch):
+    made, compress = [], streaming._compress
+    monkeypatch.setattr(streaming, "_compress", lambda *a, **k: made.append(1) or compress(*a, **k))
+    return made
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_build_killed_twice_resumes_on_another_backend(seed, segments_made):
+    rng = random.Random(seed)
+    Path("out.h5").write_text("older")
+    saved = [rng.randint(3, 40), rng.randint(3, 40)]
+    for flag, records in zip(("--force", "--resume"), saved):
+        process = start(6, flag, "--threads", rng.randint(1, 3), records=records)
+        time.sleep(rng.random() / 50)
+        kill(process)
+        assert Path("out.h5").read_text() == "older"
+    gpusig.build(6, "out.h5", resume=True, backend="numba", threads=3)
+    assert_same_datasets("out.h5", ORDER_6)
+    assert len(segments_made) <= 127 - sum(saved) + 1 and os.listdir() == ["out.h5"]
+
+
+@pytest.mark.parametrize(
+    ("order", "options"),
+    [(7, {"family": "few-paths", "max_paths": 5}), (10, {"family": "series-parallel"})],
+)
+def test_the_other_families_resume_too(order, options):
+    gpusig.build(order, "whole.h5", **options)
+    kill(
+        start(
+            order,
+            *(f"--{key.replace('_', '-')}={value}" for key, value in options.items()),
+            records=2,
+        )
+    )
+    assert not Path("out.h5").exists()
+    gpusig.build(order, "out.h5", resume=True, **options)
+    assert_same_datasets("out.h5", "whole.h5")
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupt_is_a_plain_message(number):
+    process = start(6, records=5, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    process.send_signal(number)
+    message = process.communicate()[1]
+    assert process.returncode == 1 and "interrupted" in message and "--resume" in message
+    assert "Traceback" not in message and os.listdir() == ["out.h5" + SUFFIX]
+
+
+@pytest.mark.parametrize("limit", [0, 3_000, 30_000, 100_000])
+def test_a_full_disk_harms_nothing_and_the_build_resumes(limit):
+    import resource
+
+    Path("out.h5").write_text("older")
+    process = start(
+        6, "--force", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
+    )
+    message = process.communicate()[1]
+    assert (
+        process.returncode == 1
+        and "could not write out.h5" in message
+        and "Traceback" not in message
+    )
+    assert Path("out.h5").read_text() == "older" and set(os.listdir()) <= {
+        "out.h5",
+        "out.h5" + SUFFIX,
+    }
+    gpusig.build(6, "out.h5", resume=True, force=True)
+    assert_same_datasets("out.h5", ORDER_6)
+
+
+@pytest.mark.parametrize("share", [0, 0.001, 0.3, 0.7, 0.999])
+@pytest.mark.parametrize("torn", [False, True])
+def test_a_damaged_checkpoint_is_redone(share, torn):
+    checkpoint = interrupted(6, 9000)
+    content = bytearray(checkpoint.read_bytes())
+    content[int(share * len(content))] ^= 0x40
+    checkpoint.write_bytes(content[: int(share * len(content))] if torn else content)
+    gpusig.build(6, "out.h5", resume=True)
+    assert_same_datasets("out.h5", ORDER_6)
+
+
+def test_a_build_stopped_after_its_last_segment_resumes(segments_made):
+    interrupted(6, 16143)
+    segments_made.clear()
+    gpusig.build(6, "out.h5", resume=True)
+    assert_same_datasets("out.h5", ORDER_6)
+    assert not segments_made
+
+
+def test_the_checkpoint_of_another_job_is_refused_and_kept():
+    checkpoint = interrupted(6, 1000)
+    content = checkpoint.read_bytes()
+    for options in {"resume": True}, {"resume": True, "force": True}, {}:
+        with pytest.raises(InputError, match=r"different job \(order 6"):
+            gpusig.build(5, "out.h5", **options)
+    assert checkpoint.read_bytes() == content
+    assert gpusig.build(5, "out.h5", force=True).systems == 180 and os.listdir() == ["out.h5"]
+
+
+def test_two_builds_of_one_target_cannot_collide(run):
+    process = start(6, records=2)
+    process.send_signal(signal.SIGSTOP)
+    try:
+        for flags in [], ["--resume"], ["--force"]:
+            assert "another build" in run("build", 6, "-o", "out.h5", *flags, code=2).stderr
+    finally:
+        process.send_signal(signal.SIGCONT)
+        process.communicate()
+    assert_same_datasets("out.h5", ORDER_6)
+
+
+def test_an_existing_file_needs_force(run):
+    Path("out.h5").write_text("mine")
+    for flags in [], ["--resume"]:
+        assert "--force" in run("build", 3, "-o", "out.h5", *flags, code=2).stderr
+    assert Path("out.h5").read_text() == "mine" and os.listdir() == ["out.h5"]
+    run("build", 3, "-o", "out.h5", "--force")
+    assert len(gpusig.open("out.h5")) == 5
+
+
+def test_a_file_that_appears_during_the_build_is_not_replaced():
+    with pytest.raises(InputError, match="already exists"):
+        gpusig.build(4, "out.h5", progress=lambda *_: Path("out.h5").write_text("mine"))
+    assert Path("out.h5").read_text() == "mine"
+
+
+def test_places_that_cannot_be_written(run, monkeypatch):
+    assert "there is no folder" in run("build", 3, "-o", "absent/out.h5", code=2).stderr
+    assert "is a folder" in run("build", 3, "-o", ".", "--force", code=2).stderr
+    assert "not a regular file" in run("build", 3, "-o", os.devnull, "--force", code=2).stderr
+    real = os.open
+
+    def denied(path, *arguments, **options):  # permissions do not stop root, so they are acted
+        if "out.h5" in str(path):
+            raise PermissionError(errno.EACCES, "Permission denied")
+        return real(path, *arguments, **options)
+
+    monkeypatch.setattr(os, "open", denied)
+    assert "Permission denied" in run("build", 3, "-o", "out.h5", code=2).stderr
+
+
+def test_records_cannot_change_places():
+    with (
+        pytest.raises(KeyboardInterrupt),
+        Checkpoint(Path("out.h5"), {}, False, False) as checkpoint,
+    ):
+        checkpoint.append([b"first"])
+        checkpoint.append([b"other"])
+        raise KeyboardInterrupt
+    content, size = checkpoint.path.read_bytes(), 16 + 8 + 5
+    checkpoint.path.write_bytes(content[: -2 * size] + content[-size:] + content[-2 * size : -size])
+    with Checkpoint(Path("out.h5"), {}, True, False) as checkpoint:
+        assert list(checkpoint.replay()) == []
