@@ -10,10 +10,12 @@ import numpy as np
 
 from gpusig.backends.numba_intrinsics import (
     LANES,
+    every_lane,
     inlined,
     kernel,
     load_lanes,
     popcount,
+    prefetch,
     store_lanes,
     trailing_zeros,
     unfilled_lanes,
@@ -49,7 +51,7 @@ class NumbaEnumerator:
 
     def run(self, scans: Scans, keep: bool) -> Found:
         # Room for every candidate, of which only the pages that are written take memory.
-        lowers = np.empty(int(self.index.sizes(scans).sum()) + 1 if keep else _ROOM, np.uint64)
+        lowers = np.empty(int(self.index.sizes(scans).sum()) + 1 if keep else 0, np.uint64)
         runs = np.zeros(len(scans.parents), np.int64)
         tables = self.buckets, self.parents, self.groups, tuple(self.index.ties)
         size = self.index.order - 1
@@ -96,7 +98,10 @@ def _enumerate(
             rows[row_count] = dismissing[k]
             row_count += 1
 
-        tile, last_tile = tile_start[bucket], tile_start[bucket + 1]
+        # A half that lies inside the parent is also the smaller integer.
+        smaller = np.searchsorted(halves[first : bucket_start[bucket + 1]], upper)
+        tile = tile_start[bucket]
+        last_tile = tile + (smaller + TILE - 1) // TILE
         while tile < last_tile:
             count = _ZERO
             while tile < last_tile and count < _BATCH:
@@ -104,6 +109,7 @@ def _enumerate(
                 dismissed = load_lanes(planes, base + rows[0])
                 for k in range(_ONE, u64(row_count)):
                     dismissed = dismissed | load_lanes(planes, base + rows[k])
+                    prefetch(planes, base + 2 * PLANES * LANES + rows[k])
                 open_lanes = unfilled_lanes(dismissed)
                 if open_lanes:
                     tied = dismissed
@@ -132,13 +138,20 @@ def _enumerate(
                     tie = parent, upper, size, i
                     _break_ties(tie, groups, tie_table, lowers, symmetries, work, cases)
 
-            before = written = written if keep else _ZERO
+            survivors, asymmetric = 0, 0
             for k in range(count):
-                out[written] = lowers[k]
-                survives = u64(symmetries[k] < _BEATEN)
-                written += survives
-                labelled += labellings[u64(symmetries[k]) * survives]
-            runs[scan] += np.int64(written - before)
+                survivors += symmetries[k] < _BEATEN
+                asymmetric += symmetries[k] == 1
+            runs[scan] += survivors
+            if survivors == asymmetric:
+                labelled += survivors * labellings[1]
+            else:
+                for k in range(count):
+                    labelled += labellings[u64(symmetries[k]) * u64(symmetries[k] < _BEATEN)]
+            if keep:
+                for k in range(count):
+                    out[written] = lowers[k]
+                    written += u64(symmetries[k] < _BEATEN)
     return labelled
 
 
@@ -183,12 +196,14 @@ def _verdict(rival: u64, lower: u64) -> int:
 
 @inlined
 def _relabel_all(swaps: Words, words: Words, images: Words, count: u64) -> None:
-    # Held in locals, so that the loop vectorises.
-    m0, m1, m2, m3, m4 = swaps[0, 0], swaps[1, 0], swaps[2, 0], swaps[3, 0], swaps[4, 0]
-    s0, s1, s2, s3, s4 = swaps[0, 1], swaps[1, 1], swaps[2, 1], swaps[3, 1], swaps[4, 1]
-    for k in range(count):
-        image = swap_bits(swap_bits(swap_bits(words[k], m0, s0), m1, s1), m2, s2)
-        images[k] = swap_bits(swap_bits(image, m3, s3), m4, s4)
+    """Eight at a time, overshooting. Most relabellings need only one or two of their swaps."""
+    for k in range(0, np.int64(count), LANES):
+        store_lanes(images, k, load_lanes(words, k))
+    for step in range(SWAPS):
+        if swaps[step, 0]:
+            mask, shift = every_lane(swaps[step, 0]), every_lane(swaps[step, 1])
+            for k in range(0, np.int64(count), LANES):
+                store_lanes(images, k, swap_bits(load_lanes(images, k), mask, shift))
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""Machine operations that numba lacks: popcount, trailing zeros and 512-bit vectors.
+"""Machine operations that numba lacks: popcount, trailing zeros, prefetch and 512-bit vectors.
 
 They are LLVM's portable forms, so a CPU without one gets the nearest code that it can run.
 """
@@ -67,6 +67,20 @@ def trailing_zeros(typing: Any, word: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, array: Any, place: Any) -> Any:
+    """Harmless past the end of the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _address(context, builder, signature, args, ir.IntType(8))
+        flags = [ir.IntType(32)(flag) for flag in (0, 3, 1)]  # read, keep close, data
+        shape = ir.FunctionType(ir.VoidType(), [address.type, *(flag.type for flag in flags)])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(function, [address, *flags])
+
+    return types.void(array, types.int64), generate
+
+
+@intrinsic
 def load_lanes(typing: Any, words: Any, place: Any) -> Any:
     """Eight words of a contiguous array, from a flat index."""
 
@@ -82,6 +96,15 @@ def store_lanes(typing: Any, words: Any, place: Any, value: Any) -> Any:
         builder.store(args[2], _address(context, builder, signature, args, _VECTOR), align=8)
 
     return types.void(words, types.int64, _lanes), generate
+
+
+@intrinsic
+def every_lane(typing: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.insert_element(_VECTOR(None), args[0], ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+    return _lanes(types.uint64), generate
 
 
 @intrinsic
@@ -111,3 +134,6 @@ def _define_operator(function: Any, instruction: str) -> None:
 
 _define_operator(operator.or_, "or_")
 _define_operator(operator.and_, "and_")
+_define_operator(operator.xor, "xor")
+_define_operator(operator.lshift, "shl")
+_define_operator(operator.rshift, "lshr")

@@ -33,7 +33,7 @@ class NumpyBackend(CpuBackend):
         tables[:] = 0
         for span in spans(len(owner), _SET_WORDS_AT_ONCE // len(outer)):
             masks, owners = sets.masks[span], owner[span]
-            inner = (bits.ALL_FAIL if cuts else bits.ALL_WORK)[masks & 63]
+            inner = (bits.ALL_FAIL if cuts else bits.ALL_WORK).take(masks & 63)
             covered = inner * ((masks >> IN_WORD) & spoiling[:, None] == 0)
             first = np.flatnonzero(np.append(True, owners[1:] != owners[:-1]))
             tables[owners[first]] |= np.bitwise_or.reduceat(covered, first, axis=1).T

@@ -36,7 +36,11 @@ class _Results:
         counts = (states_by_size(order) - self.backend.cut_counts(tables, order)[:, ::-1]).astype(
             np.uint16
         )
-        keys = np.ascontiguousarray(counts).view(f"V{counts[0].nbytes}")[:, 0]
+        keys = np.zeros(len(counts), np.int64)
+        for column, most in zip(counts.T, states_by_size(order)):
+            if keys.max() >> 48:  # renumber, before the key overflows
+                keys = np.unique(keys, return_inverse=True)[1]
+            keys = keys * (most + 1) + column
         _, first, places = np.unique(keys, return_index=True, return_inverse=True)
         self.places[rows] = places + len(self.distinct)
         self.distinct += map(tuple, counts[first].tolist())
@@ -81,7 +85,7 @@ def evaluate_block(worker: Worker, block: Block, most_order: int) -> Evaluated:
         (entry.strip() if isinstance(entry, str) and "\n" not in entry.strip() else "") + "\n"
         for entry in block.entries
     )
-    count = text.count("\n")
+    count = block.line_count if block.text else len(block.entries)
     lines = np.arange(count) + block.first_line if block.text else np.array(block.lines, np.int64)
     results = _Results(count, worker.backend)
     if count:

@@ -44,11 +44,11 @@ class Scanned(NamedTuple):
 
 def _plain(text: str) -> bytes:
     data = b"\n" + text.encode("utf-8", "replace").replace(b"\1", b"?")
-    if b"[[" in data:
+    if b"[" in data:
         data = _JSON_LINE.sub(
             lambda line: line[0].replace(b"[[", b"[")[:-1].translate(_BRACES), data
         )
-    if b"s:" in data:
+    if b":" in data:
         for heading, mark in (b"\ncuts:", b"\n\1"), (b"\npaths:", b"\n"):
             data = data.replace(heading + b" {", mark + b"{").replace(heading + b"{", mark + b"{")
     return data

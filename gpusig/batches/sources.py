@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import Any, BinaryIO
 
+import numpy as np
+
 from gpusig import limits
 from gpusig.errors import InputError, shown
 from gpusig.formats import files
@@ -37,6 +39,7 @@ class Block:
 
     text: str = ""
     first_line: int = 1
+    line_count: int = 0
     lines: list[int] = field(default_factory=list)
     names: list[str] = field(default_factory=list)
     entries: list[str | System | InputError] = field(default_factory=list)
@@ -216,5 +219,8 @@ def stream_blocks(stream: BinaryIO, name: str) -> Iterator[Block]:
     else:
         line = 1
         for text in texts:
-            yield Block(text, line)
-            line += text.count("\n")
+            count = np.count_nonzero(
+                np.frombuffer(text.encode(errors="replace"), np.uint8) == ord("\n")
+            )
+            yield Block(text, line, int(count))
+            line += int(count)

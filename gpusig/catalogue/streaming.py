@@ -6,6 +6,7 @@ Each segment is also a checkpoint record, with the totals of the units that end 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -50,31 +51,32 @@ def _segments(units: Iterable[Systems], size: int, skip: int) -> Iterator[_Segme
 
 
 def _compress(segment: _Segment, order: int, chunk_rows: int) -> list[bytes]:
-    padding = -segment.rows % chunk_rows
-    none = np.zeros(padding, np.uint64)
-    lowers = np.concatenate([*(systems.lowers[span] for systems, span in segment.pieces), none])
-    uppers = np.concatenate(
-        [*(systems.uppers for systems, _ in segment.pieces), np.zeros(1, np.uint64)]
+    padding = np.zeros(-segment.rows % chunk_rows, np.uint64)
+    lowers = np.concatenate([*(systems.lowers[span] for systems, span in segment.pieces), padding])
+    uppers, ends, row = [], [], 0
+    for systems, span in segment.pieces:
+        uppers.append(systems.uppers)
+        ends.append(
+            np.minimum(np.maximum(systems.runs.cumsum(), span.start), span.stop) + row - span.start
+        )
+        row += span.stop - span.start
+    # Cut the runs of equal upper halves wherever a chunk ends.
+    run_ends, chunk_ends = (
+        np.concatenate([*ends, [len(lowers)]]),
+        np.arange(0, len(lowers) + 1, chunk_rows),
     )
-    runs = [
-        np.diff(np.cumsum(s.runs).clip(span.start, span.stop), prepend=span.start)
-        for s, span in segment.pieces
-    ]
-    lengths = np.concatenate([*runs, [padding]])
+    cuts = np.union1d(run_ends, chunk_ends)
+    values = np.concatenate([*uppers, np.zeros(1, np.uint64)])[np.searchsorted(run_ends, cuts[1:])]
+    lengths, chunks = np.diff(cuts), spans(len(lowers), chunk_rows)
     record = [np.array(segment.totals, "<i8").tobytes()]
     if order <= IN_WORD:
-        tables = canonical.joined(lowers, np.repeat(uppers, lengths), order)[:, 0]
-        return record + [deflate.pack(tables[span]) for span in spans(len(tables), chunk_rows)]
-    ends = np.cumsum(lengths)
-    for span in spans(len(lowers), chunk_rows):
+        tables = canonical.joined(lowers, np.repeat(values, lengths), order)[:, 0]
+        return record + [deflate.pack(tables[chunk]) for chunk in chunks]
+    planes = deflate.byte_planes(values)
+    for chunk, (first, last) in zip(chunks, pairwise(np.searchsorted(cuts, chunk_ends).tolist())):
         # Repeating the bytes of a few upper halves is much faster than shuffling all their copies.
-        first, last = np.searchsorted(ends, [span.start, span.stop])
-        counts = np.diff(ends[first : last + 1].clip(span.start, span.stop), prepend=span.start)
-        planes = deflate.byte_planes(uppers[first : last + 1])
-        record += [
-            deflate.pack(lowers[span]),
-            deflate.deflate(np.repeat(planes, np.tile(counts, 8))),
-        ]
+        shuffled = planes[:, first:last].ravel().repeat(np.concatenate([lengths[first:last]] * 8))
+        record += [deflate.pack(lowers[chunk]), deflate.deflate(shuffled)]
     return record
 
 

@@ -13,6 +13,8 @@ from gpusig.signatures.columns import derived_columns
 from gpusig.storage.hdf5 import FILTERS, Guard
 from gpusig.structure.words import Array, word_count
 
+_SYNC_ROWS = 1 << 25
+
 
 class Writer:
     def __init__(self, root: Any, guard: Guard, job: Job, chunk_rows: int) -> None:
@@ -43,6 +45,8 @@ class Writer:
                 self._tables.id.write_direct_chunk(
                     (first + k // words * self.chunk_rows, k % words), chunk
                 )
+        if self.rows // _SYNC_ROWS > first // _SYNC_ROWS:
+            self._guard.sync_in_background()
 
     def finish(
         self, path_counts: Array, systems: Array, labelled: Array, extras: dict[str, Array]

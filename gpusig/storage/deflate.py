@@ -1,5 +1,7 @@
 """HDF5's shuffle and deflate filters, done here because h5py would do them on one slow thread."""
 
+from typing import Any
+
 import numpy as np
 from isal import isal_zlib
 from numpy.typing import NDArray
@@ -20,7 +22,13 @@ def deflate(planes: NDArray[np.uint8]) -> bytes:
 
 
 def pack(words: NDArray[np.uint64]) -> bytes:
-    return deflate(byte_planes(words))
+    # Halving the width three times vectorises; copying every eighth byte does not.
+    planes: NDArray[Any] = words[None]
+    for narrower, bits in (np.uint32, 32), (np.uint16, 16), (np.uint8, 8):
+        halves = np.empty((len(planes), 2, len(words)), narrower)
+        halves[:, 0], halves[:, 1] = planes, planes >> bits
+        planes = halves.reshape(2 * len(planes), len(words))
+    return deflate(planes)
 
 
 def unpack(packed: bytes) -> NDArray[np.uint64]:

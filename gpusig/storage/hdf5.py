@@ -1,5 +1,6 @@
 """Writing HDF5 so that a full disk or Ctrl-C is an ordinary error."""
 
+import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -17,6 +18,7 @@ class Guard:
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
+        self._syncing = threading.Thread()
         self.failure: BaseException | None = None
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
@@ -30,7 +32,24 @@ class Guard:
                     self.failure = error
             return 0
 
+        setattr(self, name, guarded)
         return guarded
+
+    def sync_in_background(self) -> None:
+        """So that the last sync, for which the user waits, has little left to write."""
+        if not self._syncing.is_alive():
+            self._syncing = threading.Thread(target=self._sync)
+            self._syncing.start()
+
+    def _sync(self) -> None:
+        try:
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            self.failure = error
+
+    def wait_for_sync(self) -> None:
+        if self._syncing.is_alive():
+            self._syncing.join()
 
     def check(self) -> None:
         if self.failure is not None:
@@ -70,4 +89,5 @@ def new_hdf5(file: BinaryIO) -> Iterator[tuple[Any, Guard]]:
     finally:
         if root is not None:
             with guard.writing():
+                guard.wait_for_sync()
                 root.close()

@@ -7,12 +7,22 @@ that the signature leaves over. docs/method.md explains the whole.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from gpusig.structure import canonical
-from gpusig.structure.words import IN_WORD, OF_SIZE, WORKS, Array, Words, delta_swap, exchange
+from gpusig.structure.words import (
+    IN_WORD,
+    OF_SIZE,
+    WORKS,
+    Array,
+    Words,
+    delta_swap,
+    exchange,
+    used_bits,
+)
 from gpusig.threads import each, spans
 
 RELABELLING_BITS = 10  # 6! < 2^10
@@ -84,13 +94,14 @@ class HalfIndex:
         # A borrow between the bytes leaves a byte above any count, so no bucket matches.
         wanted = sum(int(c) << 8 * k for k, c in enumerate(path_counts)) - (self.bucket_keys << 8)
         match = np.searchsorted(self.bucket_keys, wanted).clip(max=len(wanted) - 1)
-        weight = self.bucket_weights()
+        weight = self.bucket_weights
         # The last component has the greatest Chow count, so at least the mean one.
         leads = self.order * weight >= sum(k * int(c) for k, c in enumerate(path_counts))
         usable = (self.bucket_keys[match] == wanted) & leads & (weight > weight[match])
-        parents = np.flatnonzero(usable[self.parent_bucket])
+        parents = np.flatnonzero(usable.take(self.parent_bucket))
         return Scans(parents, match[self.parent_bucket[parents]])
 
+    @cached_property
     def bucket_weights(self) -> Array:
         """The number of working states of each bucket's halves."""
         return np.bitwise_count(self.halves[self.bucket_start[:-1]]).astype(np.int64)
@@ -157,14 +168,15 @@ def build_index(order: int, threads: int = 1) -> HalfIndex:
     fixed = np.zeros((len(parents), len(sources)), bool)
 
     def note_ties(ids: Array, images: Words) -> None:
-        bottom, top = canonical.halves(images[by_top][..., None], size)
+        top = (images >> np.uint64(1 << (size - 1))).astype(np.uint32)[by_top]
         least = top.min(axis=1)
         starts = np.searchsorted(least_quarters, least) * (len(ties.entries) // len(least_quarters))
         ties.row_start[ids, :size] = starts.T
-        i, way, k = np.nonzero(top == least[:, None])
+        i, way, k = np.unravel_index(np.flatnonzero(top == least[:, None]), top.shape)
+        bottom = images[by_top[i, way], k] & used_bits(size - 1)
         ties.relabelling[ids[k], i] = by_top[i, way]
         entries = ids[k] << RELABELLING_BITS | inverse[by_top[i, way]]
-        ties.entries[starts[i, k] + ties.ranks(bottom[i, way, k])] = entries
+        ties.entries[starts[i, k] + ties.ranks(bottom)] = entries
 
     def fill_bucket(bucket: int) -> Words:
         ids = np.flatnonzero(parent_bucket == bucket)
