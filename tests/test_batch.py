@@ -122,6 +122,7 @@ def test_order_and_line_numbers_hold_across_blocks(tmp_path, monkeypatch):
             '{"name": "x", "paths": [[1,2],[1,3]]}\n{"Name": "y", "cuts": [["a b", "c"]]}\n',
         ),
         ("a.jsonl", '{"name": "x", "system": "{1,2} {1,3}"}\n\n{"system": [[1],[2]], "name": "y"}'),
+        ("a.jsonl", '{"name": "x", "paths": [[1.0,2.0],[1,3]]}\n{"name": "y", "paths": [[1],[2]]}'),
     ],
 )
 def test_input_layouts(tmp_path, name, text):

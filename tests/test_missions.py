@@ -2,7 +2,7 @@
 
 import random
 from fractions import Fraction
-from itertools import product
+from itertools import pairwise, product
 from math import comb, exp
 from pathlib import Path
 
@@ -139,7 +139,7 @@ def test_the_signature_and_the_state_distribution_agree(structures, policy, shuf
         for history, value in table.items():
             counts = [6, *(count for (count,) in history)]
             total += value * np.prod(
-                [comb(m, k) * p**k * (1 - p) ** (m - k) for m, k in zip(counts, counts[1:])]
+                [comb(m, k) * p**k * (1 - p) ** (m - k) for m, k in pairwise(counts)]
             )
         assert phase.end == pytest.approx(total, abs=1e-12)
 

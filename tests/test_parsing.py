@@ -135,6 +135,13 @@ def test_files_as_people_save_them(run, encoding, newline):
     assert (record["line"], record["name"], record["signature"]) == (4, "é", ["1", "0"])
 
 
+def test_another_code_page_is_not_guessed_silently(run, monkeypatch):
+    Path("a.txt").write_bytes('```\n"насос" & B\n```'.encode("cp1251"))
+    assert "GPUSIG_ENCODING" in run("show", "a.txt").stderr
+    monkeypatch.setenv("GPUSIG_ENCODING", "cp1251")
+    assert document(run("show", "a.txt", "--json"))["components"] == ["B", "насос"]
+
+
 def test_a_binary_file_is_named_as_such(run):
     assert "is an HDF5 file" in run("show", MODELS.parent / "order3.h5", code=2).stderr
 

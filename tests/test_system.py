@@ -178,7 +178,12 @@ def test_the_ways_in_from_python():
     )
     assert (
         System.from_function(
-            lambda x: (x[0] and x[3]) or (x[1] and x[4]) or (x[2] and ((x[0] and x[4]) or (x[1] and x[3]))), 5
+            lambda x: (
+                (x[0] and x[3])
+                or (x[1] and x[4])
+                or (x[2] and ((x[0] and x[4]) or (x[1] and x[3])))
+            ),
+            5,
         )
         == bridge
     )

@@ -44,7 +44,11 @@ class _Results:
         _, first, places = np.unique(keys, return_index=True, return_inverse=True)
         self.places[rows] = places + len(self.distinct)
         self.distinct += map(tuple, counts[first].tolist())
-        self.coherent[rows] = self.backend.classify(tables, order)[1] == (1 << order) - 1
+        # An irrelevant component lowers the reliability polynomial's degree, so most need no test.
+        doubtful = counts @ (-1) ** np.arange(order + 1) == 0
+        relevant = self.backend.classify(tables[doubtful], order)[1]
+        self.coherent[rows] = True
+        self.coherent[np.asarray(rows)[doubtful]] = relevant == (1 << order) - 1
 
     def add_scanned(self, text: str) -> None:
         for rows, sets, order, cuts in scanner.scan(text):

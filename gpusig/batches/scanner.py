@@ -69,28 +69,29 @@ def scan(text: str) -> Iterator[Scanned]:
     data = _plain(text)
     raw, kinds = np.frombuffer(data, np.uint8), np.frombuffer(data.translate(_KIND_OF), np.uint8)
     pairs = kinds[:-1] * np.uint8(8) + kinds[1:]
-    faults = [np.flatnonzero(np.frombuffer(pairs.tobytes().translate(_FORBIDDEN), bool))]
+    forbidden = pairs.tobytes().translate(_FORBIDDEN)
+    faults = [np.flatnonzero(np.frombuffer(forbidden, bool))] if 1 in forbidden else []
 
     is_digit, values = kinds == _DIGIT, raw - np.uint8(ord("0"))
     tens = np.flatnonzero(pairs == _DIGIT * 8 + _DIGIT)
     values[tens + 1] += 10 * values[tens]
     is_digit[tens] = False
     faults.append(tens[(values[tens + 1] > _LAST_NUMBER) | (kinds[tens - 1] == _DIGIT)])
-    bits = np.left_shift(is_digit, values, dtype=np.uint32)
+    bits = np.left_shift(is_digit, values, dtype=np.uint32 if len(tens) else np.uint16)
 
     marks = np.flatnonzero(kinds <= _CLOSE)
-    mark_kinds, members = kinds[marks], np.bitwise_or.reduceat(bits, marks)
+    mark_kinds, members = kinds.take(marks), np.bitwise_or.reduceat(bits, marks)
     opens = mark_kinds == _OPEN
     unpaired = opens[:-1] != (mark_kinds[1:] == _CLOSE)
     faults.append(marks[:-1][unpaired | (~opens & (members != 0))[:-1]])
 
     breaks = np.flatnonzero(mark_kinds == _NEWLINE)
-    used = np.bitwise_or.reduceat(members, breaks)[:-1]
+    used = np.bitwise_or.reduceat(members, breaks)[:-1].astype(np.uint32)
     groups = 2 * np.bitwise_count(used).astype(np.int64) + (kinds[marks[breaks[:-1]] + 1] == _CUTS)
     groups[np.searchsorted(marks[breaks], np.concatenate(faults), side="right") - 1] = 0
-    counts = np.add.reduceat(opens, breaks, dtype=np.int64)[:-1]
-    masks = members[opens]
-    for group in np.unique(groups[(groups > 1) & (groups // 2 <= MOST_ORDER)]).tolist():
+    sets = np.flatnonzero(opens)
+    counts, masks = np.diff(np.searchsorted(sets, breaks)), members.take(sets).astype(np.uint32)
+    for group in (2 + np.flatnonzero(np.bincount(groups)[2 : 2 * MOST_ORDER + 2])).tolist():
         lines = np.flatnonzero(groups == group)
         chosen = _packed(
             masks[np.repeat(groups == group, counts)], np.repeat(used[lines], counts[lines])

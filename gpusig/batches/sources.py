@@ -216,6 +216,8 @@ def stream_blocks(stream: BinaryIO, name: str) -> Iterator[Block]:
         raise InputError(
             f"{name} has no header with a column named 'system' in its first {_HEADER_SEARCH} lines"
         )
+    elif re.match(r'\s*\[\s*\{\s*"[^"]*"\s*:', first):
+        raise InputError(f"{name} is one JSON array; give JSON Lines, with one record a line")
     else:
         line = 1
         for text in texts:

@@ -117,7 +117,7 @@ class Query:
         duals = tables.dual(rows, order)
         if self.relabelled:
             counts = file.read("signatures/path_counts"), file.read("signatures/cut_counts")
-            alike = np.equal(*counts).all(axis=1)[signature_rows(file, block.rows)]
+            alike = np.take(np.equal(*counts).all(axis=1), signature_rows(file, block.rows))
             if alike.any():
                 duals[alike] = file.job.canonical_forms(duals[alike])[0]
         return (rows == duals).all(axis=1)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from math import factorial
 from typing import NamedTuple
 
@@ -196,7 +195,7 @@ def _checks(
     pieces = spans(len(catalogue), _WORDS_AT_ONCE // word_count(catalogue.order))
     with executor(threads) as pool:
         for span, (found, sample) in zip(
-            pieces, in_order(partial(pool.submit, check_rows), pieces, 2 * threads)
+            pieces, in_order(lambda span: pool.submit(check_rows, span), pieces, 2 * threads)
         ):
             faults.append(found)
             sampled.append(sample)

@@ -53,6 +53,17 @@ def _discard_output() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
+def _keep_freed_memory() -> None:
+    """glibc hands every large array back to the system, and faulting it in again costs a tenth."""
+    if sys.platform == "linux":
+        import ctypes
+
+        trim_threshold, mmap_threshold = -1, -3
+        with suppress(AttributeError, OSError):
+            ctypes.CDLL(None).mallopt(trim_threshold, 128 << 20)
+            ctypes.CDLL(None).mallopt(mmap_threshold, 16 << 20)
+
+
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         print(record.getMessage(), file=sys.stderr)
@@ -88,6 +99,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     # Its idle threads spin at start-up, and the few matrix products here are small.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _keep_freed_memory()
     gc.set_threshold(
         100_000
     )  # collecting during imports, and at exit, is a tenth of a quick command

@@ -1,11 +1,12 @@
 """Text files as people save them. Every reader decodes here."""
 
 import codecs
+import logging
 import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from gpusig import limits
 from gpusig.errors import InputError
@@ -35,6 +36,31 @@ def _windows_code_page(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("gpusig-cp1252", _windows_code_page)
 
 
+class _Utf8OrWindows(codecs.BufferedIncrementalDecoder):
+    """Bytes that are not UTF-8 are read as Windows-1252. That is a guess, so it is reported."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self._name, self._reported = name, False
+
+    def _buffer_decode(self, data: Any, errors: str, final: bool) -> tuple[str, int]:
+        try:
+            return codecs.utf_8_decode(data, "strict", final)
+        except UnicodeDecodeError as error:
+            if not self._reported:
+                self._reported = True
+                excerpt = data[max(error.start - 10, 0) : error.start + 10].decode(
+                    "cp1252", "replace"
+                )
+                logging.getLogger("gpusig").warning(
+                    "%s is not UTF-8, and is read as Windows-1252 (%r); if that is wrong, set "
+                    "GPUSIG_ENCODING, to cp1251 for example",
+                    self._name,
+                    excerpt,
+                )
+            return codecs.utf_8_decode(data, "gpusig-cp1252", final)
+
+
 def open_input(path: FilePath) -> BinaryIO:
     try:
         return open(path, "rb")
@@ -54,9 +80,15 @@ def _decoder(head: bytes, name: str) -> codecs.IncrementalDecoder:
     sample = head[:256]
     if encoding is None and sample.count(0) * 3 > len(sample):  # UTF-16 without its mark
         encoding = "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
-    if encoding:
-        return codecs.getincrementaldecoder(encoding)()
-    return codecs.getincrementaldecoder("utf-8")("gpusig-cp1252")
+    encoding = (
+        encoding
+        or (not head.startswith(codecs.BOM_UTF8) and os.environ.get("GPUSIG_ENCODING"))
+        or None
+    )
+    try:
+        return codecs.getincrementaldecoder(encoding)() if encoding else _Utf8OrWindows(name)
+    except LookupError:
+        raise InputError(f"GPUSIG_ENCODING names the unknown encoding '{encoding}'") from None
 
 
 def text_blocks(stream: BinaryIO, name: str, size: int = 1 << 20) -> Iterator[str]:
@@ -66,10 +98,10 @@ def text_blocks(stream: BinaryIO, name: str, size: int = 1 << 20) -> Iterator[st
     while True:
         try:
             text = rest + decoder.decode(raw, final=not raw)
-        except UnicodeError:
-            raise InputError(f"{name} is damaged: it is not valid UTF-16 or UTF-32") from None
+        except UnicodeError as error:
+            raise InputError(f"{name} is damaged, or in another encoding: {error}") from None
         if "\0" in text:
-            raise InputError(f"{name} is a binary file, not text")
+            raise InputError(f"{name} holds NUL bytes, so it is not text")
         if not text.isascii() or "\x1a" in text:
             text = text.translate(_INVISIBLE)
         # A final CR may be half of a CRLF, so it waits for the next block.
@@ -81,6 +113,8 @@ def text_blocks(stream: BinaryIO, name: str, size: int = 1 << 20) -> Iterator[st
             )
         if "\r" in lines:
             lines = lines.replace("\r\n", "\n").replace("\r", "\n")
+        if "`" in lines:  # a Markdown fence, pasted along with the text
+            lines = re.sub(r"(?m)^```\w*$", " ", lines)
         if lines:
             yield lines if lines.endswith("\n") else lines + "\n"
         if not raw:

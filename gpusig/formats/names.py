@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from decimal import Decimal
 from numbers import Integral
 from typing import NamedTuple
 
@@ -23,6 +24,10 @@ class Described(NamedTuple):
 def as_name(value: object) -> Name:
     """Numbers are the same component whether or not they came as text."""
     if isinstance(value, Integral) and not isinstance(value, bool):
+        return int(value)
+    if (
+        isinstance(value, float | Decimal) and float(value).is_integer()
+    ):  # as R and MATLAB write them
         return int(value)
     if not isinstance(value, str) or not value.strip():
         raise InputError(f"a component is a whole number or a name, not {shown(value)}")

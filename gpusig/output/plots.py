@@ -48,7 +48,7 @@ def figure(path: str, force: bool, panels: int = 1) -> Iterator[list[Any]]:
 
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        columns = min(panels, 3)
+        columns = 2 if panels == 4 else min(panels, 3)
         rows = -(-panels // columns)
         picture = Figure(
             figsize=(7 if panels == 1 else 4.6 * columns, 4.2 * rows), layout="constrained"
@@ -74,8 +74,9 @@ def curves(axes: Any, x: Array, lines: Mapping[Any, Array], x_label: str, y_labe
 
 
 def logarithmic(axes: Any) -> None:
-    """With plain tick labels, since matplotlib's own would be mathematics."""
-    if any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
+    """If the values reach high. Tick labels are plain, since matplotlib's own would be mathematics."""
+    values = np.concatenate([line.get_ydata() for line in axes.lines])
+    if values[np.isfinite(values)].max(initial=0) > 20:
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_minor_formatter("")

@@ -6,7 +6,7 @@ import numpy as np
 from isal import isal_zlib
 from numpy.typing import NDArray
 
-DamageError = isal_zlib.error
+DamageError: Any = isal_zlib.error
 _LEVEL = (
     2  # ISA-L's level 2 is four times as fast as zlib's level 1, and packs these tables tighter
 )
