@@ -1,0 +1,92 @@
+"""The public surface, start-up, and how the command line behaves as a process."""
+
+import subprocess
+
+import pytest
+from helpers import GPUSIG, document, python
+
+import gpusig
+from gpusig.analysis import diagnostics
+from gpusig.backends.numpy_backend import NumpyBackend
+from gpusig.cli import printing
+
+# Whatever is listed here has been released: names may be added, but never removed.
+PUBLIC = {
+    "gpusig": """Catalogue InputError Lifetime Mission Model RunError Signature System allocate
+        batch build classify compare count cut_counts equivalents iter_batch k_out_of_n_equivalent
+        merges open realise signature_table splits truth_tables verify""",
+    "System": """canonical coherent components cut_counts dual from_adjacency from_cuts
+        from_function from_network from_paths from_truth_table hybrid irrelevant minimal_cuts
+        minimal_paths order parallel parse path_counts replace replace_all series series_reduction
+        signature structural_importance symmetry truth_table upgrade using works""",
+    "Signature": """count cumulative cut_counts dual entropy from_cumulative from_cut_counts
+        from_maximal from_minimal from_path_counts from_polynomial hybrid index kurtosis lift
+        maximal mean minimal mixture order parallel path_counts polynomial reduce replace_all series
+        series_reduction skewness upgrade variance""",
+    "Catalogue": "blocks close count find index rows to_pandas truth_tables with_signature",
+    "Lifetime": """density entropy hazard kurtosis mean mean_residual_life moment quantile
+        reliability skewness unreliability variance""",
+    "Model": """costs importance joint_importance load mttf reliability scenarios
+        survival_signature swapped_system types unreliability using with_swaps""",
+    "Mission": """downtime_penalty fixed_penalty load phases reliability survival_signatures
+        unreliability with_policy""",
+}
+
+
+@pytest.mark.parametrize("owner", PUBLIC)
+def test_the_public_surface(owner):
+    subject = gpusig if owner == "gpusig" else getattr(gpusig, owner)
+    names = [name for name in dir(subject) if not name.startswith("_")]
+    assert names == PUBLIC[owner].split() and all(hasattr(subject, name) for name in names)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"),
+    [(["--help"], "numpy numba scipy cupy h5py"), (["show", "bridge"], "numba scipy cupy h5py rich")],
+)
+def test_quick_commands_load_nothing_heavy(arguments, unwanted):
+    result = python(
+        f"import sys, gpusig.cli; gpusig.cli.cli({arguments}, standalone_mode=False)\n"
+        f"sys.exit(str([name for name in {unwanted.split()} if name in sys.modules]))"
+    )
+    assert result.stderr == "[]\n"
+
+
+def test_a_closed_pipe_is_not_an_error():
+    process = subprocess.Popen([*GPUSIG, "export", "6"], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    assert process.stdout.readline().startswith(b"row,")
+    process.stdout.close()
+    assert process.stderr.read() == b"" and process.wait() == 0
+
+
+def test_an_internal_error_shows_no_traceback(run, monkeypatch):
+    monkeypatch.delenv("GPUSIG_DEBUG")
+    monkeypatch.setattr(gpusig, "count", lambda *_, **__: 1 / 0)
+    assert "internal error, ZeroDivisionError" in run("count", 3, code=1).stderr
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_progress_gives_the_rate_and_the_time_left(monkeypatch, capsys, terminal):
+    clock = iter([0, 0.1, 10])
+    monkeypatch.setattr(printing, "time", type("Clock", (), {"monotonic": clock.__next__}))
+    monkeypatch.setattr("sys.stderr.isatty", lambda: terminal)
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("COLUMNS", "120")
+    with printing.progress_bar("building", "systems") as progress:
+        progress(1, 4000)
+        progress(1000, 4000)
+    captured = capsys.readouterr()
+    assert not captured.out and "1,000 systems, 100 a second, 0:00:30 left" in captured.err
+
+
+def test_doctor_passes_a_sound_backend_and_fails_a_broken_one(run, monkeypatch):
+    checks = document(run("doctor", "--backend", "numba", "--json"))["checks"]
+    assert [check["result"] for check in checks] == ["ok"] * 4
+    monkeypatch.setattr(diagnostics, "_CHECKS", {"batch": diagnostics._CHECKS["batch"]})
+    monkeypatch.setattr(NumpyBackend, "_fill_counts", lambda self, tables, order, counts: counts.fill(0))
+    assert ["numpy", "batch", "FAILED"] in [line.split()[:3] for line in run("doctor", code=1).stdout.splitlines()]
+
+
+def test_bench_reports_a_rate_for_each_task(run):
+    rates = document(run("bench", "--backend", "numba", "--json"))["per_second"]["numba"]
+    assert len(rates) == 5 and min(rates.values()) > 0
