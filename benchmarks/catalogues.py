@@ -22,7 +22,10 @@ def genbg(*arguments: str) -> str:
         [program, "-A", "-u", "-d1:1", *arguments], capture_output=True, text=True, check=True
     ).stderr
     seconds, count = time.perf_counter() - start, int(report.split(">Z")[1].split()[0])
-    return f"`genbg {' '.join(arguments)}`: {duration(seconds)}, {count / seconds / 1e6:.2f} million a second"
+    return (
+        f"`genbg {' '.join(arguments)}`: {duration(seconds)}, {count / seconds / 1e6:.2f} "
+        "million a second"
+    )
 
 
 def busy_loops(count: int) -> float:

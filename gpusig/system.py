@@ -200,7 +200,7 @@ class System:
         return self._joined(as_system(other), in_series=False)
 
     def upgrade(self, kind: str) -> "System":
-        """Add one component in "series" or in "parallel", or a parallel pair in series ("expansion")."""
+        """Add a component in "series" or "parallel", or a parallel pair in series: "expansion"."""
         kind = one_of(kind, "the upgrade", UPGRADES)
         added = System.parse(f"parallel({len(UPGRADES[kind])})")
         return self._joined(added, in_series=kind != "parallel")

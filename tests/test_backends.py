@@ -116,7 +116,8 @@ def test_lists_of_python_integers_keep_every_bit():
 
 def test_numpy_is_chosen_when_numba_and_cupy_cannot_be_imported():
     result = python(
-        "import sys; sys.modules['numba'] = sys.modules['cupy'] = None; sys.argv[1:] = ['count', '5']\n"
+        "import sys; sys.modules['numba'] = sys.modules['cupy'] = None; sys.argv[1:] = "
+        "['count', '5']\n"
         "from gpusig.cli import main; main()"
     )
     assert "180" in result.stdout and "backend: numpy" in result.stderr

@@ -63,13 +63,24 @@ def test_every_output_agrees_with_show(run, backend):
 
 
 plain_lines = st.builds(
-    lambda sets, scale, shift, heading, inner, outer: heading + outer.join("{" + inner.join(str(c * scale + shift) for c in s) + "}" for s in sets),
-    set_lists(7), st.integers(1, 5), st.integers(-1, 2), st.sampled_from(["", "cuts: ", "paths:"]), st.sampled_from([",", ", ", " "]), st.sampled_from(["", " ", ", "]),
-)  # fmt: skip
+    lambda sets, scale, shift, heading, inner, outer: (
+        heading
+        + outer.join("{" + inner.join(str(c * scale + shift) for c in s) + "}" for s in sets)
+    ),
+    set_lists(7),
+    st.integers(1, 5),
+    st.integers(-1, 2),
+    st.sampled_from(["", "cuts: ", "paths:"]),
+    st.sampled_from([",", ", ", " "]),
+    st.sampled_from(["", " ", ", "]),
+)
 damaged_lines = st.builds(
     lambda line, place, new, cut: line[: place % len(line)] + new + line[place % len(line) + cut :],
-    plain_lines | set_lists(7).map(json.dumps), st.integers(0, 99), st.sampled_from(["", *"{}[], 09x\1é", "]]", "[["]), st.integers(0, 1),
-)  # fmt: skip
+    plain_lines | set_lists(7).map(json.dumps),
+    st.integers(0, 99),
+    st.sampled_from(["", *"{}[], 09x\1é", "]]", "[["]),
+    st.integers(0, 1),
+)
 
 
 @given(st.lists(plain_lines | damaged_lines, min_size=20, max_size=40))
@@ -114,7 +125,8 @@ def test_order_and_line_numbers_hold_across_blocks(tmp_path, monkeypatch):
         ("a.csv", "name,system\nx,{1,2} {1,3}\ny,A | B"),
         (
             "a.csv",
-            'sep=;\nMy systems;;\n\nSYSTEM ; note; Name\n{1,2} {1,3};"two\nlines";x\n# later\n;;\nA | B;;y\n',
+            'sep=;\nMy systems;;\n\nSYSTEM ; note; Name\n{1,2} {1,3};"two\nlines";x\n# '
+            "later\n;;\nA | B;;y\n",
         ),
         ("a.txt", "id\tminimal cuts\nx\t{1} {2,3}\ny\t{1,2}\n"),
         (

@@ -137,7 +137,8 @@ def test_a_launch_with_the_wrong_type_is_stopped(emulate):
 def test_the_emulation_catches_a_diverged_warp_and_a_stray_write(emulate):
     cupy = emulate()
     source = cuda_device.kernel_source("bits.cuh") + (
-        'extern "C" __global__ void diverge(u32* out) { if (threadIdx.x) *out = __ballot_sync(~0u, 1); }\n'
+        'extern "C" __global__ void diverge(u32* out) { if (threadIdx.x) *out = '
+        "__ballot_sync(~0u, 1); }\n"
         'extern "C" __global__ void stray(u32* out) { out[1] = 0; }'
     )
     device = Device(0)

@@ -20,7 +20,9 @@ def text_of(page):
     return page.read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if re.search("```(sh|pycon)", text_of(p))], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if re.search("```(sh|pycon)", text_of(p))], ids=lambda p: p.name
+)
 def test_snippets(run, page):
     names = {}
     for language, body in BLOCK.findall(text_of(page)):
@@ -28,7 +30,10 @@ def test_snippets(run, page):
             Path(body.split()[1]).write_text(body)
         elif language == "sh":
             for words in map(shlex.split, body.splitlines()):
-                run(*words[words.index("gpusig") + 1 :], input=words[1] if words[0] == "echo" else None)
+                run(
+                    *words[words.index("gpusig") + 1 :],
+                    input=words[1] if words[0] == "echo" else None,
+                )
         elif language == "pycon":
             test = doctest.DocTestParser().get_doctest(body, names, page.name, str(page), 0)
             assert doctest.DocTestRunner().run(test, clear_globs=False).failed == 0
@@ -60,17 +65,25 @@ def test_every_command_and_limit_is_documented():
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
-        ("navarro_rubio_tables", ["93 {1,5} {2,3} {1,3,4} {2,4,5} (0, 2, 2, -5, 2) (0, 1/5, 3/5, 1/5, 0) 0.8167"]),
+        (
+            "navarro_rubio_tables",
+            ["93 {1,5} {2,3} {1,3,4} {2,4,5} (0, 2, 2, -5, 2) (0, 1/5, 3/5, 1/5, 0) 0.8167"],
+        ),
         ("lindqvist_examples", ["(3/8, 1/4, 3/16, 3/16)", "0 merges, yet 4 equivalents"]),
         (
             "lindqvist_order_6_search",
             [
-                "order 5: 25 systems of lower degree\n  9 classes have a coherent equivalent; 9 allow",
-                "order 6: 2531 systems of lower degree\n  no coherent equivalent, and a mixed one: {1,6}",
+                "order 5: 25 systems of lower degree\n  9 classes have a coherent "
+                "equivalent; 9 allow",
+                "order 6: 2531 systems of lower degree\n  no coherent equivalent, and a "
+                "mixed one: {1,6}",
                 "(0, 5, -10, 10, -4, 0)\n  63 classes have a coherent equivalent; 63 allow",
             ],
         ),
-        ("graham_entropy_table", ["(1, 1, 0, -2, 1) 1.2000 0.9434 2.934 2 60 2 2", "3.114 1 20 6 2", "1.034 0 30 4 4"]),
+        (
+            "graham_entropy_table",
+            ["(1, 1, 0, -2, 1) 1.2000 0.9434 2.934 2 60 2 2", "3.114 1 20 6 2", "1.034 0 30 4 4"],
+        ),
         ("najem_swapping", ["(1, 1) 1/2 1", "swaps: renewal rate 217.96, best age 0.4831"]),
         ("doostparast_allocation", ["(1, 1, 2, 2, 2) 1.5 [3, 4]"]),
     ],

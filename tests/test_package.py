@@ -42,7 +42,10 @@ def test_the_public_surface(owner):
 
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
-    [(["--help"], "numpy numba scipy cupy h5py"), (["show", "bridge"], "numba scipy cupy h5py rich")],
+    [
+        (["--help"], "numpy numba scipy cupy h5py"),
+        (["show", "bridge"], "numba scipy cupy h5py rich"),
+    ],
 )
 def test_quick_commands_load_nothing_heavy(arguments, unwanted):
     result = python(
@@ -53,7 +56,9 @@ def test_quick_commands_load_nothing_heavy(arguments, unwanted):
 
 
 def test_a_closed_pipe_is_not_an_error():
-    process = subprocess.Popen([*GPUSIG, "export", "6"], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    process = subprocess.Popen(
+        [*GPUSIG, "export", "6"], stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    )
     assert process.stdout.readline().startswith(b"row,")
     process.stdout.close()
     assert process.stderr.read() == b"" and process.wait() == 0
@@ -83,8 +88,12 @@ def test_doctor_passes_a_sound_backend_and_fails_a_broken_one(run, monkeypatch):
     checks = document(run("doctor", "--backend", "numba", "--json"))["checks"]
     assert [check["result"] for check in checks] == ["ok"] * 4
     monkeypatch.setattr(diagnostics, "_CHECKS", {"batch": diagnostics._CHECKS["batch"]})
-    monkeypatch.setattr(NumpyBackend, "_fill_counts", lambda self, tables, order, counts: counts.fill(0))
-    assert ["numpy", "batch", "FAILED"] in [line.split()[:3] for line in run("doctor", code=1).stdout.splitlines()]
+    monkeypatch.setattr(
+        NumpyBackend, "_fill_counts", lambda self, tables, order, counts: counts.fill(0)
+    )
+    assert ["numpy", "batch", "FAILED"] in [
+        line.split()[:3] for line in run("doctor", code=1).stdout.splitlines()
+    ]
 
 
 def test_bench_reports_a_rate_for_each_task(run):

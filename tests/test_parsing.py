@@ -22,7 +22,8 @@ from gpusig import InputError, Signature, System
         "{1;4};{2;5};{1 3 5}{2,3,4}",
         "P_1 = {1, 4}, P_2 = {2, 5}, P_3 = {1, 3, 5} and P_{4} = {2, 3, 4}.",
         r"$P_1 = \{1, 4\}$, $P₂ = \{2,5\}$, \left\{1,3,5\right\} \{2,3,4\}",
-        "\ufeff# a title\r\n\r\nMinimal Path Sets: {1,4} # first\r\n{2,5}\r\n{1,3,5} {2,3,4} {1,2,4}",
+        "\ufeff# a title\r\n\r\nMinimal Path Sets: {1,4} # first\r\n{2,5}\r\n{1,3,5} "
+        "{2,3,4} {1,2,4}",
         "cuts: {1,2} {4,5} {1,3,5} {2,3,4}",
         "MIN-CUTS = K_1 = {1,2}, K_2 = {4,5}, K_3 = {1,3,5}, K_4 = {2,3,4}",
         "1 & 4 | 2 & 5 | 3 & (1 & 5 | 2 & 4)",
@@ -112,8 +113,14 @@ def test_mistakes_are_named(text, message):
 
 
 ENCODINGS = {
-    "utf-8": b"", "utf-8-sig": b"", "utf-16": b"", "utf-16-le": b"", "utf-16-be": codecs.BOM_UTF16_BE, "utf-32": b"", "cp1252": b"",
-}  # fmt: skip
+    "utf-8": b"",
+    "utf-8-sig": b"",
+    "utf-16": b"",
+    "utf-16-le": b"",
+    "utf-16-be": codecs.BOM_UTF16_BE,
+    "utf-32": b"",
+    "cp1252": b"",
+}
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)

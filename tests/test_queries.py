@@ -37,11 +37,16 @@ counts = st.none() | st.tuples(st.integers(1, 4), st.integers(4, 10))
 )
 def test_find_against_a_plain_filter(least, paths, cuts, self_dual, sort, descending, limit):
     rows = [
-        row for row, table in enumerate(TABLES)
+        row
+        for row, table in enumerate(TABLES)
         if FACTS["mean"][row] >= least
-        and all(bounds[0] <= FACTS[key][row] <= bounds[1] for key, bounds in (("paths", paths), ("cuts", cuts)) if bounds)
+        and all(
+            bounds[0] <= FACTS[key][row] <= bounds[1]
+            for key, bounds in (("paths", paths), ("cuts", cuts))
+            if bounds
+        )
         and self_dual in (None, table == reference.dual(table, 5))
-    ]  # fmt: skip
+    ]
     rows.sort(key=lambda row: (FACTS[sort][row], row), reverse=descending)
     options = {"self_dual": self_dual, "sort": sort, "descending": descending, "limit": limit}
     assert (

@@ -180,7 +180,8 @@ def allocate(
         )
     if model.swaps:
         raise InputError(
-            "spares are not defined together with swaps; --no-swaps (or with_swaps([])) leaves them out"
+            "spares are not defined together with swaps; --no-swaps (or with_swaps([])) "
+            "leaves them out"
         )
     if (total := comb(model.system.order + count - 1, count)) > limits.POLICIES:
         raise InputError(f"there are {total:,} placements, past the limit of {limits.POLICIES:,}")

@@ -73,7 +73,7 @@ def k_out_of_n_equivalent(k: int, n: int) -> System:
 
 
 def _cut_classes(holding: list[int], others: list[int]) -> list[list[int]]:
-    """Cuts of one component that must stay together: they can fail at once while it still decides."""
+    """A component's cuts that must stay together: it still decides when both have failed."""
     classes: list[list[int]] = []
     for cut in holding:
         linked = [
@@ -121,7 +121,7 @@ def _merges(system: System) -> Iterator[Merge]:
         tables.given(words, i, False) ^ tables.given(words, i, True) for i in range(system.order)
     ]
     for i, j in combinations(range(system.order), 2):
-        # The theorem's condition: where the pair matters, just one of them does, whatever the other.
+        # Theorem 5's condition: where the pair matters, just one does, whatever the other.
         if (
             decides[i].any()
             and decides[j].any()

@@ -33,7 +33,7 @@ _PHASE_KEYS = ("name", "structure", "network", "duration", "lifetimes", "penalty
 
 
 class Phase(NamedTuple):
-    """The reliability at a phase's two ends. It may jump down from one phase's end to the next's start."""
+    """The reliability at a phase's two ends. It may jump down between phases."""
 
     start: float
     end: float
@@ -71,7 +71,8 @@ class Mission:
         self._names = in_order(name for kind in self._types for name in kind.components)
         if len(self._names) > limits.MISSION_COMPONENTS:
             raise InputError(
-                f"{len(self._names)} components are past a mission's limit of {limits.MISSION_COMPONENTS}"
+                f"{len(self._names)} components are past a mission's limit of "
+                f"{limits.MISSION_COMPONENTS}"
             )
         self._kinds = component_types.type_numbers(self._types, self._names)
         self.swaps = component_types.read_swaps(model.get("swaps", ()), "swaps", self._types)
@@ -187,7 +188,7 @@ class Mission:
         return self._at(t, 1)
 
     def survival_signatures(self) -> list[dict[mission_signature.History, Fraction]]:
-        """Through each phase: the chance of surviving, by each phase's numbers working of each type."""
+        """Through each phase: the chance of surviving, by each phase's numbers working."""
         masks = [
             sum(1 << i for i, kind in enumerate(self._kinds) if kind == k)
             for k in range(len(self._types))

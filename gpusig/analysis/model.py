@@ -103,7 +103,7 @@ class Model:
 
     @cached_property
     def swapped_system(self) -> System:
-        """It works in a state if some rearrangement within the swap groups makes the system work."""
+        """It works wherever some rearrangement within the swap groups makes the system work."""
         if all(len(group) < 2 for group in self.swaps):
             return self.system
         evaluator = evaluator_of(self.system)

@@ -21,7 +21,7 @@ class Realisation(NamedTuple):
 
 
 def _compressed_system(signature: Signature) -> System:
-    """It fails when its working components are among the first sets of their size in colex order."""
+    """It fails when the working set is among the first of its size, in colex order."""
     order = signature.order
     build = Builder(order)
     # from_here[place][k]: at least k of the components from that place on work.
@@ -34,7 +34,7 @@ def _compressed_system(signature: Signature) -> System:
     works = []
     for size in range(1, order + 1):
         if signature.path_counts[size]:
-            # Its `size` highest working components must reach the first working set, in colex order.
+            # The `size` highest working components must reach the first path, in colex order.
             first = kruskal_katona.cascade(int(signature.cut_counts[order - size]), size)
             reaches = TRUE
             for rank, top in reversed(list(enumerate(first, 1))):

@@ -21,7 +21,7 @@ _SLOT_WORDS = 1 << 23
 
 class NumpyBackend(CpuBackend):
     name = "numpy"
-    words_per_span = 1 << 16
+    words_per_span = 1 << 17
 
     def enumerator(self, index: HalfIndex) -> Enumerator:
         return NumpyEnumerator(index)
@@ -42,21 +42,14 @@ class NumpyBackend(CpuBackend):
         tables &= bits.used_bits(order)
 
     def _fill_counts(self, tables: Words, order: int, counts: Array) -> None:
-        if order > IN_WORD + 1:
+        if order == IN_WORD + 1:
+            counts[:] = _two_word_cut_counts(tables)
+        elif order > IN_WORD:
             counts[:] = _wide_cut_counts(tables, order)
-            return
-        lower = ~tables[:, 0]
-        upper = ~tables[:, 1] if order > IN_WORD else np.uint64(0)
-        # Size k is size k of the lower word and size k - 1 of the upper. Those never share a
-        # bit, so one popcount of a blend counts both.
-        blend = (lower ^ upper) & _EVEN_SIZE
-        by_parity = upper ^ blend, lower ^ blend
-        failed = np.empty(counts.shape, np.uint8)
-        for size in range(order + 1):
-            mask = np.bitwise_or.reduce(OF_SIZE[max(size - 1, 0) : size + 1])
-            np.bitwise_and(by_parity[size % 2], mask & bits.used_bits(order), out=lower)
-            np.bitwise_count(lower, out=failed[:, order - size])
-        counts[:] = failed
+        else:
+            failed = ~tables[:, 0] & bits.used_bits(order)
+            for size in range(order + 1):
+                counts[:, order - size] = np.bitwise_count(failed & OF_SIZE[size])
 
     def _fill_classes(self, tables: Words, order: int, falls: Array, relevant: Array) -> None:
         # With a row for each word, reducing over the words is a few long loops, not many short.
@@ -101,6 +94,21 @@ class NumpyBackend(CpuBackend):
             return counts
 
         return tally_blocks
+
+
+def _two_word_cut_counts(tables: Words) -> Array:
+    # Size k is size k of the lower word and size k - 1 of the upper. Those never share a bit, so
+    # the two words are blended into one of the odd sizes and one of the even.
+    odd_and_even = np.invert(tables.T, order="C")
+    scratch = (odd_and_even[0] ^ odd_and_even[1]) & _EVEN_SIZE
+    odd_and_even ^= scratch
+    counts = np.empty((len(tables), 8), np.uint8)
+    for size in range(1, 7):
+        np.bitwise_and(odd_and_even[1 - size % 2], OF_SIZE[size] | OF_SIZE[size - 1], out=scratch)
+        np.bitwise_count(scratch, out=counts[:, 7 - size])
+    ends = tables.astype("<u8", copy=False).view(np.uint8)  # sizes 0 and 7 are single bits
+    counts[:, 0], counts[:, 7] = ends[:, -1] < 128, ~ends[:, 0] & 1
+    return counts
 
 
 def _wide_cut_counts(tables: Words, order: int) -> Array:

@@ -55,7 +55,7 @@ def _backend(name: str, threads: int | None, words: int) -> Backend:
 def cut_counts(
     tables: Any, order: int, backend: str = "auto", *, threads: int | None = None
 ) -> Array:
-    """(N, W) uint64 truth tables to (N, order + 1) int32 counts of failed states, by number failed."""
+    """(N, W) uint64 truth tables to (N, order + 1) int32 counts of failed states."""
     order = _checked_order(order)
     checked = _checked_tables(tables, order)
     return _backend(backend, threads, checked.size).cut_counts(checked, order)

@@ -67,7 +67,8 @@ class _Results:
                 system = System(*parse_text(entry)) if isinstance(entry, str) else entry
                 if system.order > most_order:
                     raise InputError(
-                        f"order {system.order} is past this output format's limit of {most_order}; write .jsonl"
+                        f"order {system.order} is past this output format's limit of "
+                        f"{most_order}; write .jsonl"
                     )
                 if system.order <= scanner.MOST_ORDER:
                     small[system.order][row] = system.truth_table

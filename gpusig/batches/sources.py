@@ -193,7 +193,8 @@ def _csv_rows(
                 entry: str | InputError
                 if any(cells[len(keys) :]) and column < len(keys) - 1:
                     entry = InputError(
-                        f"it has {len(cells)} cells for {len(keys)} columns; put the system in quotes"
+                        f"it has {len(cells)} cells for {len(keys)} columns; put the "
+                        "system in quotes"
                     )
                 else:  # a last column may hold unquoted commas
                     rest = cells[column:] if column == len(keys) - 1 else cells[column : column + 1]

@@ -1,4 +1,4 @@
-"""Rows of the built-in catalogues, without opening them: loading HDF5 would double `show`'s time."""
+"""Rows of the built-in catalogues, for `show`, which is a quarter quicker without HDF5."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""An open catalogue file. Whatever is wrong with it is named: foreign, newer, truncated or corrupt."""
+"""An open catalogue file. A foreign, newer, truncated or corrupt one is named as such."""
 
 import os
 from collections.abc import Iterator
@@ -122,7 +122,7 @@ class CatalogueFile:
             return (self._tables if name == layout.TABLES else self._root[name])[rows]
 
     def tables(self, rows: slice) -> Words:
-        """Long runs are inflated here: h5py is slower, and holds a lock that stops other threads."""
+        """Long runs are inflated here: h5py is slower, and its lock stops other threads."""
         size = self._own_chunk_rows
         if (
             not size

@@ -1,4 +1,5 @@
-"""Navarro and Rubio's numbering of the 180 systems of order 5. Within a tie on the mean it follows no rule."""
+"""Navarro and Rubio's numbering of the 180 systems of order 5, which follows no rule "
+"within ties."""
 
 import csv
 from functools import cache

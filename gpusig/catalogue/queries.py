@@ -10,7 +10,7 @@ import numpy as np
 
 from gpusig.catalogue import signatures
 from gpusig.catalogue.file import CatalogueFile
-from gpusig.catalogue.selection import Block, joined, read_ranges, signature_rows
+from gpusig.catalogue.selection import Block, joined, pieces_of, read_block, signature_rows
 from gpusig.catalogue.signatures import SignatureTable
 from gpusig.errors import InputError, located, one_of, shown
 from gpusig.signatures import vectors
@@ -18,9 +18,10 @@ from gpusig.signatures.columns import MOMENTS
 from gpusig.signatures.signature import Numbers, Signature
 from gpusig.structure import tables
 from gpusig.structure.words import Array, Words
-from gpusig.threads import Progress, no_progress
+from gpusig.threads import Progress, executor, in_order, no_progress, usable_cores
 
 SORT_KEYS = ("row", *MOMENTS, "paths", "cuts")
+_MOST_THREADS = 8
 _MOST_SORTED = 20_000_000
 
 Bounds = tuple[float, float]
@@ -49,7 +50,7 @@ def bounds(value: Any, what: str) -> Bounds:
 
 
 def _nearest(value: Fraction) -> float:
-    """Stored means and variances are rounded the same way, so an exact bound includes its equals."""
+    """Stored moments are rounded the same way, so an exact bound includes its equals."""
     return float(value) if abs(value) < 10**300 else inf if value > 0 else -inf
 
 
@@ -133,6 +134,22 @@ class Query:
             keep[keep] = self._is_self_dual(block.part(keep), file) == self.self_dual
         return keep
 
+    def _matches(
+        self, file: CatalogueFile, ranges: Sequence[range], progress: Progress
+    ) -> Iterator[Block]:
+        def search(rows: range) -> tuple[int, Block]:
+            block = read_block(file, rows)
+            return len(rows), block.part(self._accepted(block, file))
+
+        done, total, threads = 0, sum(map(len, ranges)), min(usable_cores(), _MOST_THREADS)
+        with executor(threads) as pool:
+            for read, block in in_order(
+                lambda rows: pool.submit(search, rows), pieces_of(file, ranges), 2 * threads
+            ):
+                done += read
+                progress(done, total)
+                yield block
+
     def scan(
         self,
         file: CatalogueFile,
@@ -140,12 +157,9 @@ class Query:
         limit: int | None,
         progress: Progress = no_progress,
     ) -> Iterator[Block]:
-        order, done, total = file.job.order, 0, sum(map(len, ranges))
+        order = file.job.order
         held: list[Block] = []
-        for block in read_ranges(file, ranges):
-            done += len(block.rows)
-            progress(done, total)
-            block = block.part(self._accepted(block, file))
+        for block in self._matches(file, ranges, progress):
             if self.sort not in SORT_KEYS[-2:]:
                 yield block
             elif limit is not None and limit < _MOST_SORTED // 100:
@@ -154,7 +168,8 @@ class Query:
                 held.append(block)
                 if sum(len(part.rows) for part in held) > _MOST_SORTED:
                     raise InputError(
-                        f"sorting by {self.sort} is limited to {_MOST_SORTED:,} systems; add a limit"
+                        f"sorting by {self.sort} is limited to {_MOST_SORTED:,} systems; "
+                        "add a limit"
                     )
         if held:
             yield self._sorted(joined(held, order), order)

@@ -18,7 +18,7 @@ from gpusig.structure.words import Array, Words, members, word_count
 from gpusig.system import System
 from gpusig.threads import spans
 
-_BLOCK_WORDS = 1 << 17
+_BLOCK_WORDS = 1 << 18
 _MOST_IN_A_FRAME = 5_000_000
 
 
@@ -30,16 +30,17 @@ class Block(NamedTuple):
         return Block(self.rows[chosen], self.tables[chosen])
 
 
-def read_ranges(file: CatalogueFile, ranges: Sequence[range]) -> Iterator[Block]:
+def pieces_of(file: CatalogueFile, ranges: Sequence[range]) -> Iterator[range]:
     size = _BLOCK_WORDS // word_count(file.job.order)
-    for rows in ranges:
-        for span in spans(len(rows), size):
-            part = rows[span]
-            rising = part if part.step > 0 else part[::-1]
-            found = file.tables(slice(rising[0], rising[-1] + 1, rising.step))
-            yield Block(
-                np.arange(part.start, part.stop, part.step), found if part.step > 0 else found[::-1]
-            )
+    return (rows[span] for rows in ranges for span in spans(len(rows), size))
+
+
+def read_block(file: CatalogueFile, rows: range) -> Block:
+    rising = rows if rows.step > 0 else rows[::-1]
+    found = file.tables(slice(rising[0], rising[-1] + 1, rising.step))
+    return Block(
+        np.arange(rows.start, rows.stop, rows.step), found if rows.step > 0 else found[::-1]
+    )
 
 
 def system_at(file: CatalogueFile, row: int, words: Words) -> System:
@@ -81,7 +82,9 @@ class Selection(Sequence[System]):
 
     def blocks(self) -> Iterator[Block]:
         """Pairs of arrays: row numbers, and their truth tables."""
-        return self._source() if callable(self._source) else read_ranges(self._file, self._source)
+        if callable(self._source):
+            return self._source()
+        return (read_block(self._file, rows) for rows in pieces_of(self._file, self._source))
 
     @cached_property
     def _length(self) -> int:

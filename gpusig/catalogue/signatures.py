@@ -84,7 +84,8 @@ def read_signature(table: SignatureTable, values: Numbers) -> Signature:
     )
     if signature.order != table.order:
         raise InputError(
-            f"the signature has {signature.order} entries, but the catalogue's order is {table.order}"
+            f"the signature has {signature.order} entries, but the catalogue's order is "
+            f"{table.order}"
         )
     return signature
 

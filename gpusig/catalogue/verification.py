@@ -112,7 +112,10 @@ def _sample_checks(catalogue: Catalogue, sample: Block, threads: int) -> Iterato
     forms, symmetries = (np.concatenate(column) for column in zip(*parts))
     scope = f"all {len(rows):,} rows"
     if len(rows) < len(catalogue):
-        scope = f"a sample of {len(rows):,} of {len(catalogue):,} rows (the smallest signatures whole, the rest at random)"
+        scope = (
+            f"a sample of {len(rows):,} of {len(catalogue):,} rows (the smallest "
+            "signatures whole, the rest at random)"
+        )
     wrong = (forms != words).any(axis=1) | (symmetries == 0)
     yield _check("canonical", rows[wrong], "row", "is in the family, in canonical form", scope)
     if wrong.any():

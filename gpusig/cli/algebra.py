@@ -105,7 +105,8 @@ def orderings(
     table = gpusig.signature_table(catalogue)
     if plot and len(table) > plots.MOST_IN_HASSE:
         raise gpusig.InputError(
-            f"a drawing takes up to {plots.MOST_IN_HASSE} signatures, not {len(table):,}; --hasse lists the edges"
+            f"a drawing takes up to {plots.MOST_IN_HASSE} signatures, not {len(table):,}; "
+            "--hasse lists the edges"
         )
     below, count = table.relation(kind), len(table)
     summary = {

@@ -41,7 +41,8 @@ def build(order: int, output: str | None, as_json: bool, **settings: Any) -> Non
     with progress_bar("building", "systems") as progress:
         totals = gpusig.build(order, output, progress=progress, **settings)
     note(
-        f"wrote {output}: {os.path.getsize(output) / 1e6:,.1f} MB in {time.monotonic() - start:.1f} s"
+        f"wrote {output}: {os.path.getsize(output) / 1e6:,.1f} MB in "
+        f"{time.monotonic() - start:.1f} s"
     )
     print_fields(totals._asdict(), as_json)
 

@@ -141,7 +141,8 @@ def allocate(
     best = [policy.at for policy in result.policies if policy.rank == 1]
     remarks = [f"Tied for best: {', '.join(map(readable, best))}."] * (len(best) > 1)
     remarks.append(
-        f"{readable(best[0])} {'dominates' if result.dominates else 'does not dominate'} at all times."
+        f"{readable(best[0])} {'dominates' if result.dominates else 'does not dominate'} "
+        "at all times."
     )
     remarks += [
         f"Its curve crosses that of {readable(at)} at t = {readable(times)[1:-1]}."

@@ -195,7 +195,10 @@ def equivalents(
         return print_json({"count": total} if as_json else total)
     if source == 7:
         entries = " ".join(map(str, wanted or ()))
-        advice = f'; to list them, add --catalogue FILE, which `gpusig build 7 --signature "{entries}" -o FILE` writes'
+        advice = (
+            "; to list them, add --catalogue FILE, which `gpusig build 7 --signature "
+            f'"{entries}" -o FILE` writes'
+        )
         document: dict[str, Any] = {
             "order": 7,
             "signature": wanted,

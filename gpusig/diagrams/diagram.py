@@ -43,7 +43,9 @@ class Diagram:
 
 
 def over_budget(megabytes: float) -> TooLargeError:
-    return TooLargeError(f"its decision diagram outgrows the memory budget of {megabytes:,.0f} MB")
+    return TooLargeError(
+        f"its decision diagram outgrows the memory budget of {megabytes:,.0f} MB (see --memory)"
+    )
 
 
 def _merge_equal(children: Array) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""The order in which the frontier method takes a network's nodes. The cost depends on little else."""
+"""The order in which the frontier method takes a network's nodes."""
 
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ class _Partial(NamedTuple):
 
 
 def _search(neighbours: list[int], terminals: int, start: int, width: int) -> _Partial:
-    """Beam search. Among equal costs the neighbours of older nodes win, as in a breadth-first walk."""
+    """Beam search. Ties go to the neighbours of older nodes, as in a breadth-first walk."""
     everything = (1 << len(neighbours)) - 1
     beam = [_Partial(0.0, 1 << start, 1 << start, neighbours[start], (start,))]
     while beam[0].taken != everything:

@@ -1,4 +1,4 @@
-"""Every series-parallel system of one order, with Graham, Khan and Nasriani's characteristic values."""
+"""Every series-parallel system of one order, with the values of Graham et al.'s Table A4."""
 
 from collections.abc import Sequence
 from functools import cache, lru_cache, reduce

@@ -55,6 +55,7 @@ def check_monotone(table: Table, names: Sequence[Name]) -> None:
             word = int(np.flatnonzero(falls)[0])
             working = members(64 * word + tables.listed_states(falls[word : word + 1])[0])
             raise InputError(
-                f"the system is not monotone: it works with {sets_text([[names[k] for k in working]])}"
+                "the system is not monotone: it works with "
+                f"{sets_text([[names[k] for k in working]])}"
                 f" working, but fails once {name} works too"
             )

@@ -189,14 +189,14 @@ class Lifetime:
         return self._shaped(self._moment(amount(power, "the power of a moment", positive=True)))
 
     def _central(self, power: int) -> Array:
-        """Infinite with its raw moment. Taken about the mean directly, so that it does not cancel."""
+        """Infinite with its raw moment. Taken about the mean, so that nothing cancels."""
         log_p, log_q, log_weight = self._nodes
         mean, raw = self._moment(1), self._moment(power)
         result = np.empty(len(mean))
         with np.errstate(all="ignore"):
             log_t = self._law.log_time(log_p, log_q)
             densities = moments.log_failure_densities(self._order, log_p, log_q) + log_weight
-            # Relative to the larger of the time and the least mean, so that a heavy tail cannot overflow.
+            # Scaled by the larger of the time and the mean, lest a heavy tail overflow.
             scale = np.maximum(log_t, np.log(mean.min()))
             weights = np.exp(np.minimum(densities + power * scale, 700))
             for s in spans(len(mean), _TERMS_AT_ONCE // len(log_t)):

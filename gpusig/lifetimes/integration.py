@@ -52,7 +52,7 @@ def integrate(curve: Curve, edges: Array, tolerance: float = 1e-11) -> Array:
 
 
 def log_knots(laws: Iterable[Law], stretch: int = 1) -> Array:
-    """Log times that span the laws, and sums of up to `stretch` lifetimes, closer where they fail."""
+    """Log times that span the laws, and sums of up to `stretch` lifetimes."""
     with np.errstate(all="ignore"):
         chances = -np.logaddexp(0, -_LOGITS), -np.logaddexp(0, _LOGITS)
         found = np.concatenate([law.log_time(*chances) for law in set(laws)])

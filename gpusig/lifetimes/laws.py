@@ -1,4 +1,4 @@
-"""Lifetime laws of single components. They work in logarithms, so that both tails keep their digits."""
+"""Lifetime laws of single components, in logarithms so that both tails keep their digits."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection
@@ -212,7 +212,8 @@ def as_law(law: Any) -> Law:
         return Frozen(law)
     if not isinstance(law, str):
         raise InputError(
-            f"a lifetime is text such as '{STANDARD}' or a frozen SciPy distribution, not {shown(law)}"
+            f"a lifetime is text such as '{STANDARD}' or a frozen SciPy distribution, not "
+            f"{shown(law)}"
         )
     name, values = parse_call(law, _PARAMETERS, "lifetime law")
     for key, value in values.items():

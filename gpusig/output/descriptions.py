@@ -120,8 +120,7 @@ def _fields(description: dict[str, Any]) -> Iterator[tuple[str, Any]]:
         if key in description.get("omitted", ()):
             yield (
                 label,
-                f"not listed: {description['omitted'][key]}"
-                + "; see --max-sets" * ("minimal" in key),
+                description["omitted"][key] + "; see --max-sets" * ("minimal" in key),
             )
         elif key == "omitted" or value is None or value == ():
             continue

@@ -74,7 +74,7 @@ def curves(axes: Any, x: Array, lines: Mapping[Any, Array], x_label: str, y_labe
 
 
 def logarithmic(axes: Any) -> None:
-    """If the values reach high. Tick labels are plain, since matplotlib's own would be mathematics."""
+    """If the values reach high. matplotlib's own tick labels would be mathematics."""
     values = np.concatenate([line.get_ydata() for line in axes.lines])
     if values[np.isfinite(values)].max(initial=0) > 20:
         axes.set_yscale("log")

@@ -232,7 +232,7 @@ class Signature(tuple[Fraction, ...]):
         return self.dual().series(Signature(other).dual()).dual()
 
     def upgrade(self, kind: str) -> "Signature":
-        """Add one component in "series" or in "parallel", or a parallel pair in series ("expansion")."""
+        """Add a component in "series" or "parallel", or a parallel pair in series: "expansion"."""
         kind = one_of(kind, "the upgrade", UPGRADES)
         return self.parallel([1]) if kind == "parallel" else self.series(UPGRADES[kind])
 

@@ -107,14 +107,16 @@ def chow_counts(tables: Words, order: int) -> Array:
 
 def minimal_states(tables: Words, order: int) -> Words:
     """The table of the minimal paths: working states that need every working component."""
-    minimal = tables.copy()
-    for i in range(order):
-        minimal &= ~(given(tables, i, False) & works(order, i))
-    return minimal
+    reducible = np.zeros(tables.shape, np.uint64)
+    for i in range(min(order, IN_WORD)):
+        reducible |= (tables & ~bits.WORKS[i]) << np.uint64(1 << i)
+    for i in range(IN_WORD, order):
+        split(reducible, i)[1][...] |= split(tables, i)[0]
+    return tables & ~reducible
 
 
 def minimal_count(tables: Words, order: int) -> Array:
-    return np.bitwise_count(minimal_states(tables, order)).sum(-1, np.int64)
+    return np.einsum("...w->...", np.bitwise_count(minimal_states(tables, order)), dtype=np.int64)
 
 
 def listed_states(table: Words) -> list[int]:
