@@ -79,6 +79,13 @@ def test_signatures_and_the_common_reliability(run):
     )
 
 
+def test_a_spare_moves_with_its_component():
+    types = {"all": {"components": [1, 2, 3], "lifetime": SPARE}}
+    swapping = allocate(Model("1 & (2 | 3)", types, swaps=[[1, 2, 3]]), SPARE).policies
+    voting = allocate(Model("2-of-3:G", types), SPARE).policies
+    assert [policy.mttf for policy in swapping] == pytest.approx([policy.mttf for policy in voting])
+
+
 def test_curves_that_cross():
     model = unlike("1 & 2", "weibull(shape=0.5, scale=1)", "weibull(shape=3, scale=1)")
     result = allocate(model, SPARE)

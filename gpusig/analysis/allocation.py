@@ -70,7 +70,7 @@ class _Spares:
     """The chances of every policy, sharing the work on each component's curves."""
 
     def __init__(self, model: Model, spare: Law, count: int, standby: bool) -> None:
-        self.system, self.spare, self.standby = model.system, spare, standby
+        self.system, self.spare, self.standby = model.swapped_system, spare, standby
         self.laws = [kind.law() for kind in types_of(model)]
         self.kinds = component_types.type_numbers(types_of(model), self.system.components)
         self._cold = [standby_chances(law, spare, count) for law in self.laws] if standby else []
@@ -171,17 +171,13 @@ def allocate(
     """Rank every placement of identical spares by MTTF, or by the reliability at time `at`.
 
     `copula` joins the components and then the spares. It is text such as "clayton(theta=2)", a
-    function, or a dict that gives one for each policy's tuple of components.
+    function, or a dict that gives one for each policy's tuple of components. If the model has
+    swaps, a spare moves with its component.
     """
     model, count = as_model(model), whole_number(spares, "the number of spares", 1, _MOST_SPARES)
     if standby and copula is not None:
         raise InputError(
             "cold standby with dependent components is not defined: choose standby or a copula"
-        )
-    if model.swaps:
-        raise InputError(
-            "spares are not defined together with swaps; --no-swaps (or with_swaps([])) "
-            "leaves them out"
         )
     if (total := comb(model.system.order + count - 1, count)) > limits.POLICIES:
         raise InputError(f"there are {total:,} placements, past the limit of {limits.POLICIES:,}")

@@ -94,7 +94,6 @@ for _module in (catalogues, queries, systems, algebra, models, missions, picture
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as job schedulers stop a run
-    sys.set_int_max_str_digits(0)  # exact moments of a large system are long
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     # Its idle threads spin at start-up, and the few matrix products here are small.
