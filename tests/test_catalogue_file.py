@@ -133,7 +133,11 @@ def test_many_small_chunks_hold_the_same_rows(tmp_path, monkeypatch):
     monkeypatch.setattr(layout, "chunk_rows", lambda words: 64)
     monkeypatch.setattr(streaming, "SEGMENT_CHUNKS", 3)
     monkeypatch.setattr(verification, "_WORDS_AT_ONCE", 300)
-    assert gpusig.build(7, tmp_path / "a.h5", signature=signature)[1:3] == (4376, 19225080)
+    done = []
+    totals = gpusig.build(
+        7, tmp_path / "a.h5", signature=signature, progress=lambda *p: done.append(p)
+    )
+    assert totals[1:3] == (4376, 19225080) and done[-1] == (4376, 0)
     assert gpusig.verify(tmp_path / "a.h5").passed
     with gpusig.open(tmp_path / "a.h5") as catalogue:
         assert (

@@ -72,13 +72,13 @@ def test_an_internal_error_shows_no_traceback(run, monkeypatch):
 
 @pytest.mark.parametrize("terminal", [False, True])
 def test_progress_gives_the_rate_and_the_time_left(monkeypatch, capsys, terminal):
-    clock = iter([0, 0.1, 10])
+    clock = iter([0, 0.5, 10])
     monkeypatch.setattr(printing, "time", type("Clock", (), {"monotonic": clock.__next__}))
     monkeypatch.setattr("sys.stderr.isatty", lambda: terminal)
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setenv("COLUMNS", "120")
     with printing.progress_bar("building", "systems") as progress:
-        progress(1, 4000)
+        progress(50, 4000)
         progress(1000, 4000)
     captured = capsys.readouterr()
     assert not captured.out and "1,000 systems, 100 a second, 0:00:30 left" in captured.err

@@ -92,7 +92,8 @@ def write_coherent(
     def write(record: list[bytes]) -> None:
         totals.extend(np.frombuffer(record[0], "<i8").reshape(-1, 2).tolist())
         writer.add_chunks(record[1:])
-        progress(min(writer.rows, expected or writer.rows), expected)
+        finished = len(totals) == len(units)  # the last chunk is padded
+        progress(sum(systems for systems, _ in totals) if finished else writer.rows, expected)
 
     for record in checkpoint.replay():
         write(record)

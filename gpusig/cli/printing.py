@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from datetime import timedelta
@@ -12,6 +13,7 @@ import click
 
 _BAR_AFTER_SECONDS = 0.7
 _LOG_EVERY_SECONDS = 5
+_RATE_SECONDS = 4
 
 
 def note(message: str) -> None:
@@ -76,30 +78,34 @@ def print_report(
         print_lines(["", *remarks])
 
 
-def _rate(done: int, total: int, seconds: float, unit: str) -> str:
+def _rate(done: int, total: int, per_second: float, unit: str) -> str:
+    if per_second <= 0:
+        return f"{done:,} {unit}"
     left = (
-        f", {timedelta(seconds=round(seconds * (total - done) / done))} left"
-        if 0 < done <= total
-        else ""
+        f", {timedelta(seconds=round((total - done) / per_second))} left" if done <= total else ""
     )
-    return f"{done:,} {unit}, {done / seconds:,.0f} a second{left}"
+    return f"{done:,} {unit}, {per_second:,.0f} a second{left}"
 
 
 @contextmanager
 def progress_bar(what: str, unit: str) -> Iterator[Callable[[int, int], None]]:
     """A bar on a terminal, or a line now and then in a log. Quick work shows neither."""
     terminal = sys.stderr.isatty()
-    start = time.monotonic()
-    due = start + (_BAR_AFTER_SECONDS if terminal else _LOG_EVERY_SECONDS)
+    due = time.monotonic() + (_BAR_AFTER_SECONDS if terminal else _LOG_EVERY_SECONDS)
+    recent: deque[tuple[float, int]] = deque()  # so that set-up and resumed work soon drop out
     bar: Any = None
     with ExitStack() as stack:
 
         def update(done: int, total: int) -> None:
             nonlocal due, bar
-            if (now := time.monotonic()) < due:
+            recent.append((now := time.monotonic(), done))
+            while len(recent) > 2 and now - recent[1][0] > _RATE_SECONDS:
+                recent.popleft()
+            if now < due:
                 return
             due = now + (0.1 if terminal else _LOG_EVERY_SECONDS)
-            rate = _rate(done, total, now - start, unit)
+            then, before = recent[0]
+            rate = _rate(done, total, (done - before) / max(now - then, 1e-9), unit)
             if not terminal:
                 return note(f"{what}: {f'{done / total:.0%}, ' if total else ''}{rate}")
             if bar is None:
