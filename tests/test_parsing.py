@@ -55,6 +55,7 @@ def test_forms_of_the_bridge(text):
         ("consecutive-2-of-3:G", (1, 2, 3), "1/3 2/3 0"),
         ("S(1,P2)", (1, 2, 3), "1/3 2/3 0"),
         ("A", ("A",), "1"),
+        ("1 + 2", (1, 2), "0 1"),
     ],
 )
 def test_names_and_signatures(text, components, signature):
@@ -85,6 +86,7 @@ def test_one_way_links():
         ("atlest(2, A, B)", "did you mean 'atleast'"),
         ("A & series(3)", "lists its components"),
         ("C_1 = {1,2}", "begin with 'cuts:'"),
+        ("0 1/5 3/5 1/5 0", "list of numbers, not a system"),
         ("2-of-3", "2-of-3:G .* 2-of-3:F"),
         ("brigde", "did you mean 'bridge'"),
         ("my system.txt", "no such file"),

@@ -17,7 +17,7 @@ FORMS: dict[str, Callable[[str], Signature]] = {
     "cut-counts": Signature.from_cut_counts,
     "polynomial": Signature.from_polynomial,
 }
-_NUMBERS = r"[-+\u2212\d./e]+"
+_NUMBERS = r"[-+\u2212]?\.?\d[-+\d./e]*"
 _VECTOR = re.compile(
     rf"\s*(?:s\s*=\s*)?(?:c?\(|\[)?\s*{_NUMBERS}(?:[\s,;]+{_NUMBERS})++\s*[)\]]?\s*"
 )
@@ -38,6 +38,10 @@ def _reader(text: str) -> Callable[[str], Signature] | None:
     return FORMS.get(form.removesuffix("-signature")) if colon else None
 
 
+def is_vector(text: str) -> bool:
+    return bool(_VECTOR.fullmatch(text)) and "--" not in text
+
+
 def has_heading(text: str) -> bool:
     return _reader(text) is not None
 
@@ -45,4 +49,4 @@ def has_heading(text: str) -> bool:
 def _signature_in(text: str) -> Signature | None:
     if read := _reader(text):
         return read(text.partition(":")[2])
-    return Signature(text) if _VECTOR.fullmatch(text) and "--" not in text else None
+    return Signature(text) if is_vector(text) else None
