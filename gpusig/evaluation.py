@@ -1,6 +1,5 @@
 """From a structure to its counts, by whichever method is cheaper."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,7 +20,6 @@ from gpusig.structure.words import Array, word_count
 from gpusig.threads import Progress, no_progress
 
 METHODS = ("auto", "states", "diagram")
-log = logging.getLogger("gpusig")
 
 _INTEGER_COMPONENTS = 16  # tables this small are evaluated as one Python integer
 # Work is measured in gates times words. A core does about 3e9 a second, and NumPy a third of that.
@@ -182,7 +180,6 @@ class Evaluator:
         settings = self.settings
         threads = choice.thread_count(settings.threads)
         built = self.diagram(budget)
-        log.debug("method: diagram of %d nodes", sum(map(len, built.layers)))
         return counts.count_by_type(built, types, settings.memory_mb, threads, settings.progress)
 
     def _count_states(self, types: Sequence[int], shape: list[int]) -> Array:

@@ -13,7 +13,6 @@ from gpusig.errors import InputError
 from gpusig.lifetimes import integration
 from gpusig.structure.words import Array
 
-CRITERIA = ("fixed", "downtime", "renewal", "age_replacement")
 _GAIN_WORTH_HAVING = 1e-9
 
 

@@ -18,8 +18,8 @@ def read_system(source: files.FilePath) -> Described:
         raise InputError(f"expected a system's text or a file's path, not {shown(source)}")
     if isinstance(source, str) and operands.is_vector(source) and not os.path.isfile(source):
         raise InputError(
-            f"{shown(source)} is a list of numbers, not a system: write path sets as {{1,2}} {{1,3}}, "
-            "or give a signature to `signature` or `realise`"
+            f"{shown(source)} is a list of numbers, not a system: write path sets as "
+            "{1,2} {1,3}, or give a signature to `signature` or `realise`"
         )
     if isinstance(source, str) and not files.is_file_name(source):
         return parse_content(source)

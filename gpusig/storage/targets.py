@@ -21,7 +21,9 @@ def checked_target(path: str | os.PathLike[str], force: bool) -> Path:
         if target.is_symlink():
             target = target.resolve()
         if target.exists() and not target.is_file():
-            raise InputError(f"{path} is {'a folder' if target.is_dir() else 'not a regular file'}")
+            raise InputError(
+                f"{target} is {'a folder' if target.is_dir() else 'not a regular file'}"
+            )
         if target.exists() and not force:
             raise _exists(target)
         if not target.parent.is_dir():
