@@ -16,6 +16,7 @@ from gpusig.signatures.orderings import Comparison, compare_signatures
 from gpusig.signatures.signature import Signature
 from gpusig.structure import tables
 from gpusig.structure.circuit import Builder
+from gpusig.structure.words import members
 from gpusig.system import (
     System,
     SystemLike,
@@ -103,7 +104,7 @@ def _splits_of(system: System, cuts: list[int], place: int) -> Iterator[Split]:
     for choice in range(1, 1 << len(classes)):
         moved = {cut for k, group in enumerate(classes) if choice >> k & 1 for cut in group}
         masks = [cut ^ bit | 1 << system.order if cut in moved else cut for cut in cuts]
-        sets = [[names[i] for i in range(len(names)) if mask >> i & 1] for mask in masks]
+        sets = [[names[i] for i in members(mask)] for mask in masks]
         yield Split(name, names[-1], System.from_cuts(sets, names))
 
 

@@ -8,7 +8,7 @@ from gpusig.catalogue.built_in import LAST_ORDER
 from gpusig.catalogue.reader import open_catalogue
 from gpusig.formats.names import given_names
 from gpusig.signatures import kruskal_katona
-from gpusig.signatures.signature import Numbers, Signature, signature_among
+from gpusig.signatures.signature import Numbers, Signature, monotone_signature
 from gpusig.structure.circuit import FALSE, TRUE, Builder
 from gpusig.system import System
 
@@ -57,7 +57,7 @@ def _first_coherent(signature: Signature) -> System | None:
 
 
 def realise(signature: Numbers) -> Realisation:
-    signature = signature_among(signature, lambda cuts: not kruskal_katona.obstacle(cuts))
+    signature = monotone_signature(signature)
     if reason := kruskal_katona.obstacle(signature.cut_counts):
         return Realisation(signature, None, reason, False)
     if signature.order > limits.COHERENT_ORDER:

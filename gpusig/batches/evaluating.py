@@ -8,13 +8,13 @@ import numpy as np
 from gpusig.backends.protocol import Backend
 from gpusig.batches import scanner, sources
 from gpusig.batches.sources import Block
+from gpusig.enumeration.coherent import PathCounts
+from gpusig.enumeration.listing import path_counts_of
 from gpusig.errors import InputError
 from gpusig.formats.text import parse_text
 from gpusig.running.worker import Worker
 from gpusig.structure.words import Array, Words, states_by_size
 from gpusig.system import System
-
-PathCounts = tuple[int, ...]
 
 
 class Evaluated(NamedTuple):
@@ -33,9 +33,7 @@ class _Results:
         self.distinct: list[PathCounts] = []
 
     def add_tables(self, rows: Array | list[int], tables: Words, order: int) -> None:
-        counts = (states_by_size(order) - self.backend.cut_counts(tables, order)[:, ::-1]).astype(
-            np.uint16
-        )
+        counts = path_counts_of(self.backend, tables, order).astype(np.uint16)
         keys = np.zeros(len(counts), np.int64)
         for column, most in zip(counts.T, states_by_size(order)):
             if keys.max() >> 48:  # renumber, before the key overflows

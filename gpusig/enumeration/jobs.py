@@ -10,7 +10,7 @@ from gpusig.backends import choice
 from gpusig.enumeration import coherent, few_paths, series_parallel
 from gpusig.errors import InputError, one_of, whole_number
 from gpusig.signatures import kruskal_katona
-from gpusig.signatures.signature import Numbers, Signature, signature_among
+from gpusig.signatures.signature import Numbers, Signature, monotone_signature
 from gpusig.structure import tables
 from gpusig.structure.canonical import canonical_tables
 from gpusig.structure.series_parallel import Tree, automorphisms, tree_of
@@ -83,7 +83,7 @@ def checked_job(order: int, family: str, max_paths: int | None, signature: Numbe
     order = coherent.checked_order(order)
     if signature is None:
         return Job(order)
-    chosen = signature_among(signature, lambda cuts: not kruskal_katona.obstacle(cuts))
+    chosen = monotone_signature(signature)
     if chosen.order != order:
         raise InputError(f"the signature has {chosen.order} entries, but the order is {order}")
     if reason := kruskal_katona.obstacle(chosen.cut_counts):

@@ -123,7 +123,7 @@ class Lifetime:
         low, high = (np.full((len(self._signatures), len(failed)), end) for end in (-7.5, 7.5))
         for _ in range(58):
             middle = (low + high) / 2
-            log_p, log_q = -np.logaddexp(0, -np.sinh(middle)), -np.logaddexp(0, np.sinh(middle))
+            log_p, log_q = moments.log_chances_at(np.sinh(middle))
             too_low = np.empty(middle.shape, bool)
             too_low[:, early] = self._log_sum(
                 self._failed, log_p[:, early], log_q[:, early]

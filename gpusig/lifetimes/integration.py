@@ -10,6 +10,7 @@ from math import inf
 import numpy as np
 
 from gpusig.lifetimes.laws import Law
+from gpusig.signatures.moments import log_chances_at
 from gpusig.structure.words import Array
 
 Curve = Callable[[Array], Array]  # times to values, with time on the last axis
@@ -54,7 +55,7 @@ def integrate(curve: Curve, edges: Array, tolerance: float = 1e-11) -> Array:
 def log_knots(laws: Iterable[Law], stretch: int = 1) -> Array:
     """Log times that span the laws, and sums of up to `stretch` lifetimes."""
     with np.errstate(all="ignore"):
-        chances = -np.logaddexp(0, -_LOGITS), -np.logaddexp(0, _LOGITS)
+        chances = log_chances_at(_LOGITS)
         found = np.concatenate([law.log_time(*chances) for law in set(laws)])
     knots = np.unique(found[~np.isnan(found)].clip(-_LOG_TIME_LIMIT, _LOG_TIME_LIMIT))
     kept = knots[np.unique(np.linspace(0, len(knots) - 1, 40).astype(int))]

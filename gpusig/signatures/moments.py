@@ -39,11 +39,16 @@ def log_binomials(order: int) -> Array:
     return np.log([float(comb(order, k)) for k in range(order + 1)])
 
 
+def log_chances_at(logit: Array) -> tuple[Array, Array]:
+    """log p and log (1 - p), each to full precision, from the log odds."""
+    return -np.logaddexp(0, -logit), -np.logaddexp(0, logit)
+
+
 def unit_nodes(step: float, reach: float = 3.5) -> tuple[Array, Array, Array]:
     """Tanh-sinh quadrature on (0, 1): log p, log (1 - p) and the log of each weight."""
     u = step * np.arange(-int(reach / step), int(reach / step) + 1)
     logit = np.pi * np.sinh(u)
-    log_p, log_q = -np.logaddexp(0, -logit), -np.logaddexp(0, logit)
+    log_p, log_q = log_chances_at(logit)
     return log_p, log_q, log_p + log_q + np.log(step * np.pi * np.cosh(u))
 
 

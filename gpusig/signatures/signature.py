@@ -11,7 +11,7 @@ import numpy as np
 
 from gpusig import limits
 from gpusig.errors import InputError, one_of, whole_number
-from gpusig.signatures import moments, polynomials, vectors
+from gpusig.signatures import kruskal_katona, moments, polynomials, vectors
 from gpusig.signatures.polynomials import Exact, plain
 
 Numbers = str | Iterable[Any]
@@ -292,3 +292,8 @@ def signature_among(values: Numbers, accept: Callable[[tuple[Any, ...]], bool]) 
         if not as_typed and (fit := _only_fit(entries, accept)):
             return fit
     return Signature(values)
+
+
+def monotone_signature(values: Numbers) -> Signature:
+    """Read a signature, taking decimals as rounded from that of a monotone system."""
+    return signature_among(values, lambda cuts: not kruskal_katona.obstacle(cuts))
