@@ -8,11 +8,11 @@ from math import comb, prod
 import numpy as np
 
 from gpusig import limits
-from gpusig.backends import choice
+from gpusig.backends import choice, sweep
 from gpusig.diagrams import circuits, counts, diagram, frontier
 from gpusig.diagrams.diagram import Diagram
 from gpusig.errors import InputError, TooLargeError, one_of, whole_number
-from gpusig.structure import network, sweep, tables
+from gpusig.structure import network, tables
 from gpusig.structure.circuit import Circuit
 from gpusig.structure.network import Network
 from gpusig.structure.tables import Table

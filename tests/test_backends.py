@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 import gpusig
 from gpusig import InputError, Model, System
-from gpusig.backends import choice, cpu, cuda_backend
+from gpusig.backends import choice, cpu
+from gpusig.backends.cuda import backend as cuda_backend
 
 
 @given(data=st.data(), order=st.integers(1, 9), cuts=st.booleans())

@@ -11,9 +11,11 @@ import pytest
 from helpers import ROOT, assert_same_datasets, document, grid
 
 import gpusig
-from gpusig.backends import choice, cuda_backend, cuda_device
-from gpusig.backends.cuda_device import OPTIONS, Device, kernel_source
-from gpusig.structure.sweep import plan_sweep
+from gpusig.backends import choice
+from gpusig.backends.cuda import backend as cuda_backend
+from gpusig.backends.cuda import device as cuda_device
+from gpusig.backends.cuda.device import OPTIONS, Device, kernel_source
+from gpusig.backends.sweep import plan_sweep
 from gpusig.system import evaluator_of
 
 
@@ -105,7 +107,7 @@ def test_two_devices_share_the_units_and_get_the_tables_once(emulate, run):
 def test_units_too_big_for_the_device_are_split(emulate, tmp_path):
     cupy = emulate()
     backend = choice.choose("cuda")
-    enumerator = backend.enumerator(gpusig.structure.halves.build_index(6))
+    enumerator = backend.enumerator(gpusig.backends.halves.build_index(6))
     cupy.memory = cupy.used[0] + 3_000
     del enumerator
     gpusig.build(6, tmp_path / "tight.h5", backend="cuda")

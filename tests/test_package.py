@@ -7,7 +7,7 @@ from helpers import GPUSIG, document, python
 
 import gpusig
 from gpusig.analysis import diagnostics
-from gpusig.backends.numpy_backend import NumpyBackend
+from gpusig.backends.numpy.backend import NumpyBackend
 from gpusig.cli import printing
 
 # Whatever is listed here has been released: names may be added, but never removed.

@@ -26,14 +26,14 @@ def backend_name(name: str) -> str:
 
 def load(name: str, threads: int, device: int = 0) -> Backend:
     if name == "cuda":
-        from gpusig.backends.cuda_backend import CudaBackend
+        from gpusig.backends.cuda.backend import CudaBackend
 
         return CudaBackend(device)
     if name == "numba":
-        from gpusig.backends.numba_backend import NumbaBackend
+        from gpusig.backends.numba.backend import NumbaBackend
 
         return NumbaBackend(threads)
-    from gpusig.backends.numpy_backend import NumpyBackend
+    from gpusig.backends.numpy.backend import NumpyBackend
 
     return NumpyBackend(threads)
 

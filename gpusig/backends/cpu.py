@@ -7,8 +7,8 @@ import numpy as np
 
 from gpusig import limits
 from gpusig.backends.protocol import SetBatch
+from gpusig.backends.sweep import Sweep, plan_sweep
 from gpusig.structure.circuit import Circuit
-from gpusig.structure.sweep import Sweep, plan_sweep
 from gpusig.structure.words import Array, Words, word_count
 from gpusig.threads import each, executor, in_order, spans
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
 
+from gpusig.backends.halves import Found, HalfIndex, Scans
 from gpusig.structure.circuit import Circuit
-from gpusig.structure.halves import Found, HalfIndex, Scans
 from gpusig.structure.words import Array, Words
 
 

@@ -4,8 +4,8 @@ import threading
 from collections.abc import Callable
 from typing import TypeVar
 
+from gpusig.backends.halves import HalfIndex, build_index
 from gpusig.backends.protocol import Backend, Enumerator
-from gpusig.structure.halves import HalfIndex, build_index
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -7,12 +7,12 @@ from typing import TypeVar
 import numpy as np
 
 from gpusig import limits
-from gpusig.backends.cuda_device import Device, kernel_source
+from gpusig.backends.cuda.device import Device, kernel_source
+from gpusig.backends.halves import Found, HalfIndex, Scans
 from gpusig.backends.protocol import Enumerator, SetBatch
+from gpusig.backends.sweep import Sweep, plan_sweep
 from gpusig.errors import RunError
 from gpusig.structure.circuit import FIRST_INPUT, Circuit
-from gpusig.structure.halves import Found, HalfIndex, Scans
-from gpusig.structure.sweep import Sweep, plan_sweep
 from gpusig.structure.words import ALL_FAIL, ALL_WORK, IN_WORD, Array, Words, used_bits, word_count
 from gpusig.threads import spans
 

@@ -13,9 +13,9 @@ from itertools import combinations
 
 import numpy as np
 
-from gpusig.backends.numba_intrinsics import LANES, inlined, kernel, popcount
+from gpusig.backends.halves import HalfIndex
+from gpusig.backends.numba.intrinsics import LANES, inlined, kernel, popcount
 from gpusig.structure import tables
-from gpusig.structure.halves import HalfIndex
 from gpusig.structure.words import ALL, IN_WORD, WORKS, Array, Words, delta_swap, exchange
 from gpusig.threads import each
 

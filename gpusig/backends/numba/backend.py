@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from gpusig.backends.cpu import CpuBackend
-from gpusig.backends.numba_enumerator import NumbaEnumerator
-from gpusig.backends.numba_intrinsics import (
+from gpusig.backends.halves import HalfIndex
+from gpusig.backends.numba.enumerator import NumbaEnumerator
+from gpusig.backends.numba.intrinsics import (
     LANES,
     inlined,
     kernel,
@@ -14,11 +15,10 @@ from gpusig.backends.numba_intrinsics import (
     popcount,
     store_lanes,
 )
-from gpusig.backends.numba_planes import aligned_words
+from gpusig.backends.numba.planes import aligned_words
 from gpusig.backends.protocol import Enumerator, SetBatch
+from gpusig.backends.sweep import Sweep, allocate_slots
 from gpusig.structure.circuit import Circuit
-from gpusig.structure.halves import HalfIndex
-from gpusig.structure.sweep import Sweep, allocate_slots
 from gpusig.structure.words import (
     ALL,
     ALL_FAIL,

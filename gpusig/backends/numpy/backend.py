@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from gpusig.backends.cpu import CpuBackend
-from gpusig.backends.numpy_enumerator import NumpyEnumerator
+from gpusig.backends.halves import HalfIndex
+from gpusig.backends.numpy.enumerator import NumpyEnumerator
 from gpusig.backends.protocol import Enumerator, SetBatch
+from gpusig.backends.sweep import Sweep, allocate_slots
 from gpusig.structure import words as bits
 from gpusig.structure.circuit import Circuit
-from gpusig.structure.halves import HalfIndex
-from gpusig.structure.sweep import Sweep, allocate_slots
 from gpusig.structure.words import IN_WORD, OF_SIZE, Array, Words
 from gpusig.threads import spans
 

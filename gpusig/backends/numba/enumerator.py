@@ -8,7 +8,8 @@ from math import factorial
 
 import numpy as np
 
-from gpusig.backends.numba_intrinsics import (
+from gpusig.backends.halves import RELABELLING_BITS, SWAPS, Found, HalfIndex, Scans
+from gpusig.backends.numba.intrinsics import (
     LANES,
     every_lane,
     inlined,
@@ -20,7 +21,7 @@ from gpusig.backends.numba_intrinsics import (
     trailing_zeros,
     unfilled_lanes,
 )
-from gpusig.backends.numba_planes import (
+from gpusig.backends.numba.planes import (
     CHOW_PLANES,
     MOST_EXCESS,
     PLANES,
@@ -29,7 +30,6 @@ from gpusig.backends.numba_planes import (
     dismissing_planes,
     swap_bits,
 )
-from gpusig.structure.halves import RELABELLING_BITS, SWAPS, Found, HalfIndex, Scans
 from gpusig.structure.words import IN_WORD, WORKS, Array, Words
 
 _BATCH = 1024

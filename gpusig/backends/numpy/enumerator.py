@@ -5,8 +5,8 @@ from math import factorial
 
 import numpy as np
 
+from gpusig.backends.halves import RELABELLING_BITS, Found, HalfIndex, Scans
 from gpusig.structure import canonical
-from gpusig.structure.halves import RELABELLING_BITS, Found, HalfIndex, Scans
 from gpusig.structure.words import WORKS, Array, Words, delta_swap, exchange
 
 _CANDIDATES_AT_ONCE = 1 << 15

@@ -1,0 +1,1 @@
+"""The kernels in kernels/, launched through CuPy."""
