@@ -1,65 +1,149 @@
-"""Seven-component systems of twelve paths, from text to a file, beside one at a time."""
+"""The batch engine beside plain C on one core, and `gpusig batch` as a whole process.
 
-import importlib.util
-import random
+A system of order n has 2n random sets of n/5 to n/2 components.
+"""
+
+import json
+import shutil
+import subprocess
 import tempfile
-from itertools import combinations
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 from harness import best_time, command, heading, row
 
-PATHS = [path for size in range(2, 6) for path in combinations(range(1, 8), size)]
-SAMPLE = 2_000
+import gpusig
+from gpusig.structure.words import Array, members
+
+SYSTEMS = {7: 2_000_000, 12: 400_000, 16: 50_000, 20: 4_000, 24: 250}
+Sets = list[list[int]]
 
 
-def systems(count: int) -> list[list[tuple[int, ...]]]:
-    rng = random.Random(0)
-    return [rng.sample(PATHS, 12) for _ in range(count)]
+def random_masks(order: int, count: int) -> Array:
+    rng, parts = np.random.default_rng(order), []
+    for start in range(0, count, 2_000):
+        shape = min(count - start, 2_000), 2 * order
+        sizes = rng.integers(order // 5, order // 2, (*shape, 1), endpoint=True)
+        chosen = rng.random((*shape, order)).argsort(axis=-1) < sizes
+        parts.append((chosen @ (1 << np.arange(order))).astype(np.uint32))
+    return np.concatenate(parts)
 
 
-def write(path: Path, copies: int) -> None:
-    """In copies of 50,000 lines, so that this process stays smaller than those it measures."""
-    texts = {members: "{" + ",".join(map(str, members)) + "}" for members in PATHS}
-    lines = "".join(" ".join(map(texts.__getitem__, system)) + "\n" for system in systems(50_000))
+def engine(baseline: Path) -> None:
+    for order, count in SYSTEMS.items():
+        masks, ours, theirs = random_masks(order, count), [], []
+        for _ in range(3):  # in turn, so that both meet the same load on the machine
+            plain = subprocess.run(
+                [baseline, str(order), str(2 * order)],
+                input=masks.tobytes(),
+                capture_output=True,
+                check=True,
+            )
+            theirs.append(float(plain.stderr))
+            ours.append(best_time(partial(gpusig.evaluate, masks, order), 2))
+        if gpusig.evaluate(masks, order).cut_counts.tobytes() != plain.stdout:
+            raise RuntimeError(f"the counts differ from the baseline's at order {order}")
+        some = masks[: count // 10]
+        in_numpy = len(some) / best_time(partial(gpusig.evaluate, some, order, backend="numpy"), 1)
+        row(
+            f"`evaluate`, order {order}",
+            f"{count / min(ours):,.0f} a second, {min(theirs) / min(ours):.1f} times the C",
+            f"C: {count / min(theirs):,.0f} a second; NumPy backend: {in_numpy:,.0f}",
+        )
+
+
+def whole_tables() -> None:
+    for order in 12, 20:
+        masks = random_masks(order, SYSTEMS[order] // 5)
+        tables = gpusig.truth_tables(masks, order)
+        for function, given in (
+            (gpusig.truth_tables, masks),
+            (gpusig.cut_counts, tables),
+            (gpusig.classify, tables),
+        ):
+            ours, plain = (
+                len(masks) / best_time(partial(function, given, order, name))
+                for name in ("numba", "numpy")
+            )
+            row(
+                f"`{function.__name__}`, order {order}",
+                f"{ours:,.0f} a second",
+                f"NumPy backend: {plain:,.0f}",
+            )
+
+
+def numbered(sets: Sets) -> str:
+    return " ".join("{" + ",".join(map(str, numbers)) + "}" for numbers in sets)
+
+
+def named(sets: Sets) -> str:
+    return " ".join("{" + ",".join(f"pump{k}" for k in numbers) + "}" for numbers in sets)
+
+
+def formula(sets: Sets) -> str:
+    return " | ".join("(" + " & ".join(f"X{k}" for k in numbers) + ")" for numbers in sets)
+
+
+def csv_row(sets: Sets) -> str:
+    return f'design {sum(map(sum, sets))},"{numbered(sets)}"'
+
+
+def json_record(sets: Sets) -> str:
+    return json.dumps({"name": f"design {sum(map(sum, sets))}", "paths": sets})
+
+
+def write_systems(path: Path, order: int, count: int, form: Callable[[Sets], str]) -> None:
+    """In copies of 50,000 lines."""
+    masks = random_masks(order, 50_000)
+    lines = [
+        form([[i + 1 for i in members(mask)] for mask in sets.tolist()]) + "\n" for sets in masks
+    ]
     with open(path, "w") as file:
-        file.writelines([lines] * copies)
+        file.write("name,system\n" * (form is csv_row))
+        for _ in range(count // len(lines)):
+            file.writelines(lines)
 
 
-def graphillion() -> str:
-    if not importlib.util.find_spec("graphillion"):
-        return "graphillion is not installed"
-    from graphillion import GraphSet
+def timed_batch(task: str, count: int, source: Path, suffix: str, *flags: str) -> None:
+    run = command(
+        "batch", source, "-o", source.with_name(f"out.{suffix}"), "--force", *flags, repeats=3
+    )
+    row(f"`batch` to .{suffix}: {count:,} {task}", f"{run}, {count / run.seconds:,.0f} a second")
 
-    GraphSet.set_universe([(0, component) for component in range(1, 8)])
-    sample = [[[(0, c) for c in path] for path in system] for system in systems(SAMPLE)]
 
-    def work() -> None:
-        for paths in sample:
-            working = GraphSet({}).supergraphs(GraphSet(paths))
-            [working.len(size).len() for size in range(8)]
-
-    return f"graphillion: {SAMPLE / best_time(work, 2):,.0f} a second"
+def processes(source: Path) -> None:
+    for order, count, form, task, suffixes in (
+        (7, 2_000_000, numbered, "numbered sets", "h5"),
+        (7, 500_000, numbered, "numbered sets", "csv jsonl"),
+        (7, 500_000, named, "named sets", "h5"),
+        (7, 500_000, formula, "formulas", "h5"),
+        (7, 500_000, csv_row, "CSV rows", "h5"),
+        (7, 500_000, json_record, "JSON records", "h5"),
+        (20, 50_000, numbered, "numbered sets", "h5"),
+    ):
+        write_systems(source, order, count, form)
+        for suffix in suffixes.split():
+            timed_batch(f"of order {order}, as {task}", count, source, suffix)
+    geng = shutil.which("nauty-geng") or shutil.which("geng")
+    for task, flags in (
+        ("graphs of 10 nodes and 15 edges", "10 15:15"),
+        ("cubic graphs of 16 nodes", "-d3 -D3 16"),
+    ):
+        if not geng:
+            return row(task, "geng is not installed")
+        source.write_bytes(subprocess.check_output([geng, "-q", "-c", *flags.split()]))
+        timed_batch(task, source.read_bytes().count(b"\n"), source, "h5", "--terminals", "all")
 
 
 if __name__ == "__main__":
     heading()
     with tempfile.TemporaryDirectory() as scratch:
-        source, results = Path(scratch, "systems.txt"), []
-        for copies, suffix, repeats in (
-            (10, "h5", 3),
-            (10, "csv", 1),
-            (10, "jsonl", 1),
-            (100, "h5", 1),
-        ):
-            write(source, copies)
-            run = command(
-                "batch", source, "-o", Path(scratch, f"out.{suffix}"), "--force", repeats=repeats
-            )
-            results.append(
-                (
-                    f"`batch`, {50_000 * copies:,} systems to .{suffix}",
-                    f"{run}, {50_000 * copies / run.seconds:,.0f} a second",
-                )
-            )
-    for k, result in enumerate(results):
-        row(*result, "" if k else graphillion())
+        # Commands come first: a child's peak memory would count this process's arrays.
+        processes(Path(scratch, "systems.txt"))
+        program = Path(scratch, "baseline")
+        source_code = Path(__file__).with_name("batch_baseline.c")
+        subprocess.run(["cc", "-O3", "-march=native", source_code, "-o", program], check=True)
+        engine(program)
+        whole_tables()

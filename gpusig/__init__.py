@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from gpusig.analysis.model import Model
     from gpusig.analysis.realisation import realise
     from gpusig.batches.arrays import classify, cut_counts, truth_tables
+    from gpusig.batches.evaluation import evaluate
     from gpusig.batches.streams import batch, iter_batch
     from gpusig.catalogue.building import build, count
     from gpusig.catalogue.reader import Catalogue, open, signature_table
@@ -35,6 +36,7 @@ _MODULES = {
     "analysis.model": "Model",
     "analysis.realisation": "realise",
     "batches.arrays": "classify cut_counts truth_tables",
+    "batches.evaluation": "evaluate",
     "batches.streams": "batch iter_batch",
     "catalogue.building": "build count",
     "catalogue.reader": "Catalogue open signature_table",
@@ -62,6 +64,7 @@ __all__ = [
     "count",
     "cut_counts",
     "equivalents",
+    "evaluate",
     "iter_batch",
     "k_out_of_n_equivalent",
     "merges",

@@ -7,6 +7,9 @@ typedef unsigned short u16;
 typedef unsigned char u8;
 
 constexpr int IN_WORD = 6;
+[[maybe_unused]] constexpr int WARP = 32;
+[[maybe_unused]] constexpr u32 WHOLE_WARP = 0xffffffffu;
+[[maybe_unused]] constexpr int THREADS = 128;  // in a block, at every launch
 
 // The states in which component i works.
 __device__ constexpr u64 works(int i) { return ~(~0ull / ((1ull << (1 << i)) + 1)); }
@@ -27,3 +30,13 @@ __device__ inline u64 delta_swap(u64 word, u64 mask, u64 shift) {
 
 // In 64 bits: the product of the two 32-bit built-ins would wrap.
 __device__ inline i64 thread_index() { return (i64)blockIdx.x * blockDim.x + threadIdx.x; }
+
+// The states of a word that exist at this order.
+__device__ inline u64 used_bits(int order) {
+    return order < IN_WORD ? (1ull << (1 << order)) - 1 : ~0ull;
+}
+
+// The states in which component i has failed, and whose outcome its repair changes.
+__device__ inline u64 changed_by_repair(u64 word, int i) {
+    return (word ^ (word >> (1 << i))) & ~works(i);
+}

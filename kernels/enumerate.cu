@@ -4,8 +4,6 @@
 // first row of each scan, and then the total.
 #include "bits.cuh"
 
-constexpr int WARP = 32;
-constexpr u32 WHOLE_WARP = 0xffffffffu;
 constexpr int SWAPS = IN_WORD - 1;
 constexpr int RELABELLING_BITS = 10;
 

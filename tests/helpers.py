@@ -7,6 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 
 import h5py
+import networkx
 import numpy as np
 from hypothesis import strategies as st
 
@@ -82,3 +83,51 @@ def python(code, **options):
     return subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, timeout=300, **options
     )
+
+
+def formulas(names="ABCDEFG", leaves=12):
+    """Pairs of a text, and a function of the set of working names."""
+
+    def joined(parts, word, needed):
+        texts, functions = zip(*parts)
+        if word == "atleast":
+            needed = 1 + needed % len(parts)
+            text = f"atleast({needed}, {', '.join(texts)})"
+        else:
+            needed = len(parts) if word.strip() in ("&", "&&", "*", "and", "min") else 1
+            call = word in ("min", "max")
+            text = f"{word}({', '.join(texts)})" if call else f"({word.join(texts)})"
+        return text, lambda up: sum(works(up) for works in functions) >= needed
+
+    words = ["&", " & ", "&&", "*", " and ", "min", "|", " | ", "+", " or ", "max", "atleast"]
+    return st.recursive(
+        st.sampled_from(names).map(lambda name: (name, lambda up: name in up)),
+        lambda inner: st.builds(
+            joined,
+            st.lists(inner, min_size=2, max_size=5),
+            st.sampled_from(words) | st.just("atleast"),
+            st.integers(0, 4),
+        ),
+        max_leaves=leaves,
+    )
+
+
+def graph_line(graph, sparse=False):
+    write = networkx.to_sparse6_bytes if sparse else networkx.to_graph6_bytes
+    return write(graph, header=False).decode().strip()
+
+
+def graphs(most_nodes=6, most_edges=9):
+    """Connected, with nodes from 0."""
+
+    def made(parents, extra):
+        nodes = len(parents) + 1
+        graph = networkx.empty_graph(nodes)
+        graph.add_edges_from((k + 1, parent % (k + 1)) for k, parent in enumerate(parents))
+        pairs = [(a % nodes, b % nodes) for a, b in extra][: most_edges - len(parents)]
+        graph.add_edges_from((a, b) for a, b in pairs if a != b)
+        return graph
+
+    node = st.integers(0, most_nodes)
+    parents = st.lists(node, min_size=1, max_size=most_nodes - 1)
+    return st.builds(made, parents, st.lists(st.tuples(node, node), max_size=most_edges))

@@ -11,6 +11,7 @@ import gpusig
 from gpusig import InputError, Model, System
 from gpusig.backends import choice, cpu
 from gpusig.backends.cuda import backend as cuda_backend
+from gpusig.backends.cuda import sweep as cuda_sweep
 
 
 @given(data=st.data(), order=st.integers(1, 9), cuts=st.booleans())
@@ -50,7 +51,7 @@ def test_long_batches_are_cut_into_spans(backend, monkeypatch):
         gpusig.cut_counts(tables, 7, "numpy"),
         gpusig.classify(tables, 7, "numpy").relevant,
     )
-    monkeypatch.setattr(cuda_backend, "_WORDS_PER_LAUNCH", 202)
+    monkeypatch.setattr(cuda_backend, "_WORDS_AT_ONCE", 202)
     monkeypatch.setattr(type(choice.choose(backend)), "words_per_span", 202, raising=False)
     assert (gpusig.truth_tables(masks, 7, backend, threads=3) == tables).all()
     assert (
@@ -75,7 +76,7 @@ def test_states_by_type(backend, data, order):
 
 def test_states_of_a_large_network_in_many_parts(backend, monkeypatch):
     monkeypatch.setattr(cpu, "_GATE_WORDS_PER_PART", 1 << 22)
-    monkeypatch.setattr(cuda_backend, "_BLOCKS_PER_LAUNCH", 20_000)
+    monkeypatch.setattr(cuda_sweep, "_BLOCKS_PER_LAUNCH", 20_000)
     types = {"a": range(1, 25, 3), "b": [k for k in range(1, 25) if k % 3 != 1]}
     model, reports = Model(System.from_network(grid(4, 4), [1, 16]), types), []
     swept = model.using(

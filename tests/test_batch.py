@@ -7,15 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import BRIDGE, ROOT, assert_same_datasets, datasets, document, set_lists
-from hypothesis import given
-from hypothesis import strategies as st
+from helpers import BRIDGE, ROOT, assert_same_datasets, datasets, document
 
 import gpusig
 from gpusig import InputError, System
-from gpusig.batches import scanner, sinks, sources
+from gpusig.batches import sources
+from gpusig.catalogue import batch_writer
 from gpusig.formats import files
-from gpusig.formats.text import parse_text
 
 MIXED = [
     BRIDGE,
@@ -62,47 +60,10 @@ def test_every_output_agrees_with_show(run, backend):
         assert stored["signatures/entropy"][place] == pytest.approx(shown["entropy"], abs=1e-12)
 
 
-plain_lines = st.builds(
-    lambda sets, scale, shift, heading, inner, outer: (
-        heading
-        + outer.join("{" + inner.join(str(c * scale + shift) for c in s) + "}" for s in sets)
-    ),
-    set_lists(7),
-    st.integers(1, 5),
-    st.integers(-1, 2),
-    st.sampled_from(["", "cuts: ", "paths:"]),
-    st.sampled_from([",", ", ", " "]),
-    st.sampled_from(["", " ", ", "]),
-)
-damaged_lines = st.builds(
-    lambda line, place, new, cut: line[: place % len(line)] + new + line[place % len(line) + cut :],
-    plain_lines | set_lists(7).map(json.dumps),
-    st.integers(0, 99),
-    st.sampled_from(["", *"{}[], 09x\1é", "]]", "[["]),
-    st.integers(0, 1),
-)
-
-
-@given(st.lists(plain_lines | damaged_lines, min_size=20, max_size=40))
-def test_the_fast_scanner_reads_lines_as_the_parser_does(lines):
-    for rows, sets, order, cuts in scanner.scan("\n".join(lines) + "\n"):
-        tables = gpusig.backends.choice.choose("numpy").tables_from_sets(sets, order, cuts)
-        for row, table in zip(rows, tables):
-            parsed = System(*parse_text(lines[row]))
-            assert parsed.order == order and (parsed.truth_table == table).all(), lines[row]
-
-
-def test_the_fast_scanner_takes_the_usual_forms():
-    lines = [BRIDGE, "{1, 4}, {2, 12}", "[[1, 4], [2, 5]]", "cuts: {0,1} {2}", "cuts: [[1],[2]]"]
-    assert sorted(
-        row for found in scanner.scan("\n".join(lines) + "\n") for row in found.lines
-    ) == [0, 1, 2, 3, 4]
-
-
 def test_order_and_line_numbers_hold_across_blocks(tmp_path, monkeypatch):
     monkeypatch.setattr(files.text_blocks, "__defaults__", (61,))
-    monkeypatch.setattr(sinks, "_FLUSH_ROWS", 20)
-    monkeypatch.setattr(sinks, "_REMEMBERED", 0)
+    monkeypatch.setattr(batch_writer, "_FLUSH_ROWS", 20)
+    monkeypatch.setattr(batch_writer, "_REMEMBERED", 0)
     lines = random.Random(0).choices([*MIXED[:5], "", '{"name": "é", "system": "A | B"}'], k=300)
     gpusig.batch(io.BytesIO("\r\n".join(lines).encode("utf-16")), tmp_path / "out.h5", threads=3)
     stored = datasets(tmp_path / "out.h5")
@@ -199,7 +160,7 @@ def test_files_are_protected(run):
     assert sorted(os.listdir()) == ["bare.csv", "in.csv"]
     run("batch", "-", "-o", "empty.h5", input="")
     assert datasets("empty.h5")["systems/line"].shape == (0,)
-    assert "its format is 'gpusig-batch'" in run("info", "empty.h5", code=2).stderr
+    assert document(run("info", "empty.h5", "--json"))["systems"] == 0
 
 
 def test_the_frozen_batch_file_has_todays_layout(run):

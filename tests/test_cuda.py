@@ -12,9 +12,10 @@ from helpers import ROOT, assert_same_datasets, document, grid
 
 import gpusig
 from gpusig.backends import choice
-from gpusig.backends.cuda import backend as cuda_backend
+from gpusig.backends.cuda import batches as cuda_batches
 from gpusig.backends.cuda import device as cuda_device
-from gpusig.backends.cuda.device import OPTIONS, Device, kernel_source
+from gpusig.backends.cuda import sweep as cuda_sweep
+from gpusig.backends.cuda.device import OPTIONS, device_numbered, kernel_source
 from gpusig.backends.sweep import plan_sweep
 from gpusig.system import evaluator_of
 
@@ -36,7 +37,7 @@ def nvrtc():
 
 def sweep_of_44_components():
     circuit = evaluator_of(gpusig.System.from_network(grid(4, 7)[:44], [1, 27])).circuit
-    return cuda_backend.sweep_source(plan_sweep(circuit, [1, 23] * 22, 12))
+    return cuda_sweep.sweep_source(plan_sweep(circuit, [1, 23] * 22, 12))
 
 
 @pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_90", "sm_120"])
@@ -75,8 +76,8 @@ def test_auto_takes_cuda_after_a_known_answer_launch(emulate, run):
 
 def test_a_device_that_answers_wrongly_is_passed_over(emulate, run, monkeypatch):
     emulate()
-    broken = lambda name: kernel_source(name).replace("u64 failed = ~tables", "u64 failed = tables")  # noqa: E731
-    monkeypatch.setattr(cuda_backend, "kernel_source", broken)
+    broken = kernel_source("batches.cu").replace("programs.order - size;", "size;")
+    monkeypatch.setattr(cuda_batches, "kernel_source", lambda name: broken)
     assert (
         "backend: numba (no cuda: a known-answer launch gave a wrong result)"
         in run("count", 3).stderr
@@ -122,7 +123,7 @@ def test_units_too_big_for_the_device_are_split(emulate, tmp_path):
 
 def test_the_last_blocks_of_44_components_are_numbered_in_64_bits(emulate, monkeypatch):
     emulate()
-    monkeypatch.setattr(cuda_backend, "spans", lambda total, _: [slice(total - 1, total)])
+    monkeypatch.setattr(cuda_sweep, "spans", lambda total, _: [slice(total - 1, total)])
     circuit = evaluator_of(gpusig.System.parse("series(44)")).circuit
     ((counts, states),) = choice.choose("cuda").tally(circuit, [1] * 44)
     assert counts.tolist() == [0] * 44 + [1] and states == 2**18
@@ -130,10 +131,13 @@ def test_the_last_blocks_of_44_components_are_numbered_in_64_bits(emulate, monke
 
 def test_a_launch_with_the_wrong_type_is_stopped(emulate):
     emulate()
-    device = Device(0)
-    with device.current(), pytest.raises(TypeError, match="argument 0 of classify"):
+    device = device_numbered(0)
+    with (
+        device.current(),
+        pytest.raises(TypeError, match="classify, tables is not a contiguous array of u64"),
+    ):
         wrong = device.upload(np.zeros(1, np.int64))
-        device.launch(kernel_source("tables.cu"), "classify", 1, wrong, 1, 3, 0, wrong, wrong)
+        device.launch(kernel_source("tables.cu"), "classify", 1, wrong, 1, 3, wrong)
 
 
 def test_the_emulation_catches_a_diverged_warp_and_a_stray_write(emulate):
@@ -143,7 +147,7 @@ def test_the_emulation_catches_a_diverged_warp_and_a_stray_write(emulate):
         "__ballot_sync(~0u, 1); }\n"
         'extern "C" __global__ void stray(u32* out) { out[1] = 0; }'
     )
-    device = Device(0)
+    device = device_numbered(0)
     for name, message in ("diverge", "diverged"), ("stray", "out of bounds"):
         with device.current(), pytest.raises(AssertionError, match=message):
             device.launch(source, name, 1, cupy.zeros(1, np.uint32))

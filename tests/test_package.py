@@ -13,8 +13,8 @@ from gpusig.cli import printing
 # Whatever is listed here has been released: names may be added, but never removed.
 PUBLIC = {
     "gpusig": """Catalogue InputError Lifetime Mission Model RunError Signature System allocate
-        batch build classify compare count cut_counts equivalents iter_batch k_out_of_n_equivalent
-        merges open realise signature_table splits truth_tables verify""",
+        batch build classify compare count cut_counts equivalents evaluate iter_batch
+        k_out_of_n_equivalent merges open realise signature_table splits truth_tables verify""",
     "System": """canonical coherent components cut_counts dual from_adjacency from_cuts
         from_function from_network from_paths from_truth_table hybrid irrelevant minimal_cuts
         minimal_paths order parallel parse path_counts replace replace_all series series_reduction
@@ -86,7 +86,7 @@ def test_progress_gives_the_rate_and_the_time_left(monkeypatch, capsys, terminal
 
 def test_doctor_passes_a_sound_backend_and_fails_a_broken_one(run, monkeypatch):
     checks = document(run("doctor", "--backend", "numba", "--json"))["checks"]
-    assert [check["result"] for check in checks] == ["ok"] * 4
+    assert [check["result"] for check in checks] == ["ok"] * 5
     monkeypatch.setattr(diagnostics, "_CHECKS", {"batch": diagnostics._CHECKS["batch"]})
     monkeypatch.setattr(
         NumpyBackend, "_fill_counts", lambda self, tables, order, counts: counts.fill(0)
@@ -98,4 +98,4 @@ def test_doctor_passes_a_sound_backend_and_fails_a_broken_one(run, monkeypatch):
 
 def test_bench_reports_a_rate_for_each_task(run):
     rates = document(run("bench", "--backend", "numba", "--json"))["per_second"]["numba"]
-    assert len(rates) == 5 and min(rates.values()) > 0
+    assert len(rates) == 7 and min(rates.values()) > 0

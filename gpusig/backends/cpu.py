@@ -6,24 +6,35 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from gpusig import limits
-from gpusig.backends.protocol import SetBatch
+from gpusig.backends.programs import Counted, Programs
 from gpusig.backends.sweep import Sweep, plan_sweep
+from gpusig.structure import tables as truth_tables
 from gpusig.structure.circuit import Circuit
 from gpusig.structure.words import Array, Words, word_count
 from gpusig.threads import each, executor, in_order, spans
 
 _GATE_WORDS_PER_PART = 1 << 28
+_LEAST_WORK_TO_SHARE = 1 << 20  # starting threads costs about as much
 
 
 class CpuBackend(ABC):
     state_limit = limits.CPU_STATE_COMPONENTS
     words_per_span: int
+    work_per_span: int
+    part_components: int  # the most that `_fill_part` varies
 
     def __init__(self, threads: int) -> None:
         self.threads = threads
 
     @abstractmethod
-    def _fill_tables(self, sets: SetBatch, order: int, cuts: bool, tables: Words) -> None: ...
+    def _fill_part(self, programs: Programs, held: int, counted: Counted) -> None:
+        """Count over the first components, as many as `counted` has room for.
+
+        The programs' other components are held, working where `held` has a bit.
+        """
+
+    @abstractmethod
+    def _fill_tables(self, sets: Programs, tables: Words) -> None: ...
 
     @abstractmethod
     def _fill_counts(self, tables: Words, order: int, counts: Array) -> None: ...
@@ -38,13 +49,51 @@ class CpuBackend(ABC):
     def _sweeper(self, sweep: Sweep) -> Callable[[slice], Array]:
         """A function that tallies a span of blocks."""
 
+    def count(self, programs: Programs) -> Counted:
+        counted = Counted.empty(programs.systems, programs.order)
+        work = min(self.work_per_span, max(programs.work / self.threads / 4, _LEAST_WORK_TO_SHARE))
+        if programs.order > self.part_components:
+            parts = 1 << (programs.order - self.part_components)
+            for span in spans(programs.systems, programs.rows_within(work * parts)):
+                self._count_by_parts(programs.part(span), counted.part(span))
+        else:
+            each(
+                lambda span: self._fill_part(programs.part(span), 0, counted.part(span)),
+                spans(programs.systems, programs.rows_within(work)),
+                self.threads,
+            )
+        return counted
+
+    def _count_by_parts(self, programs: Programs, counted: Counted) -> None:
+        """A part for each state of the last components, so that threads share even one system."""
+        varied = self.part_components
+        last = programs.order - varied
+        parts = 1 << last
+
+        def count_part(held: int) -> Counted:
+            part = Counted.empty(programs.systems, varied)
+            self._fill_part(programs, held, part)
+            return part
+
+        counted.cut_counts[:] = counted.relevant[:] = 0
+        totals = np.empty((parts, programs.systems), np.int64)
+        for held, part in enumerate(each(count_part, range(parts), self.threads)):
+            failed = held.bit_count() if programs.dual else last - held.bit_count()
+            counted.cut_counts[:, failed : failed + varied + 1] += part.cut_counts
+            counted.relevant[:] |= part.relevant
+            totals[held] = part.cut_counts.sum(axis=1)
+        # In a monotone system, a component that changes any state changes some part's total.
+        for i in range(last):
+            without, within = truth_tables.halves_along(totals.T, 1 << i)
+            counted.relevant[(without != within).any(axis=(1, 2))] |= np.uint32(1 << (varied + i))
+
     def _by_spans(self, rows: int, order: int, work: Callable[[slice], None]) -> None:
         each(work, spans(rows, self.words_per_span // word_count(order)), self.threads)
 
-    def tables_from_sets(self, sets: SetBatch, order: int, cuts: bool) -> Words:
-        tables = np.empty((len(sets.starts) - 1, word_count(order)), np.uint64)
+    def tables_from_sets(self, sets: Programs) -> Words:
+        tables = np.empty((sets.systems, word_count(sets.order)), np.uint64)
         self._by_spans(
-            len(tables), order, lambda s: self._fill_tables(sets.part(s), order, cuts, tables[s])
+            len(tables), sets.order, lambda s: self._fill_tables(sets.part(s), tables[s])
         )
         return tables
 

@@ -1,22 +1,12 @@
 """What every backend does. All give identical results."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from gpusig.backends.halves import Found, HalfIndex, Scans
+from gpusig.backends.programs import Counted, Programs
 from gpusig.structure.circuit import Circuit
 from gpusig.structure.words import Array, Words
-
-
-class SetBatch(NamedTuple):
-    """System k's path or cut sets are masks[starts[k]:starts[k + 1]]."""
-
-    masks: Array  # uint32; bit i is component i + 1
-    starts: Array  # int64
-
-    def part(self, span: slice) -> "SetBatch":
-        starts = self.starts[span.start : span.stop + 1]
-        return SetBatch(self.masks[starts[0] : starts[-1]], starts - starts[0])
 
 
 class Enumerator(Protocol):
@@ -28,12 +18,15 @@ class Backend(Protocol):
     name: str
     state_limit: int  # the most components whose states it will sweep
 
-    def tables_from_sets(self, sets: SetBatch, order: int, cuts: bool) -> Words: ...
+    def count(self, programs: Programs) -> Counted:
+        """Run every program on all its states. No whole truth table is made."""
 
-    def cut_counts(self, tables: Words, order: int) -> Array:
+    def tables_from_sets(self, sets: Programs) -> Words: ...
+
+    def cut_counts(self, tables: Words, order: int, /) -> Array:
         """(N, W) tables to (N, order + 1) int32 counts."""
 
-    def classify(self, tables: Words, order: int) -> tuple[Array, Array]:
+    def classify(self, tables: Words, order: int, /) -> tuple[Array, Array]:
         """Whether each table is monotone, and the uint32 mask of its relevant components."""
 
     def enumerator(self, index: HalfIndex) -> Enumerator: ...

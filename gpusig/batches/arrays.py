@@ -1,18 +1,21 @@
 """Batches as arrays: truth tables from sets, and counts and classes from truth tables."""
 
 from collections.abc import Iterable
-from itertools import chain
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from gpusig import limits
 from gpusig.backends import choice
-from gpusig.backends.protocol import Backend, SetBatch
+from gpusig.backends.programs import SETS, Programs
+from gpusig.backends.protocol import Backend
+from gpusig.batches import masks
 from gpusig.errors import InputError, whole_number
 from gpusig.structure.words import IN_WORD, Array, Words, used_bits, word_count
 
-_SMALL_WORDS = 1 << 20
+if TYPE_CHECKING:
+    from gpusig.backends.cuda.arrays import DeviceMatrix
+
 _MOST_BYTES = 16 << 30
 
 
@@ -27,7 +30,6 @@ def _checked_order(order: int) -> int:
 
 
 def _checked_tables(tables: Any, order: int) -> Words:
-    words = word_count(order)
     try:
         # NumPy would turn a list of large and small integers into floats.
         array = np.asarray(tables, None if hasattr(tables, "dtype") else object)
@@ -35,12 +37,7 @@ def _checked_tables(tables: Any, order: int) -> Words:
             array = array.astype(np.uint64)
     except (ValueError, OverflowError):
         raise InputError("truth tables must be an (N, W) array of uint64 words") from None
-    if array.dtype.kind not in "ui" or (array.dtype.kind == "i" and (array < 0).any()):
-        raise InputError(f"truth tables must be uint64 words, not {array.dtype}")
-    if array.ndim != 2 or array.shape[1] != words:
-        raise InputError(
-            f"truth tables of order {order} have the shape (N, {words}), not {array.shape}"
-        )
+    _check_tables(array, order, negative=array.dtype.kind == "i" and bool((array < 0).any()))
     if order < IN_WORD and (stray := np.flatnonzero(array > used_bits(order))).size:
         raise InputError(
             f"row {stray[0]} has bits set past the {1 << order} states of order {order}"
@@ -48,8 +45,29 @@ def _checked_tables(tables: Any, order: int) -> Words:
     return np.ascontiguousarray(array, np.uint64)
 
 
+def _check_tables(array: Any, order: int, negative: bool) -> None:
+    if array.dtype.kind not in "ui" or negative:
+        raise InputError(f"truth tables must be uint64 words, not {array.dtype}")
+    if array.ndim != 2 or array.shape[1] != word_count(order):
+        raise InputError(
+            f"truth tables of order {order} have the shape (N, {word_count(order)}), "
+            f"not {array.shape}"
+        )
+
+
+def _device_tables(tables: Any, order: int, backend: str) -> "DeviceMatrix":
+    array = masks.device_array(tables, backend)
+    _check_tables(array, order, negative=False)
+    matrix = masks.device_matrix(array)
+    may_be_wrong = array.dtype.kind == "i" or order < IN_WORD
+    if may_be_wrong and not 0 <= matrix.all_bits() <= used_bits(order):
+        _checked_tables(array.get(), order)  # to name the fault
+    return matrix
+
+
 def _backend(name: str, threads: int | None, words: int) -> Backend:
-    return choice.choose(name, threads, small=words < _SMALL_WORDS)
+    """Whole tables cross the bus more slowly than a CPU evaluates them."""
+    return choice.for_batch(name, threads, work=4 * words, traffic=8 * words)
 
 
 def cut_counts(
@@ -57,6 +75,8 @@ def cut_counts(
 ) -> Array:
     """(N, W) uint64 truth tables to (N, order + 1) int32 counts of failed states."""
     order = _checked_order(order)
+    if masks.is_on_device(tables):
+        return _device_tables(tables, order, backend).cut_counts(order)
     checked = _checked_tables(tables, order)
     return _backend(backend, threads, checked.size).cut_counts(checked, order)
 
@@ -65,28 +85,19 @@ def classify(
     tables: Any, order: int, backend: str = "auto", *, threads: int | None = None
 ) -> Classes:
     order = _checked_order(order)
+    if masks.is_on_device(tables):
+        return Classes(**_device_tables(tables, order, backend).classes(order))
     checked = _checked_tables(tables, order)
     monotone, mask = _backend(backend, threads, checked.size).classify(checked, order)
     bits = np.unpackbits(mask.astype("<u4").view(np.uint8).reshape(-1, 4), 1, order, "little")
     return Classes(monotone, bits.view(bool), monotone & (mask == (1 << order) - 1))
 
 
-def _set_batch(systems: Any, order: int) -> SetBatch:
-    if isinstance(systems, np.ndarray) and systems.ndim == 2 and systems.dtype.kind in "ui":
-        if (stray := np.argwhere((systems < 0) | (systems >= 1 << order))).size:
-            raise InputError(f"system {stray[0, 0]} has a mask with bits past order {order}")
-        starts = np.append(0, np.cumsum(np.count_nonzero(systems, axis=1)))
-        return SetBatch(systems[systems != 0].astype(np.uint32), starts)
-    bit = {number: 1 << number - 1 for number in range(1, order + 1)}
-    rows: list[list[int]] = []
-    try:
-        for system in systems:
-            rows.append([sum({bit[number] for number in members}) for members in system])
-    except (KeyError, TypeError):
+def _check_size(systems: int, order: int) -> None:
+    if (size := 8 * systems * word_count(order)) > _MOST_BYTES:
         raise InputError(
-            f"system {len(rows)} is not a list of sets of components from 1 to {order}"
-        ) from None
-    return SetBatch(np.fromiter(chain(*rows), np.uint32), np.cumsum([0, *map(len, rows)]))
+            f"these tables would take {size >> 30} GiB, past the limit of {_MOST_BYTES >> 30}"
+        )
 
 
 def truth_tables(
@@ -102,12 +113,21 @@ def truth_tables(
     A set lists components from 1. An (N, m) integer array holds sets as bit masks, padded with 0.
     """
     order = _checked_order(order)
-    sets = _set_batch(systems, order)
-    words = (len(sets.starts) - 1) * word_count(order)
-    if 8 * words > _MOST_BYTES:
-        raise InputError(
-            f"these tables would take {8 * words >> 30} GiB, past the limit of {_MOST_BYTES >> 30}"
-        )
-    return _backend(backend, threads, len(sets.masks) * word_count(order)).tables_from_sets(
-        sets, order, cuts
-    )
+    if masks.is_on_device(systems):
+        array = masks.device_array(systems, backend)
+        masks.checked_order(array, order, threads)
+        _check_size(len(array), order)
+        return masks.device_matrix(array).tables_from_sets(order, cuts)
+    with_empty_set = []
+    if masks.is_matrix(systems):
+        masks.checked_order(systems, order, threads)
+        sets = Programs.of_rows(SETS, order, np.asarray(systems), cuts)
+    else:
+        rows = masks.of_systems(systems, order)
+        with_empty_set = [k for k, row in enumerate(rows) if 0 in row]
+        sets = Programs.of_lists(SETS, order, rows, cuts)
+    _check_size(sets.systems, order)
+    words = sets.systems * word_count(order) + len(sets.code)
+    tables = _backend(backend, threads, words).tables_from_sets(sets)
+    tables[with_empty_set] = 0 if cuts else used_bits(order)  # the kernels take it for padding
+    return tables

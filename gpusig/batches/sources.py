@@ -6,6 +6,7 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import chain, islice
 from typing import Any, BinaryIO
 
@@ -15,6 +16,7 @@ from gpusig import limits
 from gpusig.errors import InputError, shown
 from gpusig.formats import files
 from gpusig.formats.names import as_name, listed, sets_text
+from gpusig.structure.words import Array
 from gpusig.system import System
 
 _SYSTEM_KEYS = (
@@ -29,8 +31,13 @@ _SYSTEM_KEYS = (
     "cut_sets",
 )
 _NAME_KEYS = ("name", "id", "label", "number")
+_JSON_LINE = re.compile(r'\s*(?:\{\s*"[^"]*"\s*:|"[^"]*(?:\\"[^"]*)*"\s*$)')
+_PLAIN_LISTS = re.compile(r"\[\[(?:(?:[0-9]++|'\w++')(?:, |\], \[|\]\]$))++")
 _HEADER_SEARCH = 50
 _ROWS_PER_BLOCK = 8192
+
+
+Entry = str | System | InputError
 
 
 @dataclass
@@ -42,22 +49,29 @@ class Block:
     line_count: int = 0
     lines: list[int] = field(default_factory=list)
     names: list[str] = field(default_factory=list)
-    entries: list[str | System | InputError] = field(default_factory=list)
+    entries: list[Entry] = field(default_factory=list)
+    scale: float = 1  # how many times this block the whole input is likely to be
 
-    def add(self, line: int, name: str, entry: str | System | InputError) -> None:
+    def add(self, line: int, name: str, entry: Entry) -> None:
         self.lines.append(line)
         self.names.append(name)
         self.entries.append(entry)
 
+    def line_numbers(self) -> Array:
+        if self.text:
+            return np.arange(self.first_line, self.first_line + self.line_count)
+        return np.array(self.lines, np.int64)
 
+
+@lru_cache(maxsize=256, typed=True)
 def _key(heading: object) -> str:
     return re.sub(r"[\s-]+", "_", str(heading).strip().strip("\"'#").strip().lower())
 
 
-def _sets_text(sets: Any) -> str:
+def lists_text(sets: Any) -> str:
+    if type(sets) is list and _PLAIN_LISTS.fullmatch(text := repr(sets)):
+        return text
     rows = [listed(members, "a set") for members in listed(sets, "a system")]
-    if set(map(type, chain(*rows))) == {int}:
-        return "{" + "} {".join([",".join(map(str, row)) for row in rows]) + "}"
     return sets_text([*map(as_name, row)] for row in rows) or "[]"
 
 
@@ -78,10 +92,10 @@ def named_entry(value: Any) -> tuple[str, str | System]:
         )
     if isinstance(value, System):
         return name, value
-    return name, _as_cuts(value if isinstance(value, str) else _sets_text(value), cuts)
+    return name, as_cuts(value if isinstance(value, str) else lists_text(value), cuts)
 
 
-def _as_cuts(text: str, cuts: bool) -> str:
+def as_cuts(text: str, cuts: bool) -> str:
     return f"cuts: {text}" if cuts and not text.lower().lstrip().startswith("cut") else text
 
 
@@ -92,12 +106,12 @@ def is_blank(line: str) -> bool:
 
 def entries_of(block: Block) -> Block:
     """Pick the entries out of raw lines, of which any may be JSON."""
-    result = Block()
+    result = Block(scale=block.scale)
     for number, line in enumerate(block.text.split("\n"), block.first_line):
         if is_blank(line):
             continue
         try:
-            if re.match(r'\s*(?:\{\s*"[^"]*"\s*:|"[^"]*(?:\\"[^"]*)*"\s*$)', line):
+            if _JSON_LINE.match(line):
                 result.add(number, *named_entry(json.loads(line)))
             else:
                 result.add(number, "", line)
@@ -112,7 +126,7 @@ def entries_of(block: Block) -> Block:
     return result
 
 
-def _in_blocks(rows: Iterator[tuple[int, str, str | System | InputError]]) -> Iterator[Block]:
+def in_blocks(rows: Iterator[tuple[int, str, Entry]]) -> Iterator[Block]:
     block, size = Block(), 0
     for row in rows:
         block.add(*row)
@@ -125,7 +139,7 @@ def _in_blocks(rows: Iterator[tuple[int, str, str | System | InputError]]) -> It
 
 
 def object_blocks(values: Iterable[Any]) -> Iterator[Block]:
-    def rows() -> Iterator[tuple[int, str, str | System | InputError]]:
+    def rows() -> Iterator[tuple[int, str, Entry]]:
         for number, value in enumerate(values, 1):
             try:
                 if not (isinstance(value, str) and is_blank(value)):
@@ -133,7 +147,7 @@ def object_blocks(values: Iterable[Any]) -> Iterator[Block]:
             except InputError as error:
                 yield number, "", error
 
-    return _in_blocks(rows())
+    return in_blocks(rows())
 
 
 def _find_header(lines: list[str], is_csv: bool) -> tuple[int, str, list[str]] | None:
@@ -198,7 +212,7 @@ def _csv_rows(
                     )
                 else:  # a last column may hold unquoted commas
                     rest = cells[column:] if column == len(keys) - 1 else cells[column : column + 1]
-                    entry = _as_cuts(delimiter.join(rest).strip().rstrip(delimiter), "cut" in key)
+                    entry = as_cuts(delimiter.join(rest).strip().rstrip(delimiter), "cut" in key)
                 yield number, name, entry
             number += len(raw)
             raw.clear()
@@ -212,7 +226,7 @@ def stream_blocks(stream: BinaryIO, name: str) -> Iterator[Block]:
     texts = chain([first], texts)
     is_csv = name.lower().endswith((".csv", ".tsv"))
     if header := _find_header(first.split("\n", _HEADER_SEARCH)[:-1], is_csv):
-        yield from _in_blocks(_csv_rows(chain.from_iterable(map(io.StringIO, texts)), *header))
+        yield from in_blocks(_csv_rows(chain.from_iterable(map(io.StringIO, texts)), *header))
     elif is_csv and first.strip():
         raise InputError(
             f"{name} has no header with a column named 'system' in its first {_HEADER_SEARCH} lines"

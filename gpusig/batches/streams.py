@@ -3,24 +3,30 @@
 import io
 import logging
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from functools import partial
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, cast
 
 from gpusig import limits
 from gpusig.batches import sinks, sources
-from gpusig.batches.evaluating import Evaluated, evaluate_block
+from gpusig.batches.counting import Evaluated
+from gpusig.batches.pipeline import Resources, evaluated_blocks
+from gpusig.batches.reading import Rules
+from gpusig.batches.sources import Block
+from gpusig.catalogue.batch_file import HDF5_ORDER
+from gpusig.catalogue.batch_results import BatchResult
 from gpusig.errors import InputError
 from gpusig.formats.files import FilePath, open_input
-from gpusig.running.pool import open_pool
+from gpusig.formats.graph6 import read_terminals
 from gpusig.signatures.signature import Signature
 from gpusig.storage.targets import checked_target, new_file
 from gpusig.threads import Progress, no_progress
 
 Source = FilePath | BinaryIO | Iterable[Any]
 _WARNINGS = 100
+_REMEMBERED = 1 << 13
 log = logging.getLogger("gpusig")
 
 
@@ -29,19 +35,15 @@ class BatchTotals(NamedTuple):
     skipped: int
 
 
-class BatchResult(NamedTuple):
-    line: int  # counted from 1
-    name: str | None
-    coherent: bool
-    signature: Signature
+def _scaled(blocks: Iterable[Block], share_read: Callable[[], float]) -> Iterator[Block]:
+    """Tell each block how large the whole job is: at least as large as it has been so far."""
+    for count, block in enumerate(blocks, 1):
+        block.scale = count / (share_read() or 1)
+        yield block
 
 
 def _evaluated(
-    source: Source,
-    skip_bad: bool,
-    pool_options: tuple[str, int | None, Any, Any],
-    progress: Progress,
-    most_order: int = limits.COMPONENTS,
+    source: Source, rules: Rules, skip_bad: bool, resources: Resources, progress: Progress
 ) -> Iterator[Evaluated]:
     with ExitStack() as stack:
         stream, name, size = None, "", 0
@@ -55,10 +57,25 @@ def _evaluated(
             if stream
             else sources.object_blocks(cast(Iterable, source))
         )
-        # Reading text is most of the work, so a compiled backend would not repay its loading.
-        pool = stack.enter_context(open_pool(*pool_options, small=True))
-        done = skipped = 0
-        for part in pool.map(partial(evaluate_block, most_order=most_order), blocks):
+        seen = done = skipped = 0
+
+        def share_read() -> float:
+            """0 if it is not known."""
+            return stream.tell() / size if stream and size else 0
+
+        def noted(block: Block) -> Block:
+            nonlocal seen
+            seen += block.line_count or len(block.lines)
+            return block
+
+        def advance(systems: int) -> None:
+            nonlocal done
+            done += systems
+            progress(done, int(seen / share_read()) if size else 0)
+
+        for part in evaluated_blocks(
+            _scaled(map(noted, blocks), share_read), rules, resources, advance
+        ):
             for line, message in part.errors:
                 place = f"{name}, line {line}" if name else f"line {line}"
                 if not skip_bad:
@@ -66,15 +83,18 @@ def _evaluated(
                 skipped += 1
                 if skipped <= _WARNINGS:
                     log.warning("skipped %s: %s", place, message.split("\n")[0])
-            done += len(part.lines)
             yield part
-            progress(done, done * size // max(stream.tell(), 1) if stream and size else 0)
+
+
+def _rules(terminals: str | Iterable[int] | None, most_order: int = limits.COMPONENTS) -> Rules:
+    return Rules(None if terminals is None else read_terminals(terminals), most_order)
 
 
 def batch(
     source: Source,
     path: FilePath,
     *,
+    terminals: str | Iterable[int] | None = None,
     skip_bad: bool = False,
     force: bool = False,
     backend: str = "auto",
@@ -83,17 +103,19 @@ def batch(
     scheduler: Any = None,
     progress: Progress = no_progress,
 ) -> BatchTotals:
-    """Evaluate a file, a binary stream or an iterable of systems, into .csv, .jsonl or .h5."""
+    """Evaluate a file, a binary stream or an iterable of systems, into .csv, .jsonl or .h5.
+
+    With `terminals`, which is "all" or some nodes, lines may be graph6 or sparse6.
+    """
     open_sink = sinks.sink_for(Path(path).suffix)
     if isinstance(source, str | os.PathLike) and Path(source).resolve() == Path(path).resolve():
         raise InputError(f"{path} is the input; write the results to another file")
     target = checked_target(path, force)
-    most_order = sinks.HDF5_ORDER if open_sink is sinks.hdf5_sink else limits.COMPONENTS
+    rules = _rules(terminals, HDF5_ORDER if open_sink is sinks.hdf5_sink else limits.COMPONENTS)
+    resources = Resources(backend, threads, devices, scheduler)
     systems = skipped = 0
     with new_file(target, force) as file, open_sink(file) as write:
-        for part in _evaluated(
-            source, skip_bad, (backend, threads, devices, scheduler), progress, most_order
-        ):
+        for part in _evaluated(source, rules, skip_bad, resources, progress):
             write(part)
             systems, skipped = systems + len(part.lines), skipped + len(part.errors)
     return BatchTotals(systems, skipped)
@@ -102,16 +124,20 @@ def batch(
 def iter_batch(
     source: Source,
     *,
+    terminals: str | Iterable[int] | None = None,
     skip_bad: bool = False,
     backend: str = "auto",
     threads: int | None = None,
+    devices: str | Sequence[int] | None = None,
     scheduler: Any = None,
+    progress: Progress = no_progress,
 ) -> Iterator[BatchResult]:
     """The same results as `batch`, one by one instead of in a file."""
-    for part in _evaluated(source, skip_bad, (backend, threads, None, scheduler), no_progress):
-        signatures = [Signature.from_path_counts(counts) for counts in part.distinct]
-        names = part.names or [""] * len(part.lines)
-        for line, name, coherent, place in zip(
-            part.lines.tolist(), names, part.coherent.tolist(), part.places
-        ):
-            yield BatchResult(line, name or None, coherent, signatures[place])
+    resources = Resources(backend, threads, devices, scheduler)
+    signature_of = lru_cache(_REMEMBERED)(Signature.from_path_counts)
+    for part in _evaluated(source, _rules(terminals), skip_bad, resources, progress):
+        signatures = part.by_system(
+            lambda counts: map(signature_of, map(tuple, counts.tolist())), object
+        )
+        names = [name or None for name in part.names or [""] * len(part.lines)]
+        yield from map(BatchResult, part.lines.tolist(), names, part.coherent.tolist(), signatures)

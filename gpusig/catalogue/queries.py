@@ -1,6 +1,6 @@
 """Filters and sorting. Whatever follows from the signature is settled without reading a system."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from math import inf
@@ -65,6 +65,7 @@ class Query:
     relabelled: bool = False  # whether a relabelling may carry a self-dual system onto its dual
     sort: str = "row"
     descending: bool = False
+    best: bool = False
 
     @staticmethod
     def of(paths: Any = None, cuts: Any = None, sort: str = "row", **filters: Any) -> "Query":
@@ -87,8 +88,13 @@ class Query:
             None,
         ) or self.sort in SORT_KEYS[-2:]
 
-    def signature_places(self, table: SignatureTable) -> Array:
-        """The signatures that may have matching systems, in the order asked for."""
+    def signature_places(
+        self, table: SignatureTable, has_match: Callable[[int], bool] = lambda place: True
+    ) -> Array:
+        """The signatures that may have matching systems, in the order asked for.
+
+        Only a signature that `has_match` can be the best, or beat another.
+        """
         chosen = np.ones(len(table), bool)
         wanted = []
         if self.signature is not None:
@@ -109,6 +115,8 @@ class Query:
                 counts = table.column(name)
                 chosen &= counts[np.arange(len(counts)), (counts > 0).argmax(axis=1)] <= limits[1]
         places = np.flatnonzero(chosen)
+        if self.best:
+            places = signatures.unbeaten_places(table, places, has_match)
         if self.sort in MOMENTS:
             places = places[np.argsort(table.column(self.sort)[places], kind="stable")]
         return places[::-1] if self.descending else places
@@ -149,6 +157,11 @@ class Query:
                 done += read
                 progress(done, total)
                 yield block
+
+    def matches_any(self, file: CatalogueFile, ranges: Sequence[range]) -> bool:
+        if not self.scans:
+            return bool(ranges)
+        return any(len(block.rows) for block in self._matches(file, ranges, no_progress))
 
     def scan(
         self,

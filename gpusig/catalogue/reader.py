@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from gpusig import limits
-from gpusig.catalogue import published, signatures
+from gpusig.catalogue import batch_file, published, signatures
+from gpusig.catalogue.batch_results import BatchResults
 from gpusig.catalogue.built_in import LAST_ORDER
 from gpusig.catalogue.file import CatalogueFile
 from gpusig.catalogue.queries import Query
 from gpusig.catalogue.selection import Selection
 from gpusig.catalogue.signatures import SignatureTable
+from gpusig.catalogue.stored import StoredFile
 from gpusig.errors import InputError, shown, whole_number
 from gpusig.formats.files import FilePath
 from gpusig.resources import DATA
@@ -43,10 +45,18 @@ class Catalogue(Selection):
         self.close()
 
     def close(self) -> None:
-        self._file.close()
+        self._file.stored.close()
 
     def __repr__(self) -> str:
         return f"<Catalogue of order {self.order}, family {self.family}: {len(self):,} systems>"
+
+    def _summary(self) -> dict[str, Any]:
+        return self._file.stored.summary(
+            **self._file.job.attributes(),
+            systems=len(self),
+            labelled=int(self.signatures.column("labelled").sum()),
+            signatures=len(self.signatures),
+        )
 
     def _row_of(self, system: System) -> int | None:
         if system.order != self.order:
@@ -104,6 +114,7 @@ class Catalogue(Selection):
         relabelled: bool = False,
         sort: str = "row",
         descending: bool = False,
+        best: bool = False,
         limit: int | None = None,
         progress: Progress = no_progress,
     ) -> Selection:
@@ -111,7 +122,8 @@ class Catalogue(Selection):
 
         A moment, or a number of minimal paths or cuts, is a value or an inclusive (low, high) with
         None for no bound. `number` is Navarro and Rubio's. A self-dual system equals its dual
-        label for label, or with `relabelled`, after some relabelling.
+        label for label, or with `relabelled`, after some relabelling. `best` keeps, of the systems
+        that pass the rest, those that no other beats in the usual stochastic order of signatures.
         """
         moments = {
             "mean": mean,
@@ -129,12 +141,21 @@ class Catalogue(Selection):
             self_dual=self_dual,
             relabelled=relabelled,
             descending=descending,
+            best=best,
             **moments,
         )
-        ranges = self._ranges(query.signature_places(self.signatures), descending)
-        for wanted in self._named_systems(system, number):
-            row = self._row_of(wanted)
-            ranges = [range(row, row + 1) for rows in ranges if row is not None and row in rows]
+        named_rows = [*map(self._row_of, self._named_systems(system, number))]
+
+        def ranges_of(places: Array) -> list[range]:
+            ranges = self._ranges(places, descending)
+            for row in named_rows:
+                ranges = [range(row, row + 1) for rows in ranges if row is not None and row in rows]
+            return ranges
+
+        def has_match(place: int) -> bool:
+            return query.matches_any(self._file, ranges_of(np.array([place])))
+
+        ranges = ranges_of(query.signature_places(self.signatures, has_match))
         limit = None if limit is None else whole_number(limit, "the limit", 0)
         found = self._with(
             (lambda: query.scan(self._file, ranges, limit, progress)) if query.scans else ranges
@@ -174,8 +195,7 @@ def file_of(catalogue: Selection) -> CatalogueFile:
     return catalogue._file
 
 
-def open_catalogue(source: int | FilePath) -> Catalogue:
-    """A catalogue file, or the built-in catalogue of an order from 1 to 6."""
+def _stored(source: int | FilePath) -> StoredFile:
     order = order_meant(source)
     if order is not None:
         if not 1 <= order <= LAST_ORDER:
@@ -186,17 +206,25 @@ def open_catalogue(source: int | FilePath) -> Catalogue:
         source = DATA / f"order{order}.h5"
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a catalogue is a file or an order, not {shown(source)}")
-    return Catalogue(CatalogueFile(source))
+    return StoredFile(source)
 
 
-open = open_catalogue  # its public name
+def open_catalogue(source: int | FilePath) -> Catalogue:
+    """For what needs the systems themselves, which a batch's file does not keep."""
+    return Catalogue(CatalogueFile(_stored(source)))
+
+
+def open(source: int | FilePath) -> Any:
+    """A catalogue's file, a batch's .h5 file, or the built-in catalogue of an order from 1 to 6."""
+    stored = _stored(source)
+    if str(stored.format) == batch_file.FORMAT:
+        return BatchResults(batch_file.BatchFile(stored))
+    return Catalogue(CatalogueFile(stored))
 
 
 def signature_table(source: int | FilePath) -> SignatureTable:
-    """The signatures of a catalogue file, or of the coherent systems of an order from 1 to 7."""
+    """The signatures of a file, or of the coherent systems of an order from 1 to 7."""
     if order_meant(source) == limits.COHERENT_ORDER:
         return signatures.order_7().table
-    with open_catalogue(source) as catalogue:
-        for name in signatures.COLUMNS:
-            catalogue.signatures.column(name)
-        return catalogue.signatures
+    with open(source) as opened:
+        return signatures.loaded(opened.signatures)

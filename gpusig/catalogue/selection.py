@@ -149,10 +149,7 @@ class Selection(Sequence[System]):
 
     def to_pandas(self) -> Any:
         """A row a system, with its signature's columns."""
-        if len(self) > _MOST_IN_A_FRAME:
-            raise InputError(
-                f"{len(self):,} rows are past the limit of {_MOST_IN_A_FRAME:,} for a data frame"
-            )
+        check_frame_size(len(self))
         block = self._whole()
         places = signature_rows(self._file, block.rows)
         columns = {
@@ -164,6 +161,13 @@ class Selection(Sequence[System]):
 
     def __repr__(self) -> str:
         return f"<Selection from {self._file.path}>"
+
+
+def check_frame_size(rows: int) -> None:
+    if rows > _MOST_IN_A_FRAME:
+        raise InputError(
+            f"{rows:,} rows are past the limit of {_MOST_IN_A_FRAME:,} for a data frame"
+        )
 
 
 def joined(blocks: list[Block], order: int) -> Block:

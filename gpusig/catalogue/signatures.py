@@ -11,6 +11,7 @@ from gpusig.errors import InputError, one_of
 from gpusig.resources import DATA
 from gpusig.signatures import orderings
 from gpusig.signatures.columns import DERIVED, derived_columns
+from gpusig.signatures.polynomials import trimmed
 from gpusig.signatures.signature import Numbers, Signature, opposite_counts, signature_among
 from gpusig.structure import tables
 from gpusig.structure.words import Array, Words
@@ -21,15 +22,20 @@ _MOST_RELATED = 30_000
 
 
 class SignatureTable(Sequence[Signature]):
-    """A sequence of signatures, in catalogue order."""
+    """A sequence of signatures: a catalogue's, in its order, or the distinct ones of a batch.
 
-    def __init__(self, order: int, read: Callable[[str], Array]) -> None:
-        self.order = order
+    If a batch mixes orders, `order` is None, and vectors are padded with zeros.
+    """
+
+    def __init__(
+        self, order: int | None, read: Callable[[str], Array], columns: Sequence[str] = COLUMNS
+    ) -> None:
+        self.order, self._columns = order, columns
         self._read = cache(read)
 
     def column(self, name: str) -> Array:
-        """One of systems, labelled, or the names under /signatures in a catalogue file."""
-        values = self._read(one_of(name, "the column", COLUMNS))
+        """`systems`, or one of the names under /signatures in the file."""
+        values = self._read(one_of(name, "the column", self._columns))
         values.flags.writeable = False
         return values
 
@@ -43,17 +49,21 @@ class SignatureTable(Sequence[Signature]):
     def __getitem__(self, place: int | slice) -> Signature | list[Signature]:
         counts = self._read("path_counts")[place].tolist()
         if isinstance(place, slice):
-            return [Signature.from_path_counts(row) for row in counts]
-        return Signature.from_path_counts(counts)
+            return [*map(_signature_of, counts)]
+        return _signature_of(counts)
 
     def __iter__(self) -> Iterator[Signature]:
-        return map(Signature.from_path_counts, self._read("path_counts").tolist())
+        return map(_signature_of, self._read("path_counts").tolist())
 
     def __repr__(self) -> str:
-        return f"<SignatureTable of order {self.order}: {len(self):,} signatures>"
+        return f"<SignatureTable of {orders_text(self)}: {len(self):,} signatures>"
 
     def relation(self, kind: str = "st") -> Array:
         """[i, j] is whether signature i is at most signature j, in the order "st", "hr" or "lr"."""
+        if self.order is None:
+            raise InputError(
+                f"a relation needs signatures of one order, not of {orders_text(self)}"
+            )
         if len(self) > _MOST_RELATED:
             raise InputError(
                 f"{len(self):,} signatures are past the limit of {_MOST_RELATED:,} for a relation"
@@ -66,15 +76,57 @@ class SignatureTable(Sequence[Signature]):
 
     def to_pandas(self) -> Any:
         """A row a signature; vectors are tuples."""
-        columns = {name: self._read(name) for name in COLUMNS}
+        columns = {name: self._read(name) for name in self._columns}
         return data_frame(columns, np.arange(len(self)), "signature_row")
 
 
+def _signature_of(padded_counts: list[int]) -> Signature:
+    return Signature.from_path_counts(trimmed(padded_counts))
+
+
+def loaded(table: SignatureTable) -> SignatureTable:
+    """With every column read, so that its file may be closed."""
+    for name in table._columns:
+        table.column(name)
+    return table
+
+
+def totals_of(table: SignatureTable) -> list[str]:
+    """The names of the columns that do not follow from the signature."""
+    return [name for name in table._columns if name not in ("path_counts", *DERIVED)]
+
+
+def orders_of(table: SignatureTable) -> Array:
+    return table.column("order") if table.order is None else np.full(len(table), table.order)
+
+
+def orders_text(table: SignatureTable) -> str:
+    orders = orders_of(table)
+    if not len(orders):
+        return "no order"
+    return f"order {table.order}" if table.order else f"orders {orders.min()} to {orders.max()}"
+
+
 def place_of(table: SignatureTable, path_counts: Sequence[Any]) -> int | None:
-    if len(path_counts) != table.order + 1 or any(c.denominator != 1 for c in path_counts):
+    """Counts end with a 1, so the padding keeps those of different orders apart."""
+    stored = table.column("path_counts")
+    padding = stored.shape[1] - len(path_counts)
+    if padding < 0 or any(c.denominator != 1 for c in path_counts):
         return None
-    found = np.flatnonzero((table.column("path_counts") == [*map(int, path_counts)]).all(axis=1))
+    found = np.flatnonzero((stored == [*map(int, path_counts), *[0] * padding]).all(axis=1))
     return int(found[0]) if len(found) else None
+
+
+def unbeaten_places(
+    table: SignatureTable, places: Array, counts_as: Callable[[int], bool]
+) -> Array:
+    """Those of the places that count, and that no other such of the same order beats."""
+    orders, keep = orders_of(table)[places], np.zeros(len(table), bool)
+    for order in np.unique(orders):
+        alike = places[orders == order]
+        counts = table.column("path_counts")[alike, : order + 1]
+        keep[orderings.unbeaten(counts, alike, counts_as)] = True
+    return places[keep[places]]
 
 
 def read_signature(table: SignatureTable, values: Numbers) -> Signature:
@@ -82,7 +134,7 @@ def read_signature(table: SignatureTable, values: Numbers) -> Signature:
     signature = signature_among(
         values, lambda cuts: place_of(table, opposite_counts(cuts)) is not None
     )
-    if signature.order != table.order:
+    if table.order not in (None, signature.order):
         raise InputError(
             f"the signature has {signature.order} entries, but the catalogue's order is "
             f"{table.order}"

@@ -11,9 +11,10 @@ from gpusig import limits
 from gpusig.backends import choice
 from gpusig.backends.protocol import Backend
 from gpusig.catalogue import signatures
-from gpusig.catalogue.file import CatalogueFile, DamagedFileError
+from gpusig.catalogue.file import CatalogueFile
 from gpusig.catalogue.reader import Catalogue, file_of, open_catalogue, signature_table
 from gpusig.catalogue.selection import Block, extra_columns, joined, signature_rows
+from gpusig.catalogue.stored import DamagedFileError
 from gpusig.enumeration import few_paths, known, series_parallel
 from gpusig.enumeration.jobs import tree_of_table
 from gpusig.errors import whole_number
@@ -60,7 +61,7 @@ def _check(name: str, faults: Array, what: str, claim: str, scope: str) -> Check
 def _signature_checks(catalogue: Catalogue) -> Iterator[Check]:
     table = catalogue.signatures
     counts, scope = table.column("path_counts").astype(np.int64), f"all {len(table):,} signatures"
-    shares = counts / states_by_size(table.order)
+    shares = counts / states_by_size(counts.shape[1] - 1)
     wrong = (np.diff(shares) < 0).any(axis=1) | (counts[:, 0] != 0) | (counts[:, -1] != 1)
     if not wrong.any():
         for name, values in derived_columns(counts).items():

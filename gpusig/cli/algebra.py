@@ -120,7 +120,7 @@ def orderings(
     if plot:
         with plots.figure(plot, force) as (axes,):
             plots.hasse(
-                axes, edges, [str(s) if table.order < 5 else str(k) for k, s in enumerate(table)]
+                axes, edges, [str(s) if len(s) < 5 else str(k) for k, s in enumerate(table)]
             )
     if hasse:
         print_report(summary | {"hasse": edges}, ["lower", "higher"], edges, [], as_json, as_csv)

@@ -62,20 +62,9 @@ def count(order: int, as_json: bool, **settings: Any) -> None:
 @click.argument("catalogue")
 @options.as_json
 def info(catalogue: str, as_json: bool) -> None:
-    """Say what a catalogue holds."""
-    from gpusig.catalogue import layout
-    from gpusig.catalogue.reader import file_of
-
+    """Say what a catalogue, or a batch's .h5, holds."""
     with gpusig.open(catalogue) as opened:
-        file = file_of(opened)
-        fields = {"format": layout.FORMAT, "format_version": file.version, **file.job.attributes()}
-        labelled = int(opened.signatures.column("labelled").sum())
-        fields |= {
-            "systems": len(opened),
-            "labelled": labelled,
-            "signatures": len(opened.signatures),
-        }
-        print_fields(fields | {"bytes": os.path.getsize(file.path)}, as_json)
+        print_fields(opened._summary(), as_json)
 
 
 @click.command()

@@ -30,6 +30,17 @@ def print_lines(lines: Iterable[str]) -> None:
     sys.stdout.writelines(_in_pieces(lines))
 
 
+def print_when_complete(lines: Iterable[str]) -> None:
+    """Nothing is printed if making the lines fails."""
+    from tempfile import SpooledTemporaryFile
+
+    with SpooledTemporaryFile(1 << 24, "w+", encoding="utf-8", errors="backslashreplace") as held:
+        for piece in _in_pieces(lines):
+            held.write(piece)
+        held.seek(0)
+        sys.stdout.writelines(iter(lambda: held.read(1 << 16), ""))
+
+
 def save_lines(lines: Iterable[str], path: str, force: bool) -> None:
     from gpusig.storage.targets import new_file
 
@@ -41,6 +52,15 @@ def print_json(document: Any) -> None:
     from gpusig.formats.cells import to_json
 
     print_lines([to_json(document)])
+
+
+def json_document(head: str, key: str, records: Iterable[str]) -> Iterator[str]:
+    """One JSON object whose last member is a list, made a record at a time."""
+    count, held = 0, f'{{{head}"{key}": ['
+    for count, record in enumerate(records, 1):
+        yield held + "," * (count > 1)
+        held = record
+    yield from (held, f'], "count": {count}}}')
 
 
 def print_fields(fields: dict[str, Any], as_json: bool = False) -> None:

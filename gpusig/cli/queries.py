@@ -1,6 +1,6 @@
-"""Commands that answer questions from a catalogue."""
+"""Commands that answer questions from a catalogue, or from a batch's file."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
@@ -10,7 +10,7 @@ import click
 
 import gpusig
 from gpusig.cli import options
-from gpusig.cli.printing import print_json, print_lines, progress_bar, save_lines
+from gpusig.cli.printing import json_document, print_json, print_lines, progress_bar, save_lines
 
 _MOMENTS = ("mean", "variance", "skewness", "kurtosis", "entropy")
 _PER_SYSTEM = ("system", "number", "paths", "cuts", "self_dual")
@@ -27,6 +27,12 @@ filters = options.together(
         "--self-dual/--not-self-dual", default=None, help="Equal to its own dual, label for label."
     ),
     click.option("--relabelled", is_flag=True, help="With --self-dual: after any relabelling."),
+    click.option(
+        "--best",
+        is_flag=True,
+        help="Of those that pass the other filters, the ones that no other of the same order "
+        "beats in the usual stochastic order.",
+    ),
     click.option("--sort", type=options.choice("row", *_MOMENTS, "paths", "cuts"), default="row"),
     click.option("--descending", is_flag=True),
     click.option("--limit", type=click.IntRange(0), metavar="N"),
@@ -71,9 +77,12 @@ def _listing(
             *listings.signature_table(table, places[: query["limit"]], form), form
         )
         return
-    with gpusig.open(source) as catalogue, progress_bar("searching", "rows") as progress:
-        found = catalogue.find(progress=progress, **query)
-        yield tables.table_lines(*listings.system_table(catalogue, found, form), form)
+    with gpusig.open(source) as opened, progress_bar("searching", "rows") as progress:
+        found = opened.find(progress=progress, **query)
+        if isinstance(opened, gpusig.Catalogue):
+            yield tables.table_lines(*listings.system_table(opened, found, form), form)
+        else:
+            yield tables.table_lines(*listings.batch_table(opened.signatures, found, form), form)
 
 
 def _count(source: str, signatures: bool, query: dict[str, Any]) -> int:
@@ -86,22 +95,13 @@ def _count(source: str, signatures: bool, query: dict[str, Any]) -> int:
         return len(catalogue.find(progress=progress, **query))
 
 
-def json_document(head: str, key: str, records: Iterable[str]) -> Iterator[str]:
-    """One JSON object whose last member is a list, made a record at a time."""
-    count, held = 0, f'{{{head}"{key}": ['
-    for count, record in enumerate(records, 1):
-        yield held + "," * (count > 1)
-        held = record
-    yield from (held, f'], "count": {count}}}')
-
-
 @click.command()
 @click.argument("catalogue")
 @filters
 @click.option("--count", is_flag=True, help="Print only how many there are.")
 @options.as_json
 def find(catalogue: str, signatures: bool, count: bool, as_json: bool, **query: Any) -> None:
-    """List the systems that pass every filter.
+    """List the systems of a catalogue, or of a batch's .h5, that pass every filter.
 
     A RANGE is one value or LOW..HIGH, inclusive; either end may be left out.
     """
@@ -177,6 +177,7 @@ def equivalents(
 ) -> None:
     """List the coherent systems with the same lifetime law as a system or signature."""
     from gpusig.analysis.equivalence import at_order
+    from gpusig.catalogue.reader import open_catalogue
     from gpusig.catalogue.signatures import place_of
     from gpusig.formats.cells import to_json
     from gpusig.output import listings, tables
@@ -186,6 +187,8 @@ def equivalents(
     if source is None:
         raise click.UsageError("give --order N or --catalogue FILE")
     signature, table = as_signature(system), gpusig.signature_table(source)
+    if table.order is None:
+        raise gpusig.InputError(f"{source} does not hold systems of one order")
     if order not in (None, table.order):
         raise gpusig.InputError(f"{catalogue} has order {table.order}, not {order}")
     wanted = at_order(signature, table.order)
@@ -210,7 +213,7 @@ def equivalents(
             if as_json
             else print_lines([f"{total:,} of order 7{advice * bool(total)}"])
         )
-    with gpusig.open(source) as opened:
+    with open_catalogue(source) as opened:
         form = "jsonl" if as_json else "text"
         lines = tables.table_lines(
             *listings.system_table(opened, gpusig.equivalents(signature, opened)[:limit], form),

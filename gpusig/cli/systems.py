@@ -1,6 +1,7 @@
 """Commands for users' own systems, singly and by the million."""
 
 import sys
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -8,10 +9,17 @@ import click
 import gpusig
 from gpusig import limits
 from gpusig.cli import options
-from gpusig.cli.printing import print_fields, print_json, print_lines, progress_bar
+from gpusig.cli.printing import (
+    json_document,
+    print_fields,
+    print_json,
+    print_lines,
+    print_when_complete,
+    progress_bar,
+)
 
 if TYPE_CHECKING:
-    from gpusig import System
+    from gpusig import Catalogue, System
 
 LISTED_SETS = 1_000
 
@@ -25,6 +33,12 @@ def read_system(text: str) -> "System":
             *systems.parse_content(files.read_stream(sys.stdin.buffer, "the input"))
         )
     return gpusig.System.parse(text)
+
+
+def _open_catalogue(path: str) -> "Catalogue":
+    from gpusig.catalogue.reader import open_catalogue  # HDF5 is a quarter of `show`'s time
+
+    return open_catalogue(path)
 
 
 def print_description(description: dict[str, Any], as_json: bool) -> None:
@@ -57,7 +71,7 @@ def show(
     from gpusig.output.descriptions import describe_system
 
     parsed = read_system(system)
-    opened = gpusig.open(catalogue) if catalogue else None
+    opened = _open_catalogue(catalogue) if catalogue else None
     with progress_bar("evaluating", "steps") as progress:
         parsed = (parsed.dual() if dual else parsed).using(progress=progress, **settings)
         description = describe_system(parsed, max_sets, opened)
@@ -66,21 +80,42 @@ def show(
 
 @click.command()
 @click.argument("source", metavar="INPUT")
-@click.option("-o", "--output", required=True, metavar="FILE", help="A .csv, .jsonl or .h5 file.")
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    help="A .csv, .jsonl or .h5 file.  [default: a table on the screen]",
+)
+@click.option(
+    "--terminals",
+    metavar="all|A,B",
+    help="Read graph6 and sparse6 lines. Edges fail, and nodes count from 0.",
+)
 @click.option("--skip-bad", is_flag=True, help="Report bad lines and go on, instead of stopping.")
 @options.force
 @options.pool
 @options.as_json
-def batch(source: str, output: str, as_json: bool, **settings: Any) -> None:
+def batch(source: str, output: str | None, force: bool, as_json: bool, **settings: Any) -> None:
     """Evaluate many systems: one a line, JSON Lines, or a CSV with a `system` column.
 
     INPUT may be - for standard input.
     """
+    given = sys.stdin.buffer if source == "-" else source
+    if output is None:
+        return print_when_complete(_result_lines(given, as_json, settings))
     with progress_bar("evaluating", "systems") as progress:
-        totals = gpusig.batch(
-            sys.stdin.buffer if source == "-" else source, output, progress=progress, **settings
-        )
+        totals = gpusig.batch(given, output, force=force, progress=progress, **settings)
     print_fields(totals._asdict(), as_json)
+
+
+def _result_lines(source: Any, as_json: bool, settings: dict[str, Any]) -> Iterator[str]:
+    from gpusig.output import listings, tables
+
+    form = "jsonl" if as_json else "text"
+    with progress_bar("evaluating", "systems") as progress:
+        results = gpusig.iter_batch(source, progress=progress, **settings)
+        lines = tables.table_lines(*listings.result_table(results, form), form)
+        yield from json_document("", "systems", lines) if as_json else lines
 
 
 COMMANDS = [show, batch]

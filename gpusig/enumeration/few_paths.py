@@ -9,7 +9,8 @@ from math import comb, factorial
 import numpy as np
 
 from gpusig import limits
-from gpusig.backends.protocol import Backend, SetBatch
+from gpusig.backends.programs import SETS, Programs
+from gpusig.backends.protocol import Backend
 from gpusig.enumeration.listing import Listing, evaluated
 from gpusig.errors import InputError
 from gpusig.running.checkpoint import Checkpoint
@@ -85,8 +86,7 @@ def _grow(worker: Worker, unit: tuple[Array, int, bool]) -> list[Array]:
 
 
 def tables_of(backend: Backend, paths: Array, order: int) -> Words:
-    starts = np.arange(0, paths.size + 1, paths.shape[1])
-    return backend.tables_from_sets(SetBatch(paths.astype(np.uint32).ravel(), starts), order, False)
+    return backend.tables_from_sets(Programs.of_rows(SETS, order, paths))
 
 
 def _evaluate(worker: Worker, unit: tuple[Array, int]) -> list[Array]:

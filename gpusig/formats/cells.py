@@ -8,10 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from gpusig.signatures import columns
 from gpusig.signatures.signature import Signature
+from gpusig.structure.words import Array
 
 VECTOR_KEYS = ("path_counts", "cut_counts", "signature", "minimal_signature", "maximal_signature")
 SIGNATURE_KEYS = (*VECTOR_KEYS, "mean", "variance", "skewness", "kurtosis", "entropy")
+BATCH_KEYS = ("line", "name", "order", "coherent")
 _ENCODER = json.JSONEncoder(allow_nan=False)
 
 
@@ -19,12 +22,31 @@ class Json(str):
     """Text that is JSON already."""
 
 
+def signature_field(signature: Signature, key: str) -> Any:
+    return signature if key == "signature" else getattr(signature, key.removesuffix("_signature"))
+
+
 def signature_fields(signature: Signature) -> dict[str, Any]:
-    s = signature
-    vectors = s.path_counts, s.cut_counts, s, s.minimal, s.maximal
-    return dict(
-        zip(SIGNATURE_KEYS, (*vectors, s.mean, s.variance, s.skewness, s.kurtosis, s.entropy))
-    )
+    return {key: signature_field(signature, key) for key in SIGNATURE_KEYS}
+
+
+def signature_records(path_counts: Array) -> list[list]:
+    """The same fields for many signatures of one order, with fractions as text."""
+    if path_counts.shape[1] - 1 > columns.MOST_ORDER:
+        signatures = map(Signature.from_path_counts, path_counts.tolist())
+        return [_jsonable([*signature_fields(each).values()]) for each in signatures]
+    fields = {"path_counts": path_counts, **columns.derived_columns(path_counts)}
+    for name, (above, below) in columns.exact_columns(path_counts).items():
+        fields[name] = _fraction_texts(above, below)
+    return [*map(list, zip(*(fields[key].tolist() for key in SIGNATURE_KEYS)))]
+
+
+def _fraction_text(above: int, below: int) -> str:
+    common = math.gcd(above, below)
+    return f"{above // common}/{below // common}" if below > common else str(above // common)
+
+
+_fraction_texts = np.frompyfunc(_fraction_text, 2, 1)
 
 
 def _jsonable(value: Any) -> Any:

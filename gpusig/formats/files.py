@@ -91,7 +91,7 @@ def _decoder(head: bytes, name: str) -> codecs.IncrementalDecoder:
         raise InputError(f"GPUSIG_ENCODING names the unknown encoding '{encoding}'") from None
 
 
-def text_blocks(stream: BinaryIO, name: str, size: int = 1 << 20) -> Iterator[str]:
+def text_blocks(stream: BinaryIO, name: str, size: int = 1 << 21) -> Iterator[str]:
     """The text in runs of whole lines, each ended by a plain newline."""
     raw = stream.read(size)
     decoder, rest = _decoder(raw, name), ""
@@ -114,7 +114,7 @@ def text_blocks(stream: BinaryIO, name: str, size: int = 1 << 20) -> Iterator[st
         if "\r" in lines:
             lines = lines.replace("\r\n", "\n").replace("\r", "\n")
         if "`" in lines:  # a Markdown fence, pasted along with the text
-            lines = re.sub(r"(?m)^```\w*$", " ", lines)
+            lines = re.sub(r"(?m)^```\w{0,20}$", " ", lines)
         if lines:
             yield lines if lines.endswith("\n") else lines + "\n"
         if not raw:

@@ -10,7 +10,7 @@ from gpusig.errors import InputError
 from gpusig.formats.names import BARE_NAME, Name, as_name
 
 # Typography that pasting brings along. Each stands for one character, so places stay true.
-_PLAIN = str.maketrans(
+PLAIN = str.maketrans(
     "\u2227\u2229\u00b7\u2228\u222a\u201c\u201d\u2018\u2019\ufeff\u200b\uff5b\uff5d\uff0c"
     "\u2080\u2081\u2082\u2083\u2084\u2085\u2086\u2087\u2088\u2089",
     "&&&||\"\"''  {},0123456789",
@@ -42,7 +42,7 @@ class Token(NamedTuple):
 
 
 def _plain(match: re.Match[str]) -> str:
-    return match[1] or match[0].translate(_PLAIN)
+    return match[1] or match[0].translate(PLAIN)
 
 
 def _kind(group: str, text: str) -> str:

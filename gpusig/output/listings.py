@@ -1,34 +1,63 @@
-"""A catalogue's systems or signatures as the rows of a table."""
+"""Systems, a batch's results or signatures, as the rows of a table."""
 
-from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache, partial
 from typing import Any
 
 from gpusig.catalogue import published
+from gpusig.catalogue.batch_results import BatchResult, BatchSelection, column_blocks
 from gpusig.catalogue.reader import Catalogue, file_of
 from gpusig.catalogue.selection import Selection, extra_columns, path_texts, signature_rows
-from gpusig.catalogue.signatures import SignatureTable
-from gpusig.formats.cells import SIGNATURE_KEYS, Json, signature_fields
+from gpusig.catalogue.signatures import SignatureTable, totals_of
+from gpusig.formats.cells import BATCH_KEYS, SIGNATURE_KEYS, Json, signature_field
 from gpusig.output.tables import Rows, Shared
+from gpusig.signatures.signature import Signature
 from gpusig.structure import tables
 from gpusig.threads import spans
 
 BRIEF = ("signature", "minimal_signature", "mean")
+_REMEMBERED = 1 << 13
+
+
+def _keys(form: str) -> Sequence[str]:
+    """CSV and JSON get every column; tables to be read get those of the printed ones."""
+    return SIGNATURE_KEYS if form in ("csv", "jsonl") else BRIEF
+
+
+def _cells(signature: Signature, keys: Sequence[str]) -> Shared:
+    return Shared(signature_field(signature, key) for key in keys)
+
+
+def _cells_by_place(table: SignatureTable, keys: Sequence[str]) -> Callable[[int], Shared]:
+    return lru_cache(_REMEMBERED)(lambda place: _cells(table[place], keys))
+
+
+def result_table(results: Iterable[BatchResult], form: str) -> tuple[list[str], Rows]:
+    """Of a batch that is running."""
+    cells = lru_cache(_REMEMBERED)(partial(_cells, keys=_keys(form)))
+    rows = ((r.line, r.name, r.signature.order, r.coherent, cells(r.signature)) for r in results)
+    return [*BATCH_KEYS, *_keys(form)], rows
+
+
+def batch_table(table: SignatureTable, found: BatchSelection, form: str) -> tuple[list[str], Rows]:
+    """Of a batch's file."""
+    shared = _cells_by_place(table, _keys(form))
+
+    def rows() -> Iterator[Sequence[Any]]:
+        for block in column_blocks(found):
+            signatures = map(shared, block["signature_row"].tolist())
+            yield from zip(*(block[key].tolist() for key in BATCH_KEYS), signatures)
+
+    return [*BATCH_KEYS, *_keys(form)], rows()
 
 
 def system_table(catalogue: Catalogue, found: Selection, form: str) -> tuple[list[str], Rows]:
-    """CSV and JSON get every column; tables to be read get those of the printed ones."""
-    file, full = file_of(catalogue), form in ("csv", "jsonl")
-    keys = SIGNATURE_KEYS if full else BRIEF
+    file, keys = file_of(catalogue), _keys(form)
+    full, shared = keys == SIGNATURE_KEYS, _cells_by_place(catalogue.signatures, keys)
     numbered = catalogue.order == published.ORDER
     extras = [
         name for name in extra_columns(file, found[:0].rows) if form != "text" or name == "name"
     ]
-
-    @lru_cache(maxsize=1 << 13)
-    def shared(place: int) -> Shared:
-        fields = signature_fields(catalogue.signatures[place])
-        return Shared(fields[key] for key in keys)
 
     def rows() -> Iterator[Sequence[Any]]:
         for whole in found.blocks():
@@ -64,9 +93,9 @@ def _as_json(paths: str) -> Json:
 def signature_table(
     table: SignatureTable, places: Sequence[int], form: str
 ) -> tuple[list[str], Rows]:
-    keys = SIGNATURE_KEYS if form in ("csv", "jsonl") else BRIEF
-    systems, labelled = table.column("systems").tolist(), table.column("labelled").tolist()
+    totals = {name: table.column(name).tolist() for name in totals_of(table)}
     rows = (
-        [k, systems[k], labelled[k], *map(signature_fields(table[k]).get, keys)] for k in places
+        [k, *(values[k] for values in totals.values()), *_cells(table[k], _keys(form))]
+        for k in places
     )
-    return ["signature_row", "systems", "labelled", *keys], rows
+    return ["signature_row", *totals, *_keys(form)], rows

@@ -34,7 +34,7 @@ class Shared(tuple):
 
 
 def _rendered(rows: Rows, cell: Callable[[Any], str]) -> Iterator[list[str]]:
-    shared = lru_cache(maxsize=64)(lambda cells: [*map(cell, cells)])
+    shared = lru_cache(maxsize=1 << 13)(lambda cells: [*map(cell, cells)])
     for row in rows:
         if isinstance(row[-1], Shared):
             yield [*map(cell, row[:-1]), *shared(row[-1])]

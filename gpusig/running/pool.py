@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from queue import SimpleQueue
 from typing import Any
 
@@ -19,6 +20,8 @@ class Pool:
     slots: int  # how many units can run at once
     local: Executor  # for the work that stays on this machine
     threads: int
+    backend: str  # of the workers; on a cluster, the likeliest
+    remote: bool = False
 
     def map(
         self, task: Task[Item, Result], items: Iterable[Item], ahead: int = 2
@@ -27,8 +30,20 @@ class Pool:
         window = 1 if self.slots == self.threads == 1 else ahead * self.slots
         return in_order(lambda item: self.submit(task, item), items, window)
 
+    def map_on_cpus(
+        self, work: Callable[[Item], Result], items: Iterable[Item]
+    ) -> Iterator[Result]:
+        """Work that needs no backend: on the cluster, or on all this machine's threads."""
+        if self.remote:
+            return self.map(partial(_without_worker, work), items)
+        return in_order(lambda item: self.local.submit(work, item), items, self.threads + 1)
+
     def map_here(self, work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         return in_order(lambda item: self.local.submit(work, item), items, 4 * self.threads - 3)
+
+
+def _without_worker(work: Callable[[Item], Result], worker: Worker, item: Item) -> Result:
+    return work(item)
 
 
 def _device_numbers(devices: str | Sequence[int]) -> list[int]:
@@ -60,7 +75,9 @@ def open_pool(
         from gpusig.running.cluster import connected
 
         with connected(scheduler, backend) as (remote, slots), executor(threads) as local:
-            yield Pool(remote, slots, local, threads)
+            yield Pool(
+                remote, slots, local, threads, "numba" if backend == "auto" else backend, True
+            )
         return
     if devices is None:
         backends = [choice.choose(backend, threads, small=small)]
@@ -84,6 +101,12 @@ def open_pool(
         # A GPU has a thread of its own, so that it is fed while the CPU compresses.
         units = gpus if on_gpu else local
         try:
-            yield Pool(lambda task, item: units.submit(run, task, item), slots, local, threads)
+            yield Pool(
+                lambda task, item: units.submit(run, task, item),
+                slots,
+                local,
+                threads,
+                backends[0].name,
+            )
         finally:
             units.shutdown(cancel_futures=True)

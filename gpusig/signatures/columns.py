@@ -1,41 +1,136 @@
 """What follows from the signature, for many signatures of one order at once."""
 
 from functools import cache
-from math import comb
+from typing import Any
 
 import numpy as np
 
 from gpusig.signatures import moments, polynomials
-from gpusig.structure.words import Array
+from gpusig.structure.words import Array, states_by_size
+from gpusig.threads import spans
 
 MOMENTS = ("mean", "variance", "skewness", "kurtosis", "entropy")
 DERIVED = ("cut_counts", "signature", "minimal_signature", "maximal_signature", *MOMENTS)
-_MACHINE_ORDER = 20  # past this, products of counts may outgrow a float's 53 bits
+MOST_ORDER = 40  # the greatest at which every minimal signature is sure to fit int64
+_FLOAT_ORDER = 50  # up to which a count times the order fits a float's 53 bits
+_ROWS_AT_ONCE = 1 << 13
+
+
+def opposite(counts: Array) -> Array:
+    """Cut counts from path counts, or path counts from cut counts."""
+    return states_by_size(counts.shape[1] - 1) - counts[:, ::-1]
+
+
+def with_irrelevant(path_counts: Array, order: int) -> Array:
+    """At a greater order. Each state of an added component leaves the outcome as it was."""
+    for _ in range(path_counts.shape[1] - 1, order):
+        path_counts = np.pad(path_counts, [(0, 0), (0, 1)]) + np.pad(path_counts, [(0, 0), (1, 0)])
+    return path_counts
 
 
 @cache
 def _to_minimal(order: int) -> Array:
     unit_rows = np.eye(order + 1, dtype=np.int64).tolist()
-    rows = [polynomials.from_path_counts(row)[1:] for row in unit_rows]
-    return np.array(rows, np.int64 if order <= _MACHINE_ORDER else object)
+    return np.array([polynomials.from_path_counts(row)[1:] for row in unit_rows], np.int64)
+
+
+def _scaled_moments(path_counts: Array, power: int) -> Array:
+    """Exactly, as Python integers.
+
+    The weights are cut into digits so short that the sums of each digit's products fit int64.
+    """
+    order = path_counts.shape[1] - 1
+    weights = np.array(moments.state_weights(order, power), object)
+    digit_bits = max(63 - order, 1)
+    total = np.zeros(len(path_counts), object)
+    for shift in range(0, int(weights.max()).bit_length(), digit_bits):
+        digits = (weights >> shift & (1 << digit_bits) - 1).astype(np.int64)
+        total += (path_counts @ digits).astype(object) << shift
+    return total
 
 
 def catalogue_keys(path_counts: Array) -> list[Array]:
     """For np.lexsort: the exact mean lifetime, then the path counts."""
-    unit_rows = _to_minimal(path_counts.shape[1] - 1).tolist()
-    weights = np.array([moments.scaled_moment(row, 1) for row in unit_rows])
+    weights = np.array(moments.state_weights(path_counts.shape[1] - 1, 1))
     return [*path_counts.T[::-1], path_counts @ weights]
+
+
+def _signature_fractions(cut_counts: Array) -> tuple[Array, Array]:
+    order = cut_counts.shape[1] - 1
+    exact = np.int64 if order <= _FLOAT_ORDER else object
+    counts, failures = cut_counts.astype(exact, copy=False), np.arange(1, order + 1)
+    steps = counts[:, 1:] * failures - counts[:, :-1] * failures[::-1]
+    return steps, states_by_size(order)[1:].astype(exact) * failures
+
+
+def signature_rows(cut_counts: Array) -> Array:
+    """Each entry is one rounding from exact."""
+    return np.true_divide(*_signature_fractions(cut_counts)).astype(float, copy=False)
+
+
+def exact_columns(path_counts: Array) -> dict[str, tuple[Array, Any]]:
+    """The numerators and denominators of the columns that are fractions."""
+    scale = moments.common_scale(path_counts.shape[1] - 1)
+    first, second = _scaled_moments(path_counts, 1), _scaled_moments(path_counts, 2)
+    return {
+        "signature": _signature_fractions(opposite(path_counts)),
+        "mean": (first, scale),
+        "variance": (second - first * first, scale**2),
+    }
+
+
+def _rounded(first: Array, second: Array, order: int) -> list[Array]:
+    scale = moments.common_scale(order)
+    return [(first / scale).astype(float), ((second - first * first) / scale**2).astype(float)]
+
+
+def means_and_variances(path_counts: Array) -> Array:
+    """Two rows, each entry one rounding from exact."""
+    result = np.empty((2, len(path_counts)))
+    for span in spans(len(path_counts), _ROWS_AT_ONCE):
+        counts, places = distinct_rows(path_counts[span])
+        raw = _scaled_moments(counts, 1), _scaled_moments(counts, 2)
+        result[:, span] = np.array(_rounded(*raw, counts.shape[1] - 1))[:, places]
+    return result
 
 
 def derived_columns(path_counts: Array) -> dict[str, Array]:
     """Signatures, means and variances are one rounding from exact."""
     order = path_counts.shape[1] - 1
-    to_minimal = _to_minimal(order)
-    sets = np.array([comb(order, k) for k in range(order + 1)], to_minimal.dtype)
-    cut_counts = sets - path_counts[:, ::-1]
-    steps = cut_counts[:, 1:] * sets[:-1] - cut_counts[:, :-1] * sets[1:]
-    signature = (steps / (sets[1:] * sets[:-1])).astype(float)
-    minimal = path_counts @ to_minimal
-    summaries = np.array([moments.summary(row) for row in minimal.tolist()], float).reshape(-1, 4)
-    columns = cut_counts, signature, minimal, cut_counts @ to_minimal, *summaries.T
-    return dict(zip(DERIVED, (*columns, moments.entropies(signature))))
+    path_counts = path_counts.astype(np.int64, copy=False)
+    cut_counts = opposite(path_counts)
+    signature = signature_rows(cut_counts)
+    raw = [_scaled_moments(path_counts, power) for power in range(1, 5)]
+    skewness_squared, sign, kurtosis = moments.shape(*raw)
+    columns = (
+        cut_counts,
+        signature,
+        path_counts @ _to_minimal(order),
+        cut_counts @ _to_minimal(order),
+        *_rounded(raw[0], raw[1], order),
+        sign * np.sqrt(skewness_squared.astype(float)),
+        kurtosis.astype(float),
+        moments.entropies(signature),
+    )
+    return dict(zip(DERIVED, columns))
+
+
+@cache
+def _hash_weights(width: int) -> Array:
+    return np.array([pow(0x9E3779B97F4A7C15, k + 1, 1 << 64) for k in range(width)], np.uint64)
+
+
+def first_rows(counts: Array) -> tuple[Array, Array]:
+    """One row for each distinct row of int64 counts, and each row's place among those."""
+    hashes = counts.view(np.uint64) @ _hash_weights(counts.shape[1])
+    distinct, places = np.unique(hashes, return_inverse=True)
+    firsts = np.empty(len(distinct), np.intp)
+    firsts[places] = np.arange(len(counts))
+    if len(firsts) < len(counts) and not np.array_equal(counts[firsts].take(places, 0), counts):
+        _, firsts, places = np.unique(counts, True, True, axis=0)  # two rows had one hash
+    return firsts, places.reshape(-1)
+
+
+def distinct_rows(counts: Array) -> tuple[Array, Array]:
+    firsts, places = first_rows(counts)
+    return counts[firsts], places

@@ -3,36 +3,55 @@
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache
-from math import comb, factorial, lcm
+from math import comb, factorial, lcm, sqrt
 from operator import mul
+from typing import Any
 
 import numpy as np
 
-from gpusig.signatures.polynomials import Exact
+from gpusig.signatures.polynomials import Exact, from_path_counts
 from gpusig.structure.words import Array
 from gpusig.threads import spans
 
 
+def common_scale(order: int) -> int:
+    return lcm(*range(1, order + 1))
+
+
 @cache
-def _weights(order: int, power: int) -> tuple[list[int], int]:
-    scale = lcm(*range(1, order + 1))
-    return [factorial(power) * (scale // i) ** power for i in range(1, order + 1)], scale
+def _weights(order: int, power: int) -> list[int]:
+    scale = common_scale(order)
+    return [factorial(power) * (scale // i) ** power for i in range(1, order + 1)]
 
 
 def scaled_moment(minimal: Sequence[Exact], power: int) -> Exact:
-    """E[T^power], times lcm(1..n)^power: an integer for a system that is not a mixture."""
-    return sum(map(mul, minimal, _weights(len(minimal), power)[0]))
+    """E[T^power], times the common scale to that power: an integer unless it is a mixture's."""
+    return sum(map(mul, minimal, _weights(len(minimal), power)))
+
+
+@cache
+def state_weights(order: int, power: int) -> list[int]:
+    """What each working state adds to the scaled moment, by its size."""
+    units = np.eye(order + 1, dtype=int).tolist()
+    return [int(scaled_moment(from_path_counts(unit)[1:], power)) for unit in units]
+
+
+def shape(m1: Any, m2: Any, m3: Any, m4: Any) -> tuple[Any, Any, Any]:
+    """Skewness squared, its sign, and kurtosis, from exact raw moments or arrays of them."""
+    square = m1 * m1
+    second = m2 - square
+    third = m3 - m1 * (3 * m2 - 2 * square)
+    fourth = m4 - m1 * (4 * m3 - m1 * (6 * m2 - 3 * square))
+    return third * third / second**3, 2 * (third >= 0) - 1, fourth / (second * second)
 
 
 def summary(minimal: Sequence[Exact]) -> tuple[Fraction, Fraction, float, float]:
     """Mean, variance, skewness and kurtosis. The central moments are exact."""
     m1, m2, m3, m4 = (scaled_moment(minimal, power) for power in range(1, 5))
-    scale = _weights(len(minimal), 1)[1]
-    second = m2 - m1**2
-    third = m3 - 3 * m1 * m2 + 2 * m1**3
-    fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
-    skewness = float(third**2 / second**3) ** 0.5 * (1 if third >= 0 else -1)
-    return Fraction(m1, scale), Fraction(second, scale**2), skewness, float(fourth / second**2)
+    scale = common_scale(len(minimal))
+    skewness_squared, sign, kurtosis = shape(m1, m2, m3, m4)
+    skewness = sign * sqrt(skewness_squared)
+    return Fraction(m1, scale), Fraction(m2 - m1**2, scale**2), skewness, float(kurtosis)
 
 
 def log_binomials(order: int) -> Array:
@@ -72,6 +91,8 @@ def entropies(signatures: Array) -> Array:
     result = np.empty(len(signatures))
     for span in spans(len(signatures), 256):
         density = np.einsum("si,ip->sp", signatures[span], basis)  # BLAS would start threads
-        terms = density * (np.log(np.maximum(density, 1e-300)) + log_p)
+        terms = np.log(np.maximum(density, 1e-300))
+        terms += log_p
+        terms *= density
         result[span] = -np.einsum("sp,p->s", terms, weight)
     return result

@@ -1,10 +1,11 @@
 """Stochastic orders between signatures, and between the lifetimes that they give."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import accumulate, combinations, pairwise
 from math import comb, lcm
+from typing import Any
 
 import numpy as np
 
@@ -66,11 +67,14 @@ def compare_signatures(first: Signature, second: Signature) -> Comparison:
 
 
 def relation(path_counts: Array, kind: str) -> Array:
-    """[i, j] is whether signature i is at most signature j, for rows of one small order."""
+    """[i, j] is whether signature i is at most signature j, for rows of one order."""
     kind = one_of(kind, "the order", ORDERS)
     order = path_counts.shape[1] - 1
     sets = [comb(order, k) for k in range(order + 1)]
-    tails = (path_counts * (lcm(*sets) // np.array(sets)))[:, ::-1].astype(np.int32).T.copy()
+    scale = lcm(*sets)
+    exact = np.min_scalar_type(-(scale**2) - 1)  # Python's integers, if no machine type will do
+    factors = np.array([scale // count for count in sets], exact)
+    tails = (path_counts.astype(exact) * factors)[:, ::-1].T.copy()
     values = tails[:-1] - tails[1:] if kind == "lr" else tails[:-1]
     pairs = list((combinations if kind == "lr" else lambda r, _: pairwise(r))(range(order), 2))
     below = np.ones((len(path_counts), len(path_counts)), bool)
@@ -83,6 +87,23 @@ def relation(path_counts: Array, kind: str) -> Array:
             for i, j in pairs:
                 below[span] &= rows[j] * values[i] <= rows[i] * values[j]
     return below
+
+
+def unbeaten(path_counts: Array, labels: Array, counts_as: Callable[[int], bool]) -> list[int]:
+    """The labels of the greatest of these distinct rows, in the usual stochastic order.
+
+    A row beats another if no count of it is less. So the row with the greatest total is unbeaten,
+    and `counts_as` is never asked about a row that has already lost.
+    """
+    rank = np.argsort(-path_counts.sum(axis=1), kind="stable")
+    counts, labels, winners = path_counts[rank], labels[rank], []
+    while len(labels):
+        left: Any = slice(1, None)
+        if counts_as(int(labels[0])):
+            winners.append(int(labels[0]))
+            left = (counts > counts[0]).any(axis=1)
+        counts, labels = counts[left], labels[left]
+    return winners
 
 
 def covers(below: Array) -> list[tuple[int, int]]:

@@ -1,8 +1,9 @@
 """A structure as a straight line of AND and OR gates. Formulas, sets and networks all make one."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
+from typing import NamedTuple
 
 from gpusig import limits
 from gpusig.errors import InputError
@@ -12,6 +13,11 @@ FIRST_INPUT = 2
 Gate = tuple[bool, int, int]  # (is AND, wire, wire)
 
 
+class SetList(NamedTuple):
+    members: Sequence[Sequence[int]]
+    cuts: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Circuit:
     """Wires are numbered: the two constants, the components, then one for each gate."""
@@ -19,6 +25,7 @@ class Circuit:
     order: int
     gates: tuple[Gate, ...]
     output: int
+    sets: SetList | None = None  # if it was made from those, which batches evaluate faster
 
     def dual(self) -> "Circuit":
         gates = tuple((not is_and, a, b) for is_and, a, b in self.gates)
@@ -95,11 +102,11 @@ class Builder:
         return Circuit(self.order, tuple(gates), renamed[output])
 
 
-def from_sets(sets: Iterable[Iterable[int]], order: int, cuts: bool = False) -> Circuit:
+def from_sets(sets: Sequence[Sequence[int]], order: int, cuts: bool = False) -> Circuit:
     """From path sets, or cut sets, of components counted from 0."""
     build = Builder(order)
     terms = [build.all_of(build.inputs[i] for i in sorted(members)) for members in sets]
     while len(terms) > 1:  # a balanced tree keeps the partial diagrams small
         terms = [build.any_of(terms[i : i + 2]) for i in range(0, len(terms), 2)]
     circuit = build.finish(terms[0] if terms else FALSE)
-    return circuit.dual() if cuts else circuit
+    return replace(circuit.dual() if cuts else circuit, sets=SetList(sets, cuts))

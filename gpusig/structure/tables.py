@@ -39,11 +39,15 @@ def from_states(states: Array) -> Words:
     return np.ascontiguousarray(np.pad(packed, padding)).view("<u8").astype(np.uint64)
 
 
+def halves_along(values: Array, run: int) -> tuple[Array, Array]:
+    """Views of the even and the odd runs of that length."""
+    pairs = values.reshape(*values.shape[:-1], values.shape[-1] // (2 * run), 2, run)
+    return pairs[..., 0, :], pairs[..., 1, :]
+
+
 def split(tables: Words, component: int) -> tuple[Words, Words]:
     """Views of the words in which a component past the sixth has failed, and works."""
-    run = 1 << (component - IN_WORD)
-    pairs = tables.reshape(*tables.shape[:-1], tables.shape[-1] // (2 * run), 2, run)
-    return pairs[..., 0, :], pairs[..., 1, :]
+    return halves_along(tables, 1 << (component - IN_WORD))
 
 
 def given(tables: Words, component: int, works: bool) -> Words:

@@ -1,15 +1,18 @@
-// Just enough of CUDA for g++ to build the kernels. Each lane of a warp is a fiber, and the lanes
-// take turns between warp-wide operations, in either order.
+// Just enough of CUDA for g++ to build the kernels. Each thread of a block is a fiber, and they
+// take turns between barriers and warp-wide operations, in either order.
 #include <setjmp.h>
 #include <ucontext.h>
 
+#include <cmath>
 #include <cstddef>
+#include <cstring>
 #include <functional>
 #include <type_traits>
 #include <utility>
 
 #define __global__
 #define __device__
+#define __shared__ static
 
 struct Index { unsigned x; };
 static Index blockIdx, blockDim, threadIdx;
@@ -17,64 +20,83 @@ static Index blockIdx, blockDim, threadIdx;
 static int __popc(unsigned x) { return __builtin_popcount(x); }
 static int __popcll(unsigned long long x) { return __builtin_popcountll(x); }
 static int __ffs(int x) { return __builtin_ffs(x); }
-// Only the overloads that CUDA has.
-static void atomicAdd(int* at, int x) { *at += x; }
+static int __ffsll(long long x) { return __builtin_ffsll(x); }
+static double __dmul_rn(double a, double b) { return a * b; }
+// Only the overloads that CUDA has. Its sums wrap.
+static void atomicAdd(int* at, int x) { *at = (unsigned)*at + x; }
 static void atomicAdd(unsigned long long* at, unsigned long long x) { *at += x; }
 static void atomicOr(unsigned* at, unsigned x) { *at |= x; }
+static void atomicOr(unsigned long long* at, unsigned long long x) { *at |= x; }
 
 namespace emulation {
-constexpr int LANES = 32;
-static jmp_buf scheduler, resume[LANES];
-static char stacks[LANES][1 << 16];
-static bool finished[LANES], started;
-static int lane, turn, offered[2][LANES];
+constexpr int LANES = 32, THREADS = 128;
+enum Wait { AT_WARP, AT_BLOCK, FINISHED };
+static jmp_buf scheduler, resume[THREADS];
+static char stacks[THREADS][1 << 16];
+static Wait waiting[THREADS];
+static bool started;
+static int turn;
+static unsigned long long offered[2][LANES];
 static std::function<void()> body;
 
-static void yield() {
-    if (!_setjmp(resume[lane])) _longjmp(scheduler, 1);
+static void wait(Wait what) {
+    waiting[threadIdx.x] = what;
+    if (!_setjmp(resume[threadIdx.x])) _longjmp(scheduler, 1);
 }
 
 static void fiber() {
     for (;;) {
-        yield();
+        wait(FINISHED);
         body();
-        finished[lane] = true;
     }
 }
 
-static const int* exchange(int value) {
-    int* values = offered[turn % 2];
-    values[lane] = value;
-    yield();
+static const unsigned long long* exchange(unsigned long long value) {
+    unsigned long long* values = offered[turn % 2];
+    values[threadIdx.x % LANES] = value;
+    wait(AT_WARP);
     return values;
 }
 
 static void start_fibers() {
-    static ucontext_t contexts[LANES];
-    for (lane = 0; lane < LANES; ++lane) {
-        getcontext(&contexts[lane]);
-        contexts[lane].uc_stack.ss_sp = stacks[lane];
-        contexts[lane].uc_stack.ss_size = sizeof stacks[lane];
-        makecontext(&contexts[lane], fiber, 0);
-        if (!_setjmp(scheduler)) setcontext(&contexts[lane]);
+    static ucontext_t contexts[THREADS];
+    for (threadIdx.x = 0; threadIdx.x < THREADS; ++threadIdx.x) {
+        ucontext_t* context = contexts + threadIdx.x;
+        getcontext(context);
+        context->uc_stack.ss_sp = stacks[threadIdx.x];
+        context->uc_stack.ss_size = sizeof stacks[0];
+        makecontext(context, fiber, 0);
+        if (!_setjmp(scheduler)) setcontext(context);
     }
     started = true;
 }
 
-// False if some lanes wait at a warp-wide operation that others have left without reaching.
-static bool run_warp(unsigned first_thread, bool backwards) {
+static bool all_alike(int first, int count) {
+    for (int k = first; k < first + count; ++k)
+        if (waiting[k] != waiting[first]) return false;
+    return true;
+}
+
+// Up to the next barrier or the end. False if the lanes did not all reach the same place.
+static bool run_warp(int first, bool backwards) {
     static int step;
-    for (bool& done : finished) done = false;
     for (turn = 0;; ++turn) {
         for (step = 0; step < LANES; ++step) {
-            lane = backwards ? LANES - 1 - step : step;
-            threadIdx.x = first_thread + lane;
-            if (!_setjmp(scheduler)) _longjmp(resume[lane], 1);
+            threadIdx.x = first + (backwards ? LANES - 1 - step : step);
+            if (!_setjmp(scheduler)) _longjmp(resume[threadIdx.x], 1);
         }
-        int done = 0;
-        for (bool each : finished) done += each;
-        if (done) return done == LANES;
+        if (!all_alike(first, LANES)) return false;
+        if (waiting[first] != AT_WARP) return true;
     }
+}
+
+static bool run_block(bool backwards) {
+    do {
+        for (int first = 0; first < THREADS; first += LANES)
+            if (!run_warp(backwards ? THREADS - LANES - first : first, backwards)) return false;
+        if (!all_alike(0, THREADS)) return false;
+    } while (waiting[0] != FINISHED);
+    return true;
 }
 
 template <class... Parameters, std::size_t... K>
@@ -85,39 +107,50 @@ void call(void (*kernel)(Parameters...), void** arguments, std::index_sequence<K
 template <class... Parameters>
 int launch(void (*kernel)(Parameters...), unsigned blocks, unsigned threads, bool backwards,
            void** arguments) {
+    if (threads != THREADS) return 1;
     if (!started) start_fibers();
     body = [=] { call(kernel, arguments, std::index_sequence_for<Parameters...>{}); };
     blockDim.x = threads;
     for (unsigned block = 0; block < blocks; ++block) {
         blockIdx.x = backwards ? blocks - 1 - block : block;
-        for (unsigned first = 0; first < threads; first += LANES)
-            if (!run_warp(first, backwards)) return started = false, 1;
+        if (!run_block(backwards)) return started = false, 1;
     }
     return 0;
 }
 
-// The compiler's own account of the parameters, three letters each: "*u8" is a u64 pointer.
+// The compiler's own account of a type, in three letters: "*u8" is a u64 pointer, " V-" a struct.
+template <class Type>
+void describe_type(char* at) {
+    using Plain = std::remove_pointer_t<Type>;
+    at[0] = std::is_pointer_v<Type> ? '*' : ' ';
+    at[1] = std::is_class_v<Plain>            ? 'V'
+            : std::is_floating_point_v<Plain> ? 'f'
+            : std::is_signed_v<Plain>         ? 'i'
+                                              : 'u';
+    at[2] = std::is_class_v<Plain> ? '-' : '0' + sizeof(Plain);
+}
+
 template <class... Parameters>
 const char* describe(void (*)(Parameters...)) {
     static char text[3 * sizeof...(Parameters) + 1];
     char* at = text;
-    ((*at++ = std::is_pointer_v<Parameters> ? '*' : ' ',
-      *at++ = std::is_signed_v<std::remove_pointer_t<Parameters>> ? 'i' : 'u',
-      *at++ = '0' + sizeof(std::remove_pointer_t<Parameters>)),
-     ...);
+    ((describe_type<Parameters>(at), at += 3), ...);
     return text;
 }
 }  // namespace emulation
 
+static void __syncthreads() { emulation::wait(emulation::AT_BLOCK); }
+
 static unsigned __ballot_sync(unsigned, int predicate) {
-    const int* votes = emulation::exchange(predicate != 0);
+    const unsigned long long* votes = emulation::exchange(predicate != 0);
     unsigned mask = 0;
     for (int k = 0; k < emulation::LANES; ++k) mask |= (unsigned)votes[k] << k;
     return mask;
 }
 
-static int __shfl_xor_sync(unsigned, int value, int step) {
-    return emulation::exchange(value)[emulation::lane ^ step];
+template <class Value>
+Value __shfl_xor_sync(unsigned, Value value, int step) {
+    return (Value)emulation::exchange(value)[threadIdx.x % emulation::LANES ^ step];
 }
 
 #define EMULATE(kernel)                                                                          \
@@ -125,3 +158,10 @@ static int __shfl_xor_sync(unsigned, int value, int step) {
         return emulation::launch(kernel, blocks, threads, backwards, a);                         \
     }                                                                                            \
     extern "C" const char* describe_##kernel() { return emulation::describe(kernel); }
+
+// A field's type in `text`, and its offset.
+#define DESCRIBE_FIELD(type, field)                             \
+    extern "C" int describe_##type##_##field(char* text) {      \
+        emulation::describe_type<decltype(type::field)>(text);  \
+        return offsetof(type, field);                           \
+    }

@@ -23,25 +23,60 @@ FENCE = 256
 _one_launch = threading.Lock()  # the shim's fibers are global
 
 
+def _struct_names(code, kernel):
+    """For each of a kernel's parameters, its type's name if that is a struct."""
+    (declared,) = re.findall(rf"__global__ void {kernel}\((.*?)\)", code, re.DOTALL)
+    return [re.match(r"\s*([A-Z]\w*)?", part)[1] for part in declared.split(",")]
+
+
+def _field_names(code, struct):
+    (body,) = re.findall(rf"struct {struct} {{(.*?)}};", re.sub("//.*", "", code), re.DOTALL)
+    return re.findall(r"(\w+);", body)
+
+
 @cache
 def compiled(code):
     kernels = re.findall(r"__global__ void (\w+)", code)
+    lines = [code, *(f"EMULATE({name})" for name in kernels)]
+    for struct in {name for kernel in kernels for name in _struct_names(code, kernel) if name}:
+        lines += [f"DESCRIBE_FIELD({struct}, {field})" for field in _field_names(code, struct)]
     with tempfile.TemporaryDirectory() as folder:
         source, library = Path(folder, "kernels.cpp"), Path(folder, "kernels.so")
-        source.write_text(code + "".join(f"\nEMULATE({name})" for name in kernels))
+        source.write_text("\n".join(lines))
         flags = ["-std=c++17", "-O1", "-shared", "-fPIC", "-U_FORTIFY_SOURCE", "-include", SHIM]
-        subprocess.run(["g++", *flags, source, "-o", library], check=True)
+        # Otherwise two libraries would share their templates' static arrays.
+        subprocess.run(["g++", *flags, "-fno-gnu-unique", source, "-o", library], check=True)
         return ctypes.CDLL(str(library))
 
 
 class DeviceArray:
-    def __init__(self, device, shape, dtype):
-        self.device, self.dtype, self.size = device, np.dtype(dtype), int(np.prod(shape))
-        self.flags = SimpleNamespace(c_contiguous=True)
-        self._memory = np.full(self.size * self.dtype.itemsize + 2 * FENCE, 0xA5, np.uint8)
-        self._values = self._memory[FENCE:-FENCE].view(dtype).reshape(shape)
+    """`values` is a view into `memory`, which has a fence at either end."""
+
+    def __init__(self, owner, number, memory, values):
+        self._owner, self._memory, self._values = owner, memory, values
+        self.device = SimpleNamespace(id=number)
+        self.data = SimpleNamespace(ptr=values.ctypes.data)
+        for name in ("dtype", "shape", "strides", "size", "ndim", "flags"):
+            setattr(self, name, getattr(values, name))
+        self.__cuda_array_interface__ = values.__array_interface__
+
+    def _like(self, values):
+        view = DeviceArray(self._owner, self.device.id, self._memory, values)
+        view._base = self
+        self._owner.live[id(view)] = view
+        return view
+
+    def view(self, dtype):
+        return self._like(self._values.view(dtype))
+
+    def __getitem__(self, slices):
+        return self._like(self._values[slices])
+
+    def __len__(self):
+        return len(self._values)
 
     def get(self):
+        self._owner.downloaded[self.device.id] += self._values.nbytes
         return self._values.copy()
 
     def __array__(self, *_, **__):
@@ -54,9 +89,11 @@ class CudaError(RuntimeError):
 
 class StandIn:
     def __init__(self, devices=1, memory=1 << 32, backwards=False):
+        self.ndarray = DeviceArray
         self.memory, self.backwards = memory, backwards
         self.used, self.launches, self.uploaded = Counter(), Counter(), Counter()
-        self.refusals = 0
+        self.downloaded, self.refusals = Counter(), 0
+        self.live = weakref.WeakValueDictionary()
         self._thread = threading.local()
         self.cuda = SimpleNamespace(
             Device=self._device,
@@ -68,18 +105,22 @@ class StandIn:
     def _device(self, number):
         if number >= self.cuda.runtime.getDeviceCount():
             raise CudaError("invalid device ordinal")
-        self._thread.device = number
+        before, self._thread.device = getattr(self._thread, "device", None), number
         try:
             yield
         finally:
-            del self._thread.device
+            self._thread.device = before
 
     def empty(self, shape, dtype):
         device, size = self._thread.device, int(np.prod(shape)) * np.dtype(dtype).itemsize
+        assert device is not None, "no device was chosen"
         if self.used[device] + size > self.memory:
             self.refusals += 1
             raise MemoryError
-        array = DeviceArray(device, shape, dtype)
+        memory = np.full(size + 2 * FENCE, 0xA5, np.uint8)
+        array = DeviceArray(self, device, memory, memory[FENCE:-FENCE].view(dtype).reshape(shape))
+        with _one_launch:
+            self.live[id(array)] = array
         self.used[device] += size
         weakref.finalize(array, self.used.subtract, {device: size})
         return array
@@ -90,9 +131,11 @@ class StandIn:
         return array
 
     def asarray(self, values):
+        if hasattr(values, "__cuda_array_interface__"):
+            return values.wrapped
         array = self.empty(values.shape, values.dtype)
         array._values[...] = values
-        self.uploaded[array.device] += values.nbytes
+        self.uploaded[array.device.id] += values.nbytes
         return array
 
     def cumsum(self, array, dtype):
@@ -101,34 +144,53 @@ class StandIn:
         return sums
 
     def RawModule(self, *, code, options):
-        library = compiled(code)
         device = self._thread.device
-        return SimpleNamespace(get_function=lambda name: self._kernel(library, name, device))
+        return SimpleNamespace(get_function=lambda name: self._kernel(code, name, device))
 
-    def _kernel(self, library, name, device):
-        describe = getattr(library, f"describe_{name}")
+    def _arrays_in(self, code, struct, record):
+        """Checks a struct's layout, and finds the arrays to which it points."""
+        assert record.size == 1 and list(record.dtype.names) == _field_names(code, struct)
+        for field, (dtype, offset) in record.dtype.fields.items():
+            text = ctypes.create_string_buffer(4)
+            assert getattr(compiled(code), f"describe_{struct}_{field}")(text) == offset
+            pointer, wanted = text.value[:1] == b"*", text.value[1:].decode()
+            assert dtype == ("u8" if pointer else wanted)
+            if pointer:
+                address = int(record[field][0])
+                alike = (a for a in self.live.values() if a.data.ptr == address)
+                yield next(a for a in alike if _stored_type(a) == wanted)
+
+    def _kernel(self, code, name, device):
+        describe = getattr(compiled(code), f"describe_{name}")
         describe.restype = ctypes.c_char_p
         parameters = re.findall(r"(.)(..)", describe().decode())
+        structs = _struct_names(code, name)
 
         def launch(grid, block, arguments):
-            assert self._thread.device == device
-            assert 0 < grid[0] < 2**31 and 0 < block[0] <= 1024 and block[0] % 32 == 0
-            cells = []
-            for (pointer, dtype), value in zip(parameters, arguments, strict=True):
-                assert isinstance(value, DeviceArray if pointer == "*" else np.generic)
-                assert value.dtype == dtype, f"{name} wants {dtype}, not {value.dtype}"
-                assert pointer != "*" or value.device == device
-                cells.append(
-                    np.array(value._memory.ctypes.data + FENCE if pointer == "*" else value)
-                )
-            addresses = (ctypes.c_void_p * len(cells))(*(cell.ctypes.data for cell in cells))
+            assert self._thread.device == device and 0 < grid[0] < 2**31
+            cells, arrays = [], []
             with _one_launch:
-                run = getattr(library, f"launch_{name}")
-                assert run(grid[0], block[0], self.backwards, addresses) == 0, "a warp diverged"
+                for (pointer, dtype), struct, value in zip(
+                    parameters, structs, arguments, strict=True
+                ):
+                    if struct:
+                        arrays += self._arrays_in(code, struct, value)
+                    else:
+                        assert isinstance(value, DeviceArray if pointer == "*" else np.generic)
+                        assert _stored_type(value) == dtype, f"{name} wants {dtype}"
+                        arrays += [value] * (pointer == "*")
+                    cells.append(np.array(value.data.ptr if pointer == "*" else value))
+                assert all(array.device.id == device for array in arrays)
+                addresses = (ctypes.c_void_p * len(cells))(*(cell.ctypes.data for cell in cells))
+                run = getattr(compiled(code), f"launch_{name}")
+                assert run(grid[0], block[0], self.backwards, addresses) == 0, "threads diverged"
                 self.launches[device, name] += 1
-            for value in arguments:
-                if isinstance(value, DeviceArray):
-                    assert (value._memory[:FENCE] == 0xA5).all(), f"{name} wrote out of bounds"
-                    assert (value._memory[-FENCE:] == 0xA5).all(), f"{name} wrote out of bounds"
+            for array in arrays:
+                fences = array._memory[:FENCE], array._memory[-FENCE:]
+                assert all((fence == 0xA5).all() for fence in fences), f"{name} wrote out of bounds"
 
         return launch
+
+
+def _stored_type(value):
+    return np.dtype("u1") if value.dtype == bool else value.dtype

@@ -1,46 +1,41 @@
-"""One GPU behind a typed launch. CuPy itself checks neither types nor layout."""
+"""One GPU behind a typed launch."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import lru_cache
-from typing import Any
+from functools import cache, lru_cache
+from typing import Any, TypeVar
 
 import numpy as np
 
+from gpusig.backends.cuda.parameters import Parameter, parameters_of
 from gpusig.errors import RunError
 from gpusig.resources import KERNELS
 from gpusig.structure.words import Array
 
 BLOCK = 128
 OPTIONS = ("--std=c++17",)
-_C_TYPES: dict[str, Any] = {
-    "u8": np.uint8,
-    "u16": np.uint16,
-    "u32": np.uint32,
-    "u64": np.uint64,
-    "int": np.int32,
-    "i64": np.int64,
-}
+Result = TypeVar("Result")
 
 
-def kernel_source(name: str, generated: dict[str, str] | None = None) -> str:
-    """A kernel file with its headers written in, since CuPy's cache ignores included files."""
-    headers = generated or {}
-    return re.sub(
-        r'^#include "(.+)"$',
-        lambda match: headers.get(match[1]) or kernel_source(match[1]),
-        (KERNELS / name).read_text(),
-        flags=re.MULTILINE,
-    )
+@cache
+def kernel_source(name: str) -> str:
+    """A kernel file with its headers written in, since CuPy's cache ignores included files.
+
+    An include that names no file is left for the host to generate.
+    """
+
+    def included(match: re.Match[str]) -> str:
+        return kernel_source(match[1]) if (KERNELS / match[1]).exists() else match[0]
+
+    return re.sub(r'^#include "(.+)"$', included, (KERNELS / name).read_text(), flags=re.MULTILINE)
 
 
 class Device:
-    def __init__(self, number: int) -> None:
-        import cupy
-
+    def __init__(self, cupy: Any, number: int) -> None:
         self.cupy = cupy
         self.number = number
+        self._module = lru_cache(maxsize=16)(self._load_module)
         self._kernel = lru_cache(maxsize=32)(self._load_kernel)
 
     @contextmanager
@@ -56,19 +51,50 @@ class Device:
     def upload(self, array: Array) -> Any:
         return self.cupy.asarray(np.ascontiguousarray(array))
 
-    def _load_kernel(self, source: str, name: str) -> tuple[Any, list[tuple[Any, bool]]]:
-        (declared,) = re.findall(rf"__global__ void {name}\((.*?)\)", source, re.DOTALL)
-        found = re.findall(r"(\w+)(\*?) \w+(?:,|$)", declared)
-        function = self.cupy.RawModule(code=source, options=OPTIONS).get_function(name)
-        return function, [(_C_TYPES[c_type], bool(pointer)) for c_type, pointer in found]
+    def empty(self, shape: int | tuple[int, ...], dtype: Any) -> Any:
+        return self.cupy.empty(shape, dtype)
+
+    def zeros(self, shape: int | tuple[int, ...], dtype: Any) -> Any:
+        return self.cupy.zeros(shape, dtype)
+
+    def in_pieces(self, span: slice, work: Callable[[slice], Result]) -> Iterator[Result]:
+        """Do a span on the device, halving it for as long as it does not fit in memory."""
+        try:
+            with self.current():
+                result = work(span)
+        except MemoryError as error:
+            if span.stop - span.start <= 1:
+                raise RunError(f"CUDA device {self.number} is out of memory") from error
+        else:
+            yield result
+            return
+        middle = (span.start + span.stop) // 2
+        yield from self.in_pieces(slice(span.start, middle), work)
+        yield from self.in_pieces(slice(middle, span.stop), work)
+
+    def _load_module(self, source: str) -> Any:
+        return self.cupy.RawModule(code=source, options=OPTIONS)
+
+    def _load_kernel(self, source: str, name: str) -> tuple[Any, list[Parameter]]:
+        return self._module(source).get_function(name), parameters_of(source, name)
 
     def launch(self, source: str, name: str, threads: int, *arguments: Any) -> None:
+        """A struct's argument is a dict of its fields."""
         if threads == 0:  # CuPy would run one block
             return
         function, parameters = self._kernel(source, name)
-        typed: list[Any] = []
-        for (dtype, pointer), value in zip(parameters, arguments, strict=True):
-            if pointer and (value.dtype != dtype or not value.flags.c_contiguous):
-                raise TypeError(f"argument {len(typed)} of {name} is not contiguous {dtype}")
-            typed.append(value if pointer else dtype(value))
-        function((-(-threads // BLOCK),), (BLOCK,), tuple(typed))
+        try:
+            typed = tuple(p.typed(value) for p, value in zip(parameters, arguments, strict=True))
+        except TypeError as error:
+            raise TypeError(f"in a launch of {name}, {error}") from None
+        function((-(-threads // BLOCK),), (BLOCK,), typed)
+
+
+_device = cache(Device)
+
+
+def device_numbered(number: int) -> Device:
+    """One for each GPU, so that its kernels are loaded once."""
+    import cupy
+
+    return _device(cupy, number)

@@ -9,11 +9,10 @@ from math import factorial
 import numpy as np
 
 from gpusig.backends.halves import RELABELLING_BITS, SWAPS, Found, HalfIndex, Scans
+from gpusig.backends.numba.compiling import inlined, kernel, signed
 from gpusig.backends.numba.intrinsics import (
     LANES,
     every_lane,
-    inlined,
-    kernel,
     load_lanes,
     popcount,
     prefetch,
@@ -197,12 +196,12 @@ def _verdict(rival: u64, lower: u64) -> int:
 @inlined
 def _relabel_all(swaps: Words, words: Words, images: Words, count: u64) -> None:
     """Eight at a time, overshooting. Most relabellings need only one or two of their swaps."""
-    for k in range(0, np.int64(count), LANES):
+    for k in range(0, signed(count), LANES):
         store_lanes(images, k, load_lanes(words, k))
     for step in range(SWAPS):
         if swaps[step, 0]:
             mask, shift = every_lane(swaps[step, 0]), every_lane(swaps[step, 1])
-            for k in range(0, np.int64(count), LANES):
+            for k in range(0, signed(count), LANES):
                 store_lanes(images, k, swap_bits(load_lanes(images, k), mask, shift))
 
 
@@ -252,7 +251,7 @@ def _break_ties(
         candidate, image = ties[cases[k]], images[k]
         top = image >> width
         ranks = u64(rank16[top & u64(0xFFFF)]) | u64(rank16[top >> u64(16)]) << u64(8)
-        entry = np.int64(row[rank32[ranks]])
+        entry = signed(row[rank32[ranks]])
         symmetries[candidate] += _BEATEN * (entry >> RELABELLING_BITS < parent)
         cases[same] = candidate
         images[same] = image & bottom | u64(entry) << u64(32)

@@ -4,10 +4,8 @@ They are LLVM's portable forms, so a CPU without one gets the nearest code that 
 """
 
 import operator
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
-import numba
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
@@ -15,21 +13,6 @@ from numba.extending import intrinsic, models, overload, register_model
 LANES = 8
 _WORD = ir.IntType(64)
 _VECTOR = ir.VectorType(_WORD, LANES)
-
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-def kernel(function: Function) -> Function:
-    """Compile without the GIL, and cache the result if any cache folder can be written."""
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        return numba.njit(**options)(function)
-
-
-def inlined(function: Function) -> Function:
-    return numba.njit(inline="always", error_model="numpy")(function)
 
 
 class _Lanes(types.Type):
@@ -118,6 +101,50 @@ def unfilled_lanes(typing: Any, value: Any) -> Any:
     return types.uint64(_lanes), generate
 
 
+@intrinsic
+def any_bit(typing: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        occupied = builder.icmp_unsigned("!=", args[0], _VECTOR(None))
+        mask = builder.bitcast(occupied, ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", mask, mask.type(0))
+
+    return types.boolean(_lanes), generate
+
+
+@intrinsic
+def occupied_lanes(typing: Any, value: Any) -> Any:
+    """All ones in each lane that has any bit."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.sext(builder.icmp_unsigned("!=", args[0], _VECTOR(None)), _VECTOR)
+
+    return _lanes(_lanes), generate
+
+
+@intrinsic
+def lane_popcounts(typing: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        shape, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.ctpop.v{LANES}i64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), args)
+
+    return _lanes(_lanes), generate
+
+
+@intrinsic(prefer_literal=True)
+def exchanged_lanes(typing: Any, value: Any, distance: Any) -> Any:
+    """Lane k takes the word of lane k ^ distance. The distance must be a constant."""
+    if not isinstance(distance, types.IntegerLiteral):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        sources = [lane ^ distance.literal_value for lane in range(LANES)]
+        return builder.shuffle_vector(
+            args[0], args[0], ir.VectorType(ir.IntType(32), LANES)(sources)
+        )
+
+    return _lanes(_lanes, distance), generate
+
+
 def _define_operator(function: Any, instruction: str) -> None:
     @intrinsic
     def apply(typing: Any, a: Any, b: Any) -> Any:
@@ -132,8 +159,13 @@ def _define_operator(function: Any, instruction: str) -> None:
         return (lambda a, b: apply(a, b)) if a == b == _lanes else None
 
 
-_define_operator(operator.or_, "or_")
-_define_operator(operator.and_, "and_")
-_define_operator(operator.xor, "xor")
-_define_operator(operator.lshift, "shl")
-_define_operator(operator.rshift, "lshr")
+for _name, _instruction in {
+    "or": "or_",
+    "and": "and_",
+    "xor": "xor",
+    "add": "add",
+    "lshift": "shl",
+    "rshift": "lshr",
+}.items():
+    _define_operator(getattr(operator, f"__{_name}__"), _instruction)
+    _define_operator(getattr(operator, f"__i{_name}__"), _instruction)

@@ -14,7 +14,9 @@ from itertools import combinations
 import numpy as np
 
 from gpusig.backends.halves import HalfIndex
-from gpusig.backends.numba.intrinsics import LANES, inlined, kernel, popcount
+from gpusig.backends.numba.compiling import inlined, kernel
+from gpusig.backends.numba.intrinsics import LANES, popcount
+from gpusig.backends.numba.vectors import aligned_words
 from gpusig.structure import tables
 from gpusig.structure.words import ALL, IN_WORD, WORKS, Array, Words, delta_swap, exchange
 from gpusig.threads import each
@@ -30,13 +32,6 @@ CHOW_PLANES = np.array([64 * (1 + i // 3) + 18 * (i % 3) for i in range(IN_WORD)
 _ONE = np.uint64(1)
 
 swap_bits = inlined(delta_swap)
-
-
-def aligned_words(count: int) -> Words:
-    """Uninitialised words that start on a cache line."""
-    spare = np.empty(count + LANES, np.uint64)
-    start = -(spare.ctypes.data // 8) % LANES
-    return spare[start : start + count]
 
 
 def build_planes(index: HalfIndex, threads: int) -> tuple[Words, Array]:

@@ -1,18 +1,14 @@
-"""Reads whole blocks of lines such as {1,4} {2,5} at once, with array operations.
-
-It takes only the plainest lines, and each of those as the full parser would. The rest it leaves.
-"""
+"""The NumPy scanner, for numbered sets such as {1,4} {2,5}."""
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from gpusig.backends.protocol import SetBatch
+from gpusig.backends.programs import MOST_ORDER, SETS, Programs
+from gpusig.batches.scanning import Group
 from gpusig.structure.words import Array
 
-MOST_ORDER = 16
 _LAST_NUMBER = 31
 
 # The first three end a stretch of members; the last marks a line of cut sets.
@@ -33,13 +29,6 @@ _KIND_OF = bytes(
 _FORBIDDEN = bytes(pair % 8 not in _MAY_FOLLOW.get(pair // 8, ()) for pair in range(256))
 _JSON_LINE = re.compile(rb"(?<=\n)(?:cuts: ?)?\[\[[0-9]++(?:(?:, ?|\], ?\[)[0-9]++)*+\]\](?=\n)")
 _BRACES = bytes.maketrans(b"[]", b"{}")
-
-
-class Scanned(NamedTuple):
-    lines: Array  # counted from 0 within the block
-    sets: SetBatch
-    order: int
-    cuts: bool
 
 
 def _plain(text: str) -> bytes:
@@ -64,7 +53,7 @@ def _packed(masks: Array, used: Array) -> Array:
     return packed
 
 
-def scan(text: str) -> Iterator[Scanned]:
+def scan(text: str) -> Iterator[Group]:
     """The systems of the plain lines, grouped by order and kind. The text ends with a newline."""
     data = _plain(text)
     raw, kinds = np.frombuffer(data, np.uint8), np.frombuffer(data.translate(_KIND_OF), np.uint8)
@@ -96,9 +85,5 @@ def scan(text: str) -> Iterator[Scanned]:
         chosen = _packed(
             masks[np.repeat(groups == group, counts)], np.repeat(used[lines], counts[lines])
         )
-        yield Scanned(
-            lines,
-            SetBatch(chosen, np.append(0, np.cumsum(counts[lines]))),
-            group // 2,
-            bool(group % 2),
-        )
+        starts = np.append(0, np.cumsum(counts[lines]))
+        yield Group(lines, Programs(SETS, group // 2, chosen, starts, bool(group % 2)))

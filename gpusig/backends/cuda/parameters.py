@@ -1,0 +1,67 @@
+"""A kernel's parameters, read from its declaration. CuPy checks neither types nor layout."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+_C_TYPES: dict[str, Any] = {
+    "u8": np.uint8,
+    "u16": np.uint16,
+    "u32": np.uint32,
+    "u64": np.uint64,
+    "int": np.int32,
+    "i64": np.int64,
+    "double": np.float64,
+}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    c_type: str
+    is_pointer: bool
+    fields: tuple["Parameter", ...]  # of a struct
+
+    @cached_property
+    def _layout(self) -> np.dtype:
+        if self.fields:
+            return np.dtype([(field.name, field._layout) for field in self.fields], align=True)
+        return np.dtype(np.uintp if self.is_pointer else _C_TYPES[self.c_type])
+
+    def typed(self, value: Any) -> Any:
+        """The value as CuPy must be given it."""
+        if self.fields:  # an array of one record is passed by value
+            return np.array([self._plain(value)], self._layout)
+        if not self.is_pointer:
+            return self._layout.type(value)
+        stored = np.dtype(np.uint8) if value.dtype == bool else value.dtype
+        if stored != _C_TYPES[self.c_type] or not value.flags.c_contiguous:
+            raise TypeError(f"{self.name} is not a contiguous array of {self.c_type}")
+        return value
+
+    def _plain(self, value: Any) -> Any:
+        if self.fields:
+            if value.keys() != {field.name for field in self.fields}:
+                raise TypeError(f"{self.name} does not have the fields of {self.c_type}")
+            return tuple(field._plain(value[field.name]) for field in self.fields)
+        return self.typed(value).data.ptr if self.is_pointer else self.typed(value)
+
+
+def _declared(source: str, declarations: str) -> list[Parameter]:
+    parameters = []
+    for c_type, star, name in re.findall(r"(\w+)(\*?) (\w+)(?:[,;]|$)", declarations):
+        fields = []
+        if c_type not in _C_TYPES:
+            (body,) = re.findall(rf"struct {c_type} \{{(.*?)\}};", source, re.DOTALL)
+            fields = _declared(source, body)
+        parameters.append(Parameter(name, c_type, bool(star), tuple(fields)))
+    return parameters
+
+
+def parameters_of(source: str, kernel: str) -> list[Parameter]:
+    source = re.sub("//.*", "", source)
+    (declarations,) = re.findall(rf"__global__ void {kernel}\((.*?)\)", source, re.DOTALL)
+    return _declared(source, declarations)

@@ -1,0 +1,33 @@
+"""Launches on batches of whole truth tables. What they take and give stays on the device."""
+
+from typing import Any
+
+import numpy as np
+
+from gpusig.backends.cuda import batches
+from gpusig.backends.cuda.batches import Resident
+from gpusig.backends.cuda.device import Device, kernel_source
+from gpusig.backends.programs import TABLE
+from gpusig.structure.words import word_count
+
+FALLS = np.uint32(1 << 31)
+
+
+def from_sets(device: Device, sets: Resident) -> Any:
+    tables = device.empty((sets.systems, word_count(sets.order)), np.uint64)
+    run = batches.run_bits(sets.order)
+    source = kernel_source("tables.cu")
+    device.launch(source, "tables_from_sets", tables.size >> run, sets.struct(), run, tables)
+    return tables
+
+
+def cut_counts(device: Device, tables: Any, order: int) -> Any:
+    return batches.count(device, Resident.of_rows(device, TABLE, order, tables.view(np.uint32)))[0]
+
+
+def effects(device: Device, tables: Any, order: int) -> Any:
+    """For each table, the mask of its relevant components, and FALLS if it is not monotone."""
+    found = device.zeros(len(tables), np.uint32)
+    source = kernel_source("tables.cu")
+    device.launch(source, "classify", tables.size, tables, len(tables), order, found)
+    return found

@@ -1,0 +1,53 @@
+"""How functions are handed to numba."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# numba takes a mix of signed and unsigned integers for a float, so kernels cast with this.
+signed: Any = np.int64
+
+
+def _cached(function: Function, **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no cache folder can be written
+        return numba.njit(**options)(function)
+
+
+def kernel(function: Function) -> Function:
+    """For Python to call. It runs without the GIL."""
+    return _cached(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing, and so need not count references to its arrays."""
+    return _cached(function, _nrt=False)
+
+
+def helper(function: Function) -> Function:
+    """For kernels to call. It allocates nothing, and LLVM decides whether to inline it."""
+    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(error_model="numpy", _nrt=False, **wrappers)(function)
+
+
+def hot_helper(function: Function) -> Function:
+    """A helper that LLVM always inlines. That compiles far sooner than `inlined`."""
+    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(error_model="numpy", _nrt=False, forceinline=True, **wrappers)(function)
+
+
+def inlined(function: Function) -> Function:
+    return numba.njit(inline="always", error_model="numpy")(function)
+
+
+def read_only(array: Any) -> Any:
+    """numba would compile a kernel again for an array that differs only in being writeable."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

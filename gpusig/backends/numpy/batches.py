@@ -1,0 +1,99 @@
+"""The batch engine in NumPy. Every system of a span takes each step of its program at once."""
+
+import numpy as np
+
+from gpusig.backends.numpy import tables
+from gpusig.backends.programs import (
+    GATES,
+    GRAPH,
+    GRAPH_HEADER,
+    SETS,
+    TABLE,
+    Counted,
+    Programs,
+    edge_ends,
+    gate_fields,
+)
+from gpusig.structure import words as bits
+from gpusig.structure.words import ALL, IN_WORD, Words, states_by_size, word_count
+from gpusig.threads import spans
+
+PART_COMPONENTS = 20
+_WORDS_AT_ONCE = {SETS: 1 << 17, GATES: 1 << 15, GRAPH: 1 << 14, TABLE: 1 << 17}
+
+
+def _inputs(order: int, first_word: int, words: int) -> Words:
+    """[component, word]: the states in which it works."""
+    numbers = first_word + np.arange(words)
+    outer = np.where(numbers >> np.arange(order - IN_WORD)[:, None] & 1, ALL, np.uint64(0))
+    return np.concatenate([np.tile(bits.WORKS[:order, None], words), outer])
+
+
+def _from_sets(sets: Programs, first_word: int, words: int) -> Words:
+    return tables.covered_words(sets, first_word, words, bits.ALL_WORK)
+
+
+def _from_gates(programs: Programs, first_word: int, words: int) -> Words:
+    is_and, a, b, target = gate_fields(programs.code)
+    slots = np.empty((programs.systems, target.max() + 1, words), np.uint64)
+    slots[:, : programs.order] = _inputs(programs.order, first_word, words)
+    lengths = np.diff(programs.starts)
+    for step in range(lengths.max()):
+        running = np.flatnonzero(lengths > step)
+        places = programs.starts[running] + step
+        for code, operation in enumerate((np.bitwise_or, np.bitwise_and)):
+            alike = is_and[places] == code
+            if alike.any():
+                rows, at = running[alike], places[alike]
+                slots[rows, target[at]] = operation(slots[rows, a[at]], slots[rows, b[at]])
+    return slots[np.arange(programs.systems), target[programs.starts[1:] - 1]]
+
+
+def _from_graphs(programs: Programs, first_word: int, words: int) -> Words:
+    code = programs.code.reshape(programs.systems, -1)
+    nodes, rows = int(code[:, 0].max()), np.arange(programs.systems)
+    terminal_bytes = code[:, 1:GRAPH_HEADER].astype("<u4").view(np.uint8)
+    is_terminal = np.unpackbits(terminal_bytes, 1, nodes, "little").view(bool)
+    reached = np.zeros((programs.systems, nodes, words), np.uint64)
+    reached[rows, is_terminal.argmax(axis=1)] = ALL
+    inputs = _inputs(programs.order, first_word, words)
+    edges = list(zip(inputs, *edge_ends(code[:, GRAPH_HEADER:].T)))
+    changed = True
+    while changed:
+        changed = False
+        for works, a, b in edges:
+            at_a, at_b = reached[rows, a], reached[rows, b]
+            crossing = (at_a ^ at_b) & works
+            if crossing.any():
+                reached[rows, a], reached[rows, b] = at_a | crossing, at_b | crossing
+                changed = True
+        edges.reverse()  # sweeping to and fro also follows the paths that turn back
+    reached[~is_terminal] = ALL
+    return np.bitwise_and.reduce(reached, axis=1)
+
+
+def _from_tables(programs: Programs, first_word: int, words: int) -> Words:
+    whole = programs.code.view(np.uint64).reshape(programs.systems, -1)
+    return whole[:, first_word : first_word + words]
+
+
+_PRODUCERS = {SETS: _from_sets, GATES: _from_gates, GRAPH: _from_graphs, TABLE: _from_tables}
+
+
+def fill_part(programs: Programs, held: int, counted: Counted) -> None:
+    components = counted.cut_counts.shape[1] - 1
+    words = word_count(components)
+    for span in spans(programs.systems, _WORDS_AT_ONCE[programs.kind] // words):
+        states = _PRODUCERS[programs.kind](programs.part(span), held * words, words)
+        states = np.ascontiguousarray(states & bits.used_bits(components))
+        cut_counts, relevant = counted.part(span)
+        tables.fill_counts(states, components, cut_counts)
+        if programs.dual:
+            cut_counts[:] = states_by_size(components) - cut_counts[:, ::-1]
+        # An irrelevant component lowers the reliability polynomial's degree, so most need no test.
+        doubtful = np.flatnonzero(cut_counts @ (-1) ** np.arange(components + 1) == 0)
+        relevant[:] = (1 << components) - 1
+        if len(doubtful):
+            found = np.zeros(len(doubtful), np.uint32)
+            tables.fill_classes(states[doubtful], components, np.zeros(len(found), bool), found)
+            relevant[doubtful] = found

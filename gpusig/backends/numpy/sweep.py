@@ -1,0 +1,41 @@
+"""All states of one circuit, tallied as a Sweep describes."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gpusig.backends.sweep import Sweep, allocate_slots
+from gpusig.structure.circuit import Circuit
+from gpusig.structure.words import Array
+
+_SLOT_WORDS = 1 << 23
+
+
+def block_components(circuit: Circuit) -> int:
+    slots = allocate_slots(circuit)[2]
+    return min(14, max((_SLOT_WORDS // slots).bit_length() - 1, 0))
+
+
+def sweeper(sweep: Sweep) -> Callable[[slice], Array]:
+    steps, output, slot_count = allocate_slots(sweep.circuit)
+    gates = steps.tolist()
+    inputs = sweep.block_inputs()
+
+    def tally_blocks(blocks: slice) -> Array:
+        counts = np.zeros(sweep.cells, np.int64)
+        slots = [*inputs, *np.empty((slot_count - len(inputs), inputs.shape[1]), np.uint64)]
+        for block in range(blocks.start, blocks.stop):
+            cells = sweep.run_cells.copy()
+            for i, weight in enumerate(sweep.outer_weights.tolist()):
+                slots[len(inputs) + i] = inputs[block >> i & 1]
+                cells += weight * (block >> i & 1)
+            for is_and, a, b, target in gates:
+                gate = np.bitwise_and if is_and else np.bitwise_or
+                gate(slots[a], slots[b], out=slots[target])
+            for mask, cell in zip(sweep.masks, sweep.mask_cells):
+                working = np.bitwise_count(slots[output] & mask)
+                runs = np.add.reduceat(working, sweep.run_start[:-1], dtype=np.int64)
+                counts[cells + cell] += runs
+        return counts
+
+    return tally_blocks

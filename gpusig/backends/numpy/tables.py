@@ -1,0 +1,86 @@
+"""Batches of whole truth tables: made from sets, counted and classified."""
+
+import numpy as np
+
+from gpusig.backends.programs import Programs
+from gpusig.structure import words as bits
+from gpusig.structure.words import IN_WORD, OF_SIZE, Array, Words
+
+_EVEN_SIZE = np.bitwise_or.reduce(OF_SIZE[::2])
+
+
+def covered_words(sets: Programs, first_word: int, words: int, covers: Words) -> Words:
+    """[system, word]: from `first_word` on, the states that some set covers."""
+    owners = np.repeat(np.arange(sets.systems), np.diff(sets.starts))
+    masks = sets.code.astype(np.int64)
+    possible = (masks != 0) & (masks >> IN_WORD & ~(first_word | (words - 1)) == 0)
+    masks, owners = masks[possible], owners[possible]
+    # With a row for each word, closing upwards is a few long loops, not many short.
+    covered = np.zeros(words * sets.systems, np.uint64)
+    least = masks >> IN_WORD & (words - 1)
+    np.bitwise_or.at(covered, least * sets.systems + owners, covers.take(masks & 63))
+    for i in range(words.bit_length() - 1):
+        pairs = covered.reshape(-1, 2, sets.systems << i)
+        pairs[:, 1] |= pairs[:, 0]
+    return covered.reshape(words, -1).T
+
+
+def fill_tables(sets: Programs, tables: Words) -> None:
+    if sets.dual:  # a dual's table is inverted, and runs backwards
+        np.invert(covered_words(sets, 0, tables.shape[1], bits.ALL_FAIL)[:, ::-1], out=tables)
+    else:
+        tables[:] = covered_words(sets, 0, tables.shape[1], bits.ALL_WORK)
+    tables &= bits.used_bits(sets.order)
+
+
+def fill_counts(tables: Words, order: int, counts: Array) -> None:
+    if order == IN_WORD + 1:
+        counts[:] = _two_word_cut_counts(tables)
+    elif order > IN_WORD:
+        counts[:] = _wide_cut_counts(tables, order)
+    else:
+        failed = ~tables[:, 0] & bits.used_bits(order)
+        for size in range(order + 1):
+            counts[:, order - size] = np.bitwise_count(failed & OF_SIZE[size])
+
+
+def fill_classes(tables: Words, order: int, falls: Array, relevant: Array) -> None:
+    # With a row for each word, reducing over the words is a few long loops, not many short.
+    words = np.ascontiguousarray(tables.T)
+    for i in range(order):
+        if i < IN_WORD:
+            failed, working = (
+                words & ~bits.WORKS[i],
+                (words & bits.WORKS[i]) >> np.uint64(1 << i),
+            )
+        else:
+            failed, working = words.reshape(-1, 2, 1 << (i - IN_WORD), len(tables)).swapaxes(0, 1)
+        falls |= (failed & ~working != 0).reshape(-1, len(tables)).any(axis=0)
+        relevant |= (failed != working).reshape(-1, len(tables)).any(axis=0) * np.uint32(1 << i)
+
+
+def _two_word_cut_counts(tables: Words) -> Array:
+    # Size k is size k of the lower word and size k - 1 of the upper. Those never share a bit, so
+    # the two words are blended into one of the odd sizes and one of the even.
+    odd_and_even = np.invert(tables.T, order="C")
+    scratch = (odd_and_even[0] ^ odd_and_even[1]) & _EVEN_SIZE
+    odd_and_even ^= scratch
+    counts = np.empty((len(tables), 8), np.uint8)
+    for size in range(1, 7):
+        np.bitwise_and(odd_and_even[1 - size % 2], OF_SIZE[size] | OF_SIZE[size - 1], out=scratch)
+        np.bitwise_count(scratch, out=counts[:, 7 - size])
+    ends = tables.astype("<u8", copy=False).view(np.uint8)  # sizes 0 and 7 are single bits
+    counts[:, 0], counts[:, 7] = ends[:, -1] < 128, ~ends[:, 0] & 1
+    return counts
+
+
+def _wide_cut_counts(tables: Words, order: int) -> Array:
+    outer_size = np.bitwise_count(np.arange(tables.shape[1]))
+    by_size = np.argsort(outer_size, kind="stable")
+    first = np.searchsorted(outer_size[by_size], np.arange(order - IN_WORD + 1))
+    failed = ~tables[:, by_size]
+    counts = np.zeros((len(tables), order + 1), np.int32)
+    for size, mask in enumerate(OF_SIZE):
+        sums = np.add.reduceat(np.bitwise_count(failed & mask), first, axis=1, dtype=np.int32)
+        counts[:, size : size + len(first)] += sums
+    return counts[:, ::-1]

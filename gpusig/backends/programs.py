@@ -1,0 +1,129 @@
+"""A batch as the kernels take it: a short program for each system, all of one kind and order.
+
+A program is a run of uint32 words, and component i is bit i.
+
+- Sets: a mask for each path set. A zero mask is padding.
+- Gates: a `gate` for each. Slot i holds component i, and the last gate gives the output.
+- Graph: the number of nodes, the terminals' mask in two words, then each component's `edge`.
+- Table: the truth table of a monotone system.
+"""
+
+from collections.abc import Sequence
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpusig.structure.words import Array, Words, word_count
+
+Ints = Any  # one integer, or an array of them
+
+SETS, GATES, GRAPH, TABLE = range(4)
+MOST_ORDER = 32
+FIRST_SCRATCH = MOST_ORDER  # the slots from here on hold gates' results
+SLOTS = FIRST_SCRATCH + 64
+MOST_NODES = 64
+GRAPH_HEADER = 3
+
+# Work is counted in words of sets' tables, of which a core does this many a second.
+WORK_PER_SECOND = 3e9
+_WORK_PER_SYSTEM, _WORK_PER_CODE_WORD, _GATES_PER_WORK, _WORK_PER_GRAPH_WORD = 60, 4, 4, 20
+
+
+def _end_to_end(lists: Sequence) -> Array:
+    if lists and isinstance(lists[0], np.ndarray):
+        return np.concatenate(lists).astype(np.uint32, copy=False)
+    return np.fromiter(chain.from_iterable(lists), np.uint32)
+
+
+class Programs(NamedTuple):
+    """System k's program is code[starts[k]:starts[k + 1]]."""
+
+    kind: int
+    order: int
+    code: Array
+    starts: Array  # int64
+    dual: bool = False  # whether the programs are those of the systems' duals, as cut sets are
+
+    @staticmethod
+    def of_rows(kind: int, order: int, rows: Array, dual: bool = False) -> "Programs":
+        """From programs of one length."""
+        starts = np.arange(len(rows) + 1)
+        starts *= rows.shape[1]
+        return Programs(kind, order, rows.reshape(-1), starts, dual)
+
+    @staticmethod
+    def of_lists(kind: int, order: int, lists: Sequence, dual: bool = False) -> "Programs":
+        code = _end_to_end(lists)
+        return Programs(kind, order, code, np.cumsum([0, *map(len, lists)]), dual)
+
+    @staticmethod
+    def of_tables(order: int, tables: Words) -> "Programs":
+        return Programs.of_rows(TABLE, order, tables.view(np.uint32))
+
+    @property
+    def systems(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def work(self) -> float:
+        """A rough cost of the whole batch."""
+        length, words = int(self.starts[-1]), word_count(self.order)
+        per_word = self.systems * (_WORK_PER_GRAPH_WORD if self.kind == GRAPH else 1)
+        if self.kind == GATES:
+            per_word += length // _GATES_PER_WORK
+        return float(
+            words * per_word + _WORK_PER_SYSTEM * self.systems + _WORK_PER_CODE_WORD * length
+        )
+
+    def rows_within(self, work: float) -> int:
+        """How many of these systems take about that much work; at least one."""
+        return max(int(work * self.systems / max(self.work, 1)), 1)
+
+    def part(self, span: slice) -> "Programs":
+        """The code may be of any integer type until it gets here, and is uint32 from then on."""
+        starts = self.starts[span.start : span.stop + 1]
+        code = self.code[starts[0] : starts[-1]].astype(np.uint32, copy=False)
+        return self._replace(code=code, starts=starts - starts[0])
+
+    def chosen(self, rows: Array) -> "Programs":
+        lengths = self.starts[rows + 1] - self.starts[rows]
+        starts = np.append(0, np.cumsum(lengths))
+        if starts[-1] == self.starts[-1]:  # the others are empty
+            return self._replace(code=self.code[: starts[-1]], starts=starts)
+        places = np.repeat(self.starts[rows] - starts[:-1], lengths) + np.arange(starts[-1])
+        return self._replace(code=self.code[places], starts=starts)
+
+
+class Counted(NamedTuple):
+    cut_counts: Array  # (N, order + 1) int64
+    relevant: Array  # (N,) uint32 masks; 0 for a system that cannot work or cannot fail
+
+    @staticmethod
+    def empty(systems: int, order: int) -> "Counted":
+        return Counted(np.empty((systems, order + 1), np.int64), np.empty(systems, np.uint32))
+
+    def part(self, span: slice) -> "Counted":
+        return Counted(self.cut_counts[span], self.relevant[span])
+
+
+def gate(is_and: Ints, a: Ints, b: Ints, target: Ints) -> Ints:
+    """A byte each: two slots, the slot for the result, and the operation."""
+    return a | b << 8 | target << 16 | is_and << 24
+
+
+def gate_fields(word: Ints) -> tuple[Ints, Ints, Ints, Ints]:
+    return word >> 24, word & 255, word >> 8 & 255, word >> 16 & 255
+
+
+def edge(a: int, b: int) -> int:
+    return a | b << 8
+
+
+def edge_ends(word: Ints) -> tuple[Ints, Ints]:
+    return word & 255, word >> 8
+
+
+def traffic(programs: Programs) -> int:
+    """The bytes that would go to a GPU and come back."""
+    return 4 * (len(programs.code) + programs.systems * (programs.order + 2))

@@ -1,0 +1,130 @@
+"""The second stage of a batch: programs are cut into work units, counted, and put back in order."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusig.backends import choice
+from gpusig.backends.programs import Programs, traffic
+from gpusig.batches.reading import Read
+from gpusig.errors import InputError
+from gpusig.running.pool import Pool
+from gpusig.running.worker import Worker
+from gpusig.signatures import columns
+from gpusig.structure.words import Array
+from gpusig.system import System
+from gpusig.threads import spans
+
+_WORK_PER_UNIT = {"numpy": 1e7, "numba": 1e8, "cuda": 1e11}  # each a fraction of a second
+_MACHINE_ORDER = 66  # up to which counts fit int64
+
+
+class Evaluated(NamedTuple):
+    """A block's good lines, in order."""
+
+    lines: Array
+    names: list[str] | None
+    coherent: Array
+    places: Array  # of each system's counts among the rows of `path_counts`, taken end to end
+    path_counts: list[Array]  # each of one order
+    errors: list[tuple[int, str]]
+
+    def by_system(self, values: Callable[[Array], Iterable], dtype: type) -> Array:
+        """Work something out once for each signature, and give it to each system."""
+        parts: list[Array] = [np.fromiter(values(c), dtype, len(c)) for c in self.path_counts]
+        return np.concatenate([np.zeros(0, dtype), *parts])[self.places]
+
+    @property
+    def orders(self) -> Array:
+        orders = [counts.shape[1] - 1 for counts in self.path_counts]
+        return np.repeat(np.array(orders, np.int16), [*map(len, self.path_counts)])[self.places]
+
+
+class _Unit(NamedTuple):
+    backend: str | None  # None for the worker's own
+    pieces: list[Programs | System]
+
+
+class _Counted(NamedTuple):
+    path_counts: Array  # without repeats
+    places: Array
+    coherent: Array
+
+
+def _count_piece(worker: Worker, name: str | None, piece: Programs | System) -> _Counted | str:
+    if isinstance(piece, System):
+        try:
+            counts = np.array(
+                [piece.path_counts], np.int64 if piece.order <= _MACHINE_ORDER else object
+            )
+            return _Counted(counts, np.zeros(1, np.intp), np.array([piece.coherent]))
+        except InputError as error:
+            return str(error)
+    cut_counts, relevant = (choice.load(name, 1) if name else worker.backend).count(piece)
+    distinct, places = columns.distinct_rows(cut_counts)
+    return _Counted(columns.opposite(distinct), places, relevant == (1 << piece.order) - 1)
+
+
+def _count_unit(worker: Worker, unit: _Unit) -> list[_Counted | str]:
+    return [_count_piece(worker, unit.backend, piece) for piece in unit.pieces]
+
+
+def _cut(read: Read, most_work: float) -> list[list[tuple[Array, Programs | System]]]:
+    """Each unit's pieces, with their rows. Even an empty block has a unit."""
+    units: list[list[tuple[Array, Programs | System]]] = [[]]
+    work = 0.0
+    for rows, programs in read.groups:
+        for span in spans(len(rows), programs.rows_within(most_work)):
+            piece = programs.part(span)
+            if work and work + piece.work > most_work:
+                units.append([])
+                work = 0
+            units[-1].append((rows[span], piece))
+            work += piece.work
+    return units + [[(np.array([row]), system)] for row, system in read.alone]
+
+
+def _assembled(read: Read, pieces: Iterable[tuple[Array, _Counted | str]]) -> Evaluated:
+    places, coherent = np.full(len(read.lines), -1), np.zeros(len(read.lines), bool)
+    path_counts, signatures, errors = [], 0, dict(read.errors)
+    for rows, counted in pieces:
+        if isinstance(counted, str):
+            errors[int(rows[0])] = counted
+        else:
+            places[rows], coherent[rows] = counted.places + signatures, counted.coherent
+            path_counts.append(counted.path_counts)
+            signatures += len(counted.path_counts)
+    good = np.flatnonzero(places >= 0)
+    names = read.names and [read.names[row] for row in good.tolist()]
+    bad = [(int(read.lines[row]), errors[row]) for row in sorted(errors)]
+    return Evaluated(read.lines[good], names, coherent[good], places[good], path_counts, bad)
+
+
+def count_blocks(
+    pool: Pool, reads: Iterable[Read], backend: str | None, advance: Callable[[int], None]
+) -> Iterator[Evaluated]:
+    """`backend` is None to use the workers' own. `advance` is told of each piece's systems."""
+    waiting: deque[tuple[Read, list[Array], bool]] = deque()
+
+    def units() -> Iterator[_Unit]:
+        for read in reads:
+            name = backend
+            if name == "auto":
+                work = sum(group.programs.work for group in read.groups)
+                moved = sum(traffic(group.programs) for group in read.groups)
+                name = choice.fastest(work * read.scale, moved * read.scale, pool.threads)
+            cut = _cut(read, _WORK_PER_UNIT[name or pool.backend])
+            for unit in cut:
+                waiting.append((read, [rows for rows, _ in unit], unit is cut[-1]))
+                yield _Unit(name, [piece for _, piece in unit])
+
+    pieces: list[tuple[Array, _Counted | str]] = []
+    for results in pool.map(_count_unit, units()):
+        read, rows, is_last = waiting.popleft()
+        pieces += zip(rows, results)
+        advance(sum(map(len, rows)))
+        if is_last:
+            yield _assembled(read, pieces)
+            pieces = []

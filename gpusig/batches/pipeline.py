@@ -1,0 +1,32 @@
+"""Blocks of input to their counts: read on every CPU thread, then counted on the backend."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+from gpusig.backends import choice
+from gpusig.batches.counting import Evaluated, count_blocks
+from gpusig.batches.reading import Rules, read_block
+from gpusig.batches.sources import Block
+from gpusig.running.pool import open_pool
+
+
+class Resources(NamedTuple):
+    backend: str
+    threads: int | None
+    devices: str | Sequence[int] | None = None
+    scheduler: Any = None
+
+
+def evaluated_blocks(
+    blocks: Iterable[Block],
+    rules: Rules,
+    resources: Resources,
+    advance: Callable[[int], None] = lambda systems: None,
+) -> Iterator[Evaluated]:
+    backend = choice.backend_name(resources.backend)
+    on_this_cpu = backend != "cuda" and resources.devices is resources.scheduler is None
+    rules = rules._replace(diagrams=backend == "auto" and resources.devices is None)
+    with open_pool(*resources, small=True) as pool:
+        reads = pool.map_on_cpus(partial(read_block, rules=rules), blocks)
+        yield from count_blocks(pool, reads, backend if on_this_cpu else None, advance)

@@ -1,0 +1,150 @@
+"""The first stage of a batch: a block of input to programs, by the fastest reader that takes it."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusig import limits
+from gpusig.backends import choice
+from gpusig.backends.programs import GATES, GRAPH, Programs
+from gpusig.batches import sources
+from gpusig.batches.programming import program_of
+from gpusig.batches.scanning import Group, numbered
+from gpusig.batches.sources import Block, Entry
+from gpusig.errors import InputError
+from gpusig.formats import graph6
+from gpusig.formats.graph6 import Terminals
+from gpusig.formats.text import parse_text
+from gpusig.structure.words import Array
+from gpusig.system import System, evaluator_of
+
+_NUMBERED_SECONDS_PER_BYTE, _PARSER_SECONDS_PER_LINE = 4e-8, 7e-4
+_DIAGRAM_WORK = 1e8  # a diagram usually answers sooner than a CPU does this much
+
+
+class Rules(NamedTuple):
+    terminals: Terminals | None = None  # None if no line is a graph
+    most_order: int = limits.COMPONENTS
+    diagrams: bool = True  # whether they may stand in for the kernels
+
+
+@dataclass
+class Read:
+    """A block's systems. A row is a place in `lines`, and blank rows appear nowhere else."""
+
+    lines: Array
+    names: list[str] | None
+    scale: float  # how many times this block the whole input is likely to be
+    groups: list[Group] = field(default_factory=list)
+    alone: list[tuple[int, System]] = field(default_factory=list)  # too large for the kernels
+    errors: dict[int, str] = field(default_factory=dict)
+
+
+def read_block(block: Block, rules: Rules) -> Read:
+    if '"' in block.text:
+        block = sources.entries_of(block)
+    text = block.text or "".join([_as_line(entry) + "\n" for entry in block.entries])
+    read = Read(block.line_numbers(), block.names if any(block.names) else None, block.scale)
+    groups = _scan(text, len(read.lines), block.scale, rules.terminals) if text else []
+    read.groups = [group for group in groups if not _better_by_diagram(group.programs, rules)]
+    left = np.ones(len(read.lines), bool)
+    for group in read.groups:
+        left[group.rows] = False
+    if left.any() or rules.terminals:
+        entries: list = text.split("\n") if block.text else block.entries
+        rows = np.flatnonzero(left).tolist()
+        if block.text:
+            rows = [row for row in rows if not sources.is_blank(entries[row])]
+        if rules.terminals:
+            _name_graphs(read, entries, rows)
+        _parse(read, {row: entries[row] for row in rows}, rules)
+    return read
+
+
+def _as_line(entry: Entry) -> str:
+    return entry.strip() if isinstance(entry, str) and "\n" not in entry.strip() else ""
+
+
+def _scan(text: str, lines: int, scale: float, terminals: Terminals | None) -> list[Group]:
+    """The NumPy scanner knows only numbered sets, but for a small job it spares loading numba."""
+    if not choice.numba_repays(len(text) * scale * _NUMBERED_SECONDS_PER_BYTE):
+        groups = list(numbered.scan(text))
+        left = lines - sum(len(group.rows) for group in groups)
+        if not choice.numba_repays(left * scale * _PARSER_SECONDS_PER_LINE):
+            return groups
+    from gpusig.batches.scanning import compiled
+
+    return list(compiled.scan(text, terminals))
+
+
+def _better_by_diagram(programs: Programs, rules: Rules) -> bool:
+    heavy = programs.kind in (GATES, GRAPH) and programs.work > _DIAGRAM_WORK * programs.systems
+    return heavy and rules.diagrams and bool(choice.obstacle("cuda"))
+
+
+def _graph_in(entry: Entry) -> str | None:
+    """A damaged graph such as E|Fz would parse as a formula, so it still counts as a graph."""
+    text = graph6.graph_text(entry) if isinstance(entry, str) else None
+    if text and (text[0] in "{[" or text.lower() == "bridge"):
+        return text if graph6.is_graph(text) else None
+    return text
+
+
+def _name_graphs(read: Read, entries: list, unscanned: list[int]) -> None:
+    names = read.names or [""] * len(read.lines)
+    for rows, programs in read.groups:
+        if programs.kind == GRAPH:
+            for row in rows.tolist():
+                names[row] = names[row] or entries[row].strip()
+    for row in unscanned:
+        names[row] = names[row] or _graph_in(entries[row]) or ""
+    read.names = names if any(names) else None
+
+
+def _system_of(entry: Entry, terminals: Terminals | None) -> System:
+    if isinstance(entry, InputError):
+        raise entry
+    if isinstance(entry, System):
+        return entry
+    if terminals and (graph := _graph_in(entry)):
+        try:
+            return System(*graph6.described_by_graph(graph, terminals))
+        except InputError as error:
+            hint = "; beside graphs, write a formula with spaces" * (
+                "|" in graph and "wrong" in str(error)
+            )
+            raise InputError(f"{error}{hint}") from None
+    try:
+        return System(*parse_text(entry))
+    except InputError:
+        if graph6.is_graph(entry):
+            raise InputError(
+                "this is a graph, so it needs --terminals: all, or nodes such as 0,5"
+            ) from None
+        raise
+
+
+def _parse(read: Read, entries: dict[int, Entry], rules: Rules) -> None:
+    alike: dict[tuple[int, int, bool], dict[int, object]] = defaultdict(dict)
+    for row, entry in entries.items():
+        try:
+            system = _system_of(entry, rules.terminals)
+            if system.order > rules.most_order:
+                raise InputError(
+                    f"order {system.order} is past this output format's limit of "
+                    f"{rules.most_order}; write .jsonl"
+                )
+        except InputError as error:
+            read.errors[row] = str(error)
+            continue
+        program = program_of(evaluator_of(system).structure)
+        single = program and Programs.of_lists(program.kind, system.order, [program.code])
+        if program and single and not _better_by_diagram(single, rules):
+            alike[program.kind, system.order, program.dual][row] = single.code
+        else:
+            read.alone.append((row, system))
+    for (kind, order, dual), codes in alike.items():
+        programs = Programs.of_lists(kind, order, list(codes.values()), dual)
+        read.groups.append(Group(np.array(list(codes)), programs))

@@ -1,0 +1,235 @@
+"""A line's bytes to tokens, compiled. Every spelling of a name leads to one entry of a table."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusig.backends.numba.compiling import helper, hot_helper, signed
+from gpusig.backends.programs import MOST_ORDER
+from gpusig.structure.words import Array
+
+LEFT = -1  # the result for a line that only the full parser can judge
+
+# What a byte is. The first nine are also tokens, as are the three that follow.
+END, BRACE, END_BRACE, SQUARE, END_SQUARE, ROUND, END_ROUND, COMMA, COLON = range(9)
+AND, OR, WORD, QUOTED = range(9, 13)
+_DIGIT, _SPACE, _JOINER, _COMMENT, _OTHER = range(13, 18)
+_BYTES = {
+    **{sign: kind for kind, sign in enumerate("\n{}[](),:")},
+    **{"&*": AND, "|+": OR, "\"'": QUOTED, "0123456789": _DIGIT, " \t": _SPACE},
+    **{".-": _JOINER, "#": _COMMENT},
+}
+_KIND_OF = np.array(
+    [
+        WORD
+        if byte > 127 or chr(byte).isalpha() or byte == ord("_")
+        else next((kind for signs, kind in _BYTES.items() if chr(byte) in signs), _OTHER)
+        for byte in range(256)
+    ],
+    np.uint8,
+)
+
+# What a word means, besides being a name.
+NAME, NUMBER, AND_WORD, OR_WORD, ALL_OF, ANY_OF, AT_LEAST, NEGATION, PATHS, CUTS = range(10)
+_KEYWORDS = {
+    AND_WORD: "and",
+    OR_WORD: "or",
+    ALL_OF: "min series all",
+    ANY_OF: "max parallel any",
+    AT_LEAST: "atleast at_least",
+    NEGATION: "not xor",
+    PATHS: "paths",
+    CUTS: "cuts",
+}
+_MEANINGS = np.array([meaning for meaning, words in _KEYWORDS.items() for _ in words.split()])
+_SPELLINGS = np.array([int.from_bytes(w.encode()) for w in " ".join(_KEYWORDS.values()).split()])
+
+_TABLE_BITS = 12
+_MOST_DIGITS = 18  # a longer number is a name, in which leading zeros count
+_ENTRY = np.dtype(
+    [(field, np.int64) for field in ("key", "start", "length", "meaning", "line", "component")]
+)
+
+
+class Line(NamedTuple):
+    """The tokens of the current line, and the names of the whole block."""
+
+    text: Array
+    kinds: Array
+    entries: Array  # for a name's token, its place in `names`
+    names: Array
+    state: Array  # one record: the line's number, its order so far, and how full `names` is
+
+
+def new_line(text: Array) -> Line:
+    return Line(
+        text=text,
+        kinds=np.empty(len(text) + 2, np.uint8),
+        entries=np.empty(len(text) + 2, np.uint16),
+        names=np.zeros(1 << _TABLE_BITS, _ENTRY),
+        state=np.zeros(1, [("number", np.int64), ("order", np.int64), ("names", np.int64)]),
+    )
+
+
+@hot_helper
+def _kind_at(line: Line, place: int) -> int:
+    return _KIND_OF[line.text[np.uint64(place)]]
+
+
+@hot_helper
+def kind_of(line: Line, token: int) -> int:
+    return line.kinds[np.uint64(token)]
+
+
+@hot_helper
+def is_name(line: Line, token: int) -> bool:
+    return kind_of(line, token) == WORD or kind_of(line, token) == QUOTED
+
+
+@hot_helper
+def meaning_of(line: Line, token: int) -> int:
+    return (
+        line.names[line.entries[np.uint64(token)]].meaning if kind_of(line, token) == WORD else NAME
+    )
+
+
+@hot_helper
+def component_of(line: Line, token: int) -> int:
+    """Components are numbered as they are met, since counts do not depend on the labelling."""
+    name, state = line.names[line.entries[np.uint64(token)]], line.state[0]
+    if name.line != state.number:
+        name.line, name.component = state.number, state.order
+        state.order += 1
+    return name.component if name.component < MOST_ORDER else LEFT
+
+
+@hot_helper
+def small_number(line: Line, token: int) -> int:
+    name = line.names[line.entries[token]]
+    if meaning_of(line, token) != NUMBER or name.length > 3:
+        return LEFT
+    value = 0
+    for place in range(name.start, name.start + name.length):
+        value = 10 * value + line.text[place] - ord("0")
+    return value
+
+
+@helper
+def tokenise(line: Line, place: int) -> bool:
+    """False if the line has something that is not known here."""
+    _begin(line)
+    token = np.uint64(0)
+    while True:
+        kind, start = _kind_at(line, place), place
+        place += 1
+        if kind == _SPACE:
+            continue
+        if kind in (WORD, _DIGIT, QUOTED):
+            quotes = signed(kind == QUOTED)
+            place = _end_of_quoted(line, start) if quotes else _end_of_word(line, start)
+            entry = LEFT if place == LEFT else _entry_of(line, start + quotes, place - quotes)
+            if entry == LEFT:
+                return False
+            line.entries[token] = entry
+            kind = QUOTED if quotes else WORD
+        elif kind in (END, _COMMENT):
+            line.kinds[token] = line.kinds[token + np.uint64(1)] = END
+            return True
+        elif kind > QUOTED:
+            return False
+        elif line.text[start] in (ord("&"), ord("|")) and line.text[place] == line.text[start]:
+            place += 1
+        line.kinds[token] = kind
+        token += np.uint64(1)
+
+
+@hot_helper
+def _begin(line: Line) -> None:
+    state = line.state[0]
+    state.number, state.order = state.number + 1, 0
+    if state.names > len(line.names) // 2:
+        state.names = 0
+        for entry in range(len(line.names)):
+            line.names[entry].length = 0
+
+
+@hot_helper
+def _in_word(line: Line, place: int) -> bool:
+    return _kind_at(line, place) in (WORD, _DIGIT)
+
+
+@hot_helper
+def _end_of_word(line: Line, start: int) -> int:
+    """A word that begins with a letter may be joined by dots and hyphens, as in pump-1."""
+    place, may_join = start + 1, _kind_at(line, start) == WORD
+    while _in_word(line, place) or (
+        may_join and _kind_at(line, place) == _JOINER and _in_word(line, place + 1)
+    ):
+        place += 1
+    return place
+
+
+@hot_helper
+def _end_of_quoted(line: Line, start: int) -> int:
+    """Only for a name that needs no trimming or unescaping."""
+    end = start + 1
+    while _kind_at(line, end) != QUOTED:
+        if line.text[end] < ord(" "):
+            return LEFT
+        end += 1
+    padded = _kind_at(line, start + 1) == _SPACE or _kind_at(line, end - 1) == _SPACE
+    doubled = _kind_at(line, end + 1) == QUOTED
+    if line.text[end] != line.text[start] or end == start + 1 or padded or doubled:
+        return LEFT
+    return end + 1
+
+
+@hot_helper
+def _is_number(line: Line, start: int, end: int) -> bool:
+    digits = 0
+    for place in range(start, end):
+        digits += _kind_at(line, place) == _DIGIT
+    return digits == end - start <= _MOST_DIGITS
+
+
+@hot_helper
+def _entry_of(line: Line, start: int, end: int) -> int:
+    if line.text[np.uint64(start)] == ord("0") and _is_number(line, start, end):
+        while line.text[start] == ord("0") and start + 1 < end:
+            start += 1
+    key = 0  # up to eight bytes, the name itself; past that, a hash
+    for place in range(np.uint64(start), np.uint64(end)):
+        key = (key << 8) + (key >> 56) * 31 + line.text[place]
+    entry = np.uint64(key) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(64 - _TABLE_BITS)
+    while line.names[entry].length:
+        name = line.names[entry]
+        alike = name.key == key and name.length == end - start
+        if alike and (name.length <= 8 or _same_bytes(line.text, name.start, start, name.length)):
+            return signed(entry)
+        entry = (entry + np.uint64(1)) & np.uint64(len(line.names) - 1)
+    return _add_name(line, signed(entry), key, start, end)
+
+
+@helper
+def _same_bytes(text: Array, first: int, second: int, length: int) -> bool:
+    differences = 0
+    for k in range(length):
+        differences |= text[first + k] ^ text[second + k]
+    return differences == 0
+
+
+@helper
+def _add_name(line: Line, entry: int, key: int, start: int, end: int) -> int:
+    if line.state[0].names == len(line.names) - 1:
+        return LEFT
+    line.state[0].names += 1
+    name = line.names[entry]
+    name.key, name.start, name.length, name.line = key, start, end - start, 0
+    name.meaning = NUMBER if _is_number(line, start, end) else NAME
+    lower_case = 0
+    for byte in line.text[start:end]:
+        lower_case = lower_case << 8 | byte | 32 * (ord("A") <= byte <= ord("Z"))
+    for k in range(len(_SPELLINGS)):
+        if _SPELLINGS[k] == lower_case and name.length <= 8:
+            name.meaning = _MEANINGS[k]
+    return entry

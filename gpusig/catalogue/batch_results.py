@@ -1,0 +1,148 @@
+"""A batch's file as a lazy sequence of results."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from operator import index as as_index
+from typing import Any, NamedTuple, overload
+
+import numpy as np
+
+from gpusig.catalogue.batch_file import BatchFile
+from gpusig.catalogue.queries import Query
+from gpusig.catalogue.selection import check_frame_size
+from gpusig.catalogue.signatures import data_frame, orders_text
+from gpusig.errors import InputError, whole_number
+from gpusig.signatures.columns import DERIVED, MOMENTS
+from gpusig.signatures.signature import Numbers, Signature
+from gpusig.structure.words import Array
+from gpusig.threads import Progress, no_progress, spans
+
+_ROWS_AT_ONCE = 1 << 16
+
+
+class BatchResult(NamedTuple):
+    line: int  # counted from 1
+    name: str | None
+    coherent: bool
+    signature: Signature
+
+
+def _as_array(rows: range | Array) -> Array:
+    return np.arange(rows.start, rows.stop, rows.step) if isinstance(rows, range) else rows
+
+
+class BatchSelection(Sequence[BatchResult]):
+    """Some of a batch's results. They are read when they are needed."""
+
+    def __init__(self, file: BatchFile, rows: range | Array) -> None:
+        self._file, self._rows = file, rows
+
+    @property
+    def rows(self) -> Array:
+        """Their rows in the file, from 0."""
+        return _as_array(self._rows).copy()
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    @overload
+    def __getitem__(self, place: int) -> BatchResult: ...
+    @overload
+    def __getitem__(self, place: slice) -> "BatchSelection": ...
+    def __getitem__(self, place: int | slice) -> "BatchResult | BatchSelection":
+        if isinstance(place, slice):
+            return BatchSelection(self._file, self._rows[place])
+        if not -len(self) <= as_index(place) < len(self):
+            raise IndexError(f"row {place} is out of range: there are {len(self):,}")
+        return next(iter(BatchSelection(self._file, np.array([self._rows[place]]))))
+
+    def __iter__(self) -> Iterator[BatchResult]:
+        signature_at = lru_cache(1 << 13)(self._file.signatures.__getitem__)
+        for block in column_blocks(self):
+            lines, names, coherent = (block[key].tolist() for key in ("line", "name", "coherent"))
+            signatures = map(signature_at, block["signature_row"].tolist())
+            yield from map(BatchResult, lines, names, coherent, signatures)
+
+    def to_pandas(self) -> Any:
+        """A row a system, with its signature's columns."""
+        check_frame_size(len(self))
+        columns = self._file.system_columns(self.rows)
+        for name in ("path_counts", *DERIVED):
+            columns[name] = self._file.signatures.column(name)[columns["signature_row"]]
+        return data_frame(columns, self.rows, "row")
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} results from {self._file.stored.path}>"
+
+
+def column_blocks(found: BatchSelection) -> Iterator[dict[str, Array]]:
+    for span in spans(len(found), _ROWS_AT_ONCE):
+        yield found._file.system_columns(_as_array(found._rows[span]))
+
+
+class BatchResults(BatchSelection):
+    """What `batch` wrote to an .h5 file, in the input's order. `order` is None if mixed."""
+
+    def __init__(self, file: BatchFile) -> None:
+        super().__init__(file, range(file.length))
+        self.signatures, self.order = file.signatures, file.signatures.order
+
+    def __enter__(self) -> "BatchResults":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Close the file."""
+        self._file.stored.close()
+
+    def __repr__(self) -> str:
+        return f"<BatchResults of {orders_text(self.signatures)}: {len(self):,} systems>"
+
+    def _summary(self) -> dict[str, Any]:
+        file = self._file
+        return file.stored.summary(
+            order=self.order,
+            orders=np.unique(self.signatures.column("order")),
+            systems=len(self),
+            coherent=sum(int(file.system_column("coherent", span).sum()) for span in file.spans()),
+            signatures=len(self.signatures),
+        )
+
+    def with_signature(self, signature: Numbers) -> BatchSelection:
+        """The results that have this signature."""
+        return self.find(signature=signature)
+
+    def find(
+        self, *, limit: int | None = None, progress: Progress = no_progress, **filters: Any
+    ) -> BatchSelection:
+        """As `Catalogue.find`, with the filters that follow from the signature."""
+        for name in ("system", "number"):
+            if filters.pop(name, None) is not None:
+                raise _needs_systems(name)
+        query = Query.of(**filters)
+        if query.scans:
+            given = [key for key in ("paths", "cuts", "self_dual") if filters.get(key) is not None]
+            raise _needs_systems(given[0] if given else f"sort {query.sort}")
+        limit = None if limit is None else whole_number(limit, "the limit", 0)
+        chosen = np.zeros(len(self.signatures), bool)
+        chosen[query.signature_places(self.signatures)] = True
+        rows, keys = [np.zeros(0, np.int64)], [np.zeros(0)]
+        for span in self._file.spans():
+            places = self._file.signature_places(span)
+            rows.append(span.start + np.flatnonzero(chosen[places]))
+            if query.sort in MOMENTS:
+                keys.append(self.signatures.column(query.sort)[places[chosen[places]]])
+            progress(span.stop, len(self))
+        found = np.concatenate(rows)
+        if query.sort in MOMENTS:
+            found = found[np.argsort(np.concatenate(keys), kind="stable")]
+        return BatchSelection(self._file, (found[::-1] if query.descending else found)[:limit])
+
+
+def _needs_systems(name: str) -> InputError:
+    return InputError(
+        f"--{name.replace('_', '-')} needs the systems themselves, but a batch's file keeps only "
+        "their signatures"
+    )

@@ -1,0 +1,116 @@
+"""An open file of either format. A foreign, newer, truncated or corrupt one is named as such."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import h5py
+
+from gpusig.errors import InputError
+from gpusig.formats.files import FilePath, open_input
+from gpusig.signatures.columns import DERIVED
+from gpusig.storage import deflate
+from gpusig.structure.words import Array
+
+_MAGIC = b"\x89HDF\r\n\x1a\n"
+
+
+class DamagedFileError(InputError):
+    """The file was a sound one once."""
+
+
+def _text(value: Any) -> Any:
+    return value.decode(errors="replace") if isinstance(value, bytes) else value
+
+
+class StoredFile:
+    def __init__(self, path: FilePath) -> None:
+        self.path = os.fspath(path)
+        with open_input(path) as stream:
+            head = stream.read(len(_MAGIC))
+        if head != _MAGIC and _MAGIC.startswith(head):
+            raise DamagedFileError(f"{self.path} is truncated" + ": it is empty" * (not head))
+        if not h5py.is_hdf5(path):
+            raise InputError(f"{self.path} is not a gpusig catalogue: it is not an HDF5 file")
+        with self.reading():
+            self.root = h5py.File(path, "r", rdcc_nbytes=1 << 24)
+        try:
+            with self.reading():
+                self.attributes = {key: _text(value) for key, value in self.root.attrs.items()}
+        except BaseException:
+            self.root.close()
+            raise
+        self.format = self.attributes.get("format")
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except (
+            OSError,
+            KeyError,
+            RuntimeError,
+            ValueError,
+            TypeError,
+            IndexError,
+            deflate.DamageError,
+        ) as error:
+            if "truncated file" in str(error):
+                raise DamagedFileError(
+                    f"{self.path} is truncated; copy or build it again"
+                ) from None
+            if "unable to lock" in str(error).lower():
+                raise InputError(f"{self.path} is open for writing in another program") from None
+            raise self.corrupt(str(error).strip("\"'")) from None
+
+    def corrupt(self, cause: str) -> DamagedFileError:
+        return DamagedFileError(f"{self.path} is corrupt: {cause}")
+
+    @contextmanager
+    def checking(self, format: str, newest: int) -> Iterator[None]:
+        """Around reading the header of a format: a file that fails is closed."""
+        try:
+            with self.reading():
+                if str(self.format) != format:
+                    what = (
+                        f"its format is '{self.format}'"
+                        if self.format is not None
+                        else "it is some other HDF5 file"
+                    )
+                    raise InputError(f"{self.path} is not a gpusig catalogue: {what}")
+                self.version = int(self.attributes["format_version"])
+                if self.version > newest:
+                    raise InputError(
+                        f"{self.path} has format version {self.version}, newer than this gpusig "
+                        f"reads ({newest}); upgrade gpusig"
+                    )
+                if self.version < 1:
+                    raise self.corrupt(f"it claims version {self.version}")
+                yield
+        except BaseException:
+            self.close()
+            raise
+
+    def check_signature_shapes(self, signatures: int, order: int, *others: str) -> None:
+        for name in ("path_counts", *others, *DERIVED):
+            width = (order + 1,) if "counts" in name else (order,) if "signature" in name else ()
+            if self.root[f"signatures/{name}"].shape != (signatures, *width):
+                raise self.corrupt(f"/signatures/{name} has the wrong shape")
+
+    def read(self, dataset: Any, rows: Any = slice(None)) -> Array:
+        """By its name; or the dataset itself, if it is kept open for the sake of its cache."""
+        if not self.root:
+            raise InputError(f"the catalogue {self.path} is closed")
+        with self.reading():
+            return (self.root[dataset] if isinstance(dataset, str) else dataset)[rows]
+
+    def summary(self, **contents: Any) -> dict[str, Any]:
+        """What `info` prints."""
+        size = os.path.getsize(self.path)
+        return {"format": self.format, "format_version": self.version, **contents, "bytes": size}
+
+    def close(self) -> None:
+        self.root.close()

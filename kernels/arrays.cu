@@ -1,0 +1,123 @@
+// Callers' device arrays in and results out, so that neither need visit the host.
+#include "bits.cuh"
+
+// Integers of any width and layout. Strides are in bytes.
+struct Matrix {
+    u64 address;
+    i64 rows;
+    i64 columns;
+    i64 row_stride;
+    i64 column_stride;
+    int item_size;
+};
+
+// As stored, so a negative entry has its type's top bit set.
+__device__ inline u64 entry_at(const Matrix& matrix, i64 place) {
+    i64 row = place / matrix.columns, column = place % matrix.columns;
+    u64 at = matrix.address + row * matrix.row_stride + column * matrix.column_stride;
+    switch (matrix.item_size) {
+        case 1: return *(const u8*)at;
+        case 2: return *(const u16*)at;
+        case 4: return *(const u32*)at;
+        default: return *(const u64*)at;
+    }
+}
+
+// Any number of threads. `bits` starts at zero, and ends as the OR of all entries.
+extern "C" __global__ void survey(Matrix matrix, i64 threads, u64* bits) {
+    u64 found = 0;
+    for (i64 place = thread_index(); place < matrix.rows * matrix.columns; place += threads)
+        found |= entry_at(matrix, place);
+    for (int step = 1; step < WARP; step *= 2) found |= __shfl_xor_sync(WHOLE_WARP, found, step);
+    if (threadIdx.x % WARP == 0) atomicOr(bits, found);
+}
+
+// One thread an entry, in both.
+extern "C" __global__ void pack_masks(Matrix matrix, u32* masks) {
+    if (thread_index() < matrix.rows * matrix.columns)
+        masks[thread_index()] = (u32)entry_at(matrix, thread_index());
+}
+
+extern "C" __global__ void pack_words(Matrix matrix, u64* words) {
+    if (thread_index() < matrix.rows * matrix.columns)
+        words[thread_index()] = entry_at(matrix, thread_index());
+}
+
+struct Classes {
+    u8* monotone;
+    u8* relevant;
+    u8* coherent;
+};
+
+// One thread a system. `effects` is as `classify` leaves it.
+extern "C" __global__ void unpack_classes(const u32* effects, i64 systems, int order,
+                                          Classes classes) {
+    i64 system = thread_index();
+    if (system >= systems) return;
+    classes.monotone[system] = effects[system] >> 31 == 0;
+    classes.coherent[system] = effects[system] == (1u << order) - 1;
+    for (int i = 0; i < order; ++i) classes.relevant[system * order + i] = effects[system] >> i & 1;
+}
+
+struct Counts {
+    i64* cut_counts;
+    i64 systems;
+    int order;
+};
+
+// One thread a system. `constant` starts at zero, and counts those with no relevant component.
+extern "C" __global__ void widen_counts(const int* narrow, const u32* relevant, Counts counts,
+                                        u8* coherent, int* constant) {
+    i64 system = thread_index(), first = system * (counts.order + 1);
+    if (system >= counts.systems) return;
+    for (int k = 0; k <= counts.order; ++k) counts.cut_counts[first + k] = narrow[first + k];
+    coherent[system] = __popc(relevant[system]) == counts.order;
+    if (relevant[system] == 0) atomicAdd(constant, 1);
+}
+
+// One thread a system. `states` counts all states by size.
+extern "C" __global__ void path_counts(Counts counts, const i64* states, i64* paths) {
+    i64 system = thread_index(), first = system * (counts.order + 1);
+    if (system >= counts.systems) return;
+    for (int k = 0; k <= counts.order; ++k)
+        paths[first + k] = states[k] - counts.cut_counts[first + counts.order - k];
+}
+
+// Both terms of the quotient are exact, so it is one rounding from the fraction.
+extern "C" __global__ void signatures(Counts counts, const i64* states, double* entries) {
+    i64 system = thread_index();
+    if (system >= counts.systems) return;
+    const i64* cuts = counts.cut_counts + system * (counts.order + 1);
+    for (int k = 1; k <= counts.order; ++k)
+        entries[system * counts.order + k - 1] =
+            (double)(cuts[k] * k - cuts[k - 1] * (counts.order - k + 1)) / (double)(states[k] * k);
+}
+
+// A sum with twice a double's digits, so that it rounds as the exact fraction does.
+struct LongSum {
+    double high = 0, low = 0;
+
+    __device__ void add_product(double factor, double value_high, double value_low) {
+        double product = __dmul_rn(factor, value_high), sum = high + product, part = sum - high;
+        double lost_in_sum = (high - (sum - part)) + (product - part);
+        low += lost_in_sum + fma(factor, value_high, -product) + factor * value_low;
+        high = sum;
+    }
+};
+
+// One thread a system. weights[k] is what a working state of size k adds to the mean and to the
+// mean square, each as a high and a low part.
+extern "C" __global__ void moments(Counts counts, const i64* states, const double* weights,
+                                   double* means, double* variances) {
+    i64 system = thread_index();
+    if (system >= counts.systems) return;
+    LongSum mean, square;
+    for (int k = 1; k <= counts.order; ++k) {
+        double paths = states[k] - counts.cut_counts[(system + 1) * (counts.order + 1) - 1 - k];
+        mean.add_product(paths, weights[4 * k], weights[4 * k + 1]);
+        square.add_product(paths, weights[4 * k + 2], weights[4 * k + 3]);
+    }
+    square.add_product(-mean.high, mean.high, 2 * mean.low);
+    means[system] = mean.high + mean.low;
+    variances[system] = square.high + square.low;
+}

@@ -1,0 +1,204 @@
+// The batch engine: programs in, counts out, and no truth table in between.
+//
+// From the first, components vary within a word, across the words of a thread's run, across the
+// threads that share the system, and from one of a thread's rounds to the next. Small systems
+// therefore lie many to a block, and a large one spreads over many blocks.
+#include "bits.cuh"
+#include "programs.cuh"
+
+constexpr int IN_THREAD_BLOCK = 7, MOST_ROUND_BITS = 6;
+static_assert(THREADS == 1 << IN_THREAD_BLOCK);
+constexpr int THREAD_SIZES = IN_WORD + LONG_RUN + MOST_ROUND_BITS + 1;
+
+struct Division {
+    i64 first_thread;  // a multiple of THREADS; a long job takes several launches
+    int run_bits;      // 0 or LONG_RUN
+    int share_bits;
+    int round_bits;
+};
+
+// All start at zero.
+struct Results {
+    int* cut_counts;
+    u32* relevant;
+    int* balance;  // [system, component that varies across blocks]; see `settle_relevance`
+};
+
+struct Tallies {
+    u32 by_size[THREAD_SIZES][THREADS];  // leaving out the components that vary across threads
+    u32 totals[THREADS];
+    u32 relevant[THREADS];
+};
+
+// Words with equally many working components are summed bit by bit, into three binary digits.
+// Such classes then have a given size in different bits, so one popcount a digit serves them all.
+template <int Run>
+__device__ inline u32 tally_run(const u64* words, u32 (*by_size)[THREADS]) {
+    u64 planes[Run + 1][3] = {};
+#pragma unroll
+    for (int k = 0; k < 1 << Run; ++k) {
+        u64* digits = planes[(k & 1) + (k >> 1 & 1) + (k >> 2 & 1) + (k >> 3)];
+        u64 carry = digits[0] & words[k];
+        digits[0] ^= words[k];
+        digits[2] |= digits[1] & carry;
+        digits[1] ^= carry;
+    }
+    constexpr u64 OF_SIZE[] = {of_size(0), of_size(1), of_size(2), of_size(3),
+                               of_size(4), of_size(5), of_size(6)};
+    u32 total = 0;
+#pragma unroll
+    for (int size = 0; size <= IN_WORD + Run; ++size) {
+        u32 count = 0;
+#pragma unroll
+        for (int digit = 0; digit < 3; ++digit) {
+            u64 blend = 0;
+#pragma unroll
+            for (int outer = 0; outer <= Run; ++outer)
+                if (outer <= size && size - outer <= IN_WORD)
+                    blend |= planes[outer][digit] & OF_SIZE[size - outer];
+            count += __popcll(blend) << digit;
+        }
+        by_size[size][threadIdx.x] += count;
+        total += count;
+    }
+    return total;
+}
+
+template <int Run>
+__device__ inline u32 relevant_in_run(const u64* words, u32 known) {
+#pragma unroll
+    for (int i = 0; i < IN_WORD + Run; ++i) {
+        if (known >> i & 1) continue;
+        u64 changed = 0;
+#pragma unroll
+        for (int k = 0; k < 1 << Run; ++k)
+            changed |= i < IN_WORD ? changed_by_repair(words[k], i)
+                                   : words[k] ^ words[k | 1 << i >> IN_WORD];
+        known |= (u32)(changed != 0) << i;
+    }
+    return known;
+}
+
+// Tallies the failed states; or a dual's working states, which mirror them.
+template <int Kind, int Run>
+__device__ inline void tally_thread(const Programs& programs, const Division& division, i64 thread,
+                                    Scratch& scratch, Tallies& tallies) {
+    Program program = program_of(programs, thread >> division.share_bits);
+    u32 share = thread & ((1 << division.share_bits) - 1), total = 0, relevant = 0;
+    int balance[MOST_ROUND_BITS] = {};
+    for (u32 round = 0; round < 1u << division.round_bits; ++round) {
+        u64 words[1 << Run];
+        u32 first = (round << division.share_bits | share) << Run;
+        produce<Kind, Run>(program, programs.order, first, scratch, words);
+        relevant = relevant_in_run<Run>(words, relevant);
+#pragma unroll
+        for (int k = 0; k < 1 << Run; ++k)
+            words[k] = (programs.dual ? words[k] : ~words[k]) & used_bits(programs.order);
+        int count = tally_run<Run>(words, tallies.by_size + __popc(round));
+        total += count;
+#pragma unroll
+        for (int i = 0; i < MOST_ROUND_BITS; ++i) balance[i] += round >> i & 1 ? count : -count;
+    }
+    // In a monotone system, a component that changes any state changes a count.
+#pragma unroll
+    for (int i = 0; i < MOST_ROUND_BITS; ++i)
+        if (i < division.round_bits && balance[i])
+            relevant |= 1u << (IN_WORD + Run + division.share_bits + i);
+    tallies.totals[threadIdx.x] = total;
+    tallies.relevant[threadIdx.x] = relevant;
+}
+
+// The threads of one system that are in this block.
+struct Team {
+    i64 system;
+    u32 first_share;
+    int first, bits;
+};
+
+__device__ inline u32 team_count(const Tallies& tallies, Team team, int size) {
+    u32 count = 0;
+    for (int k = 0; k < 1 << team.bits; ++k) {
+        int inner = size - __popc(team.first_share + k);
+        if (0 <= inner && inner < THREAD_SIZES) count += tallies.by_size[inner][team.first + k];
+    }
+    return count;
+}
+
+__device__ inline void add_relevance(const Tallies& tallies, Team team, const Division& division,
+                                     const Results& results) {
+    u32 relevant = 0, total = 0;
+    for (int k = team.first; k < team.first + (1 << team.bits); ++k) {
+        relevant |= tallies.relevant[k];
+        total += tallies.totals[k];
+    }
+    if (relevant) atomicOr(results.relevant + team.system, relevant);
+    int across = division.share_bits - team.bits;
+    for (int i = 0; i < across; ++i) {
+        bool working = team.first_share >> (team.bits + i) & 1;
+        atomicAdd(results.balance + team.system * across + i, working ? (int)total : -(int)total);
+    }
+}
+
+template <int Kind>
+__device__ inline void count(const Programs& programs, const Division& division,
+                             const Results& results) {
+    __shared__ Scratch scratch;
+    __shared__ Tallies tallies;
+    load_covers(scratch, false);
+    for (int size = 0; size < THREAD_SIZES; ++size) tallies.by_size[size][threadIdx.x] = 0;
+    i64 thread = division.first_thread + thread_index();
+    bool busy = thread >> division.share_bits < programs.systems;
+    if (busy && division.run_bits)
+        tally_thread<Kind, LONG_RUN>(programs, division, thread, scratch, tallies);
+    else if (busy)
+        tally_thread<Kind, 0>(programs, division, thread, scratch, tallies);
+    __syncthreads();
+
+    int team_bits = division.share_bits < IN_THREAD_BLOCK ? division.share_bits : IN_THREAD_BLOCK;
+    for (int i = 0; busy && i < team_bits; ++i)
+        if (tallies.totals[threadIdx.x] != tallies.totals[threadIdx.x ^ 1 << i])
+            tallies.relevant[threadIdx.x] |= 1u << (IN_WORD + division.run_bits + i);
+    __syncthreads();
+
+    // A thread for each cell of each team's row, and one for its relevance: each adds once.
+    int sizes = programs.order + 1;
+    for (int job = threadIdx.x; job < (THREADS >> team_bits) * (sizes + 1); job += THREADS) {
+        int first = job / (sizes + 1) << team_bits, size = job % (sizes + 1);
+        i64 leader = thread - threadIdx.x + first;
+        Team team = {leader >> division.share_bits,
+                     (u32)leader & ((1u << division.share_bits) - 1), first, team_bits};
+        if (team.system >= programs.systems) break;
+        if (size == sizes) {
+            add_relevance(tallies, team, division, results);
+        } else if (int found = team_count(tallies, team, size)) {
+            int failures = programs.dual ? size : programs.order - size;
+            atomicAdd(results.cut_counts + team.system * sizes + failures, found);
+        }
+    }
+}
+
+extern "C" __global__ void count_sets(Programs programs, Division division, Results results) {
+    count<SETS>(programs, division, results);
+}
+
+extern "C" __global__ void count_gates(Programs programs, Division division, Results results) {
+    count<GATES>(programs, division, results);
+}
+
+extern "C" __global__ void count_graphs(Programs programs, Division division, Results results) {
+    count<GRAPH>(programs, division, results);
+}
+
+extern "C" __global__ void count_tables(Programs programs, Division division, Results results) {
+    count<TABLE>(programs, division, results);
+}
+
+// One thread a system. A balance is the count with a component working, less that with it failed.
+extern "C" __global__ void settle_relevance(Programs programs, Division division, Results results) {
+    i64 system = thread_index();
+    if (system >= programs.systems) return;
+    int across = division.share_bits - IN_THREAD_BLOCK;
+    for (int i = 0; i < across; ++i)
+        if (results.balance[system * across + i])
+            results.relevant[system] |= 1u << (IN_WORD + division.run_bits + IN_THREAD_BLOCK + i);
+}
