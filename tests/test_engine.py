@@ -127,7 +127,7 @@ def test_cuda_threads_take_rounds_and_launches_are_cut(emulate, monkeypatch, kin
     cupy.launches.clear()
     for found, wanted in zip(engine.count(programs), choice.choose("numpy").count(programs)):
         assert found.tolist() == wanted.tolist()
-    assert cupy.launches.total() > 2
+    assert cupy.launches.total() > 1
 
 
 def test_derived_columns_are_the_nearest_floats():

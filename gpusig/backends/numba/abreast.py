@@ -16,29 +16,28 @@ from gpusig.backends.numba.sets import close_upwards
 from gpusig.backends.numba.tally import Tally, add_block, clear, lane_counts, new_block, new_tally
 from gpusig.backends.numba.vectors import IN_BLOCK, IN_VECTOR, ZERO, Vector, effect_of_repair, fill
 from gpusig.backends.programs import Counted, Programs
-from gpusig.structure.words import ALL_WORK, IN_WORD, Array, Words, states_by_size, used_bits
+from gpusig.structure.words import ALL_WORK, IN_WORD, Array, Words, states_by_size
 
 _IN_LANES = IN_VECTOR - IN_WORD
 MOST_ORDER = IN_BLOCK - _IN_LANES
 
 
 def count_sets(sets: Programs, counted: Counted) -> None:
-    covers = ALL_WORK & used_bits(sets.order)
     tally = new_tally(sets.order + _IN_LANES)
-    _count_sets(sets, covers, states_by_size(sets.order), new_block(), tally, counted)
+    _count_sets(sets, states_by_size(sets.order), new_block(), tally, counted)
 
 
 @lean_kernel
 def _count_sets(
-    sets: Programs, covers: Words, states: Array, block: Words, tally: Tally, counted: Counted
+    sets: Programs, states: Array, block: Words, tally: Tally, counted: Counted
 ) -> None:
     order = sets.order
-    words = LANES << max(order - IN_WORD, 0)
+    words = LANES << (order - IN_WORD)
     for first in range(0, len(counted.relevant), LANES):
         systems = min(len(counted.relevant) - first, LANES)
         fill(block, 0, words, ZERO)
         for lane in range(systems):
-            _scatter(sets, first + lane, covers, block[lane:])
+            _scatter(sets, first + lane, block[lane:])
         close_upwards(block, words)
         add_block(tally, block, 0)
         for size in range(order + 1):
@@ -56,11 +55,11 @@ def _count_sets(
 
 
 @hot_helper
-def _scatter(sets: Programs, system: int, covers: Words, lane: Words) -> None:
+def _scatter(sets: Programs, system: int, lane: Words) -> None:
     """Put each set's states into the first word in which it works."""
     for k in range(np.uint64(sets.starts[system]), np.uint64(sets.starts[system + 1])):
         mask = np.uint64(sets.code[k])
-        cover = covers[mask & np.uint64(63)] if mask else ZERO
+        cover = ALL_WORK[mask & np.uint64(63)] if mask else ZERO
         lane[(mask >> np.uint64(IN_WORD)) * np.uint64(LANES)] |= cover
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusig.backends.numba import abreast
+from gpusig.backends.numba import abreast, two_words
 from gpusig.backends.numba.compiling import helper, hot_helper, lean_kernel, read_only, signed
 from gpusig.backends.numba.gates import fill_from_gates, load_inputs
 from gpusig.backends.numba.graphs import Spreading, fill_from_graph, new_spreading
@@ -69,6 +69,8 @@ def _workspace(thread: int, components: int) -> _Workspace:
 
 def fill_part(programs: Programs, held: int, counted: Counted) -> None:
     programs = programs._replace(code=read_only(programs.code), dual=bool(programs.dual))
+    if programs.kind == SETS and programs.order <= two_words.MOST_ORDER:
+        return two_words.count_sets(programs, counted)
     if programs.kind == SETS and programs.order <= abreast.MOST_ORDER:
         return abreast.count_sets(programs, counted)
     components = counted.cut_counts.shape[1] - 1

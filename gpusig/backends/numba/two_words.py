@@ -3,12 +3,21 @@
 The loops run over systems, so that LLVM turns them into vector code.
 """
 
+from functools import cache
+
 import numpy as np
 
 from gpusig.backends.numba.compiling import hot_helper, lean_kernel, signed
-from gpusig.backends.numba.intrinsics import popcount
-from gpusig.backends.numba.vectors import ZERO
-from gpusig.backends.programs import Programs
+from gpusig.backends.numba.intrinsics import (
+    LANES,
+    every_lane,
+    lane_popcounts,
+    load_lanes,
+    popcount,
+    store_lanes,
+)
+from gpusig.backends.numba.vectors import ZERO, aligned_words
+from gpusig.backends.programs import Counted, Programs
 from gpusig.structure.words import (
     ALL_FAIL,
     ALL_WORK,
@@ -36,9 +45,51 @@ _COVERS = np.array([_covers(False), _covers(True)])
 @lean_kernel
 def fill_tables(sets: Programs, used: np.uint64, tables: Words) -> None:
     for system in range(len(tables)):
-        lower, upper = _table(sets, system)
+        lower, upper = _union(sets, system, _COVERS[signed(sets.dual)])
+        if sets.dual:
+            lower, upper = ~lower, ~upper
         tables[system, -1] = upper
         tables[system, 0] = lower & used
+
+
+def count_sets(sets: Programs, counted: Counted) -> None:
+    _count_sets(sets, _sorted_covers(sets.order, sets.dual), np.empty(LANES, np.int64), counted)
+
+
+@cache
+def _sorted_covers(order: int, dual: bool) -> Words:
+    """[mask, k]: a bit for each state with k failures that the set decides.
+
+    Sorting states commutes with OR, so a system's counts are one popcount of its sets' union.
+    The last row turns that union into the failed states.
+    """
+    masks = np.arange(1 << MOST_ORDER)
+    covers = aligned_words(LANES * (len(masks) + 1)).reshape(-1, LANES)
+    covers[:] = 0
+    for size in range(order + 1):
+        states = masks[(np.bitwise_count(masks) == size) & (masks < 1 << order)]
+        holds = masks[:, None] & ~states == 0
+        covers[:-1, size if dual else order - size] = holds @ (1 << np.arange(len(states)))
+    covers[-1] = 0 if dual else covers[0]
+    covers[0] = 0  # padding
+    return covers
+
+
+@lean_kernel
+def _count_sets(sets: Programs, covers: Words, row: Array, counted: Counted) -> None:
+    paths, flip = _COVERS[0], load_lanes(covers, LANES << MOST_ORDER)
+    for system in range(len(counted.relevant)):
+        decided, lower, upper = every_lane(ZERO), ZERO, ZERO
+        for k in range(np.uint64(sets.starts[system]), np.uint64(sets.starts[system + 1])):
+            mask = np.uint64(sets.code[k])
+            decided |= load_lanes(covers, signed(mask) * LANES)
+            lower |= paths[mask, 0]
+            upper |= paths[mask, 1]
+        store_lanes(row, 0, lane_popcounts(decided ^ flip))
+        for failures in range(LANES):
+            if failures <= sets.order:
+                counted.cut_counts[system, failures] = row[failures]
+        counted.relevant[system] = _effects(lower, upper, MOST_ORDER)[1]
 
 
 @lean_kernel
@@ -57,14 +108,13 @@ def fill_classes_of_order_7(words: Words, falls: Array, relevant: Array) -> None
 
 
 @hot_helper
-def _table(sets: Programs, system: int) -> tuple[np.uint64, np.uint64]:
+def _union(sets: Programs, system: int, covers: Words) -> tuple[np.uint64, np.uint64]:
     """As a system of seven components, of which those past its order are irrelevant."""
-    covers = _COVERS[signed(sets.dual)]
     lower = upper = ZERO
     for k in range(np.uint64(sets.starts[system]), np.uint64(sets.starts[system + 1])):
         lower |= covers[sets.code[k], 0]
         upper |= covers[sets.code[k], 1]
-    return (~lower, ~upper) if sets.dual else (lower, upper)
+    return lower, upper
 
 
 @hot_helper
