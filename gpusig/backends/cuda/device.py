@@ -35,8 +35,7 @@ class Device:
     def __init__(self, cupy: Any, number: int) -> None:
         self.cupy = cupy
         self.number = number
-        self._module = lru_cache(maxsize=16)(self._load_module)
-        self._kernel = lru_cache(maxsize=32)(self._load_kernel)
+        self._kernels = lru_cache(maxsize=16)(self._load_kernels)
 
     @contextmanager
     def current(self) -> Iterator[None]:
@@ -72,17 +71,16 @@ class Device:
         yield from self.in_pieces(slice(span.start, middle), work)
         yield from self.in_pieces(slice(middle, span.stop), work)
 
-    def _load_module(self, source: str) -> Any:
-        return self.cupy.RawModule(code=source, options=OPTIONS)
-
-    def _load_kernel(self, source: str, name: str) -> tuple[Any, list[Parameter]]:
-        return self._module(source).get_function(name), parameters_of(source, name)
+    def _load_kernels(self, source: str) -> dict[str, tuple[Any, list[Parameter]]]:
+        module = self.cupy.RawModule(code=source, options=OPTIONS)
+        names = re.findall(r"__global__ void (\w+)", source)
+        return {name: (module.get_function(name), parameters_of(source, name)) for name in names}
 
     def launch(self, source: str, name: str, threads: int, *arguments: Any) -> None:
         """A struct's argument is a dict of its fields."""
         if threads == 0:  # CuPy would run one block
             return
-        function, parameters = self._kernel(source, name)
+        function, parameters = self._kernels(source)[name]
         try:
             typed = tuple(p.typed(value) for p, value in zip(parameters, arguments, strict=True))
         except TypeError as error:
