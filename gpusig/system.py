@@ -6,6 +6,8 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gpusig import limits
 from gpusig.diagrams import minimal_sets
 from gpusig.errors import InputError, TooLargeError, one_of, shown, whole_number
@@ -118,8 +120,18 @@ class System:
         return len(self._names)
 
     def works(self, working: Iterable[Name]) -> bool:
-        """Whether the system works with just these components working."""
-        up = {place_of(self, name) for name in listed(working, "the working components")}
+        """With just these components working; or in a state, with a 0 or 1 for each component."""
+        values = listed(working, "the working components")
+        if all(value in (0, 1) for value in values):
+            are_names = len(set(values)) == len(values) and set(values) <= set(self._names)
+            if not are_names or any(isinstance(value, bool | np.bool_) for value in values):
+                if len(values) != self.order:
+                    raise InputError(
+                        f"{shown(values)} is neither a list of components nor a state, which has "
+                        f"{self.order} entries"
+                    )
+                return self._evaluator.works([*map(bool, values)])
+        up = {place_of(self, name) for name in values}
         return self._evaluator.works([i in up for i in range(self.order)])
 
     @property

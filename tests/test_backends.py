@@ -124,3 +124,9 @@ def test_numpy_is_chosen_when_numba_and_cupy_cannot_be_imported():
     )
     assert "180" in result.stdout and "backend: numpy" in result.stderr
     assert "no numba" in result.stderr and "no cuda: CuPy is not installed" in result.stderr
+
+
+def test_sets_that_meet_in_one_word_of_a_large_table(backend):
+    paths = [[1, 24], [2, 24], [3, 4, 24], [5, 23], [6, 23]]
+    (table,) = gpusig.truth_tables([paths], 24, backend)
+    assert (table == System.from_paths(paths, 24).truth_table).all()

@@ -223,3 +223,15 @@ def test_unsound_files_are_named_as_such(run, copy, tmp_path):
         assert message in run("info", copy, code=2).stderr
     assert "no such file: gone.h5" in run("info", "gone.h5", code=2).stderr
     assert "is a folder" in run("info", tmp_path, code=2).stderr
+
+
+def test_verify_checks_the_order_across_its_blocks(tmp_path, monkeypatch):
+    shutil.copyfile(ROOT / "data" / "order5.h5", path := tmp_path / "exchanged.h5")
+    with h5py.File(path, "r+") as file:
+        offsets = file["signatures/offsets"][:]
+        first = int(offsets[np.diff(offsets).argmax()])
+        file["systems/truth_table"][first : first + 2] = file["systems/truth_table"][
+            first : first + 2
+        ][::-1]
+    monkeypatch.setattr(verification, "_WORDS_AT_ONCE", first + 1)
+    assert [check.name for check in gpusig.verify(path).checks if not check.passed] == ["ordered"]

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 
 from gpusig import InputError, Mission, System
 from gpusig.analysis import swap_rules
+from gpusig.analysis.swap_rules import by_importance
 from gpusig.structure.tables import to_states
 
 POLICIES = [("never", "need"), *product(("anytime", "transitions"), ("need", "importance"))]
@@ -239,3 +240,8 @@ def test_mistakes_are_named_with_their_key(run, old, new, message):
     Path("m.toml").write_text((MODELS / "mission-two-types.toml").read_text().replace(old, new))
     assert message in run("mission", "m.toml", code=2).stderr
     assert "use `mission`" in run("analyze", "m.toml", code=2).stderr
+
+
+def test_among_tied_positions_the_last_gives_and_the_first_receives():
+    assert by_importance(np.array([0b110]), [[0], [1, 2]]).tolist() == [0b011]
+    assert by_importance(np.array([0b100]), [[0, 1], [2]]).tolist() == [0b001]

@@ -26,8 +26,8 @@ PUBLIC = {
     "Catalogue": "blocks close count find index rows to_pandas truth_tables with_signature",
     "Lifetime": """density entropy hazard kurtosis mean mean_residual_life moment quantile
         reliability skewness unreliability variance""",
-    "Model": """costs importance joint_importance load mttf reliability scenarios
-        survival_signature swapped_system types unreliability using with_swaps""",
+    "Model": """costs hazard importance joint_importance load mttf quantile reliability scenarios
+        survival_signature swapped_system types unreliability using variance with_swaps""",
     "Mission": """downtime_penalty fixed_penalty load phases reliability survival_signatures
         unreliability with_policy""",
 }

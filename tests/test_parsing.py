@@ -256,3 +256,15 @@ def test_rounded_decimals_against_a_catalogue(run):
 def test_bad_signatures(text, message):
     with pytest.raises(InputError, match=message):
         Signature(text)
+
+
+def test_two_way_links_stay_so_beside_one_way_ones():
+    assert System.parse("s -> a, b -- a, b -> t") == System.parse("a & b")
+
+
+def test_either_triangle_of_an_undirected_matrix_is_read():
+    lower = [[0, 0, 0], [1, 0, 0], [2, 1, 0]]
+    edges = [(1, 2), (1, 3), (1, 3), (2, 3)]
+    assert System.from_adjacency(lower, [1, 3], directed=False) == System.from_network(
+        edges, [1, 3]
+    )

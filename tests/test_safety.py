@@ -9,8 +9,9 @@ import sys
 import time
 from pathlib import Path
 
+import h5py
 import pytest
-from helpers import ROOT, assert_same_datasets
+from helpers import GPUSIG, ROOT, assert_same_datasets
 
 import gpusig
 from gpusig import InputError
@@ -230,3 +231,30 @@ def test_records_cannot_change_places():
     checkpoint.path.write_bytes(content[: -2 * size] + content[-size:] + content[-2 * size : -size])
     with Checkpoint(Path("out.h5"), {}, True, False) as checkpoint:
         assert list(checkpoint.replay()) == []
+
+
+def test_a_file_system_without_locks(monkeypatch):
+    real = h5py.File
+
+    def without_locks(*arguments, **options):
+        if options.get("locking") is not False:
+            raise OSError(f"Unable to open file (unable to lock file, errno = {errno.ENOLCK})")
+        return real(*arguments, **options)
+
+    monkeypatch.setattr(h5py, "File", without_locks)
+    assert len(gpusig.open(5)) == 180
+
+
+def test_a_rerun_removes_a_killed_batchs_file_but_not_a_live_ones(tmp_path):
+    target = tmp_path / "out [1].csv"
+    process = subprocess.Popen([*GPUSIG, "batch", "-", "-o", target], stdin=subprocess.PIPE)
+    while not os.listdir(tmp_path):
+        assert process.poll() is None
+        time.sleep(0.05)
+    time.sleep(0.2)
+    gpusig.batch(["A"], target)
+    assert len(os.listdir(tmp_path)) == 2
+    process.kill()
+    process.communicate()
+    gpusig.batch(["A"], target, force=True)
+    assert os.listdir(tmp_path) == [target.name]

@@ -7,6 +7,7 @@ from helpers import BRIDGE, formulas, graph_line, graphs, set_lists
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gpusig import notes
 from gpusig.backends import choice
 from gpusig.batches import reading
 from gpusig.batches.scanning import compiled, numbered
@@ -33,7 +34,7 @@ numbers = st.builds(
 )
 set_lines = st.builds(
     sets_line,
-    set_lists(7),
+    set_lists(7) | st.lists(st.lists(st.integers(1, 3), min_size=2, max_size=2), max_size=3),
     numbers | st.permutations(NAMES),
     st.sampled_from(["", "cuts: ", "paths:", "CUTS : "]),
     st.sampled_from([",", ", ", " "]),
@@ -63,7 +64,9 @@ def scanned(scan, lines, *options):
 def assert_read_as_the_parser_reads(groups, lines, terminals=None):
     for rows, programs in groups:
         for row, cut_counts, relevant in zip(rows, *choice.choose("numpy").count(programs)):
-            parsed = reading._system_of(lines[row], terminals)
+            with notes.collected() as said:
+                parsed = reading._system_of(lines[row], terminals)
+            assert not said, lines[row]
             assert tuple(cut_counts) == parsed.cut_counts, lines[row]
             assert int(relevant).bit_count() == parsed.order - len(parsed.irrelevant), lines[row]
 
@@ -87,7 +90,7 @@ def test_graphs(lines, terminals):
 
 @pytest.mark.parametrize("scanner", ["numbered", "compiled"])
 def test_the_usual_forms_are_taken(scanner):
-    lines = [BRIDGE, "{1, 4}, {2, 12}", "[[1, 4], [2, 5]]", "cuts: {0,1} {2}", "cuts: [[1],[2]]"]
+    lines = [BRIDGE, "{1, 4}, {2, 12}", "[[1, 4], [2, 5]]", "cuts: {0,3} {2}", "cuts: [[1],[2]]"]
     if scanner == "compiled":
         lines += ["{pump,valve} {grid}", "A & (B | C)", "atleast(2, a, b and c, d)", "EFz_", ":Bd"]
     groups = scanned(*(compiled.scan, lines, "all") if lines[5:] else (numbered.scan, lines))

@@ -17,17 +17,29 @@ from gpusig.errors import InputError, located, whole_number
 from gpusig.formats.model_file import amount
 from gpusig.formats.names import Name, as_name
 from gpusig.lifetimes import integration
+from gpusig.lifetimes.choice import as_law
 from gpusig.lifetimes.identical import common_reliability
-from gpusig.lifetimes.laws import Law, as_law, as_times, shaped
-from gpusig.lifetimes.standby import standby_chances
+from gpusig.lifetimes.integration import LEAST
+from gpusig.lifetimes.laws import Law, as_times, shaped
+from gpusig.lifetimes.standby import NEGLIGIBLE, TOLERANCE, standby_chances
+from gpusig.notes import note
 from gpusig.signatures.signature import Signature
 from gpusig.structure.circuit import Builder
 from gpusig.structure.words import Array
 from gpusig.system import System, evaluator_of, fresh_names
 
 Places = tuple[int, ...]
+Crossings = dict[tuple[Name, ...], tuple[float, ...]]
 _TIE = 1e-9
+_ACCURACY = 1e-12  # relative, of a probability from the diagram
+_MOST_REFINED_TERMS = 100_000
 _MOST_SPARES = 50
+
+
+class _Curves(NamedTuple):
+    reliability: integration.Curve
+    outcome: Callable[..., Array]  # also the unreliability, and the error of the smaller
+    cost: int = 1  # of one time's outcome
 
 
 class Policy:
@@ -36,11 +48,9 @@ class Policy:
     rank: int
     mttf: float
 
-    def __init__(
-        self, at: tuple[Name, ...], system: Callable[[], System], outcome: integration.Curve
-    ) -> None:
+    def __init__(self, at: tuple[Name, ...], system: Callable[[], System], curves: _Curves) -> None:
         self.at = at
-        self._system, self._outcome = system, outcome
+        self._system, self._curves = system, curves
 
     @cached_property
     def signature(self) -> Signature:
@@ -48,13 +58,24 @@ class Policy:
         return self._system().signature
 
     def reliability(self, t: Any) -> Any:
-        return shaped(self._outcome(as_times(t).ravel())[0], np.shape(t))
+        return shaped(self._curves.reliability(as_times(t).ravel()), np.shape(t))
+
+    def unreliability(self, t: Any) -> Any:
+        return shaped(self._outcome(as_times(t).ravel(), 1e-8)[1], np.shape(t))
+
+    def _outcome(self, times: Array, tolerance: float) -> Array:
+        p, q, error = self._curves.outcome(times)
+        if (unsure := (error > tolerance * np.minimum(p, q) + LEAST) & (times > 0)).any():
+            raise InputError(
+                f"at time {times[unsure][0]:g} a chance is too small to be found accurately under "
+                "cold standby, or a copula given as a function; a named copula has more digits"
+            )
+        return np.array([p, q, error])
 
     def common_reliability(self, t: Any) -> Any:
         """The paper's G(t): independent components that all had it would give this reliability."""
-        return shaped(
-            common_reliability(self.signature, *self._outcome(as_times(t).ravel())), np.shape(t)
-        )
+        p, q, _ = self._curves.outcome(as_times(t).ravel())
+        return shaped(common_reliability(self.signature, p, q), np.shape(t))
 
     def __repr__(self) -> str:
         return f"<Policy at {self.at}: rank {self.rank}, MTTF {self.mttf:.9g}>"
@@ -63,7 +84,7 @@ class Policy:
 class Allocation(NamedTuple):
     policies: tuple[Policy, ...]  # best first
     dominates: bool  # whether the first is at least as reliable as every other, at all times
-    crossings: dict[tuple[Name, ...], tuple[float, ...]]  # when others' curves cross the first's
+    crossings: Crossings  # when others' curves cross the first's
 
 
 class _Spares:
@@ -105,22 +126,36 @@ class _Spares:
     def policy(self, places: Places, copula: Any) -> Policy:
         at = tuple(self.system.components[place] for place in places)
 
-        def independent(times: Array) -> Array:
+        copula = _copula_of(copula, at)
+        curves = self._independent(places) if copula is None else self._dependent(places, copula)
+        return Policy(at, lambda: self.with_spares(places), curves)
+
+    def _independent(self, places: Places) -> _Curves:
+        accuracy = min(5 * TOLERANCE * len(places), 5e-9) if self.standby else _ACCURACY
+        floor = 100 * NEGLIGIBLE * self.standby
+
+        def outcome(times: Array, refined: Any = True) -> Array:
             rows = [
                 self._chances(kind, places.count(i), times) for i, kind in enumerate(self.kinds)
             ]
-            return chances.outcome(evaluator_of(self.system).diagram(), *np.swapaxes(rows, 0, 1))
+            p, q = chances.outcome(evaluator_of(self.system).diagram(), *np.swapaxes(rows, 0, 1))
+            return np.array([p, q, accuracy * np.minimum(p, q) + floor])
 
-        def dependent(times: Array) -> Array:
-            p = [self._chances(kind, 0, times)[0] for kind in self.kinds]
-            works = joint(np.array(p + [self.spare.chances(times)[0]] * len(places)))
-            return np.array([works, 1 - works])
+        return _Curves(lambda times: outcome(times)[0], outcome)
 
-        if (copula := _copula_of(copula, at)) is not None:
-            checked = copulas.as_copula(copula, self.system.order + len(places))
-            joint = copulas.reliability_under(self.with_spares(places), checked)
-        return Policy(
-            at, lambda: self.with_spares(places), independent if copula is None else dependent
+    def _dependent(self, places: Places, copula: Any) -> _Curves:
+        laws = [*(self.laws[kind] for kind in self.kinds), *[self.spare] * len(places)]
+        checked = copulas.as_copula(copula, len(laws))
+        joint = copulas.Dependent(self.with_spares(places), checked, [*map(laws.index, laws)])
+
+        def own(times: Array) -> Array:
+            known = {law: law.chances(times) for law in set(laws)}
+            return np.swapaxes([known[law] for law in laws], 0, 1)
+
+        return _Curves(
+            lambda times: joint.reliability(own(times)[0]),
+            lambda times, refined=True: joint.outcome(own(times)[0], own(times)[1], refined),
+            len(joint.terms),
         )
 
 
@@ -135,28 +170,42 @@ def _copula_of(copula: Any, at: tuple[Name, ...]) -> Any:
     raise InputError(f"no copula is given for the policy {at}; None stands for independence")
 
 
-def _lead(best: Policy, other: Policy, times: Array) -> tuple[Array, Array]:
+def _lead(best: Array, other: Array) -> tuple[Array, Array]:
     """How much more reliable the best is, and the least difference that is not rounding."""
-    (p, q), (other_p, other_q) = best._outcome(times), other._outcome(times)
-    return np.where(p < 0.5, p - other_p, other_q - q), 1e-7 * np.minimum(p, q) + 1e-13
+    (p, q, error), (other_p, other_q, other_error) = best, other
+    noise = error + other_error + _ACCURACY * np.minimum(p, q) + LEAST
+    return np.where(p < 0.5, p - other_p, other_q - q), noise
 
 
-def _crossings(best: Policy, other: Policy, grid: Array) -> tuple[bool, tuple[float, ...]]:
-    """Whether the other is ever ahead, and when the lead changes hands."""
-    lead, noise = _lead(best, other, grid)
-    clear = np.flatnonzero(np.abs(lead) > noise)
-    changes = np.flatnonzero(np.diff(np.sign(lead[clear])))
-    times = [
-        scipy.optimize.brentq(
-            lambda t: _lead(best, other, np.array([t]))[0][0],
-            grid[a],
-            grid[b],
-            xtol=1e-300,
-            rtol=1e-10,
+def _crossing(best: Policy, other: Policy, early: float, late: float) -> float:
+    def lead(log_t: float) -> float:
+        outcomes = [policy._curves.outcome(np.exp([log_t])) for policy in (best, other)]
+        difference, noise = _lead(*outcomes)
+        return float(np.arcsinh(difference / noise / 1e9)[0])
+
+    return float(np.exp(scipy.optimize.brentq(lead, np.log(early), np.log(late), xtol=1e-11)))
+
+
+def _dominance(policies: list[Policy], grid: Array) -> tuple[bool, Crossings]:
+    """Whether the first is never behind, and when each lead changes hands."""
+    best, cost = policies[0], sum(policy._curves.cost for policy in policies)
+    refined = np.arange(len(grid)) % (1 + cost * len(grid) // _MOST_REFINED_TERMS) == 0
+    ours = best._curves.outcome(grid, refined)
+    dominates, crossings = True, {}
+    for other in policies[1:]:
+        lead, noise = _lead(ours, other._curves.outcome(grid, refined))
+        clear = np.flatnonzero(np.abs(lead) > noise)
+        dominates &= not (lead[clear] < 0).any()
+        if len(changes := np.flatnonzero(np.diff(np.sign(lead[clear])))):
+            brackets = zip(grid[clear[changes]], grid[clear[changes + 1]])
+            crossings[other.at] = tuple(_crossing(best, other, *ends) for ends in brackets)
+    unsure = refined & (ours[2] > 1e-3 * ours[:2].min(axis=0) + 1e-100)
+    if dominates and unsure.any():
+        note(
+            f"dominance is not judged before time {grid[unsure].max():.3g}, where a copula given "
+            "as a function cannot tell such small unreliabilities apart"
         )
-        for a, b in zip(clear[changes], clear[changes + 1])
-    ]
-    return bool((lead[clear] < 0).any()), tuple(times)
+    return dominates, crossings
 
 
 def allocate(
@@ -189,23 +238,25 @@ def allocate(
         for places in combinations_with_replacement(range(model.system.order), count)
     ]
     knots = integration.log_knots([*shared.laws, law], count + 1)
-    means = integration.mean_lifetime(
-        lambda t: np.array([p._outcome(t)[0] for p in policies]), knots
+    means = integration.raw_moment(
+        lambda t: np.array([policy._curves.reliability(t) for policy in policies]), knots
     )
-    scores = means
+    scores, asked = means, np.array([] if at is None else [amount(at, "the time")])
+    tie = _TIE
     if at is not None:  # the odds keep their digits at both ends
-        p, q = np.array(
-            [policy._outcome(np.array([amount(at, "the time")]))[:, 0] for policy in policies]
-        ).T
+        p, q, error = np.array([policy._outcome(asked, 1e-3)[:, 0] for policy in policies]).T
+        if at > 0 and min(p.max(), q.min()) < LEAST:
+            note(f"at time {at:g}, chances below {LEAST:g} cannot be told apart, and rank as ties")
         with np.errstate(all="ignore"):
             scores = p / q
+            tie = max(_TIE, 2 * np.fmin(error / np.minimum(p, q), 1e-3).max() * (at > 0))
     leader, rank = None, 0
     for place, k in enumerate(np.argsort(-scores, kind="stable"), 1):
-        if leader is None or not isclose(scores[k], leader, rel_tol=_TIE):
+        if leader is None or not isclose(scores[k], leader, rel_tol=tie):
             leader, rank = scores[k], place
         policies[k].rank, policies[k].mttf = rank, float(means[k])
     policies.sort(key=lambda policy: policy.rank)
-    grid = np.exp(integration.subdivided(knots, 24))
-    rivals = {other.at: _crossings(policies[0], other, grid) for other in policies[1:]}
-    crossings = {where: times for where, (_, times) in rivals.items() if times}
-    return Allocation(tuple(policies), not any(ahead for ahead, _ in rivals.values()), crossings)
+    earliest = integration.log_knots([*shared.laws, law], logits=integration.DEEP_LOGITS)[0]
+    log_grid = np.union1d(np.linspace(earliest, knots[0], 120), integration.subdivided(knots, 24))
+    grid = np.union1d(np.exp(log_grid), asked[asked > 0])
+    return Allocation(tuple(policies), *_dominance(policies, grid))

@@ -10,7 +10,8 @@ import numpy as np
 from gpusig.errors import InputError, located, shown
 from gpusig.formats.model_file import Section, amount
 from gpusig.formats.names import Name, as_name, listed
-from gpusig.lifetimes.laws import Law, as_law
+from gpusig.lifetimes.choice import as_law
+from gpusig.lifetimes.laws import Constant, Law
 from gpusig.structure.words import Array
 
 Groups = tuple[tuple[Name, ...], ...]
@@ -25,22 +26,23 @@ class ComponentType:
     fixed: tuple[float, float] | None = None  # the chances of working and of having failed
 
     def law(self) -> Law:
+        if self.fixed is not None:
+            return Constant(*self.fixed)
         if self.lifetime is None:
-            raise InputError(f"types.{self.name}.lifetime is missing, and this result needs it")
+            raise InputError(
+                f"types.{self.name}.lifetime is missing, and this result needs it; give it in "
+                "the model, or with --lifetime"
+            )
         return self.lifetime
 
     def chances(self, times: Array | None) -> Array:
         """Two rows, with a column for each time; or one column if there are no times."""
-        if self.fixed is not None:
-            return np.repeat(
-                np.array(self.fixed)[:, None], 1 if times is None else len(times), axis=1
-            )
         law = self.law()
-        if times is None:
+        if times is None and not isinstance(law, Constant):
             raise InputError(
                 f"types.{self.name} has a lifetime, so this result needs a time (--at)"
             )
-        return law.chances(times)
+        return law.chances(np.zeros(1) if times is None else times)
 
 
 def _fixed_chances(section: Section, key: str) -> tuple[float, float]:

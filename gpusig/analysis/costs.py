@@ -82,23 +82,29 @@ def cycle_cost(prices: Prices, failed: Array) -> Array:
     return (prices.replacement or 0) * (1 - failed) + (prices.penalty or 0) * failed
 
 
-def _costs(scenario: Scenario, prices: Prices, baseline: dict[str, float] | None) -> ScenarioCosts:
-    swap, costs, break_even, best_age = scenario.swap_cost, {}, {}, None
+def _losses(scenario: Scenario, prices: Prices) -> dict[str, float]:
+    """Expected by the horizon. They are kept apart from a swap cost, which could swamp them."""
+    losses = {}
     if prices.horizon is not None and prices.penalty is not None:
-        costs["fixed"] = swap + prices.penalty * float(
-            scenario.outcome(np.array([prices.horizon]))[1, 0]
-        )
+        losses["fixed"] = prices.penalty * float(scenario.outcome(np.array([prices.horizon]))[1, 0])
     if prices.horizon is not None and prices.downtime is not None:
         down = integration.area_until(
             lambda t: scenario.outcome(t)[1], scenario.knots, prices.horizon
         )
-        costs["downtime"] = swap + prices.downtime * down
+        losses["downtime"] = prices.downtime * down
+    return losses
+
+
+def _costs(
+    scenario: Scenario, prices: Prices, losses: dict[str, float], baseline: dict[str, float] | None
+) -> ScenarioCosts:
+    """`baseline` has the costs without swaps."""
+    swap, break_even, best_age = scenario.swap_cost, {}, None
+    costs = {criterion: swap + loss for criterion, loss in losses.items()}
     if baseline is not None:
-        break_even = {
-            criterion: baseline[criterion] - (cost - swap) for criterion, cost in costs.items()
-        }
+        break_even = {c: baseline[c] - loss for c, loss in losses.items()}
     if prices.penalty is not None:
-        costs["renewal"] = (prices.penalty + swap) / scenario.mttf
+        costs["renewal"] = float(np.divide(prices.penalty + swap, scenario.mttf))
         if baseline is not None:
             break_even["renewal"] = baseline["renewal"] * scenario.mttf - prices.penalty
     if prices.penalty is not None and prices.replacement is not None:
@@ -123,13 +129,12 @@ def report(scenarios: dict[str, Scenario], prices: Prices) -> CostReport:
         raise InputError("costs.penalty is missing, and planned replacement needs it")
     found: dict[str, ScenarioCosts] = {}
     with np.errstate(all="ignore"):
+        losses = {name: _losses(scenario, prices) for name, scenario in scenarios.items()}
         for name, scenario in scenarios.items():
-            found[name] = _costs(
-                scenario, prices, next((row.costs for row in found.values()), None)
-            )
-    criteria = next(iter(found.values())).costs
-    cheapest = {
-        c: min((row.costs[c], k, name) for k, (name, row) in enumerate(found.items()))[2]
-        for c in criteria
-    }
-    return CostReport(prices, found, cheapest)
+            baseline = next((row.costs for row in found.values()), None)
+            found[name] = _costs(scenario, prices, losses[name], baseline)
+
+    def cheapest(criterion: str) -> str:
+        return min(found, key=lambda n: (found[n].costs[criterion], losses[n].get(criterion, 0)))
+
+    return CostReport(prices, found, {c: cheapest(c) for c in next(iter(found.values())).costs})

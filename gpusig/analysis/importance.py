@@ -1,24 +1,26 @@
 """Importance measures. `p` and `q` have a row for each component and a column for each time."""
 
-import logging
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from gpusig import limits
 from gpusig.diagrams import chances, diagram
 from gpusig.errors import TooLargeError
-from gpusig.evaluation import Evaluator
+from gpusig.evaluation import Evaluator, Settings
+from gpusig.notes import note
 from gpusig.structure import circuit, tables
 from gpusig.structure.words import Array, used_bits
 from gpusig.system import System, evaluator_of, minimal_indices
 
 _MOST_CUTS = 2_000
 _SMALL = 20
+_LEAST = 1e-290
 
 
-def _cut_failures(system: System) -> Iterator[diagram.Diagram]:
-    """For each component, a structure that fails once a minimal cut that holds it has."""
+def _cut_failures(system: System, p: Array, q: Array) -> Iterator[Array]:
+    """For each component, the chance that a minimal cut that holds it has failed."""
     evaluator, order = evaluator_of(system), system.order
     try:
         cuts = minimal_indices(system, True, _MOST_CUTS) if order > _SMALL else None
@@ -27,20 +29,30 @@ def _cut_failures(system: System) -> Iterator[diagram.Diagram]:
             raise
         cuts = None
     for i in range(order):
-        if cuts is not None:
-            holding = circuit.from_sets([cut for cut in cuts if i in cut], order, cuts=True)
-            yield Evaluator(holding, evaluator.settings).diagram()
-        else:
+        if cuts is None:
             words = evaluator.table.words
             decided = tables.closed_downwards(tables.given(words, i, True) & ~words, order)
-            yield diagram.from_table(tables.Table(order, ~decided & used_bits(order)))
+            holding = diagram.from_table(tables.Table(order, ~decided & used_bits(order)))
+            yield chances.outcome(holding, p, q)[1]
+        else:
+            yield _any_failed([cut for cut in cuts if i in cut], evaluator.settings, p, q)
+
+
+def _any_failed(cuts: list[tuple[int, ...]], settings: Settings, p: Array, q: Array) -> Array:
+    used = sorted({i for cut in cuts for i in cut})
+    if len(cuts) < 2:
+        return len(cuts) * q[used].prod(axis=0)
+    place = {i: k for k, i in enumerate(used)}
+    renumbered = [tuple(place[i] for i in cut) for cut in cuts]
+    built = Evaluator(circuit.from_sets(renumbered, len(used), cuts=True), settings).diagram()
+    return chances.outcome(built, p[used], q[used])[1]
 
 
 def _fussell_vesely(system: System, p: Array, q: Array) -> Array:
     try:
-        return np.array([chances.outcome(cuts, p, q)[1] for cuts in _cut_failures(system)])
+        return np.array([*_cut_failures(system, p, q)])
     except TooLargeError as error:
-        logging.getLogger("gpusig").warning("Fussell-Vesely importance is left out: %s", error)
+        note(f"Fussell-Vesely importance is left out: {error}")
         return np.full(p.shape, np.nan)
 
 
@@ -48,25 +60,40 @@ def measures(system: System, p: Array, q: Array) -> dict[str, Array]:
     """A ratio is inf if only its divisor is zero, and nan if both are."""
     built = evaluator_of(system).diagram()
     failed = chances.outcome(built, p, q)[1]
-    given = chances.conditionals(built, p, q)
+    given, birnbaum = chances.conditionals(built, p, q), chances.birnbaum(built, p, q)
+    if ((failed < _LEAST) & (q > 0).all(axis=0)).any():
+        note(f"the unreliability is below {_LEAST:g}, so ratios to it are left out")
+        failed = np.where((failed < _LEAST) & (q > 0).all(axis=0), np.nan, failed)
     with np.errstate(all="ignore"):
         return {
-            "birnbaum": given.difference,
-            "criticality": given.difference * q / failed,
+            "birnbaum": birnbaum,
+            "criticality": birnbaum * (q / failed),
             "fussell_vesely": _fussell_vesely(system, p, q) / failed,
             "risk_achievement_worth": given.fails_if_failed / failed,
             "risk_reduction_worth": failed / given.fails_if_working,
         }
 
 
+def _change_in_birnbaum(
+    built: diagram.Diagram, i: int, p: Array, q: Array, _: Array
+) -> chances.Difference:
+    """Of each later component, as component i is repaired."""
+    p, q, found = p.copy(), q.copy(), []
+    for works in (0, 1):
+        p[i], q[i] = works, 1 - works
+        found.append(chances.conditionals(built, p, q))
+    before, after = found
+    return chances.Difference(
+        (after.gain - before.gain)[i + 1 :], (after.size + before.size)[i + 1 :]
+    )
+
+
 def joint(system: System, p: Array, q: Array) -> dict[tuple[int, int], Array]:
     built = evaluator_of(system).diagram()
-    found: dict[tuple[int, int], Array] = {}
-    for i in range(system.order - 1):
-        birnbaum = []
-        for works in (0, 1):
-            held_p, held_q = p.copy(), q.copy()
-            held_p[i], held_q[i] = works, 1 - works
-            birnbaum.append(chances.conditionals(built, held_p, held_q).difference)
-        found |= {(i, j): birnbaum[1][j] - birnbaum[0][j] for j in range(i + 1, system.order)}
-    return found
+    return {
+        (i, j): row
+        for i in range(system.order - 1)
+        for j, row in enumerate(
+            chances.in_enough_digits(partial(_change_in_birnbaum, built, i), p, q), i + 1
+        )
+    }

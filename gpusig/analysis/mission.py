@@ -22,7 +22,9 @@ from gpusig.formats import files, model_file
 from gpusig.formats.model_file import MODEL_KEYS, Section, amount
 from gpusig.formats.names import Name, in_order, listed
 from gpusig.lifetimes import integration
-from gpusig.lifetimes.laws import Law, as_law, as_times, shaped
+from gpusig.lifetimes.choice import as_law
+from gpusig.lifetimes.laws import Law, as_times, shaped
+from gpusig.notes import note
 from gpusig.structure.circuit import Builder
 from gpusig.structure.words import Array, Words
 from gpusig.system import System, evaluator_of
@@ -74,6 +76,8 @@ class Mission:
                 f"{len(self._names)} components are past a mission's limit of "
                 f"{limits.MISSION_COMPONENTS}"
             )
+        for kind in filter(lambda kind: kind.fixed, self._types):
+            note(f"types.{kind.name}: a mission does not use a fixed probability")
         self._kinds = component_types.type_numbers(self._types, self._names)
         self.swaps = component_types.read_swaps(model.get("swaps", ()), "swaps", self._types)
         self._groups = [[*map(self._names.index, group)] for group in self.swaps if len(group) > 1]
@@ -144,19 +148,20 @@ class Mission:
         )
 
     @cached_property
-    def _starts(self) -> list[tuple[Array, float]]:
-        """As each phase begins: the surviving states' weights, and the chance of having failed."""
+    def _starts(self) -> list[tuple[Array, float, float]]:
+        """As each phase begins: the survivors' weights, and the chances of failing by and at it."""
         weights, failed, starts = np.zeros(1 << len(self._names)), 0.0, []
         weights[-1] = 1
         for k, rules in enumerate(self._rules):
             weights = rules.started(weights)
-            starts.append((weights * rules.works, failed + weights[~rules.works].sum()))
+            jump = float(weights[~rules.works].sum())
+            starts.append((weights * rules.works, failed + jump, jump))
             weights = self._aged(k, starts[-1][0], self._times[k + 1])
             weights, failed = weights * rules.works, starts[-1][1] + weights[~rules.works].sum()
         return starts
 
     def _outcome(self, phase: int, time: float) -> tuple[float, float]:
-        start, failed = self._starts[phase]
+        start, failed, _ = self._starts[phase]
         weights, works = self._aged(phase, start, time), self._rules[phase].works
         return min(float(weights.sum(where=works)), 1), min(
             float(failed + weights.sum(where=~works)), 1
@@ -236,3 +241,8 @@ def has_prices(mission: Mission, key: str) -> bool:
 
 def has_lifetimes(mission: Mission) -> bool:
     return all(all(laws) for laws in mission._laws)
+
+
+def jumps_of(mission: Mission) -> list[float]:
+    """The chance of failing at the start of each phase."""
+    return [jump for _, _, jump in mission._starts]

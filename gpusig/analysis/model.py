@@ -5,26 +5,36 @@ from collections.abc import Iterable, Mapping
 from copy import copy
 from fractions import Fraction
 from functools import cached_property
-from math import comb
+from math import inf, isclose, prod
 from typing import Any
 
 import numpy as np
+from scipy.special import xlogy
 
+from gpusig import limits
 from gpusig.analysis import component_types, costs, importance
 from gpusig.analysis.component_types import ComponentType, Groups
-from gpusig.errors import InputError, located
+from gpusig.diagrams import chances
+from gpusig.diagrams.diagram import Diagram
+from gpusig.errors import InputError, TooLargeError, located
 from gpusig.evaluation import states_by_type
 from gpusig.formats import files, model_file
 from gpusig.formats.model_file import MODEL_KEYS, Section
 from gpusig.formats.names import Name
 from gpusig.lifetimes import integration
-from gpusig.lifetimes.laws import as_law, as_times, shaped
+from gpusig.lifetimes.choice import STANDARD, as_law
+from gpusig.lifetimes.curves import CurveLifetime
+from gpusig.lifetimes.identical import Lifetime
+from gpusig.lifetimes.laws import as_times, shaped
+from gpusig.notes import note
+from gpusig.signatures.moments import log_binomials
 from gpusig.structure import tables
 from gpusig.structure.words import Array
 from gpusig.system import System, SystemLike, as_system, evaluator_of, place_of
 from gpusig.threads import spans
 
 NO_SWAPS, OWN_SWAPS = "none", "swaps"
+_SMALL_SIGNATURE = 20_000
 
 
 class Model:
@@ -70,7 +80,7 @@ class Model:
 
     def _changed(self, **attributes: Any) -> "Model":
         other = copy(self)
-        for name in ("swapped_system", "_shares", "_knots", "mttf"):
+        for name in ("swapped_system", "_shares", "_diagram", "_knots", "_life"):
             vars(other).pop(name, None)
         vars(other).update(attributes)
         return other
@@ -142,21 +152,52 @@ class Model:
         states = states_by_type(counts.shape)
         return dict(zip(np.ndindex(counts.shape), map(Fraction, counts.flat, states.flat)))
 
+    @cached_property
+    def _diagram(self) -> Diagram | None:
+        """None where the survival signature is the cheaper way to a probability."""
+        evaluator = evaluator_of(self.swapped_system)
+        if signature_size(self) > limits.SURVIVAL_CELLS:
+            return evaluator.diagram()
+        at_hand = "_shares" in vars(self) and signature_size(self) < _SMALL_SIGNATURE
+        if at_hand or evaluator.settings.method == "states":
+            return None
+        try:
+            return evaluator.affordable_diagram()
+        except TooLargeError:
+            return None
+
     def _outcome(self, times: Array | None) -> Array:
         """Two rows: reliability and unreliability. Neither is found by subtraction."""
-        chances = [kind.chances(times) for kind in self._types]
+        by_type = np.array([kind.chances(times) for kind in self._types])
+        if self._diagram is not None:
+            return np.minimum(chances.outcome(self._diagram, *self._by_component(by_type)), 1)
         shares = self._shares[1]
-        result = np.empty_like(chances[0])
+        result = np.empty_like(by_type[0])
         for span in spans(result.shape[1], (1 << 22) // shares.size):
             factors = [
                 _binomial_chances(len(k.components), *c[:, span])
-                for k, c in zip(self._types, chances)
+                for k, c in zip(self._types, by_type)
             ]
             values = shares @ factors[-1]
             for factor in factors[-2::-1]:
                 values = (values * factor).sum(axis=-2)
             result[:, span] = values
         return np.minimum(result, 1)
+
+    def _densities(self, times: Array) -> Array:
+        laws = [kind.law() for kind in self._types]
+        with np.errstate(all="ignore"):
+            own = np.nan_to_num(np.exp([[law.log_density(times)] for law in laws]), posinf=inf)
+        sudden = np.isinf(own).any(axis=(0, 1))
+        (weights,) = self._by_component(np.where(sudden, 0, own))
+        diagram = evaluator_of(self.swapped_system).diagram()
+        p, q = self._component_chances(times)
+        result = chances.failure_density(diagram, p, q, weights)
+        for k in np.flatnonzero(sudden):  # infinity times zero: take the limit from above
+            offsets = times[k] * np.array([1e-10, 1e-14]) if times[k] else np.array([1e-60, 1e-80])
+            near, nearer = self._densities(times[k] + offsets)
+            result[k] = near if isclose(near, nearer, rel_tol=1e-3) else inf if nearer > near else 0
+        return result
 
     def _at(self, t: Any, row: int) -> Any:
         times = None if t is None else as_times(t)
@@ -174,16 +215,37 @@ class Model:
         return integration.log_knots([kind.law() for kind in self._types])
 
     @cached_property
+    def _life(self) -> CurveLifetime:
+        if all(kind.fixed for kind in self._types):
+            raise InputError("this result needs a lifetime, but every type has a fixed probability")
+        return CurveLifetime(self._outcome, self._densities, self._knots)
+
+    @property
     def mttf(self) -> float:
-        return float(integration.mean_lifetime(self.reliability, self._knots))
+        """The mean lifetime. A type with a fixed probability fails at once, or never."""
+        return self._life.mean
+
+    @property
+    def variance(self) -> float:
+        """Of the lifetime; inf where it diverges."""
+        return self._life.variance
+
+    def hazard(self, t: Any) -> Any:
+        """The rate of failure at time t, given survival until then."""
+        return self._life.hazard(t)
+
+    def quantile(self, probability: Any) -> Any:
+        """The time by which the system has failed with this probability."""
+        return self._life.quantile(probability)
+
+    def _by_component(self, by_type: Array) -> Array:
+        """From [type, quantity, time] to [quantity, component, time]."""
+        kinds = component_types.type_numbers(self._types, self.system.components)
+        return by_type[kinds].swapaxes(0, 1)
 
     def _component_chances(self, t: Any) -> Array:
-        """[(working, failed), component, time]."""
         times = None if t is None else as_times(t).ravel()
-        by_type = np.array([kind.chances(times) for kind in self._types])
-        return by_type[component_types.type_numbers(self._types, self.system.components)].swapaxes(
-            0, 1
-        )
+        return self._by_component(np.array([kind.chances(times) for kind in self._types]))
 
     def importance(self, t: Any = None) -> dict[str, dict[Name, Any]]:
         """Each measure, for each component; docs/models.md defines them."""
@@ -213,6 +275,10 @@ class Model:
         """Each scenario's costs. The arguments override the model's own."""
         changes = dict(zip(costs.Prices._fields, (penalty, downtime, horizon, replacement, swap)))
         prices = _read_prices(Section({"costs": changes}, "", MODEL_KEYS), self._prices)
+        if swap and OWN_SWAPS not in self._priced_scenarios(0):
+            note(
+                "the swap cost is not used: it is for swaps of the model's own, outside a scenario"
+            )
         scenarios = {
             name: costs.Scenario(model._outcome, model._knots, model.mttf, cost)
             for name, (model, cost) in self._priced_scenarios(prices.swap or 0.0).items()
@@ -228,11 +294,24 @@ def _read_prices(model: Section, defaults: costs.Prices | None = None) -> costs.
 
 def _binomial_chances(count: int, p: Array, q: Array) -> Array:
     working = np.arange(count + 1)[:, None]
-    return (
-        np.array([[float(comb(count, k))] for k in range(count + 1)])
-        * p**working
-        * q ** (count - working)
-    )
+    return np.exp(log_binomials(count)[:, None] + xlogy(working, p) + xlogy(count - working, q))
+
+
+def signature_size(model: Model) -> int:
+    return prod(len(kind.components) + 1 for kind in model._types)
+
+
+def lifetime_of(source: str, law: str | None) -> Lifetime | CurveLifetime:
+    """Of an operand; or of a model file, with its own laws and swaps."""
+    if not _is_model_file(source):
+        return Lifetime(source, law or STANDARD)
+    model = Model.load(source)
+    has_own = [bool(kind.lifetime or kind.fixed) for kind in model._types]
+    if law and all(has_own):
+        note(f"{source}: --lifetime stands in place of the model's own laws")
+    elif any(has_own):
+        return as_model(model, law)._life
+    return Lifetime(model.swapped_system, law or STANDARD)
 
 
 def types_of(model: Model) -> tuple[ComponentType, ...]:

@@ -30,6 +30,7 @@ class Evaluated(NamedTuple):
     places: Array  # of each system's counts among the rows of `path_counts`, taken end to end
     path_counts: list[Array]  # each of one order
     errors: list[tuple[int, str]]
+    notes: dict[str, int]
 
     def by_system(self, values: Callable[[Array], Iterable], dtype: type) -> Array:
         """Work something out once for each signature, and give it to each system."""
@@ -53,12 +54,17 @@ class _Counted(NamedTuple):
     coherent: Array
 
 
+Piece = tuple[Array, _Counted | str]  # some rows, with their counts or their fault
+
+
+def _count_type(order: int) -> type:
+    return np.int64 if order <= _MACHINE_ORDER else object
+
+
 def _count_piece(worker: Worker, name: str | None, piece: Programs | System) -> _Counted | str:
     if isinstance(piece, System):
         try:
-            counts = np.array(
-                [piece.path_counts], np.int64 if piece.order <= _MACHINE_ORDER else object
-            )
+            counts: Array = np.array([piece.path_counts], _count_type(piece.order))
             return _Counted(counts, np.zeros(1, np.intp), np.array([piece.coherent]))
         except InputError as error:
             return str(error)
@@ -86,12 +92,33 @@ def _cut(read: Read, most_work: float) -> list[list[tuple[Array, Programs | Syst
     return units + [[(np.array([row]), system)] for row, system in read.alone]
 
 
-def _assembled(read: Read, pieces: Iterable[tuple[Array, _Counted | str]]) -> Evaluated:
-    places, coherent = np.full(len(read.lines), -1), np.zeros(len(read.lines), bool)
-    path_counts, signatures, errors = [], 0, dict(read.errors)
+def _at_stated_orders(read: Read, pieces: Iterable[Piece]) -> Iterator[Piece]:
+    """A stated order adds irrelevant components to a system that names fewer."""
+    stated = np.zeros(len(read.lines), np.int64)
+    stated[list(read.orders)] = list(read.orders.values())
+    stated[list(read.errors)] = -1
     for rows, counted in pieces:
         if isinstance(counted, str):
-            errors[int(rows[0])] = counted
+            yield rows, counted
+            continue
+        own = counted.path_counts.shape[1] - 1
+        for order in set(stated[rows].tolist()) - {-1}:
+            chosen = stated[rows] == order
+            if 0 < order < own:
+                yield rows[chosen], f"it has {own} components, but its order is given as {order}"
+                continue
+            used, places = np.unique(counted.places[chosen], return_inverse=True)
+            counts: Array = counted.path_counts[used].astype(_count_type(max(order, own)))
+            coherent = counted.coherent[chosen] & (order <= own)
+            yield rows[chosen], _Counted(columns.with_irrelevant(counts, order), places, coherent)
+
+
+def _assembled(read: Read, pieces: Iterable[Piece]) -> Evaluated:
+    places, coherent = np.full(len(read.lines), -1), np.zeros(len(read.lines), bool)
+    path_counts, signatures, errors = [], 0, dict(read.errors)
+    for rows, counted in _at_stated_orders(read, pieces) if read.orders else pieces:
+        if isinstance(counted, str):
+            errors |= dict.fromkeys(rows.tolist(), counted)
         else:
             places[rows], coherent[rows] = counted.places + signatures, counted.coherent
             path_counts.append(counted.path_counts)
@@ -99,7 +126,9 @@ def _assembled(read: Read, pieces: Iterable[tuple[Array, _Counted | str]]) -> Ev
     good = np.flatnonzero(places >= 0)
     names = read.names and [read.names[row] for row in good.tolist()]
     bad = [(int(read.lines[row]), errors[row]) for row in sorted(errors)]
-    return Evaluated(read.lines[good], names, coherent[good], places[good], path_counts, bad)
+    return Evaluated(
+        read.lines[good], names, coherent[good], places[good], path_counts, bad, read.notes
+    )
 
 
 def count_blocks(
@@ -120,7 +149,7 @@ def count_blocks(
                 waiting.append((read, [rows for rows, _ in unit], unit is cut[-1]))
                 yield _Unit(name, [piece for _, piece in unit])
 
-    pieces: list[tuple[Array, _Counted | str]] = []
+    pieces: list[Piece] = []
     for results in pool.map(_count_unit, units()):
         read, rows, is_last = waiting.popleft()
         pieces += zip(rows, results)

@@ -1,7 +1,7 @@
 """`evaluate`: many systems of one order to arrays of counts, for analysis code."""
 
-from collections.abc import Iterable, Iterator
-from functools import cached_property
+from collections.abc import Iterable
+from functools import cached_property, partial
 from numbers import Integral
 from typing import Any
 
@@ -13,9 +13,12 @@ from gpusig.backends.programs import MOST_ORDER, SETS, Programs, traffic
 from gpusig.batches import masks, sources
 from gpusig.batches.pipeline import Resources, evaluated_blocks
 from gpusig.batches.reading import Rules
-from gpusig.batches.sources import Entry
 from gpusig.errors import InputError, shown, whole_number
+from gpusig.formats import records
+from gpusig.formats.labels import CUTS
 from gpusig.formats.names import listed
+from gpusig.formats.records import Record
+from gpusig.notes import note
 from gpusig.signatures import columns
 from gpusig.structure.words import Array, members
 from gpusig.system import System
@@ -97,7 +100,8 @@ def evaluate(
         return _of_device_masks(masks.device_array(systems, backend), order, bool(cuts))
     if isinstance(systems, np.ndarray) and systems.ndim < 3 and systems.dtype.kind in "biufc":
         return _of_masks(systems, order, bool(cuts), Resources(backend, threads))
-    if isinstance(systems, str | bytes | dict) or not isinstance(systems, Iterable):
+    by_headings = isinstance(systems, dict) or hasattr(systems, "columns")
+    if by_headings or isinstance(systems, str | bytes) or not isinstance(systems, Iterable):
         raise InputError(
             f"systems must be an array of masks or a list of systems, not {shown(systems)}"
         )
@@ -133,33 +137,30 @@ def _of_device_masks(array: Any, order: int | None, cuts: bool) -> Evaluation:
     return Evaluation(cut_counts, coherent)
 
 
-def _entry(value: Any, order: int | None, cuts: bool) -> Entry:
+def _record(value: Any, order: int | None, cuts: bool) -> Record:
     if isinstance(value, System):
         if cuts:
             raise InputError("cuts=True is for sets, but this is a System")
-        return value
+        return Record("", (value,))
     if not isinstance(value, str):
         value = [listed(names, "a set") for names in listed(value, "a system")]
         numbers = (name for names in value for name in names if isinstance(name, Integral))
         if order and (last := max(map(int, numbers), default=0)) > order:
             raise InputError(f"it has component {last}, but the order is {order}")
-    return sources.as_cuts(value if isinstance(value, str) else sources.lists_text(value), cuts)
+        value = records.lists_text(value)
+    return Record("", (records.declared(value, CUTS if cuts else None),))
 
 
 def _of_objects(
     values: Iterable[Any], order: int | None, cuts: bool, resources: Resources
 ) -> Evaluation:
-    def entries() -> Iterator[tuple[int, str, Entry]]:
-        for row, value in enumerate(values):
-            try:
-                yield row, "", _entry(value, order, cuts)
-            except InputError as error:
-                yield row, "", error
-
+    blocks = sources.in_blocks(enumerate(values), partial(_record, order=order, cuts=cuts))
     common, counts, coherent = order, [], []
-    for part in evaluated_blocks(sources.in_blocks(entries()), Rules(), resources):
+    for part in evaluated_blocks(blocks, Rules(), resources):
         for row, message in part.errors:
             raise InputError(f"system {row}: {message}")
+        for message, row in part.notes.items():
+            note(f"system {row}, and any like it: {message}")
         orders = part.orders
         common = common or int(orders[0])
         wrong = orders > common if order else orders != common

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusig import limits
+from gpusig import limits, notes
 from gpusig.backends import choice
 from gpusig.backends.programs import GATES, GRAPH, Programs
 from gpusig.batches import sources
@@ -16,6 +16,7 @@ from gpusig.batches.sources import Block, Entry
 from gpusig.errors import InputError
 from gpusig.formats import graph6
 from gpusig.formats.graph6 import Terminals
+from gpusig.formats.records import Record
 from gpusig.formats.text import parse_text
 from gpusig.structure.words import Array
 from gpusig.system import System, evaluator_of
@@ -40,6 +41,8 @@ class Read:
     groups: list[Group] = field(default_factory=list)
     alone: list[tuple[int, System]] = field(default_factory=list)  # too large for the kernels
     errors: dict[int, str] = field(default_factory=dict)
+    orders: dict[int, int] = field(default_factory=dict)  # where they are stated
+    notes: dict[str, int] = field(default_factory=dict)  # each with the first line that has it
 
 
 def read_block(block: Block, rules: Rules) -> Read:
@@ -47,6 +50,7 @@ def read_block(block: Block, rules: Rules) -> Read:
         block = sources.entries_of(block)
     text = block.text or "".join([_as_line(entry) + "\n" for entry in block.entries])
     read = Read(block.line_numbers(), block.names if any(block.names) else None, block.scale)
+    read.orders, read.notes = block.orders, dict(block.notes)
     groups = _scan(text, len(read.lines), block.scale, rules.terminals) if text else []
     read.groups = [group for group in groups if not _better_by_diagram(group.programs, rules)]
     left = np.ones(len(read.lines), bool)
@@ -60,7 +64,14 @@ def read_block(block: Block, rules: Rules) -> Read:
         if rules.terminals:
             _name_graphs(read, entries, rows)
         _parse(read, {row: entries[row] for row in rows}, rules)
+    for row, order in read.orders.items():
+        if order > rules.most_order:
+            read.errors[row] = _past_the_format(order, rules)
     return read
+
+
+def _past_the_format(order: int, rules: Rules) -> str:
+    return f"order {order} is past this output format's limit of {rules.most_order}; write .jsonl"
 
 
 def _as_line(entry: Entry) -> str:
@@ -108,6 +119,13 @@ def _system_of(entry: Entry, terminals: Terminals | None) -> System:
         raise entry
     if isinstance(entry, System):
         return entry
+    if isinstance(entry, Record):
+        first, *others = (_system_of(each, terminals) for each in entry.systems)
+        if any(other.path_counts != first.path_counts for other in others):
+            raise InputError(
+                "it gives its system twice, and the two differ; keep one, or head the other 'name'"
+            )
+        return first
     if terminals and (graph := _graph_in(entry)):
         try:
             return System(*graph6.described_by_graph(graph, terminals))
@@ -130,15 +148,15 @@ def _parse(read: Read, entries: dict[int, Entry], rules: Rules) -> None:
     alike: dict[tuple[int, int, bool], dict[int, object]] = defaultdict(dict)
     for row, entry in entries.items():
         try:
-            system = _system_of(entry, rules.terminals)
+            with notes.collected() as found:
+                system = _system_of(entry, rules.terminals)
             if system.order > rules.most_order:
-                raise InputError(
-                    f"order {system.order} is past this output format's limit of "
-                    f"{rules.most_order}; write .jsonl"
-                )
+                raise InputError(_past_the_format(system.order, rules))
         except InputError as error:
             read.errors[row] = str(error)
             continue
+        for message in found:
+            read.notes.setdefault(message, int(read.lines[row]))
         program = program_of(evaluator_of(system).structure)
         single = program and Programs.of_lists(program.kind, system.order, [program.code])
         if program and single and not _better_by_diagram(single, rules):

@@ -1,43 +1,30 @@
 """A batch's input, cut into blocks: lines, JSON Lines, CSV, or Python objects."""
 
-import csv
-import io
-import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
-from itertools import chain, islice
+from itertools import chain
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from gpusig import limits
-from gpusig.errors import InputError, shown
-from gpusig.formats import files
-from gpusig.formats.names import as_name, listed, sets_text
+from gpusig import notes
+from gpusig.errors import InputError
+from gpusig.formats import files, records, spreadsheets
+from gpusig.formats.records import Record
 from gpusig.structure.words import Array
 from gpusig.system import System
 
-_SYSTEM_KEYS = (
-    "system",
-    "structure",
-    "formula",
-    "minimal_paths",
-    "paths",
-    "path_sets",
-    "minimal_cuts",
-    "cuts",
-    "cut_sets",
+_JSON_LINE = re.compile(records.JSON_OBJECT.pattern + r'|\s*"[^"]*(?:\\"[^"]*)*"\s*$')
+_NUMBER, _TEXT = r"(?:[1-9][0-9]*+|0)", r'"([^"\\\x00-\x1f]*+)"'
+# Most JSON Lines are just this, and need no decoding.
+_PLAIN_RECORD = re.compile(
+    rf'\{{(?:"name": ?{_TEXT}, ?)?(?:"system": ?{_TEXT}|'
+    rf'"(paths|cuts|system)": ?(\[\[{_NUMBER}(?:(?:, ?|\], ?\[){_NUMBER})*+\]\]))\}}'
 )
-_NAME_KEYS = ("name", "id", "label", "number")
-_JSON_LINE = re.compile(r'\s*(?:\{\s*"[^"]*"\s*:|"[^"]*(?:\\"[^"]*)*"\s*$)')
-_PLAIN_LISTS = re.compile(r"\[\[(?:(?:[0-9]++|'\w++')(?:, |\], \[|\]\]$))++")
-_HEADER_SEARCH = 50
 _ROWS_PER_BLOCK = 8192
 
-
-Entry = str | System | InputError
+Entry = str | System | Record | InputError  # a Record, only if it gives its system twice
 
 
 @dataclass
@@ -50,6 +37,8 @@ class Block:
     lines: list[int] = field(default_factory=list)
     names: list[str] = field(default_factory=list)
     entries: list[Entry] = field(default_factory=list)
+    orders: dict[int, int] = field(default_factory=dict)  # by row, where they are stated
+    notes: dict[str, int] = field(default_factory=dict)  # each with the first line that has it
     scale: float = 1  # how many times this block the whole input is likely to be
 
     def add(self, line: int, name: str, entry: Entry) -> None:
@@ -57,46 +46,33 @@ class Block:
         self.names.append(name)
         self.entries.append(entry)
 
+    def read(self, line: int, reader: Callable[[Any], Record], given: Any) -> None:
+        try:
+            with notes.collected() as found:
+                record = reader(given)
+        except InputError as error:
+            return self.add(line, "", error)
+        for message in found:
+            self.notes.setdefault(message, line)
+        if record.order:
+            self.orders[len(self.lines)] = record.order
+        self.add(line, record.name, record if record.systems[1:] else record.systems[0])
+
     def line_numbers(self) -> Array:
         if self.text:
             return np.arange(self.first_line, self.first_line + self.line_count)
         return np.array(self.lines, np.int64)
 
 
-@lru_cache(maxsize=256, typed=True)
-def _key(heading: object) -> str:
-    return re.sub(r"[\s-]+", "_", str(heading).strip().strip("\"'#").strip().lower())
-
-
-def lists_text(sets: Any) -> str:
-    if type(sets) is list and _PLAIN_LISTS.fullmatch(text := repr(sets)):
-        return text
-    rows = [listed(members, "a set") for members in listed(sets, "a system")]
-    return sets_text([*map(as_name, row)] for row in rows) or "[]"
-
-
-def named_entry(value: Any) -> tuple[str, str | System]:
+def _record(value: Any) -> Record:
     """From a record with a system and perhaps a name, or from a bare system."""
-    name, cuts = "", False
-    if isinstance(value, dict):
-        record = {_key(key): entry for key, entry in value.items() if entry is not None}
-        key = next((key for key in _SYSTEM_KEYS if key in record), None)
-        if key is None:
-            raise InputError(
-                f"the record has no key 'system', 'paths' or 'cuts': {shown(list(value))}"
-            )
-        name, value, cuts = (
-            str(next((record[k] for k in _NAME_KEYS if k in record), "")),
-            record[key],
-            "cut" in key,
-        )
-    if isinstance(value, System):
-        return name, value
-    return name, as_cuts(value if isinstance(value, str) else lists_text(value), cuts)
+    if isinstance(value, Mapping):
+        return records.from_mapping(value)
+    return Record("", (value if isinstance(value, str | System) else records.lists_text(value),))
 
 
-def as_cuts(text: str, cuts: bool) -> str:
-    return f"cuts: {text}" if cuts and not text.lower().lstrip().startswith("cut") else text
+def _json_record(line: str) -> Record:
+    return _record(records.parse_json(line))
 
 
 def is_blank(line: str) -> bool:
@@ -108,29 +84,21 @@ def entries_of(block: Block) -> Block:
     """Pick the entries out of raw lines, of which any may be JSON."""
     result = Block(scale=block.scale)
     for number, line in enumerate(block.text.split("\n"), block.first_line):
-        if is_blank(line):
-            continue
-        try:
-            if _JSON_LINE.match(line):
-                result.add(number, *named_entry(json.loads(line)))
-            else:
-                result.add(number, "", line)
-        except InputError as error:
-            result.add(number, "", error)
-        except (ValueError, RecursionError) as error:
-            result.add(
-                number,
-                "",
-                InputError(f"not valid JSON: {getattr(error, 'msg', 'it is too long or deep')}"),
-            )
+        if plain := _PLAIN_RECORD.fullmatch(line):
+            name, text, kind, sets = plain.groups("")
+            result.add(number, name.strip(), "cuts: " + sets if kind == "cuts" else text or sets)
+        elif _JSON_LINE.match(line):
+            result.read(number, _json_record, line)
+        elif not is_blank(line):
+            result.add(number, "", line)
     return result
 
 
-def in_blocks(rows: Iterator[tuple[int, str, Entry]]) -> Iterator[Block]:
+def in_blocks(rows: Iterable[tuple[int, Any]], reader: Callable[[Any], Record]) -> Iterator[Block]:
     block, size = Block(), 0
-    for row in rows:
-        block.add(*row)
-        size += len(row[2]) if isinstance(row[2], str) else 0
+    for line, given in rows:
+        block.read(line, reader, given)
+        size += len(last) if isinstance(last := block.entries[-1], str) else 0
         if len(block.lines) == _ROWS_PER_BLOCK or size > 1 << 20:
             yield block
             block, size = Block(), 0
@@ -138,106 +106,51 @@ def in_blocks(rows: Iterator[tuple[int, str, Entry]]) -> Iterator[Block]:
         yield block
 
 
-def object_blocks(values: Iterable[Any]) -> Iterator[Block]:
-    def rows() -> Iterator[tuple[int, str, Entry]]:
-        for number, value in enumerate(values, 1):
-            try:
-                if not (isinstance(value, str) and is_blank(value)):
-                    yield number, *named_entry(value)
-            except InputError as error:
-                yield number, "", error
-
-    return in_blocks(rows())
+def object_blocks(values: Any) -> Iterator[Block]:
+    if hasattr(values, "columns") and hasattr(values, "itertuples"):
+        return _frame_blocks(values)
+    if isinstance(values, Mapping):
+        raise InputError("a batch is a list of systems or records, not one dict; put it in a list")
+    rows = enumerate(values, 1)
+    return in_blocks(((k, v) for k, v in rows if not (isinstance(v, str) and is_blank(v))), _record)
 
 
-def _find_header(lines: list[str], is_csv: bool) -> tuple[int, str, list[str]] | None:
-    for number, line in enumerate(lines):
-        if re.search(r"[{}\[\]&]", line) or line.lstrip().startswith("# "):
-            continue
-        found = []
-        for delimiter in ",;\t" + "|" * is_csv:
-            keys = [
-                *map(
-                    _key,
-                    next(
-                        csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True), []
-                    ),
-                )
-            ]
-            if set(keys) & set(_SYSTEM_KEYS):
-                found.append((len(keys), delimiter, keys))
-        if found:
-            _, delimiter, keys = max(found, key=lambda option: option[0])
-            # A title that is just such a word gives way to a fuller header below it.
-            below = _find_header(lines[number + 1 :], is_csv) if sum(map(bool, keys)) == 1 else None
-            return (number + 1 + below[0], *below[1:]) if below else (number, delimiter, keys)
-    return None
+def _frame_blocks(frame: Any) -> Iterator[Block]:
+    if frame.index.name is not None:
+        frame = frame.reset_index()
+    layout = records.Layout([*map(str, frame.columns)])
+    if not layout.kinds:
+        raise InputError("the data frame has no column named 'system', 'paths' or 'cuts'")
+    cells = frame.astype(object).where(frame.notna(), None)
+    return in_blocks(enumerate(cells.itertuples(index=False, name=None), 1), layout.record)
 
 
-def _csv_rows(
-    lines: Iterator[str], header: int, delimiter: str, keys: list[str]
-) -> Iterator[tuple[int, str, str | InputError]]:
-    key = next(key for key in _SYSTEM_KEYS if key in keys)
-    column, name_column = (
-        keys.index(key),
-        next((keys.index(k) for k in _NAME_KEYS if k in keys), None),
-    )
-    if keys.count(key) > 1:
-        raise InputError(f"line {header + 1}: two columns are named '{key}'")
-    csv.field_size_limit(max(csv.field_size_limit(), limits.TEXT_CHARACTERS))
-    raw: list[str] = []
-
-    def noted() -> Iterator[str]:
-        for line in islice(lines, header + 1, None):
-            comment = (
-                not raw and line.startswith("#") and (line[1:2].isspace() or delimiter not in line)
-            )
-            raw.append(line)
-            yield "\n" if comment else line
-
-    reader, number = csv.reader(noted(), delimiter=delimiter, skipinitialspace=True), header + 2
-    try:
-        for cells in reader:
-            if any(cell.strip() for cell in cells):
-                name = (
-                    cells[name_column].strip()
-                    if name_column is not None and name_column < len(cells)
-                    else ""
-                )
-                entry: str | InputError
-                if any(cells[len(keys) :]) and column < len(keys) - 1:
-                    entry = InputError(
-                        f"it has {len(cells)} cells for {len(keys)} columns; put the "
-                        "system in quotes"
-                    )
-                else:  # a last column may hold unquoted commas
-                    rest = cells[column:] if column == len(keys) - 1 else cells[column : column + 1]
-                    entry = as_cuts(delimiter.join(rest).strip().rstrip(delimiter), "cut" in key)
-                yield number, name, entry
-            number += len(raw)
-            raw.clear()
-    except csv.Error as error:
-        raise InputError(f"line {number}: not valid CSV: {error}") from None
+def _sheet_blocks(sheet: spreadsheets.Sheet, texts: Iterator[str]) -> Iterator[Block]:
+    block = Block()
+    for line, cells in sheet.rows(texts):
+        if plain := sheet.plain_row(cells):
+            block.add(line, *plain)
+        elif any(map(str.strip, cells)):
+            block.read(line, sheet.record, cells)
+        if len(block.lines) == _ROWS_PER_BLOCK:
+            yield block
+            block = Block()
+    if block.lines:
+        yield block
 
 
 def stream_blocks(stream: BinaryIO, name: str) -> Iterator[Block]:
     texts = files.text_blocks(stream, name)
     first = next(texts, "")
     texts = chain([first], texts)
-    is_csv = name.lower().endswith((".csv", ".tsv"))
-    if header := _find_header(first.split("\n", _HEADER_SEARCH)[:-1], is_csv):
-        yield from in_blocks(_csv_rows(chain.from_iterable(map(io.StringIO, texts)), *header))
-    elif is_csv and first.strip():
-        raise InputError(
-            f"{name} has no header with a column named 'system' in its first {_HEADER_SEARCH} lines"
-        )
+    if sheet := spreadsheets.find_sheet(first, name):
+        yield from _sheet_blocks(sheet, texts)
     elif re.match(r'\s*\[\s*\{\s*"[^"]*"\s*:', first):
         raise InputError(f"{name} is one JSON array; give JSON Lines, with one record a line")
     else:
         line = 1
         for text in texts:
-            count = np.count_nonzero(
-                np.frombuffer(text.encode(errors="replace"), np.uint8) == ord("\n")
-            )
-            yield Block(text, line, int(count))
-            line += int(count)
+            data = np.frombuffer(text.encode(errors="replace"), np.uint8)
+            count = int(np.count_nonzero(data == ord("\n")))
+            yield Block(text, line, count)
+            line += count

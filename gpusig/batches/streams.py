@@ -20,6 +20,7 @@ from gpusig.catalogue.batch_results import BatchResult
 from gpusig.errors import InputError
 from gpusig.formats.files import FilePath, open_input
 from gpusig.formats.graph6 import read_terminals
+from gpusig.notes import note
 from gpusig.signatures.signature import Signature
 from gpusig.storage.targets import checked_target, new_file
 from gpusig.threads import Progress, no_progress
@@ -58,6 +59,7 @@ def _evaluated(
             else sources.object_blocks(cast(Iterable, source))
         )
         seen = done = skipped = 0
+        place, said = f"{name}, " * bool(name), set[str]()
 
         def share_read() -> float:
             """0 if it is not known."""
@@ -77,13 +79,18 @@ def _evaluated(
             _scaled(map(noted, blocks), share_read), rules, resources, advance
         ):
             for line, message in part.errors:
-                place = f"{name}, line {line}" if name else f"line {line}"
                 if not skip_bad:
-                    raise InputError(f"{place}: {message}")
+                    raise InputError(f"{place}line {line}: {message}")
                 skipped += 1
                 if skipped <= _WARNINGS:
-                    log.warning("skipped %s: %s", place, message.split("\n")[0])
+                    log.warning("skipped %sline %d: %s", place, line, message.split("\n")[0])
+            for message, line in part.notes.items():
+                if message not in said and len(said) < _WARNINGS:
+                    said.add(message)
+                    note(f"{place}line {line}, and any like it: {message}")
             yield part
+        if not done and not skipped:
+            note(f"{name or 'the input'} holds no systems")
 
 
 def _rules(terminals: str | Iterable[int] | None, most_order: int = limits.COMPONENTS) -> Rules:

@@ -32,6 +32,9 @@ class BatchFile:
         common = int(orders[0]) if len(np.unique(orders)) == 1 else None
         self.signatures = SignatureTable(common, self._signature_column, _COLUMNS)
 
+    def __reduce__(self) -> tuple:
+        return BatchFile, (self.stored,)
+
     @cached_property
     def _distinct(self) -> tuple[Array, Array]:
         """A signature may be stored twice: the rows to keep, and each row's place in those."""

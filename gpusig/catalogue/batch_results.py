@@ -100,6 +100,9 @@ class BatchResults(BatchSelection):
     def __repr__(self) -> str:
         return f"<BatchResults of {orders_text(self.signatures)}: {len(self):,} systems>"
 
+    def __reduce__(self) -> tuple:
+        return BatchResults, (self._file,)
+
     def _summary(self) -> dict[str, Any]:
         file = self._file
         return file.stored.summary(

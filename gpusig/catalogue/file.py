@@ -7,6 +7,7 @@ import numpy as np
 
 from gpusig import limits
 from gpusig.catalogue import layout
+from gpusig.catalogue.signatures import SignatureTable
 from gpusig.catalogue.stored import StoredFile
 from gpusig.enumeration.jobs import FAMILIES, Job
 from gpusig.errors import InputError
@@ -21,6 +22,13 @@ class CatalogueFile:
         self._root = stored.root
         with stored.checking(layout.FORMAT, layout.VERSION):
             self._read_header(stored.attributes)
+        self.signatures = SignatureTable(self.job.order, self._signature_column)
+
+    def _signature_column(self, name: str) -> Array:
+        return np.diff(self.offsets) if name == "systems" else self.read(f"signatures/{name}")
+
+    def __reduce__(self) -> tuple:
+        return CatalogueFile, (self.stored,)
 
     def _read_header(self, attributes: dict[str, Any]) -> None:
         order, family = int(attributes["order"]), attributes["family"]

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from math import inf
-from typing import Any
+from math import inf, isfinite
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from gpusig.catalogue.file import CatalogueFile
 from gpusig.catalogue.selection import Block, joined, pieces_of, read_block, signature_rows
 from gpusig.catalogue.signatures import SignatureTable
 from gpusig.errors import InputError, located, one_of, shown
+from gpusig.notes import note
 from gpusig.signatures import vectors
 from gpusig.signatures.columns import MOMENTS
 from gpusig.signatures.signature import Numbers, Signature
@@ -24,7 +25,18 @@ SORT_KEYS = ("row", *MOMENTS, "paths", "cuts")
 _MOST_THREADS = 8
 _MOST_SORTED = 20_000_000
 
-Bounds = tuple[float, float]
+
+class Bounds(NamedTuple):
+    low: float
+    high: float
+    rounding: float = 0  # of a single decimal, which may have been printed
+
+    def contain(self, values: Array) -> Array:
+        """A decimal stands for itself if anything equals it, or else for what rounds to it."""
+        inside = (self.low <= values) & (values <= self.high)
+        if self.rounding and not inside.any():
+            return np.abs(values - self.low) <= self.rounding + 1e-15
+        return inside
 
 
 def bounds(value: Any, what: str) -> Bounds:
@@ -36,17 +48,18 @@ def bounds(value: Any, what: str) -> Bounds:
     if len(ends) not in (1, 2) or ends == [None]:
         raise InputError(f"{what} must be a value or a range LOW..HIGH, not {shown(value)}")
     with located(what):
-        low, high = (
-            missing
-            if end is None
-            else end
-            if isinstance(end, float)
-            else _nearest(vectors.read_exact([end])[0])
-            for end, missing in ((ends[0], -inf), (ends[-1], inf))
-        )
+        (low, rounding), (high, _) = _bound(ends[0], -inf), _bound(ends[-1], inf)
     if not low <= high:
         raise InputError(f"the range of {what} is empty: {low:g} is above {high:g}")
-    return low, high
+    return Bounds(low, high, rounding * (len(ends) == 1))
+
+
+def _bound(end: Any, missing: float) -> tuple[float, float]:
+    if end is None or (isinstance(end, float) and not isfinite(end)):
+        return missing if end is None else end, 0
+    (entry,) = vectors.read_entries([end])
+    is_whole_float = isinstance(end, float) and end.is_integer()
+    return _nearest(entry.value), 0 if is_whole_float else _nearest(entry.tolerance)
 
 
 def _nearest(value: Fraction) -> float:
@@ -69,6 +82,8 @@ class Query:
 
     @staticmethod
     def of(paths: Any = None, cuts: Any = None, sort: str = "row", **filters: Any) -> "Query":
+        if filters.get("relabelled") and filters.get("self_dual") is None:
+            note("--relabelled is not used: it goes with --self-dual")
         given = {name: filters.pop(name, None) for name in MOMENTS}
         return Query(
             moments={
@@ -106,14 +121,14 @@ class Query:
                 )
         for signature in wanted:
             chosen &= np.arange(len(table)) == signatures.place_of(table, signature.path_counts)
-        for name, (low, high) in self.moments.items():
-            chosen &= (low <= table.column(name)) & (table.column(name) <= high)
+        for name, allowed in self.moments.items():
+            chosen &= allowed.contain(table.column(name))
         if self.self_dual:
             chosen &= (table.column("path_counts") == table.column("cut_counts")).all(axis=1)
         for limits, name in (self.paths, "path_counts"), (self.cuts, "cut_counts"):
             if limits:  # the smallest sets are all minimal
                 counts = table.column(name)
-                chosen &= counts[np.arange(len(counts)), (counts > 0).argmax(axis=1)] <= limits[1]
+                chosen &= counts[np.arange(len(counts)), (counts > 0).argmax(axis=1)] <= limits.high
         places = np.flatnonzero(chosen)
         if self.best:
             places = signatures.unbeaten_places(table, places, has_match)
@@ -137,7 +152,7 @@ class Query:
         for limits, kind in (self.paths, "paths"), (self.cuts, "cuts"):
             if limits:
                 counts = _set_counts(rows, order, kind)
-                keep &= (limits[0] <= counts) & (counts <= limits[1])
+                keep &= (limits.low <= counts) & (counts <= limits.high)
         if self.self_dual is not None:
             keep[keep] = self._is_self_dual(block.part(keep), file) == self.self_dual
         return keep

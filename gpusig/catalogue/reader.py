@@ -31,11 +31,8 @@ class Catalogue(Selection):
     """A sequence of systems in catalogue order. Slices and searches are lazy too."""
 
     def __init__(self, file: CatalogueFile) -> None:
-        def read(name: str) -> Array:
-            return np.diff(file.offsets) if name == "systems" else file.read(f"signatures/{name}")
-
         self.order, self.family = file.job.order, file.job.family
-        self.signatures = SignatureTable(self.order, read)
+        self.signatures = file.signatures
         super().__init__(file, self.signatures, [range(file.offsets[-1])])
 
     def __enter__(self) -> "Catalogue":
@@ -49,6 +46,9 @@ class Catalogue(Selection):
 
     def __repr__(self) -> str:
         return f"<Catalogue of order {self.order}, family {self.family}: {len(self):,} systems>"
+
+    def __reduce__(self) -> tuple:
+        return Catalogue, (self._file,)
 
     def _summary(self) -> dict[str, Any]:
         return self._file.stored.summary(

@@ -1,7 +1,7 @@
 """Some of a catalogue's rows, read a block at a time when they are needed."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import islice
 from operator import index as as_index
 from typing import Any, NamedTuple, overload
@@ -159,8 +159,17 @@ class Selection(Sequence[System]):
         columns |= {name: self._signatures.column(name)[places] for name in COLUMNS[2:]}
         return data_frame(columns, block.rows, "row")
 
+    def __reduce__(self) -> tuple:
+        """It reopens the file. A search is finished first, and travels as its result."""
+        source = partial(iter, [self._whole()]) if callable(self._source) else self._source
+        return _reopened, (self._file, source)
+
     def __repr__(self) -> str:
         return f"<Selection from {self._file.path}>"
+
+
+def _reopened(file: CatalogueFile, source: Any) -> Selection:
+    return Selection(file, file.signatures, source)
 
 
 def check_frame_size(rows: int) -> None:

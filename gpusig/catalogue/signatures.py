@@ -55,6 +55,10 @@ class SignatureTable(Sequence[Signature]):
     def __iter__(self) -> Iterator[Signature]:
         return map(_signature_of, self._read("path_counts").tolist())
 
+    def __reduce__(self) -> tuple:
+        columns = {name: self._read(name) for name in self._columns}
+        return SignatureTable, (self.order, columns.__getitem__, self._columns)
+
     def __repr__(self) -> str:
         return f"<SignatureTable of {orders_text(self)}: {len(self):,} signatures>"
 

@@ -1,6 +1,8 @@
 """An open file of either format. A foreign, newer, truncated or corrupt one is named as such."""
 
+import errno
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -24,17 +26,37 @@ def _text(value: Any) -> Any:
     return value.decode(errors="replace") if isinstance(value, bytes) else value
 
 
+def _opened(path: FilePath) -> Any:
+    try:
+        return h5py.File(path, "r", rdcc_nbytes=1 << 24)
+    except OSError as error:
+        found = re.search(r"unable to lock.*errno = (\d+)", str(error), re.IGNORECASE)
+        if not found or int(found[1]) in (errno.EAGAIN, errno.EACCES):
+            raise
+    # Some cluster file systems have no locks. A file of ours is complete before it has its name.
+    return h5py.File(path, "r", rdcc_nbytes=1 << 24, locking=False)
+
+
+def _reopened(path: str, size: int) -> "StoredFile":
+    stored = StoredFile(path)
+    if stored.size != size:
+        stored.close()
+        raise InputError(f"{path} has changed since it was pickled")
+    return stored
+
+
 class StoredFile:
     def __init__(self, path: FilePath) -> None:
         self.path = os.fspath(path)
         with open_input(path) as stream:
-            head = stream.read(len(_MAGIC))
+            head, self.size = stream.read(len(_MAGIC)), os.fstat(stream.fileno()).st_size
+        self._absolute_path = os.path.abspath(path)
         if head != _MAGIC and _MAGIC.startswith(head):
             raise DamagedFileError(f"{self.path} is truncated" + ": it is empty" * (not head))
         if not h5py.is_hdf5(path):
             raise InputError(f"{self.path} is not a gpusig catalogue: it is not an HDF5 file")
         with self.reading():
-            self.root = h5py.File(path, "r", rdcc_nbytes=1 << 24)
+            self.root = _opened(path)
         try:
             with self.reading():
                 self.attributes = {key: _text(value) for key, value in self.root.attrs.items()}
@@ -42,6 +64,9 @@ class StoredFile:
             self.root.close()
             raise
         self.format = self.attributes.get("format")
+
+    def __reduce__(self) -> tuple:
+        return _reopened, (self._absolute_path, self.size)
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -109,8 +134,12 @@ class StoredFile:
 
     def summary(self, **contents: Any) -> dict[str, Any]:
         """What `info` prints."""
-        size = os.path.getsize(self.path)
-        return {"format": self.format, "format_version": self.version, **contents, "bytes": size}
+        return {
+            "format": self.format,
+            "format_version": self.version,
+            **contents,
+            "bytes": self.size,
+        }
 
     def close(self) -> None:
         self.root.close()

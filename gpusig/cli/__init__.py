@@ -6,6 +6,8 @@ import os
 import signal
 import sys
 from contextlib import suppress
+from copy import copy
+from typing import Any
 
 import click
 
@@ -13,7 +15,31 @@ from gpusig.cli import algebra, catalogues, machine, missions, models, pictures,
 from gpusig.errors import InputError, RunError
 
 
+def _refuse_repeats(command: click.Command, ctx: click.Context, arguments: list[str]) -> None:
+    """click would keep only the last value of an option that is given twice."""
+    if isinstance(command, click.Group):
+        if arguments and (inner := command.get_command(ctx, arguments[0])):
+            _refuse_repeats(inner, ctx, arguments[1:])
+        return
+    single = [p for p in command.params if isinstance(p, click.Option) and not p.multiple]
+    params = [*map(copy, command.params)]
+    for param in params:
+        param.multiple = isinstance(param, click.Option)
+    probe = click.Command(None, params=params)
+    with suppress(click.UsageError):  # the real parse reports those
+        values = probe.make_parser(click.Context(probe)).parse_args(arguments)[0]
+        for option in single:
+            given = values.get(str(option.name))
+            if isinstance(given, list) and len(set(given)) > 1:
+                names = " or ".join(option.opts[-1:] + option.secondary_opts)
+                raise InputError(f"{names} is given more than once, but takes one value")
+
+
 class _Commands(click.Group):
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        _refuse_repeats(self, ctx, args)
+        return super().resolve_command(ctx, args)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 

@@ -9,6 +9,7 @@ import gpusig
 from gpusig.cli import options
 from gpusig.cli.printing import print_fields, print_json, print_lines, print_report, print_table
 from gpusig.cli.systems import LISTED_SETS, print_description, read_system
+from gpusig.notes import note
 
 
 @click.command()
@@ -219,13 +220,15 @@ _OPERATIONS = {
 @click.option(
     "--kind",
     type=options.choice("series", "parallel", "expansion"),
-    default="series",
-    show_default=True,
-    help="Of upgrade.",
+    help="Of upgrade.  [default: series]",
 )
 @options.as_json
 def compose(
-    operation: str, operands: tuple[str, ...], component: str | None, kind: str, as_json: bool
+    operation: str,
+    operands: tuple[str, ...],
+    component: str | None,
+    kind: str | None,
+    as_json: bool,
 ) -> None:
     """Make a system from others, or a signature if any operand is one.
 
@@ -245,10 +248,12 @@ def compose(
         raise click.UsageError(
             "--component is for replace, hybrid and series-reduction, on systems"
         )
+    if kind and operation != "upgrade":
+        note("--kind is not used: it is for upgrade")
     read: Any = as_signature if on_signatures else read_system
     first, *others = map(read, operands)
     if operation == "upgrade":
-        result = first.upgrade(kind)
+        result = first.upgrade(kind or "series")
     elif operation == "replace":
         result = (
             first.replace_all(*others) if component is None else first.replace(component, *others)
@@ -277,16 +282,17 @@ def compose(
 @options.tabular
 def lifetime(
     operand: str,
-    lifetime: str,
+    lifetime: str | None,
     at: tuple[float, ...],
     quantile: tuple[float, ...],
     as_json: bool,
     as_csv: bool,
 ) -> None:
-    """Moments, quantiles and curves of a system or signature with identical components."""
+    """Moments, quantiles and curves of a model, or of a system or signature of like components."""
+    from gpusig.analysis.model import lifetime_of
     from gpusig.output.tables import field_lines
 
-    life = gpusig.Lifetime(operand, lifetime)
+    life = lifetime_of(operand, lifetime)
     summary = {
         name: getattr(life, name)
         for name in ("mean", "variance", "skewness", "kurtosis", "entropy")

@@ -43,7 +43,7 @@ def mission(
     force: bool,
 ) -> None:
     """A phased mission's reliability at both ends of each phase, and its expected penalties."""
-    from gpusig.analysis.mission import has_lifetimes, has_prices
+    from gpusig.analysis.mission import has_lifetimes, has_prices, jumps_of
     from gpusig.errors import located
     from gpusig.output import model_plots, plots
     from gpusig.output.tables import field_lines
@@ -74,9 +74,8 @@ def mission(
     if plot:
         model_plots.mission(loaded, plot, force)
     columns = ["phase", "start_time", "end_time", "start", "end", "jump"]
-    ends = [1.0, *(phase.end for phase in phases)]
     rows: list[list[Any]] = [
-        [k, p.start_time, p.end_time, p.start, p.end, round(ends[k - 1] - p.start, 15) + 0.0]
+        [k, p.start_time, p.end_time, p.start, p.end, jumps_of(loaded)[k - 1]]
         for k, p in enumerate(phases, 1)
     ]
     if signature:

@@ -4,11 +4,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from gpusig import limits
 from gpusig.cli import options
 from gpusig.cli.printing import print_report, progress_bar
+from gpusig.notes import note
 
 if TYPE_CHECKING:
     from gpusig import Model
+
+_QUICK_SIGNATURE = 100_000  # entries
 
 model_argument = options.together(
     click.argument("source", metavar="MODEL"),
@@ -34,20 +38,33 @@ def asked_times(at: tuple[float, ...]) -> Any:
     return list(at) if len(at) > 1 else at[0] if at else None
 
 
-def _analysis(model: "Model", at: tuple[float, ...]) -> dict[str, Any]:
+def _analysis(model: "Model", at: tuple[float, ...], with_signature: bool) -> dict[str, Any]:
     from gpusig.analysis.model import types_of
 
     t, types = asked_times(at), types_of(model)
-    has_chances = bool(at) or all(kind.fixed for kind in types)
+    all_fixed = all(kind.fixed for kind in types)
+    has_mttf = not all_fixed and all(kind.fixed or kind.lifetime for kind in types)
+    cells = model.survival_signature() if with_signature else None
     return {
         "swaps": model.swaps,
-        "reliability": model.reliability(t) if has_chances else None,
-        "unreliability": model.unreliability(t) if has_chances else None,
-        "mttf": model.mttf if all(kind.lifetime for kind in types) else None,
-        "survival_signature": [
-            [*cell, value] for cell, value in model.survival_signature().items()
-        ],
+        "reliability": model.reliability(t) if at or all_fixed else None,
+        "unreliability": model.unreliability(t) if at or all_fixed else None,
+        "mttf": model.mttf if has_mttf else None,
+        "survival_signature": cells and [[*cell, value] for cell, value in cells.items()],
     }
+
+
+def _note_what_is_missing(model: "Model", with_signature: bool) -> None:
+    from gpusig.analysis.model import signature_size, types_of
+
+    lacking = [kind.name for kind in types_of(model) if not (kind.fixed or kind.lifetime)]
+    if 0 < len(lacking) < len(model.types):
+        note(f"types.{lacking[0]} has no lifetime, so there is no MTTF; see --lifetime")
+    if not with_signature:
+        size = signature_size(model)
+        advice = "; --signature asks for it" * (size <= limits.SURVIVAL_CELLS)
+        amount = f"{size:,}" if size < 10**12 else f"over 10^{len(str(size)) - 1}"
+        note(f"the survival signature is left out, since it has {amount} entries{advice}")
 
 
 @click.command()
@@ -55,6 +72,9 @@ def _analysis(model: "Model", at: tuple[float, ...]) -> dict[str, Any]:
 @options.times
 @no_swaps
 @click.option("--scenarios", "side_by_side", is_flag=True, help="Compare every swap scenario.")
+@click.option(
+    "--signature", is_flag=True, help="Give the survival signature, however long it takes."
+)
 @options.counting
 @options.tabular
 @options.plot
@@ -64,6 +84,7 @@ def analyze(
     at: tuple[float, ...],
     no_swaps: bool,
     side_by_side: bool,
+    signature: bool,
     as_json: bool,
     as_csv: bool,
     plot: str | None,
@@ -71,6 +92,7 @@ def analyze(
     **settings: Any,
 ) -> None:
     """A model's exact survival signature, reliability and MTTF. MODEL may be a bare system."""
+    from gpusig.analysis.model import signature_size, types_of
     from gpusig.output import model_plots
     from gpusig.output.tables import table_lines
 
@@ -79,10 +101,16 @@ def analyze(
             progress=progress, **settings
         )
         models = model.scenarios if side_by_side else {"survival_signature": model}
-        results = {name: _analysis(each, at) for name, each in models.items()}
-        document = (
-            {"types": model.types, "at": asked_times(at), **_analysis(model, at)} if as_json else {}
-        )
+        is_all_asked = not any(kind.fixed or kind.lifetime for kind in types_of(model))
+        quick = limits.SURVIVAL_CELLS if as_csv else _QUICK_SIGNATURE
+        signature |= is_all_asked or signature_size(model) <= quick
+        _note_what_is_missing(model, signature)
+        results = {name: _analysis(each, at, signature) for name, each in models.items()}
+        document: dict[str, Any] = {"types": model.types, "at": asked_times(at)}
+        if as_json:
+            document |= (
+                _analysis(model, at, signature) if side_by_side else results["survival_signature"]
+            )
     if plot:
         model_plots.reliability(
             models if side_by_side else {"with swaps" if model.swaps else "system": model},
@@ -91,8 +119,6 @@ def analyze(
         )
     if side_by_side:
         document["scenarios"] = results
-    cells = zip(*(result["survival_signature"] for result in results.values()))
-    rows = ([*same[0][:-1], *(row[-1] for row in same)] for same in cells)
     keys = [
         key
         for key in ("mttf", "reliability", "unreliability")
@@ -103,11 +129,12 @@ def analyze(
         [key + when * (key != "mttf"), *(result[key] for result in results.values())]
         for key in keys
     ]
-    remarks = (
-        table_lines(["quantity", *(results if side_by_side else ["value"])], summary)
-        if keys
-        else []
-    )
+    headings = ["quantity", *(results if side_by_side else ["value"])]
+    if not signature:
+        return print_report(document, headings, summary, [], as_json, as_csv)
+    cells = zip(*(result["survival_signature"] for result in results.values()))
+    rows = ([*same[0][:-1], *(row[-1] for row in same)] for same in cells)
+    remarks = table_lines(headings, summary) if keys else []
     print_report(document, [*model.types, *results], rows, remarks, as_json, as_csv)
 
 
@@ -137,6 +164,10 @@ def importance(
     if plot:
         model_plots.importance(model, joint, plot, force)
     timeless = not at and not all(kind.fixed for kind in types_of(model))
+    if timeless and not joint and not plot:
+        note(
+            "the other measures need the components' chances; give --at, and --lifetime if need be"
+        )
     records: list[dict[str, Any]] = []
     for t in at or [None]:
         if joint:

@@ -71,7 +71,5 @@ times = click.option(
 law = click.option(
     "--lifetime",
     metavar="LAW",
-    default="exponential(rate=1)",
-    show_default=True,
-    help="The components' lifetime law.",
+    help="The components' law.  [default: a model's own, or exponential(rate=1)]",
 )

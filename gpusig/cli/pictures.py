@@ -37,12 +37,10 @@ def plot() -> None:
     """Draw signatures, reliability or hazard curves, or a catalogue."""
 
 
-def _signatures(operands: tuple[str, ...], labels: tuple[str, ...]) -> dict[str, Any]:
-    from gpusig.system import as_signature
-
+def _labelled(operands: tuple[str, ...], labels: tuple[str, ...]) -> dict[str, str]:
     if labels and (len(labels) != len(operands) or len(set(labels)) < len(labels)):
         raise click.UsageError("give a different --label for each operand, or none")
-    return {label: as_signature(operand) for label, operand in zip(labels or operands, operands)}
+    return dict(zip(labels or operands, operands))
 
 
 @plot.command()
@@ -51,45 +49,46 @@ def _signatures(operands: tuple[str, ...], labels: tuple[str, ...]) -> dict[str,
 def signature(operands: tuple[str, ...], labels: tuple[str, ...], output: str, force: bool) -> None:
     """Bars of the signatures of systems."""
     from gpusig.output import plots
+    from gpusig.system import as_signature
 
     with plots.figure(output, force) as (axes,):
-        plots.signature_bars(axes, _signatures(operands, labels))
+        given = _labelled(operands, labels)
+        plots.signature_bars(axes, {label: as_signature(text) for label, text in given.items()})
 
 
 def _draw_curves(
     quantity: str,
     operands: tuple[str, ...],
     labels: tuple[str, ...],
-    lifetime: str,
+    lifetime: str | None,
     until: float | None,
     output: str,
     force: bool,
 ) -> None:
     import numpy as np
 
+    from gpusig.analysis.model import lifetime_of
     from gpusig.output import plots
 
     with plots.figure(output, force) as (axes,):
-        signatures = _signatures(operands, labels)
-        lives = gpusig.Lifetime(list(signatures.values()), lifetime)
-        times = np.linspace(0, until or lives.quantile(0.99).max(), 301)
-        plots.curves(
-            axes, times, dict(zip(signatures, getattr(lives, quantity)(times))), "time", quantity
-        )
+        lives = {k: lifetime_of(text, lifetime) for k, text in _labelled(operands, labels).items()}
+        times = np.linspace(0, until or max(map(plots.last_time, lives.values())), 301)
+        lines = {label: plots.values_of(life, quantity, times) for label, life in lives.items()}
+        plots.curves(axes, times, lines, "time", quantity)
         axes.set_ylim(bottom=0)
 
 
 @plot.command()
 @_curve_options
 def reliability(**request: Any) -> None:
-    """Reliability over time, with identical components."""
+    """Reliability over time, of models or of systems with like components."""
     _draw_curves("reliability", **request)
 
 
 @plot.command()
 @_curve_options
 def hazard(**request: Any) -> None:
-    """Hazard rates over time, with identical components."""
+    """Hazard rates over time, of models or of systems with like components."""
     _draw_curves("hazard", **request)
 
 

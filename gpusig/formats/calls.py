@@ -22,7 +22,7 @@ def _value(text: str, key: str) -> float:
 
 
 def parse_call(
-    text: str, known: Mapping[str, list[Collection[str]]], what: str
+    text: str, known: Mapping[str, list[Collection[str]]], what: str, optional: Collection[str] = ()
 ) -> tuple[str, dict[str, float]]:
     """`known` lists each name's parameters; each is given by exactly one of its spellings."""
     match = _CALL.fullmatch(text)
@@ -32,7 +32,7 @@ def parse_call(
     if name not in known:
         raise InputError(f"unknown {what} '{match[1]}'{suggestion(name, known)}")
     usage = f"{name}({', '.join(' or '.join(f'{key}=' for key in keys) for keys in known[name])})"
-    spellings = [key for keys in known[name] for key in keys]
+    spellings = [*(key for keys in known[name] for key in keys), *optional]
     values: dict[str, float] = {}
     for part in filter(str.strip, re.split(r"[,;]", match[2] or "")):
         key, equals, value = (piece.strip() for piece in part.lower().partition("="))

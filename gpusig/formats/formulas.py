@@ -3,7 +3,7 @@
 from gpusig import limits
 from gpusig.errors import suggestion
 from gpusig.formats.names import Described, Name, in_order
-from gpusig.formats.tokens import Tokens
+from gpusig.formats.tokens import CLOSING, Tokens
 from gpusig.structure.circuit import Builder
 
 Term = Name | tuple[int, list["Term"]]  # a component, or how many of some terms must work
@@ -36,7 +36,7 @@ class _Parser:
                 term = self.alternatives()
             tokens.expect(")", "'&', '|' or ')'")
             return term
-        if token.kind == "word" and tokens.peek(1).kind == "(":
+        if token.kind == "word" and tokens.peek(1).kind in CLOSING:
             with tokens.nested():
                 return self.call()
         if token.keyword in ("and", "or"):
@@ -51,8 +51,8 @@ class _Parser:
         if function.keyword not in known:
             hint = suggestion(function.text, known)
             raise tokens.error(f"unknown function '{function.text}'{hint}", function)
-        tokens.take()
-        if function.keyword in ("series", "parallel") and tokens.peek(1).kind == ")":
+        closing = CLOSING[tokens.take().kind]
+        if function.keyword in ("series", "parallel") and tokens.peek(1).kind == closing:
             raise tokens.error(f"inside a formula, {function.keyword} lists its components")
         needed = 1
         if function.keyword in _AT_LEAST:
@@ -61,7 +61,7 @@ class _Parser:
         terms = [self.alternatives()]
         while tokens.skip(","):
             terms.append(self.alternatives())
-        tokens.expect(")", "',' or ')'")
+        tokens.expect(closing, f"',' or '{closing}'")
         return len(terms) if function.keyword in _ALL else needed, terms
 
 

@@ -10,6 +10,7 @@ from gpusig import limits
 from gpusig.errors import InputError, shown
 from gpusig.structure.circuit import Circuit
 from gpusig.structure.network import Network
+from gpusig.structure.tables import Table
 
 Name = int | str
 
@@ -18,7 +19,7 @@ BARE_NAME = r"[^\W\d]\w*(?:[.-]\w+)*|\d\w*"
 
 class Described(NamedTuple):
     names: tuple[Name, ...]
-    structure: Circuit | Network
+    structure: Circuit | Network | Table
 
 
 def as_name(value: object) -> Name:
@@ -32,7 +33,7 @@ def as_name(value: object) -> Name:
     if not isinstance(value, str) or not value.strip():
         raise InputError(f"a component is a whole number or a name, not {shown(value)}")
     text = str(value).strip()
-    return int(text) if re.fullmatch(r"[0-9]{1,18}", text) else text
+    return int(text) if re.fullmatch(r"[0-9]{1,18}|-[1-9][0-9]{0,17}", text) else text
 
 
 def listed(values: object, what: str) -> list:
@@ -74,7 +75,8 @@ def given_names(components: int | Iterable[object]) -> tuple[Name, ...]:
 
 def quoted(name: Name) -> str:
     """The name as the parsers read it back."""
-    if (isinstance(name, int) and name >= 0) or re.fullmatch(BARE_NAME, str(name)):
+    subscripts = re.search("[\u2080-\u2089]", str(name))  # outside quotes, these read as digits
+    if re.fullmatch(BARE_NAME, str(name)) and not subscripts:
         return str(name)
     return '"' + str(name).replace('"', '""') + '"'
 

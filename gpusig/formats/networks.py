@@ -29,6 +29,11 @@ def described_by_edges(
     if hasattr(edges, "edges") and hasattr(edges, "is_directed"):
         directed = edges.is_directed() if directed is None else directed
         edges, nodes = edges.edges(), edges.nodes
+    elif hasattr(edges, "_graph"):  # a view of a graph's edges
+        graph = edges._graph
+        directed, edges = graph.is_directed() if directed is None else directed, graph.edges()
+    elif hasattr(edges, "itertuples"):
+        edges = edges.itertuples(index=False)
     failing = one_of(failing, "failing", ("edges", "nodes"))
     if directed is not None and not isinstance(directed, bool | np.bool_):
         raise InputError(f"directed must be true or false, not {shown(directed)}")

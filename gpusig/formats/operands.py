@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from gpusig.errors import located
 from gpusig.formats import files
+from gpusig.signatures import vectors
 from gpusig.signatures.signature import Signature
 
 FORMS: dict[str, Callable[[str], Signature]] = {
@@ -17,10 +18,11 @@ FORMS: dict[str, Callable[[str], Signature]] = {
     "cut-counts": Signature.from_cut_counts,
     "polynomial": Signature.from_polynomial,
 }
-_NUMBERS = r"[-+\u2212]?\.?\d[-+\d./e]*"
+_NUMBER = r"[-+]?\.?\d(?:[\d./]|e[-+]?)*+%?"
 _VECTOR = re.compile(
-    rf"\s*(?:s\s*=\s*)?(?:c?\(|\[)?\s*{_NUMBERS}(?:[\s,;]+{_NUMBERS})++\s*[)\]]?\s*"
+    rf"\s*(?:s\s*=\s*)?(?:c?\(|[\[{{])?\s*{_NUMBER}(?:[\s,;]+{_NUMBER})++[\s,;]*[)\]}}]?\s*"
 )
+_HEADING = re.compile(r"\s*([a-zA-Z]+(?:[ _-][a-zA-Z]{2,})?)\s*(?:[:=]|\s(?=[-(\[\d]|p\b))")
 
 
 def signature_in(text: str) -> Signature | None:
@@ -32,21 +34,32 @@ def signature_in(text: str) -> Signature | None:
     return _signature_in(text)
 
 
-def _reader(text: str) -> Callable[[str], Signature] | None:
-    heading, colon, _ = text.partition(":")
-    form = re.sub(r"[ _]", "-", heading.strip().lower())
-    return FORMS.get(form.removesuffix("-signature")) if colon else None
-
-
 def is_vector(text: str) -> bool:
-    return bool(_VECTOR.fullmatch(text)) and "--" not in text
+    """Whole numbers in braces or on several lines are sets, unless they could be a signature."""
+    text = vectors.plain(text).strip()
+    if not _VECTOR.fullmatch(text):
+        return False
+    if re.search(r"[./e%]", text) or not re.search(r"[{\n]", text):
+        return True
+    if "{" in text:
+        digits = re.findall(r"\d+", text)
+        return len(digits) > 2 and sum(map(int, digits)) == 1
+    # A column, in which any comma is a decimal mark.
+    return all(re.fullmatch(r"[01](?:,\d+)?\s*", line) for line in text.split("\n"))
+
+
+def _form(text: str) -> tuple[str, str] | None:
+    """The form that a heading names, and the rest of the text."""
+    if (match := _HEADING.match(text)) and (form := vectors.form_named(match[1])):
+        return form, text[match.end() :]
+    return ("polynomial", text) if re.search(r"p\s*\^\s*\{?\d", text) and '"' not in text else None
 
 
 def has_heading(text: str) -> bool:
-    return _reader(text) is not None
+    return _form(text) is not None
 
 
 def _signature_in(text: str) -> Signature | None:
-    if read := _reader(text):
-        return read(text.partition(":")[2])
+    if found := _form(text):
+        return FORMS[found[0]](found[1])
     return Signature(text) if is_vector(text) else None

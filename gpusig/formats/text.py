@@ -3,37 +3,49 @@
 import re
 
 from gpusig.errors import InputError, suggestion
-from gpusig.formats import families, formulas, networks, sets
-from gpusig.formats.names import Described
+from gpusig.formats import families, formulas, labels, networks, sets, truth_tables
+from gpusig.formats.names import Described, given_names
 from gpusig.formats.tokens import Tokens
+from gpusig.notes import note
 
-_HEADING = re.compile(r"(?:min(?:imal)?[-_]?)?(path|cut|tie)s?(?:[-_]?sets?)?")
+_HEX_TABLE = re.compile(r"0x[0-9a-f]+")
+_OF_FAILURE = re.compile(r"fail|fault|down|unrel|^top|^q$")
 
 
-def _heading(tokens: Tokens) -> str | None:
-    """Take a heading such as `cuts:` or `Minimal path sets =`."""
-    for length in range(1, 4):
-        if tokens.peek(length).kind in (":", "="):
-            words = "".join(tokens.peek(k).text for k in range(length)).lower()
-            if match := _HEADING.fullmatch(words):
-                tokens.position += length + 1
-                return "cuts" if match[1] == "cut" else "paths"
-    return None
+def _from_hex(digits: str) -> Described:
+    table = truth_tables.read_table(int(digits, 16), None)
+    truth_tables.check_monotone(table, names := given_names(table.order))
+    return Described(names, table)
+
+
+def _skip_formula_label(tokens: Tokens, length: int) -> None:
+    label = tokens.peek().text
+    meaning = labels.meaning_of(label)
+    if meaning == labels.CUTS or _OF_FAILURE.search(label.lower()):
+        raise tokens.error(
+            f"'{label[:30]}' suggests when the system fails, but a formula says when it works; "
+            "if so, exchange & and |, and either way leave the label out"
+        )
+    if meaning is None:
+        note(f"the label '{label[:30]}' is not used; the formula says when the system works")
+    tokens.position += length
 
 
 def parse_text(text: str) -> Described:
     tokens = Tokens(text)
     if tokens.peek().kind == "end":
         raise InputError("there is no system in the text")
-    if kind := _heading(tokens):
-        return sets.parse_sets(tokens, kind)
+    if sets.are_sets(tokens):
+        return sets.parse_sets(tokens)
+    if _HEX_TABLE.fullmatch(tokens.peek().keyword) and tokens.peek(1).kind == "end":
+        return _from_hex(tokens.peek().text)
     label = sets.label_length(tokens)
-    if tokens.peek(label).kind in ("{", "["):
-        return sets.parse_sets(tokens, None)
     if named := families.parse_named(tokens):
         return named
     if any(token.kind in ("--", "->") for token in tokens.all):
         if tokens.peek().keyword == "directed" and label:
+            if any(token.kind == "--" for token in tokens.all):
+                note("despite 'directed', each -- is a two-way link; -> is a one-way link")
             tokens.position += label
         return networks.parse_block_diagram(tokens)
     first = tokens.peek()
@@ -46,5 +58,5 @@ def parse_text(text: str) -> Described:
         hint = suggestion(first.text, families.NAMES)
         raise InputError(f"no such file, and no system is named '{first.text[:60]}'{hint}")
     if label and tokens.peek(label - 1).kind == "=":
-        tokens.position += label
+        _skip_formula_label(tokens, label)
     return formulas.parse_formula(tokens)

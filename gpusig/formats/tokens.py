@@ -17,20 +17,23 @@ PLAIN = str.maketrans(
 )
 _QUOTED_OR_FOREIGN = re.compile(r'("[^"\n]*")|[^\x00-\x7f]')
 _TOKEN = re.compile(
-    rf"""(?:[\s$]+|(?:\#|//)[^\n\r]*|\\(?:left|right|[,; ]|(?=[{{}}])))*+
+    rf"""(?:[\s$]+|(?:\#|//)[^\n\r]*|\\(?:left|right|[,; ]|(?=[{{}}]|min|max)))*+
     (?: (?P<word>{BARE_NAME})
       | (?P<quoted>"(?:[^"]|"")*+"|'[^'\n]*')
-      | (?P<sign>-+[>+]|--+|&&|\|\||\S)
+      | (?P<sign>-+[>+]|--+|&&|\|\||\\(?:wedge|land|cdot|vee|lor)\b|\S)
       | (?P<end>$) )""",
     re.VERBOSE,
 )
 _SYNONYMS = {"&&": "&", "*": "&", "||": "|", "+": "|", ";": ",", "\u2013": "--", "\u2014": "--"}
+_SYNONYMS |= {r"\wedge": "&", r"\land": "&", r"\cdot": "&", r"\vee": "|", r"\lor": "|"}
+CLOSING = {"{": "}", "[": "]", "(": ")"}
 
 
 class Token(NamedTuple):
     kind: str  # "word", "quoted", "end", or the sign itself
     text: str
     place: int
+    line: int
 
     @property
     def is_name(self) -> bool:
@@ -60,14 +63,19 @@ class Tokens:
         self.text = text if text.isascii() else _QUOTED_OR_FOREIGN.sub(_plain, text)
         self.all: list[Token] = []
         self.position = self._depth = 0
+        line = 0
         for match in _TOKEN.finditer(self.text):
-            group = match.lastgroup or "end"
-            self.all.append(Token(_kind(group, match[group]), match[group], match.start(group)))
+            group, line = match.lastgroup or "end", line + match[0].count("\n")
+            word = match[group]
+            self.all.append(Token(_kind(group, word), word, match.start(group), line))
             if group == "end":
                 break
 
     def peek(self, ahead: int = 0) -> Token:
         return self.all[min(self.position + ahead, len(self.all) - 1)]
+
+    def is_past(self, line: int) -> bool:
+        return self.peek().kind == "end" or self.peek().line > line
 
     def take(self) -> Token:
         token = self.peek()

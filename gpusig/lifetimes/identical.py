@@ -14,7 +14,8 @@ from scipy.special import logsumexp
 
 from gpusig.errors import InputError
 from gpusig.formats.model_file import amount
-from gpusig.lifetimes.laws import STANDARD, as_law, as_times, shaped
+from gpusig.lifetimes.choice import STANDARD, as_law
+from gpusig.lifetimes.laws import Constant, as_probabilities, as_times, shaped, undelayed
 from gpusig.signatures import moments
 from gpusig.signatures.signature import Signature
 from gpusig.structure.words import Array
@@ -23,6 +24,7 @@ from gpusig.threads import spans
 
 _FLOOR = -1e300  # in place of log 0, so that a zeroth power of it is still 1
 _HEAVY_TAIL_REACH = 14.0
+_MOST_HALVINGS = 8
 _TERMS_AT_ONCE = 1 << 20
 
 
@@ -47,6 +49,8 @@ class Lifetime:
 
     def __init__(self, systems: Any, law: Any = STANDARD) -> None:
         self._law = as_law(law)
+        if isinstance(self._law, Constant):
+            raise InputError("with rate=0 no component fails, so the system has no lifetime")
         self._signatures, self._several = _rows(systems)
         self._order = order = self._signatures.shape[1]
         # Column k of each is the log coefficient of p^k q^(n - k).
@@ -138,9 +142,7 @@ class Lifetime:
 
     def quantile(self, probability: Any) -> Any:
         """The time by which the system has failed with this probability."""
-        failed = np.asarray(probability, float)
-        if not ((failed >= 0) & (failed <= 1)).all():
-            raise InputError("a quantile's probability must be from 0 to 1")
+        failed = as_probabilities(probability, "a quantile's probability")
         with np.errstate(all="ignore"):
             log_times = self._law.log_time(
                 *self._component_chances(1 - failed.ravel(), failed.ravel())
@@ -160,7 +162,23 @@ class Lifetime:
 
     @cached_property
     def _nodes(self) -> tuple[Array, Array, Array]:
-        return moments.unit_nodes(moments.quadrature_step(self._order), _HEAVY_TAIL_REACH)
+        return moments.unit_nodes(self._step, _HEAVY_TAIL_REACH)
+
+    @cached_property
+    def _step(self) -> float:
+        """A law with kinks or gaps needs finer steps, until a trial moment stops changing."""
+        if self._law.is_smooth:
+            return moments.quadrature_step(self._order)
+        power, before = min(self._law.tail / 2, 2), inf
+        for halvings in range(-1, _MOST_HALVINGS):
+            step = moments.quadrature_step(self._order) / 2**halvings
+            log_p, log_q, log_weight = moments.unit_nodes(step, 5)
+            with np.errstate(all="ignore"):
+                trial = logsumexp(power * self._law.log_time(log_p, log_q) + log_weight)
+            if abs(trial - before) < 2e-9:
+                return step
+            before = trial
+        raise InputError("the moments of this SciPy distribution cannot be found accurately")
 
     def mean_residual_life(self, t: Any) -> Any:
         log_share, log_rest, log_weight = self._nodes
@@ -178,10 +196,15 @@ class Lifetime:
             lambda times: np.array([*map(at, times[:, None])]).T.reshape(len(self._signatures), -1),
         )
 
+    @cached_property
+    def _log_times(self) -> Array:
+        with np.errstate(all="ignore"):
+            return self._law.log_time(*self._nodes[:2])
+
     def _moment(self, power: float) -> Array:
         log_p, log_q, log_weight = self._nodes
         with np.errstate(all="ignore"):
-            log_values = power * self._law.log_time(log_p, log_q)
+            log_values = power * self._log_times
             return np.exp(self._log_expectation(log_values, log_p, log_q, log_weight, power))
 
     def moment(self, power: float) -> Any:
@@ -194,7 +217,7 @@ class Lifetime:
         mean, raw = self._moment(1), self._moment(power)
         result = np.empty(len(mean))
         with np.errstate(all="ignore"):
-            log_t = self._law.log_time(log_p, log_q)
+            log_t = self._log_times
             densities = moments.log_failure_densities(self._order, log_p, log_q) + log_weight
             # Scaled by the larger of the time and the mean, lest a heavy tail overflow.
             scale = np.maximum(log_t, np.log(mean.min()))
@@ -229,9 +252,10 @@ class Lifetime:
     @property
     def entropy(self) -> Any:
         """In nats. It differs from that under exponential components by the mean log hazard."""
-        log_p, log_q, log_weight = moments.unit_nodes(moments.quadrature_step(self._order))
+        log_p, log_q, log_weight = moments.unit_nodes(self._step)
+        law = undelayed(self._law)[0]
         with np.errstate(all="ignore"):
-            log_hazard = self._law.log_density(np.exp(self._law.log_time(log_p, log_q))) - log_p
+            log_hazard = law.log_density(np.exp(law.log_time(log_p, log_q))) - log_p
             weights = np.exp(moments.log_failure_densities(self._order, log_p, log_q) + log_weight)
         shift = weights @ np.where(np.isfinite(log_hazard), log_hazard, 0)
         return self._shaped(moments.entropies(self._signatures) - self._signatures @ shift)

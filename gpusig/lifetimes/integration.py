@@ -9,7 +9,7 @@ from math import inf
 
 import numpy as np
 
-from gpusig.lifetimes.laws import Law
+from gpusig.lifetimes.laws import Delayed, Law
 from gpusig.signatures.moments import log_chances_at
 from gpusig.structure.words import Array
 
@@ -17,6 +17,8 @@ Curve = Callable[[Array], Array]  # times to values, with time on the last axis
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _LOGITS = np.array([36.0, 20, 10, 5, 2, 0, -2, -5, -12, -40, -300])
+DEEP_LOGITS = np.array([650.0, 400, 230, 120, 60, *_LOGITS, -650])
+LEAST = 1e-280  # below which a chance is losing digits
 _LOG_TIME_LIMIT = 600.0
 _ROUNDS = 30
 _MOST_PANELS = 2_000
@@ -52,14 +54,17 @@ def integrate(curve: Curve, edges: Array, tolerance: float = 1e-11) -> Array:
     return totals
 
 
-def log_knots(laws: Iterable[Law], stretch: int = 1) -> Array:
+def log_knots(laws: Iterable[Law], stretch: int = 1, logits: Array = _LOGITS) -> Array:
     """Log times that span the laws, and sums of up to `stretch` lifetimes."""
+    laws = set(laws)
     with np.errstate(all="ignore"):
-        chances = log_chances_at(_LOGITS)
-        found = np.concatenate([law.log_time(*chances) for law in set(laws)])
+        found = np.concatenate([law.log_time(*log_chances_at(logits)) for law in laws])
     knots = np.unique(found[~np.isnan(found)].clip(-_LOG_TIME_LIMIT, _LOG_TIME_LIMIT))
+    if not len(knots):  # nothing ages
+        return np.array([0.0, 1.0])
     kept = knots[np.unique(np.linspace(0, len(knots) - 1, 40).astype(int))]
-    return np.append(kept, kept[-1] + np.log(stretch) + 1)
+    kinks = [np.log(law.location) for law in laws if isinstance(law, Delayed)][:40]
+    return np.union1d(np.append(kept, kept[-1] + np.log(stretch) + 1), kinks)
 
 
 def subdivided(knots: Array, parts: int) -> Array:
@@ -80,10 +85,32 @@ def area_until(curve: Curve, knots: Array, time: float) -> float:
     return float(areas(curve, np.array([min(knots[0], end - 40), *knots[knots < end], end]))[-1])
 
 
-def mean_lifetime(reliability: Curve, knots: Array) -> Array:
-    """Past the last knot only a power of time can remain, and its integral is known."""
-    before, last = np.moveaxis(reliability(np.exp(knots[-1] - np.array([0.5, 0]))), -1, 0)
+def raw_moment(reliability: Curve, knots: Array, power: int = 1) -> Array:
+    """The integral of k t^(k - 1) R(t), or inf. Past the knots only a power of time can remain."""
+
+    def greatest(times: Array) -> Array:
+        return reliability(times).reshape(-1, len(times)).max(axis=0)
+
+    knots = knots[knots < (_LOG_TIME_LIMIT + 90) / power]
+    alive = max(int(np.count_nonzero(greatest(np.exp(knots)) > LEAST)), 1)
+    if alive < len(knots):
+        knots = np.append(knots[:alive], _last_alive(greatest, *knots[alive - 1 : alive + 1]))
+    first, before, last = reliability(np.exp([knots[0], knots[-1] - 0.5, knots[-1]])).T
     with np.errstate(all="ignore"):
-        power = 2 * np.log(before / last)
-        tail = np.where(power > 1 + 1e-9, last * np.exp(knots[-1]) / (power - 1), inf)
-    return areas(reliability, knots)[..., -1] + np.where(last > 1e-300, tail, 0)
+        slope = 2 * np.log(before / last)
+        tail = last * np.exp(power * knots[-1]) * power / (slope - power)
+    tail = np.select([last < LEAST / 1e20, slope > power * (1 + 1e-9)], [0, tail], inf)
+    body = integrate(lambda x: power * reliability(np.exp(x)) * np.exp(power * x), knots)
+    return first * np.exp(power * knots[0]) + body.sum(axis=-1) + tail
+
+
+def _last_alive(reliability: Curve, low: float, high: float) -> float:
+    """The log time, between these two, at which the curve is about to underflow."""
+    while high - low > 1e-12 * max(abs(high), 1):
+        grid = np.linspace(low, high, 33)
+        values = reliability(np.exp(grid[:-1]))
+        last = max(int(np.count_nonzero(values > LEAST)), 1) - 1
+        low, high = grid[last : last + 2]
+        if values[last] < 1e-200:
+            break
+    return low

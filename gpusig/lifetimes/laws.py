@@ -1,7 +1,6 @@
 """Lifetime laws of single components, in logarithms so that both tails keep their digits."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
 from dataclasses import dataclass
 from math import inf, log
 from typing import Any
@@ -10,10 +9,8 @@ import numpy as np
 from scipy import special
 
 from gpusig.errors import InputError, shown
-from gpusig.formats.calls import parse_call
 from gpusig.structure.words import Array
 
-STANDARD = "exponential(rate=1)"
 _DEEPEST = -690.0  # the log of about the least positive float
 
 
@@ -34,6 +31,7 @@ class Law(ABC):
 
     tail = inf  # p falls as t to minus this power, so higher moments are infinite
     last_time = inf
+    is_smooth = True  # whether its quantiles are known to suit a fixed quadrature
 
     @abstractmethod
     def log_chances(self, t: Array) -> tuple[Array, Array]: ...
@@ -152,84 +150,50 @@ class Gamma(Law):
         return self._deepened(np.log(self.scale * x), log_p, _DEEPEST)
 
 
-class Frozen(Law):
-    """A frozen SciPy distribution. Whether its tail is a power is read off its far quantiles."""
+@dataclass(frozen=True)
+class Delayed(Law):
+    """Nothing fails before `location`, when the other law's clock starts."""
 
-    def __init__(self, distribution: Any) -> None:
-        self._law = distribution
-        if not distribution.support()[0] >= 0:
-            raise InputError("a lifetime cannot be negative, but this distribution's support is")
-        self.last_time = float(distribution.support()[1])
-        with np.errstate(all="ignore"):
-            for self._depth in (_DEEPEST, -300.0, -100.0, -24.0):
-                depths = self._depth * np.array([0.6, 0.8, 1.0])
-                log_times = np.log(distribution.isf(np.exp(depths)))
-                if np.allclose(distribution.logsf(np.exp(log_times)), depths, rtol=1e-5):
-                    break
-            slopes = -np.diff(depths) / np.diff(log_times)
-        if (
-            self.last_time == inf
-            and np.isfinite(slopes).all()
-            and abs(slopes[1] / slopes[0] - 1) < 1e-2
-        ):
-            self.tail = round(float(slopes[1]), 6)
+    law: Law
+    location: float
+
+    @property
+    def tail(self) -> float:  # type: ignore[override]
+        return self.law.tail
 
     def log_chances(self, t: Array) -> tuple[Array, Array]:
-        return self._law.logsf(t), self._law.logcdf(t)
-
-    def log_density(self, t: Array) -> Array:
-        return self._law.logpdf(t)
+        return self.law.log_chances(np.maximum(t - self.location, 0))
 
     def log_hazard(self, t: Array) -> Array:
-        return self._law.logpdf(t) - self._law.logsf(t)
+        return np.where(t < self.location, -inf, self.law.log_hazard(np.abs(t - self.location)))
 
     def log_time(self, log_p: Array, log_q: Array) -> Array:
-        reached, late = np.maximum(log_p, self._depth), log_p < log_q
-        log_t = np.empty(log_p.shape)
-        log_t[late] = np.log(self._law.isf(np.exp(reached[late])))
-        log_t[~late] = np.log(self._law.ppf(np.exp(log_q[~late]) * (log_q[~late] > -200)))
-        if self.tail < inf:
-            return log_t + (reached - log_p) / self.tail
-        return self._deepened(log_t, log_p, self._depth)
+        return np.logaddexp(log(self.location), self.law.log_time(log_p, log_q))
 
 
-_SCALE = ("scale", "rate")
-_PARAMETERS: dict[str, list[Collection[str]]] = {
-    "exponential": [("rate", "mean", "scale")],
-    "weibull": [("shape",), _SCALE],
-    "gamma": [("shape",), _SCALE],
-    "lognormal": [("mu", "meanlog", "median"), ("sigma", "sdlog")],
-    "pareto": [("shape",), ("scale",)],
-}
+def undelayed(law: Law) -> tuple[Law, float]:
+    return (law.law, law.location) if isinstance(law, Delayed) else (law, 0.0)
 
 
-def as_law(law: Any) -> Law:
-    if isinstance(law, Law):
-        return law
-    if all(hasattr(law, method) for method in ("dist", "logsf", "logpdf", "isf")):
-        if not hasattr(law.dist, "pdf"):
-            raise InputError("a lifetime's distribution must be continuous")
-        return Frozen(law)
-    if not isinstance(law, str):
-        raise InputError(
-            f"a lifetime is text such as '{STANDARD}' or a frozen SciPy distribution, not "
-            f"{shown(law)}"
-        )
-    name, values = parse_call(law, _PARAMETERS, "lifetime law")
-    for key, value in values.items():
-        if key not in ("mu", "meanlog") and not 1e-100 <= value <= 1e100:
-            bound = "be positive" if value <= 0 else "be from 1e-100 to 1e100"
-            raise InputError(f"{key} must {bound}, not {value:g}")
-    if name == "lognormal":
-        mu = (
-            log(values["median"])
-            if "median" in values
-            else values.get("mu", values.get("meanlog", 0))
-        )
-        return Lognormal(mu, values.get("sigma") or values["sdlog"])
-    scale = values.get("scale") or values.get("mean") or 1 / values["rate"]
-    family = {"gamma": Gamma, "pareto": Pareto}.get(name, Weibull)
-    return family(values.get("shape", 1.0), scale)
+@dataclass(frozen=True)
+class Constant(Law):
+    """It has failed from the start, or never fails."""
+
+    p: float
+    q: float
+
+    def chances(self, t: Array) -> Array:
+        return np.multiply.outer([self.p, self.q], np.ones(t.shape))
+
+    def log_chances(self, t: Array) -> tuple[Array, Array]:
+        log_p = np.log(self.p) if self.p < self.q else np.log1p(-self.q)
+        return np.full(t.shape, log_p), np.full(t.shape, np.log(self.q))
+
+    def log_hazard(self, t: Array) -> Array:
+        return np.full(t.shape, -inf)
+
+    def log_time(self, log_p: Array, log_q: Array) -> Array:
+        return np.full(log_p.shape, np.nan)
 
 
 def as_times(t: Any) -> Array:
@@ -247,3 +211,13 @@ def as_times(t: Any) -> Array:
 def shaped(values: Array, shape: tuple[int, ...]) -> Any:
     """A float for a single time, otherwise an array."""
     return values.reshape(shape) if shape else float(values.reshape(()))
+
+
+def as_probabilities(values: Any, what: str) -> Array:
+    try:
+        array = np.asarray(values, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be a number, not {shown(values)}") from None
+    if not ((array >= 0) & (array <= 1)).all():
+        raise InputError(f"{what} must be from 0 to 1")
+    return array

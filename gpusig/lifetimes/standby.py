@@ -1,65 +1,102 @@
 """A component backed by cold spares lives for the sum of their lifetimes."""
 
+from typing import Any
+
 import numpy as np
 import scipy
 
+from gpusig.errors import InputError
 from gpusig.lifetimes import integration
 from gpusig.lifetimes.integration import Curve
-from gpusig.lifetimes.laws import Law
+from gpusig.lifetimes.laws import Constant, Law, log_complement, undelayed
 from gpusig.signatures.moments import unit_nodes
 from gpusig.structure.words import Array
 from gpusig.threads import spans
 
-_STEP = 1 / 64
-_TABLE_POINTS = 4_000
+TOLERANCE = 1e-10  # relative, of both chances
+NEGLIGIBLE = 1e-120  # an error below this is not pursued
+_STEPS = 2.0 ** -np.arange(4, 14)
+_REACH = 5.3  # of the nodes, to shares of 1e-136
+_GREATEST_HAZARD = 745.0  # cumulative, past which survival underflows
+_NODES_AT_ONCE = 1 << 18
+_ROUGH = "these laws are too abrupt for the sum of their lifetimes to be found accurately"
+
+
+def _differ(values: Array, others: Array, tolerance: float = TOLERANCE) -> Array:
+    return (np.abs(values - others) > tolerance * values + NEGLIGIBLE).any(axis=0)
+
+
+def _convolved(before: Curve, spare: Law, times: Array, step: float) -> Array:
+    """Both chances for X + Y. Y's cumulative hazard is a unit exponential, whatever its law."""
+    log_share, _, log_weight = unit_nodes(step, _REACH)
+    result = np.empty((2, len(times)))
+    for span in spans(len(times), _NODES_AT_ONCE // len(log_share)):
+        t = times[span, None]
+        with np.errstate(all="ignore"):
+            outlasts = spare.log_chances(t)[0]
+            reach = np.minimum(-outlasts, _GREATEST_HAZARD)
+            log_p = -reach * np.exp(log_share)
+            rest = np.fmax(t - np.exp(spare.log_time(log_p, log_complement(log_p))), 0)
+        weights = reach * np.exp(log_p + log_weight)
+        result[:, span] = (before(rest.ravel()).reshape(2, *rest.shape) * weights).sum(axis=-1)
+        result[0, span] += np.exp(outlasts[:, 0])
+    return result
 
 
 def _with_spare(before: Curve, spare: Law) -> Curve:
-    """Both chances for X + Y, by quadrature over the quantiles of Y up to each time."""
-    log_share, log_rest, log_weight = unit_nodes(_STEP)
-
     def chances(times: Array) -> Array:
-        result = np.empty((2, len(times)))
-        for span in spans(len(times), 512):
-            t = times[span, None]
-            with np.errstate(all="ignore"):
-                log_p, log_q = spare.log_chances(t)
-                used = np.exp(
-                    spare.log_time(np.logaddexp(log_p, log_q + log_rest), log_q + log_share)
-                )
-                rest = np.fmax(t - used, 0)
-            result[:, span] = before(rest.ravel()).reshape(2, *rest.shape) @ np.exp(log_weight)
-            result[:, span] *= np.exp(log_q[:, 0])
-            result[0, span] += np.exp(log_p[:, 0])
-        return result
+        result, unsure = _convolved(before, spare, times, _STEPS[0]), np.arange(len(times))
+        for step in _STEPS[1:]:
+            finer = _convolved(before, spare, times[unsure], step)
+            result[:, unsure], unsure = finer, unsure[_differ(finer, result[:, unsure])]
+            if not len(unsure):
+                return result
+        raise InputError(_ROUGH)
 
     return chances
 
 
 def _tabulated(chances: Curve, knots: Array) -> Curve:
-    """A spline in its place, so that the cost of k spares grows with k and not as a power."""
-    grid = integration.subdivided(knots, _TABLE_POINTS // len(knots))
-    for _ in range(6):  # refine wherever the chances move quickly
-        values = chances(np.exp(grid))
-        steep = np.abs(np.diff(values[0])) > 2e-3
-        if not steep.any():
-            break
-        grid = np.union1d(grid, np.linspace(grid[:-1][steep], grid[1:][steep], 5)[1:-1])
-    else:
-        values = chances(np.exp(grid))
-    spline = scipy.interpolate.CubicSpline(grid, np.log(np.maximum(values, 1e-305)), axis=1)
+    """A spline of the log odds in its place, so that k spares cost k steps and not a power."""
+    grid = integration.subdivided(knots, 16)
+    values = chances(np.exp(grid))
+    for tolerance in np.geomspace(2, 10, 12) * TOLERANCE:  # it must end above its own noise
+        usable = values.min(axis=0) > 1e-250
+        odds = np.log(values[1, usable]) - np.log(values[0, usable])
+        spline = scipy.interpolate.make_interp_spline(grid[usable], odds, k=5)
+        middles = (grid[1:] + grid[:-1])[usable[1:] | usable[:-1]] / 2
+        exact, curve = chances(np.exp(middles)), _along(spline, grid[usable][[0, -1]])
+        rough = _differ(exact, curve(np.exp(middles)), tolerance)
+        if not rough.any():
+            return curve
+        rank = np.argsort(grid := np.append(grid, middles[rough]))
+        grid, values = grid[rank], np.hstack([values, exact[:, rough]])[:, rank]
+    raise InputError(_ROUGH)
 
-    def interpolated(times: Array) -> Array:
-        log_times = np.log(np.maximum(times, 1e-305)).clip(grid[0], grid[-1])
-        return np.exp(np.minimum(spline(log_times), 0))
 
-    return interpolated
+def _along(spline: Any, ends: Array) -> Curve:
+    slopes = spline(ends, 1)
+
+    def curve(times: Array) -> Array:
+        log_times = np.log(np.maximum(times, 1e-305))
+        inside = log_times.clip(*ends)
+        odds = spline(inside) + (log_times - inside) * np.where(log_times < ends[0], *slopes)
+        return scipy.special.expit([-odds, odds])
+
+    return curve
+
+
+def _delayed(curve: Curve, delay: float) -> Curve:
+    return lambda times: curve(np.maximum(times - delay, 0))
 
 
 def standby_chances(law: Law, spare: Law, most: int) -> list[Curve]:
     """For 0, 1, ... `most` spares: times to the chances of working and of having failed."""
-    knots = integration.log_knots([law, spare], most + 1)
+    if isinstance(spare, Constant) or isinstance(law, Constant):
+        raise InputError("cold standby needs components and spares that age")
+    (law, delay), (spare, spare_delay) = undelayed(law), undelayed(spare)
+    knots = integration.log_knots([law, spare], most + 1, integration.DEEP_LOGITS)
     curves: list[Curve] = [law.chances]
     for count in range(most):
         curves.append(_with_spare(_tabulated(curves[-1], knots) if count else law.chances, spare))
-    return curves
+    return [_delayed(curve, delay + k * spare_delay) for k, curve in enumerate(curves)]

@@ -166,3 +166,19 @@ def time_grid(
         )
         until = float(times[np.searchsorted(-reliability(times[:-1]), -0.01)])
     return np.linspace(0, until, 201)
+
+
+def last_time(life: Any) -> float:
+    """When nearly all the failures that will ever come have come."""
+    at_once, ever = life.unreliability([0, 1e300])
+    return float(life.quantile(at_once + 0.99 * (ever - at_once))) or 1.0
+
+
+def values_of(life: Any, quantity: str, times: Array) -> Array:
+    """A model's hazard is left undrawn once its reliability has underflowed."""
+    values = np.full(len(times), np.nan)
+    known = (
+        (life.reliability(times) > 1e-240) | (quantity != "hazard") | (not hasattr(life, "knots"))
+    )
+    values[known] = getattr(life, quantity)(times[known])
+    return values

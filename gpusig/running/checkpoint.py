@@ -22,7 +22,7 @@ from isal.isal_zlib import crc32
 from gpusig.errors import InputError
 from gpusig.running.pool import Pool
 from gpusig.running.worker import Item, Task
-from gpusig.storage.targets import close_quietly, open_beside
+from gpusig.storage.targets import close_quietly, is_still_at, open_beside, try_lock
 from gpusig.structure.words import Array
 
 SUFFIX = ".gpusig-checkpoint"
@@ -30,34 +30,15 @@ _HEAD = struct.Struct("<QII")  # length, parts, CRC-32 of the body
 log = logging.getLogger("gpusig")
 
 
-def _try_lock(file: BinaryIO) -> bool:
-    """The system drops the lock when the process ends, however it ends."""
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        return False
-    except OSError as error:
-        log.warning(
-            "this file system has no locks (%s): run one build of a target at a time", error
-        )
-    return True
-
-
 def _locked(target: Path) -> tuple[Path, BinaryIO]:
     while True:
         path, file = open_beside(target, SUFFIX, 0)
-        if not _try_lock(file):
+        if (locked := try_lock(file)) is None:
+            log.warning("this file system has no locks: run one build of a target at a time")
+        elif not locked:
             file.close()
             raise InputError(f"another build is already writing {target}")
-        # The last holder may have removed the file between our opening and locking it.
-        if path.exists() and os.path.samestat(path.stat(), os.fstat(file.fileno())):
+        if is_still_at(path, file):
             return path, file
         file.close()
 

@@ -24,7 +24,8 @@ def opposite(counts: Array) -> Array:
 def with_irrelevant(path_counts: Array, order: int) -> Array:
     """At a greater order. Each state of an added component leaves the outcome as it was."""
     for _ in range(path_counts.shape[1] - 1, order):
-        path_counts = np.pad(path_counts, [(0, 0), (0, 1)]) + np.pad(path_counts, [(0, 0), (1, 0)])
+        zeros = 0 * path_counts[:, :1]
+        path_counts = np.hstack([path_counts, zeros]) + np.hstack([zeros, path_counts])
     return path_counts
 
 

@@ -15,6 +15,7 @@ from gpusig.signatures import kruskal_katona, moments, polynomials, vectors
 from gpusig.signatures.polynomials import Exact, plain
 
 Numbers = str | Iterable[Any]
+_MOST_PADDED = 64  # the order up to which a polynomial is tried
 
 
 class Reduction(NamedTuple):
@@ -66,21 +67,12 @@ class Signature(tuple[Fraction, ...]):
         if isinstance(values, Signature):
             return values
         entries = vectors.read_entries(values)
-        exact = [entry.value for entry in entries]
-        # Long decimals are floats' renderings of fractions, even when they happen to add up to 1.
-        noisy = any(e.tolerance and e.value.denominator > 10**12 for e in entries)
-        if any(entry.tolerance for entry in entries) and (noisy or sum(exact) != 1):
-            if noisy:
-                simple = [value.limit_denominator(10**6) for value in exact]
-                if sum(simple) == 1 and all(
-                    abs(float(a - b)) < 1e-13 for a, b in zip(simple, exact)
-                ):
-                    return cls._checked(simple)
-            if abs(float(sum(exact)) - 1) < 1e-12 and all(value >= 0 for value in exact):
-                return cls._checked([value / sum(exact) for value in exact])
-            if fit := _only_fit(entries, lambda counts: True):
-                return fit
-        return cls._checked(exact)
+        if shares := vectors.probabilities(entries):
+            return cls._checked(shares)
+        rounded = any(entry.tolerance for entry in entries)
+        if fit := rounded and _only_fit(entries, lambda counts: True):
+            return fit
+        return cls._checked([entry.value for entry in entries])
 
     @classmethod
     def _checked(cls, entries: Sequence[Fraction]) -> "Signature":
@@ -90,11 +82,11 @@ class Signature(tuple[Fraction, ...]):
 
     @classmethod
     def from_cumulative(cls, values: Numbers) -> "Signature":
-        return cls._checked(_steps([Fraction(0), *vectors.read_exact(values)]))
+        return cls._checked(_steps([Fraction(0), *vectors.read_exact(values, "cumulative")]))
 
     @classmethod
     def from_cut_counts(cls, counts: Numbers) -> "Signature":
-        values = vectors.read_exact(counts)
+        values = vectors.read_exact(counts, "cut-counts")
         if values[0] != 0 or values[-1] != 1:
             raise InputError(
                 "counts run from size 0 to size n, so they begin with 0 and end with 1"
@@ -103,29 +95,36 @@ class Signature(tuple[Fraction, ...]):
 
     @classmethod
     def from_path_counts(cls, counts: Numbers) -> "Signature":
-        return cls.from_cut_counts(counts).dual()
+        return cls.from_cut_counts(vectors.read_exact(counts, "path-counts")).dual()
 
     @classmethod
     def from_polynomial(cls, coefficients: Numbers) -> "Signature":
-        """From the reliability polynomial, constant term first; its length sets the order."""
-        values = vectors.read_exact(coefficients)
+        """From the reliability polynomial, constant term first; its length sets the order.
+
+        Text such as "2p^2 - p^3" gives the signature of least order.
+        """
+        terms = vectors.polynomial_terms(coefficients) if isinstance(coefficients, str) else None
+        values = terms or vectors.read_exact(coefficients, "polynomial")
         if values[0] != 0:
             raise InputError("a reliability polynomial begins with the constant term, which is 0")
+        while terms and len(values) <= _MOST_PADDED and min(_entries_of_polynomial(values)) < 0:
+            values = [*values, Fraction(0)]
         return cls._checked(_entries_of_polynomial(values))
 
     @classmethod
     def from_minimal(cls, values: Numbers) -> "Signature":
-        return cls.from_polynomial([0, *vectors.read_exact(values)])
+        return cls.from_polynomial([0, *vectors.read_exact(values, "minimal")])
 
     @classmethod
     def from_maximal(cls, values: Numbers) -> "Signature":
-        return cls.from_minimal(values).dual()
+        return cls.from_minimal(vectors.read_exact(values, "maximal")).dual()
 
     @classmethod
     def mixture(cls, signatures: Iterable[Numbers], weights: Numbers) -> "Signature":
         """Signatures of unlike orders are lifted to the greatest first."""
-        parts, shares = [cls(each) for each in signatures], vectors.read_exact(weights)
-        if len(parts) != len(shares) or min(shares) < 0 or sum(shares) != 1:
+        parts = [cls(each) for each in signatures]
+        shares = vectors.probabilities(vectors.read_entries(weights))
+        if not shares or len(parts) != len(shares):
             raise InputError(
                 "a mixture needs one weight a signature, none negative, adding up to 1"
             )

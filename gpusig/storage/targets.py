@@ -1,12 +1,15 @@
 """A new file is written beside its target, and takes its place only when complete."""
 
+import glob
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from gpusig.errors import InputError, RunError
+from gpusig.notes import note
 
 PARTIAL = ".gpusig-partial"
 
@@ -44,6 +47,52 @@ def open_beside(target: Path, suffix: str, flags: int) -> tuple[Path, BinaryIO]:
     return path, open(descriptor, "r+b")
 
 
+def try_lock(file: BinaryIO) -> bool | None:
+    """None if the file system has no locks. A lock ends with its process, however that ends."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    except OSError:
+        return None
+    return True
+
+
+def is_still_at(path: Path, file: BinaryIO) -> bool:
+    """Another process may have removed the file between our opening and locking it."""
+    return path.exists() and os.path.samestat(path.stat(), os.fstat(file.fileno()))
+
+
+def _remove_abandoned(target: Path) -> None:
+    """A partial file that nobody has locked was left by a run that was killed."""
+    for path in target.parent.glob(f"{glob.escape(target.name)}.{'[0-9a-f]' * 8}{PARTIAL}"):
+        with suppress(OSError):
+            with open(path, "r+b") as file:
+                abandoned = try_lock(file)
+                if abandoned and sys.platform != "win32":
+                    path.unlink()
+            if abandoned:
+                path.unlink(missing_ok=True)
+            elif abandoned is None:
+                note(f"{path} is unfinished; remove it, unless another run is writing it")
+
+
+def _new_partial(target: Path) -> tuple[Path, BinaryIO]:
+    _remove_abandoned(target)
+    while True:
+        path, file = open_beside(target, f".{os.urandom(4).hex()}{PARTIAL}", os.O_EXCL)
+        if try_lock(file) is not False and is_still_at(path, file):
+            return path, file
+        file.close()
+
+
 def close_quietly(file: BinaryIO) -> None:
     """After a failure, when flushing to a full disk would only fail again."""
     with suppress(OSError):
@@ -66,13 +115,13 @@ def new_file(path: str | os.PathLike[str], force: bool, locked: bool = False) ->
     target = checked_target(path, force)
     if locked:
         target.with_name(target.name + PARTIAL).unlink(missing_ok=True)
-    suffix = PARTIAL if locked else f".{os.urandom(4).hex()}{PARTIAL}"
-    partial, file = open_beside(target, suffix, os.O_EXCL)
+    partial, file = open_beside(target, PARTIAL, os.O_EXCL) if locked else _new_partial(target)
     try:
         yield file
         file.flush()
         os.fsync(file.fileno())
-        file.close()
+        if sys.platform == "win32":  # where an open file cannot be renamed
+            file.close()
         _publish(partial, target, force)
     except OSError as error:
         raise RunError(f"could not write {target}: {error.strerror or error}") from error

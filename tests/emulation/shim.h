@@ -3,25 +3,15 @@
 #include <setjmp.h>
 #include <ucontext.h>
 
-#include <cmath>
 #include <cstddef>
 #include <cstring>
 #include <functional>
 #include <type_traits>
-#include <utility>
 
-#define __global__
-#define __device__
-#define __shared__ static
+#include "builtins.h"
 
-struct Index { unsigned x; };
 static Index blockIdx, blockDim, threadIdx;
 
-static int __popc(unsigned x) { return __builtin_popcount(x); }
-static int __popcll(unsigned long long x) { return __builtin_popcountll(x); }
-static int __ffs(int x) { return __builtin_ffs(x); }
-static int __ffsll(long long x) { return __builtin_ffsll(x); }
-static double __dmul_rn(double a, double b) { return a * b; }
 // Only the overloads that CUDA has. Its sums wrap.
 static void atomicAdd(int* at, int x) { *at = (unsigned)*at + x; }
 static void atomicAdd(unsigned long long* at, unsigned long long x) { *at += x; }
@@ -99,17 +89,12 @@ static bool run_block(bool backwards) {
     return true;
 }
 
-template <class... Parameters, std::size_t... K>
-void call(void (*kernel)(Parameters...), void** arguments, std::index_sequence<K...>) {
-    kernel(*static_cast<Parameters*>(arguments[K])...);
-}
-
 template <class... Parameters>
 int launch(void (*kernel)(Parameters...), unsigned blocks, unsigned threads, bool backwards,
            void** arguments) {
     if (threads != THREADS) return 1;
     if (!started) start_fibers();
-    body = [=] { call(kernel, arguments, std::index_sequence_for<Parameters...>{}); };
+    body = [=] { call(kernel, arguments); };
     blockDim.x = threads;
     for (unsigned block = 0; block < blocks; ++block) {
         blockIdx.x = backwards ? blocks - 1 - block : block;
@@ -141,17 +126,7 @@ const char* describe(void (*)(Parameters...)) {
 
 static void __syncthreads() { emulation::wait(emulation::AT_BLOCK); }
 
-static unsigned __ballot_sync(unsigned, int predicate) {
-    const unsigned long long* votes = emulation::exchange(predicate != 0);
-    unsigned mask = 0;
-    for (int k = 0; k < emulation::LANES; ++k) mask |= (unsigned)votes[k] << k;
-    return mask;
-}
-
-template <class Value>
-Value __shfl_xor_sync(unsigned, Value value, int step) {
-    return (Value)emulation::exchange(value)[threadIdx.x % emulation::LANES ^ step];
-}
+#include "warps.h"
 
 #define EMULATE(kernel)                                                                          \
     extern "C" int launch_##kernel(unsigned blocks, unsigned threads, int backwards, void** a) { \

@@ -18,6 +18,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from emulation.sanitizers import Launch
+
 SHIM = Path(__file__).with_name("shim.h")
 FENCE = 256
 _one_launch = threading.Lock()  # the shim's fibers are global
@@ -93,6 +95,7 @@ class StandIn:
         self.memory, self.backwards = memory, backwards
         self.used, self.launches, self.uploaded = Counter(), Counter(), Counter()
         self.downloaded, self.refusals = Counter(), 0
+        self.recorded = None  # a list, to keep each launch for the sanitizers
         self.live = weakref.WeakValueDictionary()
         self._thread = threading.local()
         self.cuda = SimpleNamespace(
@@ -160,6 +163,19 @@ class StandIn:
                 alike = (a for a in self.live.values() if a.data.ptr == address)
                 yield next(a for a in alike if _stored_type(a) == wanted)
 
+    def _allocations(self, cells):
+        if self.recorded is None:
+            return {}
+        raw = (cell.tobytes() for cell in cells)
+        words = [word for data in raw for word in np.frombuffer(data, np.int64, len(data) // 8)]
+        memories = [array._memory for array in list(self.live.values())]
+        starts = ((memory.ctypes.data + FENCE, memory[FENCE:-FENCE]) for memory in memories)
+        return {
+            start: inside.tobytes()
+            for start, inside in starts
+            if any(start <= word <= start + len(inside) for word in words)
+        }
+
     def _kernel(self, code, name, device):
         describe = getattr(compiled(code), f"describe_{name}")
         describe.restype = ctypes.c_char_p
@@ -183,7 +199,12 @@ class StandIn:
                 assert all(array.device.id == device for array in arrays)
                 addresses = (ctypes.c_void_p * len(cells))(*(cell.ctypes.data for cell in cells))
                 run = getattr(compiled(code), f"launch_{name}")
+                before = self._allocations(cells)
                 assert run(grid[0], block[0], self.backwards, addresses) == 0, "threads diverged"
+                if self.recorded is not None:
+                    given = [cell.tobytes() for cell in cells]
+                    after = self._allocations(cells)
+                    self.recorded.append(Launch(code, name, grid[0], given, before, after))
                 self.launches[device, name] += 1
             for array in arrays:
                 fences = array._memory[:FENCE], array._memory[-FENCE:]

@@ -74,6 +74,11 @@ def scan(text: str) -> Iterator[Group]:
     unpaired = opens[:-1] != (mark_kinds[1:] == _CLOSE)
     faults.append(marks[:-1][unpaired | (~opens & (members != 0))[:-1]])
 
+    # The parser has more to say of a repeat, and of rows that may be a matrix.
+    repeats = np.bitwise_count(members) != np.add.reduceat(is_digit, marks, dtype=np.int32)
+    ends_in_zero = (bits[marks - 1] == 1) & (mark_kinds == _CLOSE)
+    faults.append(marks[repeats | ends_in_zero | (members == 0b11)])
+
     breaks = np.flatnonzero(mark_kinds == _NEWLINE)
     used = np.bitwise_or.reduceat(members, breaks)[:-1].astype(np.uint32)
     groups = 2 * np.bitwise_count(used).astype(np.int64) + (kinds[marks[breaks[:-1]] + 1] == _CUTS)

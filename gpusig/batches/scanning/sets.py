@@ -1,6 +1,7 @@
 """Tokens such as {1,4} {2,5} or [["a","b"],["c"]] to a program of sets, compiled."""
 
 from gpusig.backends.numba.compiling import helper, hot_helper
+from gpusig.backends.numba.intrinsics import popcount
 from gpusig.batches.scanning import tokens
 from gpusig.batches.scanning.tokens import BRACE, COMMA, END, LEFT, SQUARE, Line, kind_of
 from gpusig.structure.words import Array
@@ -20,7 +21,8 @@ def read_sets(line: Line, token: int, code: Array) -> int:
     if opens_set(line, token + 1):  # an outer pair of brackets
         last = kind_of(line, token) + 1
         token += 1
-    length = separators = 0
+    length = separators = width = 0
+    equally_wide, ends_in_zero = True, False
     while opens_set(line, token) and length < len(code):
         closing, mask = kind_of(line, token) + 1, 0
         token += 1
@@ -32,10 +34,16 @@ def read_sets(line: Line, token: int, code: Array) -> int:
             token += 1
             if kind_of(line, token) == closing:
                 break
+            if kind_of(line, token) != COMMA and tokens.may_be_one_name(line, token - 1):
+                return LEFT
             separators |= _BY_COMMAS if kind_of(line, token) == COMMA else _BY_SPACES
             token += kind_of(line, token) == COMMA
-        code[length] = mask
+        equally_wide &= width in (0, popcount(mask))
+        ends_in_zero |= tokens.is_zero(line, token - 1)
+        code[length], width = mask, popcount(mask)
         length += 1
         token += 1 + (kind_of(line, token + 1) == COMMA)
     finished = kind_of(line, token) == last and kind_of(line, token + 1) == END
-    return length if finished and separators != _BY_COMMAS | _BY_SPACES else LEFT
+    # Such rows may be a matrix: of incidence, or padded with zeros.
+    doubtful = equally_wide and width > 1 and (ends_in_zero or line.state[0].order == 2 <= length)
+    return length if finished and not doubtful and separators != _BY_COMMAS | _BY_SPACES else LEFT

@@ -104,6 +104,21 @@ def component_of(line: Line, token: int) -> int:
 
 
 @hot_helper
+def is_zero(line: Line, token: int) -> bool:
+    return line.names[line.entries[np.uint64(token)]].key == ord("0")
+
+
+@hot_helper
+def may_be_one_name(line: Line, token: int) -> bool:
+    """Whether this name and the next may be meant as one, as in `pump A`."""
+    if not is_name(line, token + 1):
+        return True
+    first, second = line.names[line.entries[token]], line.names[line.entries[token + 1]]
+    both_numbers = first.meaning == NUMBER and second.meaning == NUMBER
+    return second.length <= 2 < first.length and not both_numbers
+
+
+@hot_helper
 def small_number(line: Line, token: int) -> int:
     name = line.names[line.entries[token]]
     if meaning_of(line, token) != NUMBER or name.length > 3:

@@ -1,0 +1,141 @@
+"""The lifetime of a system that is known only by its curves, as one of unlike components is."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf, nan
+from typing import Any
+
+import numpy as np
+from scipy.special import xlogy
+
+from gpusig.errors import InputError
+from gpusig.lifetimes import integration
+from gpusig.lifetimes.integration import Curve
+from gpusig.lifetimes.laws import as_probabilities, as_times, shaped
+from gpusig.structure.words import Array
+
+_LEAST_CONDITION = 1e-250
+_LOG_TIME_LIMIT = 700.0
+
+
+@dataclass
+class CurveLifetime:
+    """It has the members of a `Lifetime`, for one system."""
+
+    outcome: Curve  # two rows: reliability and unreliability
+    densities: Curve
+    knots: Array  # log times that span its life
+
+    def _reliability(self, times: Array) -> Array:
+        return self.outcome(times)[0]
+
+    @staticmethod
+    def _over_time(t: Any, curve: Curve) -> Any:
+        times = as_times(t)
+        return shaped(curve(times.ravel()), times.shape)
+
+    def reliability(self, t: Any) -> Any:
+        return self._over_time(t, self._reliability)
+
+    def unreliability(self, t: Any) -> Any:
+        return self._over_time(t, lambda times: self.outcome(times)[1])
+
+    def density(self, t: Any) -> Any:
+        return self._over_time(t, self.densities)
+
+    def _condition(self, times: Array) -> Array:
+        alive = self._reliability(times)
+        if (alive < _LEAST_CONDITION).any():
+            raise InputError(
+                f"at time {times[alive < _LEAST_CONDITION].min():g} the reliability is below "
+                f"{_LEAST_CONDITION:g}, too small to take survival as given"
+            )
+        return alive
+
+    def hazard(self, t: Any) -> Any:
+        return self._over_time(t, lambda times: self.densities(times) / self._condition(times))
+
+    def _moment_after(self, start: float, power: int, unit: float = 1.0) -> float:
+        """Of the life that remains at `start`, which is 0 if the system has failed by then."""
+        knots = self.knots
+        if start:
+            later = np.exp(knots)
+            near = np.log(start) + np.array([-36, -12, -6, -3, 0, 3])
+            knots = np.union1d(near, np.log(later[later > start] - start))
+        return float(
+            integration.raw_moment(
+                lambda t: self._reliability(start + unit * t), knots - np.log(unit), power
+            )
+        )
+
+    def mean_residual_life(self, t: Any) -> Any:
+        def residual(times: Array) -> Array:
+            return np.array([self._moment_after(t, 1) for t in times]) / self._condition(times)
+
+        return self._over_time(t, residual)
+
+    def quantile(self, probability: Any) -> Any:
+        wanted = as_probabilities(probability, "a quantile's probability")
+        failed = wanted.ravel()
+
+        def is_early(log_t: Array) -> Array:
+            p, q = self.outcome(np.exp(log_t))
+            return np.where(failed < 0.5, q < failed, p > 1 - failed)
+
+        low, high = (np.full(len(failed), sign * _LOG_TIME_LIMIT) for sign in (-1, 1))
+        never, at_once = is_early(high), ~is_early(low)
+        for _ in range(64):
+            middle = (low + high) / 2
+            early = is_early(middle)
+            low, high = np.where(early, middle, low), np.where(early, high, middle)
+        # A reliability that underflows has not reached 0.
+        never |= (failed == 1) & (self._reliability(np.exp(high - 1e-9)) < _LEAST_CONDITION)
+        return shaped(np.select([at_once, never], [0, inf], np.exp(high)), wanted.shape)
+
+    @cached_property
+    def mean(self) -> float:
+        return self._moment_after(0, 1)
+
+    def _central(self, power: int) -> float:
+        """In units of the mean. It is split at the mean, so that an even power cancels nothing."""
+        if not 0 < self.mean < inf:
+            return self.mean
+
+        def below(share: Array) -> Array:
+            return power * (1 - share) ** (power - 1) * self.outcome(self.mean * share)[1]
+
+        edges = np.union1d([0, 1], np.exp(np.minimum(self.knots - np.log(self.mean), 0)))
+        early = float(integration.integrate(below, edges).sum())
+        return self._moment_after(self.mean, power, self.mean) + (-1) ** power * early
+
+    @cached_property
+    def _spread(self) -> float:
+        return self._central(2)
+
+    @property
+    def variance(self) -> float:
+        return self._spread * self.mean**2
+
+    def _standardised(self, power: int) -> float:
+        return self._central(power) / self._spread ** (power / 2) if 0 < self._spread < inf else nan
+
+    @property
+    def skewness(self) -> float:
+        return self._standardised(3)
+
+    @property
+    def kurtosis(self) -> float:
+        return self._standardised(4)
+
+    @property
+    def entropy(self) -> float:
+        """Undefined (nan) if the system may fail at once, or never."""
+        (_, lasts), (fails_at_once, _) = self.outcome(np.array([0, np.exp(_LOG_TIME_LIMIT)]))
+        if fails_at_once or lasts > 1e-12:
+            return nan
+
+        def terms(log_t: Array) -> Array:
+            density = self.densities(np.exp(log_t))
+            return -xlogy(density * np.exp(log_t), density)
+
+        return float(integration.integrate(terms, self.knots, 1e-9).sum())

@@ -1,0 +1,102 @@
+"""A frozen SciPy distribution as a law.
+
+Many of SciPy's survival functions and quantiles give out in the far tail, and not all say so. Its
+densities hold, so the tail is integrated from the density, and quantiles are solved for here.
+"""
+
+from math import inf, log
+from typing import Any
+
+import numpy as np
+from scipy.optimize.elementwise import find_root
+from scipy.special import logsumexp
+
+from gpusig.errors import InputError
+from gpusig.lifetimes.laws import Law, log_complement
+from gpusig.structure.words import Array
+
+_TAIL_CHANCE = 1e-4
+_LOG_TIME_LIMIT = 700.0
+_STEP = 0.2
+_LOG_STRETCHES = np.arange(-42, 6.6, _STEP)  # log log of the factor by which a time grows
+
+
+class Frozen(Law):
+    is_smooth = False
+
+    def __init__(self, distribution: Any) -> None:
+        self._law = distribution
+        if np.ndim(distribution.support()[0]):
+            raise InputError("a lifetime is one distribution, but its parameters are arrays")
+        self._first_time, self.last_time = map(float, distribution.support())
+        if not self._first_time >= 0:
+            raise InputError("a lifetime cannot be negative, but this distribution's support is")
+        self._tail_from = inf if self.last_time < inf else float(distribution.isf(_TAIL_CHANCE))
+        self._power_from = inf  # the log time from which the tail is a plain power
+        self._log_median = log(distribution.median())
+        if self.last_time == inf:
+            with np.errstate(all="ignore"):
+                self._find_power()
+
+    def _log_pdf(self, log_t: Array) -> Array:
+        """The density of the log time."""
+        return np.nan_to_num(
+            self.log_density(np.exp(log_t)) + log_t, nan=-inf, posinf=-inf, neginf=-inf
+        )
+
+    def _find_power(self) -> None:
+        for span in 600 * 0.7 ** np.arange(16):
+            log_times = self._log_median + span * np.array([0.6, 0.8, 1.0])
+            if (values := self._log_pdf(log_times)).min() > -_LOG_TIME_LIMIT:
+                near, far = -np.diff(values) / np.diff(log_times)
+                if far > 0 and abs(near / far - 1) < 1e-7:
+                    self.tail, self._power_from = round(float(far), 9), log_times[0]
+                return
+
+    def _log_tail(self, t: Array) -> Array:
+        start = np.minimum(np.log(t), self._power_from)
+        logs = self._log_pdf(start[:, None] + np.exp(_LOG_STRETCHES)) + _LOG_STRETCHES
+        beyond = np.where(start < self._power_from, 0, self.tail * (np.log(t) - start))
+        return logsumexp(logs, axis=1) + log(_STEP) - beyond
+
+    def log_chances(self, t: Array) -> tuple[Array, Array]:
+        log_p, log_q, far = np.empty(t.shape), np.empty(t.shape), t > self._tail_from
+        log_p[far] = self._log_tail(t[far])
+        log_q[far] = log_complement(log_p[far])
+        p, q = self._law.sf(t[~far]), self._law.cdf(t[~far])
+        log_p[~far] = np.where(q < 0.5, np.log1p(-q), np.log(p))
+        log_q[~far] = np.where(q < 0.5, np.log(q), np.log1p(-p))
+        if np.isnan(log_p + log_q).any():
+            time = t[np.isnan(log_p + log_q)].flat[0]
+            raise InputError(f"SciPy gives no probability for this distribution at {time:g}")
+        return log_p, log_q
+
+    def log_density(self, t: Array) -> Array:
+        return self._law.logpdf(t)
+
+    def log_hazard(self, t: Array) -> Array:
+        by_density = self.log_density(t) - self.log_chances(t)[0]
+        return np.where(np.log(t) > self._power_from, np.log(self.tail / t), by_density)
+
+    def log_time(self, log_p: Array, log_q: Array) -> Array:
+        def log_odds(log_p: Array, log_q: Array) -> Array:
+            return np.arcsinh(np.clip(log_q - log_p, -1e300, 1e300))
+
+        def excess(log_t: Array, wanted: Array) -> Array:
+            return log_odds(*self.log_chances(np.exp(log_t))) - wanted
+
+        ends = np.log([self._first_time, self.last_time]).clip(-_LOG_TIME_LIMIT, _LOG_TIME_LIMIT)
+        # A table brackets each root, since SciPy's functions may be slow or wild far from it.
+        grid = (self._log_median + np.sinh(np.linspace(-7.3, 7.3, 293))).clip(*ends)
+        grid = np.unique(grid[grid < self._power_from + 40])
+        table, wanted = np.maximum.accumulate(excess(grid, np.zeros(1))), log_odds(log_p, log_q)
+        place = np.searchsorted(table, wanted)
+        log_t, inside = grid[np.minimum(place, len(grid) - 1)], (place > 0) & (place < len(grid))
+        bracket = grid[place[inside] - 1], grid[place[inside]]
+        found = find_root(excess, bracket, args=(wanted[inside],), tolerances={"xatol": 1e-14})
+        log_t[inside] = np.where(np.isnan(found.x), bracket[1], found.x)
+        log_t[place == 0] = np.log(self._first_time)
+        if self.tail < inf:
+            last = self.log_chances(np.exp(grid[-1:]))[0]
+            return np.where(place == len(grid), grid[-1] + (last - log_p) / self.tail, log_t)
+        return log_t

@@ -1,0 +1,25 @@
+// What both emulations of CUDA have alike.
+#include <cmath>
+#include <utility>
+
+#define __global__
+#define __device__
+#define __shared__ static
+
+struct Index { unsigned x; };
+
+static int __popc(unsigned x) { return __builtin_popcount(x); }
+static int __popcll(unsigned long long x) { return __builtin_popcountll(x); }
+static int __ffs(int x) { return __builtin_ffs(x); }
+static int __ffsll(long long x) { return __builtin_ffsll(x); }
+static double __dmul_rn(double a, double b) { return a * b; }
+
+template <class... Parameters, std::size_t... K>
+void call(void (*kernel)(Parameters...), void** arguments, std::index_sequence<K...>) {
+    kernel(*static_cast<Parameters*>(arguments[K])...);
+}
+
+template <class... Parameters>
+void call(void (*kernel)(Parameters...), void** arguments) {
+    call(kernel, arguments, std::index_sequence_for<Parameters...>{});
+}

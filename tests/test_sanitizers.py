@@ -1,0 +1,84 @@
+"""Every kernel on real threads, under ThreadSanitizer and the address and UB sanitizers."""
+
+import re
+import sys
+from collections import defaultdict
+
+import numpy as np
+import pytest
+from emulation.sanitizers import complaints
+from emulation.stand_in import StandIn
+from helpers import ROOT
+
+import gpusig
+from gpusig.backends import choice
+from gpusig.backends.cuda.device import kernel_source
+
+SOURCES = sorted(path.name for path in (ROOT / "kernels").glob("*.cu"))
+
+
+def use_every_kernel(cupy):
+    masks = np.random.default_rng(0).integers(1, 1 << 7, (150, 4))
+    for some, order in (masks, 7), (masks[:3], 14), (masks[:1], 18):
+        with cupy.cuda.Device(0):
+            given = cupy.asarray(some)
+        found, tables = gpusig.evaluate(given, order), gpusig.truth_tables(given, order)
+        assert len(found.path_counts) == len(found.signature) == len(found.mean)
+        gpusig.cut_counts(tables[::-1], order)
+        gpusig.classify(tables, order)
+    lines = ["EFz_", "ICOf@pSb?", "A & (B | C)", "9-of-18:G"]
+    list(gpusig.iter_batch(lines, terminals="all", backend="cuda"))
+    assert gpusig.System.parse("5-of-16:G").using(backend="cuda").coherent
+    assert gpusig.System.parse("5-of-16:G").using(backend="cuda").path_counts
+    use_the_enumerator()
+
+
+def use_the_enumerator():
+    index = gpusig.backends.halves.build_index(6)
+    choice.choose("cuda").enumerator(index).run(index.scans((0, 0, 2, 11, 14, 6, 1)), True)
+
+
+@pytest.fixture(scope="module")
+def launches():
+    """By the file that the kernel is in."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(sys.modules, "cupy", cupy := StandIn())
+        choice.obstacle.cache_clear()
+        choice.choose("cuda")
+        cupy.recorded = []
+        use_every_kernel(cupy)
+    choice.obstacle.cache_clear()
+    found = defaultdict(list)
+    for launch in cupy.recorded:
+        found[next(s for s in SOURCES if f"void {launch.name}(" in kernel_source(s))].append(launch)
+    return found
+
+
+@pytest.mark.parametrize("sanitizer", ["thread", "address,undefined"])
+@pytest.mark.parametrize("source", SOURCES)
+def test_every_kernel_is_clean(launches, source, sanitizer):
+    kernels = re.findall(r"__global__ void (\w+)", kernel_source(source))
+    assert {launch.name for launch in launches[source]} == set(kernels)
+    for code in {launch.code for launch in launches[source]}:
+        assert not complaints(
+            code, [each for each in launches[source] if each.code == code], sanitizer
+        )
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "sanitizer", "complaint"),
+    [
+        (
+            "atomicAdd(results.cut_counts + team.system * sizes + failures, found);",
+            "results.cut_counts[team.system * sizes + failures] += found;",
+            "thread",
+            "data race",
+        ),
+        ("tallies);\n    __syncthreads();", "tallies);", "thread", "data race"),
+        ("k < sets.length", "k <= sets.length", "address", "heap-buffer-overflow"),
+    ],
+)
+def test_a_planted_fault_is_caught(launches, right, wrong, sanitizer, complaint):
+    code = kernel_source("batches.cu")
+    assert right in code
+    assert complaint in complaints(code.replace(right, wrong), launches["batches.cu"], sanitizer)
