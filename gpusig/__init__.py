@@ -7,17 +7,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gpusig.analysis.allocation import allocate
-    from gpusig.analysis.equivalence import (
-        compare,
-        equivalents,
-        k_out_of_n_equivalent,
-        merges,
-        splits,
-    )
-    from gpusig.analysis.mission import Mission
-    from gpusig.analysis.model import Model
-    from gpusig.analysis.realisation import realise
     from gpusig.batches.arrays import classify, cut_counts, truth_tables
     from gpusig.batches.evaluation import evaluate
     from gpusig.batches.streams import batch, iter_batch
@@ -26,15 +15,26 @@ if TYPE_CHECKING:
     from gpusig.catalogue.verification import verify
     from gpusig.errors import InputError, RunError
     from gpusig.lifetimes.identical import Lifetime
+    from gpusig.models.allocation import allocate
+    from gpusig.models.missions.mission import Mission
+    from gpusig.models.model import Model
+    from gpusig.searches.equivalence import (
+        compare,
+        equivalents,
+        k_out_of_n_equivalent,
+        merges,
+        splits,
+    )
+    from gpusig.searches.realisation import realise
     from gpusig.signatures.signature import Signature
     from gpusig.system import System
 
 _MODULES = {
-    "analysis.allocation": "allocate",
-    "analysis.equivalence": "compare equivalents k_out_of_n_equivalent merges splits",
-    "analysis.mission": "Mission",
-    "analysis.model": "Model",
-    "analysis.realisation": "realise",
+    "models.allocation": "allocate",
+    "searches.equivalence": "compare equivalents k_out_of_n_equivalent merges splits",
+    "models.missions.mission": "Mission",
+    "models.model": "Model",
+    "searches.realisation": "realise",
     "batches.arrays": "classify cut_counts truth_tables",
     "batches.evaluation": "evaluate",
     "batches.streams": "batch iter_batch",

@@ -6,9 +6,9 @@ import pytest
 from helpers import GPUSIG, document, python
 
 import gpusig
-from gpusig.analysis import diagnostics
 from gpusig.backends.numpy.backend import NumpyBackend
 from gpusig.cli import printing
+from gpusig.machine import diagnostics
 
 # Whatever is listed here has been released: names may be added, but never removed.
 PUBLIC = {

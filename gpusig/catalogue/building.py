@@ -7,10 +7,10 @@ import numpy as np
 
 from gpusig.catalogue import layout, streaming
 from gpusig.catalogue.writer import Writer
-from gpusig.enumeration import coherent, few_paths, series_parallel
-from gpusig.enumeration.coherent import Totals
-from gpusig.enumeration.jobs import Job, checked_job
-from gpusig.enumeration.listing import Listing
+from gpusig.families import coherent, few_paths, series_parallel
+from gpusig.families.coherent import Totals
+from gpusig.families.jobs import Job, checked_job
+from gpusig.families.listing import Listing
 from gpusig.formats.files import FilePath
 from gpusig.running.checkpoint import Checkpoint
 from gpusig.running.pool import Pool, open_pool

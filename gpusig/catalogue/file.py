@@ -9,8 +9,8 @@ from gpusig import limits
 from gpusig.catalogue import layout
 from gpusig.catalogue.signatures import SignatureTable
 from gpusig.catalogue.stored import StoredFile
-from gpusig.enumeration.jobs import FAMILIES, Job
 from gpusig.errors import InputError
+from gpusig.families.jobs import FAMILIES, Job
 from gpusig.signatures.signature import Signature
 from gpusig.storage import deflate
 from gpusig.structure.words import Array, Words, word_count

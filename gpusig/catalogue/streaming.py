@@ -11,10 +11,10 @@ from itertools import pairwise
 import numpy as np
 
 from gpusig.catalogue.writer import Writer
-from gpusig.enumeration import coherent, known
-from gpusig.enumeration.coherent import Systems, Totals
-from gpusig.enumeration.jobs import Job
 from gpusig.errors import InputError
+from gpusig.families import coherent, known
+from gpusig.families.coherent import Systems, Totals
+from gpusig.families.jobs import Job
 from gpusig.running.checkpoint import Checkpoint
 from gpusig.running.pool import Pool
 from gpusig.storage import deflate

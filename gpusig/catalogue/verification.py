@@ -15,9 +15,9 @@ from gpusig.catalogue.file import CatalogueFile
 from gpusig.catalogue.reader import Catalogue, file_of, open_catalogue, signature_table
 from gpusig.catalogue.selection import Block, extra_columns, joined, signature_rows
 from gpusig.catalogue.stored import DamagedFileError
-from gpusig.enumeration import few_paths, known, series_parallel
-from gpusig.enumeration.jobs import tree_of_table
 from gpusig.errors import whole_number
+from gpusig.families import few_paths, known, series_parallel
+from gpusig.families.jobs import tree_of_table
 from gpusig.formats.files import FilePath
 from gpusig.signatures.columns import catalogue_keys, derived_columns
 from gpusig.structure import tables

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from gpusig.catalogue import layout
-from gpusig.enumeration.coherent import Totals
-from gpusig.enumeration.jobs import Job
+from gpusig.families.coherent import Totals
+from gpusig.families.jobs import Job
 from gpusig.signatures.columns import derived_columns
 from gpusig.storage.hdf5 import FILTERS, Guard
 from gpusig.structure.words import Array, word_count

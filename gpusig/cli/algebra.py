@@ -289,7 +289,7 @@ def lifetime(
     as_csv: bool,
 ) -> None:
     """Moments, quantiles and curves of a model, or of a system or signature of like components."""
-    from gpusig.analysis.model import lifetime_of
+    from gpusig.models.model import lifetime_of
     from gpusig.output.tables import field_lines
 
     life = lifetime_of(operand, lifetime)

@@ -33,7 +33,7 @@ from gpusig.cli.printing import note, print_fields, print_json, print_table, pro
 def build(order: int, output: str | None, as_json: bool, **settings: Any) -> None:
     """Write the catalogue of every system of an order."""
     if output is None:  # an impossible order is the more useful complaint
-        from gpusig.enumeration.jobs import checked_job
+        from gpusig.families.jobs import checked_job
 
         checked_job(order, settings["family"], settings["max_paths"], settings["signature"])
         raise click.UsageError("Missing option '-o' / '--output'.")

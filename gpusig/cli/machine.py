@@ -18,7 +18,7 @@ _only = click.option(
 @options.tabular
 def doctor(backend: str | None, as_json: bool, as_csv: bool) -> None:
     """Run known-answer checks on each backend, and on each GPU."""
-    from gpusig.analysis import diagnostics
+    from gpusig.machine import diagnostics
 
     results = list(diagnostics.known_answer_checks(backend))
     columns = list(diagnostics.Diagnosis._fields)
@@ -41,7 +41,7 @@ def doctor(backend: str | None, as_json: bool, as_csv: bool) -> None:
 @options.tabular
 def bench(backend: str | None, threads: int | None, as_json: bool, as_csv: bool) -> None:
     """Time the backends side by side, in millions a second. Transfers count; compiling does not."""
-    from gpusig.analysis import diagnostics
+    from gpusig.machine import diagnostics
 
     rates, missing = diagnostics.rates(backend, threads)
     rows = [

@@ -43,8 +43,8 @@ def mission(
     force: bool,
 ) -> None:
     """A phased mission's reliability at both ends of each phase, and its expected penalties."""
-    from gpusig.analysis.mission import has_lifetimes, has_prices, jumps_of
     from gpusig.errors import located
+    from gpusig.models.missions.mission import has_lifetimes, has_prices, jumps_of
     from gpusig.output import model_plots, plots
     from gpusig.output.tables import field_lines
     from gpusig.signatures.vectors import read_exact

@@ -24,7 +24,7 @@ no_swaps = click.option("--no-swaps", is_flag=True, help="Leave out the model's 
 def read_model(
     source: str, lifetime: str | None, no_swaps: bool, plot: str | None, force: bool
 ) -> "Model":
-    from gpusig.analysis.model import as_model
+    from gpusig.models.model import as_model
     from gpusig.output.plots import check_target
 
     if plot:
@@ -39,7 +39,7 @@ def asked_times(at: tuple[float, ...]) -> Any:
 
 
 def _analysis(model: "Model", at: tuple[float, ...], with_signature: bool) -> dict[str, Any]:
-    from gpusig.analysis.model import types_of
+    from gpusig.models.model import types_of
 
     t, types = asked_times(at), types_of(model)
     all_fixed = all(kind.fixed for kind in types)
@@ -55,7 +55,7 @@ def _analysis(model: "Model", at: tuple[float, ...], with_signature: bool) -> di
 
 
 def _note_what_is_missing(model: "Model", with_signature: bool) -> None:
-    from gpusig.analysis.model import signature_size, types_of
+    from gpusig.models.model import signature_size, types_of
 
     lacking = [kind.name for kind in types_of(model) if not (kind.fixed or kind.lifetime)]
     if 0 < len(lacking) < len(model.types):
@@ -92,7 +92,7 @@ def analyze(
     **settings: Any,
 ) -> None:
     """A model's exact survival signature, reliability and MTTF. MODEL may be a bare system."""
-    from gpusig.analysis.model import signature_size, types_of
+    from gpusig.models.model import signature_size, types_of
     from gpusig.output import model_plots
     from gpusig.output.tables import table_lines
 
@@ -157,7 +157,7 @@ def importance(
     force: bool,
 ) -> None:
     """Each component's importance, by six measures. Without a time, only the structural one."""
-    from gpusig.analysis.model import types_of
+    from gpusig.models.model import types_of
     from gpusig.output import model_plots
 
     model = read_model(source, lifetime, no_swaps, plot, force)

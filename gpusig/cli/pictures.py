@@ -67,7 +67,7 @@ def _draw_curves(
 ) -> None:
     import numpy as np
 
-    from gpusig.analysis.model import lifetime_of
+    from gpusig.models.model import lifetime_of
     from gpusig.output import plots
 
     with plots.figure(output, force) as (axes,):

@@ -176,11 +176,11 @@ def equivalents(
     as_json: bool,
 ) -> None:
     """List the coherent systems with the same lifetime law as a system or signature."""
-    from gpusig.analysis.equivalence import at_order
     from gpusig.catalogue.reader import open_catalogue
     from gpusig.catalogue.signatures import place_of
     from gpusig.formats.cells import to_json
     from gpusig.output import listings, tables
+    from gpusig.searches.equivalence import at_order
     from gpusig.system import as_signature
 
     source = catalogue or order

@@ -5,10 +5,10 @@ from math import inf
 
 import numpy as np
 
-from gpusig.analysis.allocation import Allocation
-from gpusig.analysis.costs import CostReport, Scenario, cycle_cost
-from gpusig.analysis.mission import SWAPS, Mission
-from gpusig.analysis.model import Model, curve_of, types_of
+from gpusig.models.allocation import Allocation
+from gpusig.models.costs import CostReport, Scenario, cycle_cost
+from gpusig.models.missions.mission import SWAPS, Mission
+from gpusig.models.model import Model, curve_of, types_of
 from gpusig.output import plots
 from gpusig.output.tables import readable
 from gpusig.structure.words import Array

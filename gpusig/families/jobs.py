@@ -7,8 +7,8 @@ import numpy as np
 
 from gpusig import limits
 from gpusig.backends import choice
-from gpusig.enumeration import coherent, few_paths, series_parallel
 from gpusig.errors import InputError, one_of, whole_number
+from gpusig.families import coherent, few_paths, series_parallel
 from gpusig.signatures import kruskal_katona
 from gpusig.signatures.signature import Numbers, Signature, monotone_signature
 from gpusig.structure import tables

@@ -14,8 +14,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpusig import InputError, Mission, System
-from gpusig.analysis import swap_rules
-from gpusig.analysis.swap_rules import by_importance
+from gpusig.models.missions import swap_rules
+from gpusig.models.missions.swap_rules import by_importance
 from gpusig.structure.tables import to_states
 
 POLICIES = [("never", "need"), *product(("anytime", "transitions"), ("need", "importance"))]

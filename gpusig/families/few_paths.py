@@ -11,8 +11,8 @@ import numpy as np
 from gpusig import limits
 from gpusig.backends.programs import SETS, Programs
 from gpusig.backends.protocol import Backend
-from gpusig.enumeration.listing import Listing, evaluated
 from gpusig.errors import InputError
+from gpusig.families.listing import Listing, evaluated
 from gpusig.running.checkpoint import Checkpoint
 from gpusig.running.pool import Pool
 from gpusig.running.worker import Worker

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from math import comb, prod
 
-from gpusig.analysis.mission_phases import PhaseRules
 from gpusig.errors import InputError
+from gpusig.models.missions.phases import PhaseRules
 from gpusig.structure.words import members
 
 History = tuple[tuple[int, ...], ...]  # for each phase, the number working of each type at its end

@@ -10,8 +10,6 @@ import numpy as np
 import scipy
 
 from gpusig import limits
-from gpusig.analysis import component_types, copulas
-from gpusig.analysis.model import Model, as_model, types_of
 from gpusig.diagrams import chances
 from gpusig.errors import InputError, located, whole_number
 from gpusig.formats.model_file import amount
@@ -22,6 +20,8 @@ from gpusig.lifetimes.identical import common_reliability
 from gpusig.lifetimes.integration import LEAST
 from gpusig.lifetimes.laws import Law, as_times, shaped
 from gpusig.lifetimes.standby import NEGLIGIBLE, TOLERANCE, standby_chances
+from gpusig.models import component_types, copulas
+from gpusig.models.model import Model, as_model, types_of
 from gpusig.notes import note
 from gpusig.signatures.signature import Signature
 from gpusig.structure.circuit import Builder

@@ -12,8 +12,6 @@ import numpy as np
 from scipy.special import xlogy
 
 from gpusig import limits
-from gpusig.analysis import component_types, costs, importance
-from gpusig.analysis.component_types import ComponentType, Groups
 from gpusig.diagrams import chances
 from gpusig.diagrams.diagram import Diagram
 from gpusig.errors import InputError, TooLargeError, located
@@ -26,6 +24,8 @@ from gpusig.lifetimes.choice import STANDARD, as_law
 from gpusig.lifetimes.curves import CurveLifetime
 from gpusig.lifetimes.identical import Lifetime
 from gpusig.lifetimes.laws import as_times, shaped
+from gpusig.models import component_types, costs, importance
+from gpusig.models.component_types import ComponentType, Groups
 from gpusig.notes import note
 from gpusig.signatures.moments import log_binomials
 from gpusig.structure import tables

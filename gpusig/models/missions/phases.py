@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from gpusig.analysis import swap_rules
-from gpusig.analysis.swap_rules import Tiers
+from gpusig.models.missions import swap_rules
+from gpusig.models.missions.swap_rules import Tiers
 from gpusig.structure import tables
 from gpusig.structure.words import Array, Words
 

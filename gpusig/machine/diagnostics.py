@@ -15,7 +15,7 @@ from gpusig.backends.protocol import Backend
 from gpusig.batches.programming import program_of
 from gpusig.catalogue.reader import open_catalogue
 from gpusig.catalogue.signatures import order_7
-from gpusig.enumeration import coherent
+from gpusig.families import coherent
 from gpusig.running.pool import open_pool
 from gpusig.running.worker import Indexes, Worker
 from gpusig.structure import canonical

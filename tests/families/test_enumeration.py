@@ -14,7 +14,7 @@ from hypothesis import given, settings
 import gpusig
 from gpusig import Signature, System
 from gpusig.backends import choice
-from gpusig.enumeration import coherent
+from gpusig.families import coherent
 from gpusig.running.worker import Indexes, Worker
 from gpusig.structure.canonical import canonical_tables
 

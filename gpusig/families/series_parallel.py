@@ -7,7 +7,7 @@ from operator import and_, or_
 
 import numpy as np
 
-from gpusig.enumeration.listing import Listing, evaluated
+from gpusig.families.listing import Listing, evaluated
 from gpusig.running.checkpoint import Checkpoint
 from gpusig.running.pool import Pool
 from gpusig.running.worker import Worker

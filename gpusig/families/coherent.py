@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusig import limits
-from gpusig.enumeration import known
 from gpusig.errors import InputError, RunError, whole_number
+from gpusig.families import known
 from gpusig.running.pool import Pool
 from gpusig.running.worker import Worker
 from gpusig.signatures.columns import catalogue_keys

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpusig import Model, System
-from gpusig.analysis import importance
+from gpusig.models import importance
 
 FOUR, FIVE, EIGHT = (Model.load(MODELS / f"{n}-components.toml") for n in ("four", "five", "eight"))
 

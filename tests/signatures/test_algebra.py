@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import gpusig
 from gpusig import InputError, Signature, System
-from gpusig.analysis.realisation import _compressed_system
+from gpusig.searches.realisation import _compressed_system
 from gpusig.signatures import kruskal_katona, polynomials, roots
 
 

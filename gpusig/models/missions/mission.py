@@ -14,8 +14,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusig import limits
-from gpusig.analysis import component_types, mission_signature
-from gpusig.analysis.mission_phases import PhaseRules
 from gpusig.errors import InputError, located, one_of, suggestion
 from gpusig.evaluation import Evaluator, Settings
 from gpusig.formats import files, model_file
@@ -24,6 +22,9 @@ from gpusig.formats.names import Name, in_order, listed
 from gpusig.lifetimes import integration
 from gpusig.lifetimes.choice import as_law
 from gpusig.lifetimes.laws import Law, as_times, shaped
+from gpusig.models import component_types
+from gpusig.models.missions import histories
+from gpusig.models.missions.phases import PhaseRules
 from gpusig.notes import note
 from gpusig.structure.circuit import Builder
 from gpusig.structure.words import Array, Words
@@ -192,13 +193,13 @@ class Mission:
     def unreliability(self, t: Any) -> Any:
         return self._at(t, 1)
 
-    def survival_signatures(self) -> list[dict[mission_signature.History, Fraction]]:
+    def survival_signatures(self) -> list[dict[histories.History, Fraction]]:
         """Through each phase: the chance of surviving, by each phase's numbers working."""
         masks = [
             sum(1 << i for i, kind in enumerate(self._kinds) if kind == k)
             for k in range(len(self._types))
         ]
-        return mission_signature.survival_signatures(self._rules, masks)
+        return histories.survival_signatures(self._rules, masks)
 
     def _phase_prices(self, key: str, given: Sequence[float] | None) -> list[float]:
         if given is None:

@@ -1,1 +1,0 @@
-"""What follows from systems: comparisons, importance, swaps, costs, missions and spares."""

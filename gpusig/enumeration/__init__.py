@@ -1,1 +1,0 @@
-"""The families of systems, cut into work units."""

@@ -1,0 +1,1 @@
+"""The families of systems that a catalogue can hold."""

@@ -1,0 +1,1 @@
+"""Checks and timings of this machine's backends."""

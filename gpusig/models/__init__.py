@@ -1,0 +1,1 @@
+"""Systems with types of component: importance, costs, spares and missions."""

@@ -1,0 +1,1 @@
+"""Searches for systems: equivalent ones, and ones with a given signature."""
