@@ -11,12 +11,13 @@ from gpusig import limits
 from gpusig.backends import choice, sweep
 from gpusig.diagrams import circuits, counts, diagram, frontier
 from gpusig.diagrams.diagram import Diagram
+from gpusig.diagrams.minimal_sets import minimal_paths
 from gpusig.errors import InputError, TooLargeError, one_of, whole_number
 from gpusig.structure import network, tables
 from gpusig.structure.circuit import Circuit
 from gpusig.structure.network import Network
 from gpusig.structure.tables import Table
-from gpusig.structure.words import Array, word_count
+from gpusig.structure.words import Array, members, word_count
 from gpusig.threads import Progress, no_progress
 
 METHODS = ("auto", "states", "diagram")
@@ -200,6 +201,27 @@ class Evaluator:
             done += states
             settings.progress(done, 1 << self.order)
         return total.astype(object).reshape(shape)
+
+    def minimal_sets(self, cuts: bool, most: int) -> list[tuple[int, ...]]:
+        """Paths or cuts, shortest first; TooLargeError if there are more than `most`."""
+        order = self.order
+        kind = "cuts" if cuts else "paths"
+        too_many = TooLargeError(f"there are too many minimal {kind} to list: more than {most:,}")
+        small = order <= _INTEGER_COMPONENTS or isinstance(self.structure, Table)
+        if not small and (built := self.affordable_diagram()):
+            try:
+                found = minimal_paths(built.dual() if cuts else built, most)
+            except TooLargeError:
+                raise too_many from None
+        elif order > limits.TABLE_COMPONENTS:
+            raise TooLargeError(f"the system is too intricate to list its minimal {kind}")
+        else:
+            words = self.table.words
+            words = tables.dual(words, order) if cuts else words
+            if tables.minimal_count(words, order) > most:
+                raise too_many
+            found = list(map(members, tables.listed_states(tables.minimal_states(words, order))))
+        return sorted(found, key=lambda indices: (len(indices), indices))
 
     def critical_counts(self) -> list[int]:
         """For each component, the number of states of the others in which it decides the system."""

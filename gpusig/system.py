@@ -1,7 +1,7 @@
 """A monotone system with named components."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,18 +9,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusig import limits
-from gpusig.diagrams import minimal_sets
 from gpusig.errors import InputError, TooLargeError, one_of, shown, whole_number
 from gpusig.evaluation import Dual, Evaluator, Settings, Structure
 from gpusig.formats import networks, operands, sets, systems, truth_tables
 from gpusig.formats.files import FilePath
-from gpusig.formats.names import Name, as_name, check_order, given_names, listed, sets_text
+from gpusig.formats.names import (
+    Name,
+    as_name,
+    check_order,
+    fresh_names,
+    given_names,
+    listed,
+    listing,
+    sets_text,
+)
 from gpusig.signatures.signature import UPGRADES, Signature, opposite_counts
-from gpusig.structure import canonical, symmetry, tables
-from gpusig.structure.circuit import TRUE, Builder
+from gpusig.structure import canonical, composition, symmetry, tables
+from gpusig.structure.circuit import FIRST_INPUT, Circuit
 from gpusig.structure.tables import Table
-from gpusig.structure.words import Words, members
-from gpusig.threads import Progress, spans
+from gpusig.structure.words import Words
+from gpusig.threads import Progress
 
 Sets = tuple[tuple[Name, ...], ...]
 Components = int | Iterable[Name]
@@ -28,17 +36,33 @@ _SMALL = 16  # components, whose truth table is the quickest way to anything
 
 
 class Symmetry(NamedTuple):
+    """The relabellings that leave a system as it is."""
+
     automorphisms: int  # relabellings that leave the system as it is
     orbits: Sets  # the components that those carry onto one another
 
 
 class System:
-    """Made by `parse` or a `from_` method. Results are computed when first asked for, and kept."""
+    """A monotone system, from its text, a file, its path sets, or a `from_` method.
+
+    Results are computed when first asked for, and kept.
+
+    >>> pumps = System("A & (B | C)")
+    >>> pumps.minimal_cuts, pumps.signature
+    ((('A',), ('B', 'C')), Signature('1/3 2/3 0'))
+    """
+
+    _names: tuple[Name, ...]
+    _evaluator: Evaluator
 
     def __init__(
-        self, names: tuple[Name, ...], structure: Structure, settings: Settings | None = None
+        self, source: Any, structure: Structure | None = None, settings: Settings | None = None
     ) -> None:
-        self._names = names
+        # Within the package, `source` is the names of a structure's components.
+        if structure is None:
+            given = as_system(source)
+            source, structure = given._names, given._evaluator.structure
+        self._names = names = source
         self._evaluator = Evaluator(structure, settings or Settings())
         if not self._evaluator.works([True] * len(names)):
             raise InputError("the system cannot work: it fails even with every component working")
@@ -61,6 +85,7 @@ class System:
     def from_cuts(
         cls, cuts: Iterable[Iterable[Name]], components: Components | None = None
     ) -> "System":
+        """As `from_paths`: the system fails once all of any set have failed."""
         return cls(*sets.described_by_sets(cuts, True, components))
 
     @classmethod
@@ -113,10 +138,12 @@ class System:
 
     @property
     def components(self) -> tuple[Name, ...]:
+        """The components' names; component i is bit i of a state."""
         return self._names
 
     @property
     def order(self) -> int:
+        """The number of components."""
         return len(self._names)
 
     def works(self, working: Iterable[Name]) -> bool:
@@ -136,26 +163,32 @@ class System:
 
     @property
     def truth_table(self) -> Words:
+        """uint64 words, in which bit x is set if the system works in state x."""
         return self._evaluator.table.words.copy()
 
     @cached_property
     def path_counts(self) -> tuple[int, ...]:
+        """Entry k counts the working states with k components working."""
         return tuple(self._evaluator.counts([0] * self.order).tolist())
 
     @property
     def cut_counts(self) -> tuple[int, ...]:
+        """Entry k counts the failed states with k components failed."""
         return tuple(map(int, opposite_counts(self.path_counts)))
 
     @cached_property
     def signature(self) -> Signature:
+        """For each i, the chance that the i-th failure ends the system."""
         return Signature.from_path_counts(self.path_counts)
 
     @cached_property
     def minimal_paths(self) -> Sets:
+        """The least sets that keep the system working, shortest first."""
         return list_sets(self, False, limits.MINIMAL_SETS)
 
     @cached_property
     def minimal_cuts(self) -> Sets:
+        """The least sets whose failure fails the system, shortest first."""
         return list_sets(self, True, limits.MINIMAL_SETS)
 
     @cached_property
@@ -166,6 +199,7 @@ class System:
 
     @cached_property
     def irrelevant(self) -> tuple[Name, ...]:
+        """The components whose state never matters."""
         if (diagram := self._evaluator.affordable_diagram()) is None:
             return tuple(name for name, share in self.structural_importance.items() if not share)
         relevant = diagram.relevant()
@@ -173,14 +207,16 @@ class System:
 
     @property
     def coherent(self) -> bool:
+        """Whether every component is relevant."""
         return not self.irrelevant
 
     @cached_property
     def symmetry(self) -> Symmetry:
+        """The number of automorphisms, and their orbits."""
         try:
-            found = minimal_indices(self, False, 20_000)
+            found = self._evaluator.minimal_sets(False, 20_000)
         except TooLargeError:
-            found = minimal_indices(self, True, 20_000)
+            found = self._evaluator.minimal_sets(True, 20_000)
         count, orbits = symmetry.automorphisms(found, self.order)
         return Symmetry(count, _named(self, orbits))
 
@@ -194,6 +230,7 @@ class System:
         return System(given_names(self.order), table), numbers
 
     def dual(self) -> "System":
+        """The system whose paths are the cuts of this one."""
         structure = self._evaluator.structure
         if isinstance(structure, Table):
             return self._like(
@@ -209,6 +246,7 @@ class System:
         return self._joined(as_system(other), in_series=True)
 
     def parallel(self, other: "SystemLike") -> "System":
+        """In parallel with other components. Those whose names are taken are renamed."""
         return self._joined(as_system(other), in_series=False)
 
     def upgrade(self, kind: str) -> "System":
@@ -233,11 +271,9 @@ class System:
 
     def replace_all(self, module: "SystemLike") -> "System":
         """With every component replaced by its own copy of the module, numbered from 1."""
-        inner = as_system(module)._evaluator.circuit
+        inner = as_system(module)._circuit
         names = given_names(self.order * inner.order)
-        build = Builder(len(names))
-        copies = [build.embed(inner, build.inputs[s]) for s in spans(len(names), inner.order)]
-        return self._like(names, build.finish(build.embed(self._evaluator.circuit, copies)))
+        return self._like(names, composition.with_copies(self._circuit, inner))
 
     def hybrid(self, failed: "SystemLike", pivot: Name | None = None) -> "System":
         """This system while a new pivot works, and `failed` once it has failed.
@@ -249,39 +285,45 @@ class System:
         if pivot is not None and as_name(pivot) in shared:
             raise InputError(f"the pivot {shown(pivot)} is already a component")
         names = shared + fresh_names([1 if pivot is None else as_name(pivot)], shared)
-        build = Builder(len(names))
-        wires = dict(zip(names, build.inputs))
-        up, down = (
-            build.embed(part._evaluator.circuit, [wires[name] for name in part._names])
-            for part in (self, other)
-        )
-        either, alone = (self._like(names, build.finish(w)) for w in (build.either(up, down), up))
-        if either.path_counts != alone.path_counts:
+        if not other._implies(self, names):
             raise InputError(
                 "the hybrid is not monotone: it could start working when the pivot fails"
             )
-        return self._like(names, build.finish(build.either(down, build.both(build.inputs[-1], up))))
+        pivoted = self.series(System(names[-1:], Circuit(1, (), FIRST_INPUT)))
+        return self._like(
+            names, composition.joined(len(names), other._on(names), pivoted._on(names))
+        )
+
+    @property
+    def _circuit(self) -> Circuit:
+        return self._evaluator.circuit
+
+    def _on(self, names: tuple[Name, ...]) -> composition.Placed:
+        return self._circuit, [*map(names.index, self._names)]
+
+    def _implies(self, other: "System", names: tuple[Name, ...]) -> bool:
+        """Whether the other works wherever this does: if so, adding this changes no count."""
+        alone, either = (
+            self._like(names, composition.joined(len(names), *(s._on(names) for s in some)))
+            for some in ([other], [other, self])
+        )
+        return alone.path_counts == either.path_counts
 
     def _like(self, names: tuple[Name, ...], structure: Structure) -> "System":
         check_order(len(names))
         return System(names, structure, self._evaluator.settings)
 
     def _joined(self, other: "System", in_series: bool) -> "System":
-        build = Builder(self.order + other.order)
-        first = build.embed(self._evaluator.circuit, build.inputs[: self.order])
-        second = build.embed(other._evaluator.circuit, build.inputs[self.order :])
         names = self._names + fresh_names(other._names, self._names)
-        return self._like(names, build.finish(build.gate(in_series, first, second)))
+        parts = self._on(names), (other._circuit, range(self.order, len(names)))
+        return self._like(names, composition.joined(len(names), *parts, in_series=in_series))
 
     def _substituted(self, place: int, module: "System | None") -> "System":
         """With a module in a component's place, or with that component always working."""
         kept = self._names[:place] + self._names[place + 1 :]
         names = kept + fresh_names(module._names if module else (), kept)
-        build = Builder(len(names))
-        inputs = build.inputs[: len(kept)]
-        added = build.inputs[len(kept) :]
-        inputs.insert(place, build.embed(module._evaluator.circuit, added) if module else TRUE)
-        return self._like(names, build.finish(build.embed(self._evaluator.circuit, inputs)))
+        inner = module._circuit if module else None
+        return self._like(names, composition.substituted(self._circuit, place, inner))
 
     def __eq__(self, other: object) -> bool:
         """The same components, and the same function of them."""
@@ -294,17 +336,7 @@ class System:
             return bool((tables.relabelled(other.truth_table, sources) == self.truth_table).all())
         if self._names == other._names and self._evaluator.structure is other._evaluator.structure:
             return True
-        if self.path_counts != other.path_counts:
-            return False
-        build = Builder(self.order)
-        wires = dict(zip(self._names, build.inputs))
-        outputs = (
-            build.embed(s._evaluator.circuit, [wires[n] for n in s._names]) for s in (self, other)
-        )
-        return (
-            self._like(self._names, build.finish(build.any_of(outputs))).path_counts
-            == self.path_counts
-        )
+        return self.path_counts == other.path_counts and other._implies(self, self._names)
 
     def __hash__(self) -> int:
         return hash((frozenset(self._names), self.path_counts))
@@ -319,7 +351,7 @@ class System:
 
     def __repr__(self) -> str:
         if self.order > limits.COHERENT_ORDER:
-            return f"<System of {self.order} components>"
+            return f"<System of {self.order} components: {listing(self._names)}>"
         return f"System.parse({str(self)!r})"
 
     def __reduce__(self) -> tuple:
@@ -358,45 +390,8 @@ def place_of(system: System, component: object) -> int:
     return system.components.index(name)
 
 
-def fresh_names(wanted: Sequence[Name], taken: Sequence[Name]) -> tuple[Name, ...]:
-    """Numbers that clash all move past those taken; a name that clashes gains a suffix."""
-    numbers = [name for name in wanted if isinstance(name, int)]
-    shift = 0
-    if set(numbers) & set(taken):
-        shift = max(name for name in taken if isinstance(name, int)) + 1 - min(numbers)
-    names: list[Name] = []
-    for name in wanted:
-        new, suffix = name + shift if isinstance(name, int) else name, 2
-        while new in taken or new in names or (suffix > 2 and new in wanted):
-            new, suffix = f"{name}_{suffix}", suffix + 1
-        names.append(new)
-    return tuple(names)
-
-
-def minimal_indices(system: System, cuts: bool, most: int) -> list[tuple[int, ...]]:
-    """The minimal paths or cuts, shortest first, or TooLargeError if there are more than `most`."""
-    evaluator, order = system._evaluator, system.order
-    kind = "cuts" if cuts else "paths"
-    too_many = TooLargeError(f"there are too many minimal {kind} to list: more than {most:,}")
-    small = order <= _SMALL or isinstance(evaluator.structure, Table)
-    if not small and (diagram := evaluator.affordable_diagram()):
-        try:
-            found = minimal_sets.minimal_paths(diagram.dual() if cuts else diagram, most)
-        except TooLargeError:
-            raise too_many from None
-    elif order > limits.TABLE_COMPONENTS:
-        raise TooLargeError(f"the system is too intricate to list its minimal {kind}")
-    else:
-        words = evaluator.table.words
-        words = tables.dual(words, order) if cuts else words
-        if tables.minimal_count(words, order) > most:
-            raise too_many
-        found = list(map(members, tables.listed_states(tables.minimal_states(words, order))))
-    return sorted(found, key=lambda indices: (len(indices), indices))
-
-
 def list_sets(system: System, cuts: bool, most: int) -> Sets:
-    return _named(system, minimal_indices(system, cuts, most))
+    return _named(system, evaluator_of(system).minimal_sets(cuts, most))
 
 
 def _named(system: System, groups: Iterable[Iterable[int]]) -> Sets:

@@ -1,9 +1,11 @@
 """The public surface, start-up, and how the command line behaves as a process."""
 
+import doctest
 import subprocess
+import sys
 
 import pytest
-from helpers import GPUSIG, document, python
+from helpers import GPUSIG, ROOT, document, python
 
 import gpusig
 from gpusig.backends.numpy.backend import NumpyBackend
@@ -99,3 +101,41 @@ def test_doctor_passes_a_sound_backend_and_fails_a_broken_one(run, monkeypatch):
 def test_bench_reports_a_rate_for_each_task(run):
     rates = document(run("bench", "--backend", "numba", "--json"))["per_second"]["numba"]
     assert len(rates) == 7 and min(rates.values()) > 0
+
+
+def public_objects():
+    types = {"t": {"components": [1, 2], "lifetime": "exponential(rate=1)"}}
+    model, catalogue = gpusig.Model("1 & 2", types), gpusig.open(5)
+    results = gpusig.open(ROOT / "tests" / "frozen" / "batch-1.h5")
+    spared = gpusig.allocate(model, "exponential(rate=1)")
+    tables = [catalogue, catalogue.find(paths=2), catalogue.signatures, results, results[:1]]
+    tables += [gpusig.evaluate(["A & B"]), gpusig.verify(3), spared]
+    others = [model, model.system, model.system.signature, gpusig.Lifetime("A"), spared.policies[0]]
+    others += [
+        gpusig.Mission([{"structure": "1 | 2", "duration": 1}], types),
+        gpusig.System("series(30)"),
+    ]
+    return tables, [*others, gpusig.compare("A", "A"), gpusig.realise("1"), model.costs(penalty=1)]
+
+
+def test_everything_public_explains_and_shows_itself():
+    tables, others = public_objects()
+    assert [name for name in gpusig.__all__ if not getattr(gpusig, name).__doc__] == []
+    for thing in tables + others:
+        kind = type(thing)
+        members = [name for name in dir(kind) if not name.startswith("_")]
+        assert [name for name in members if not getattr(kind, name).__doc__] == [], kind
+        assert " at 0x" not in repr(thing) and not kind.__doc__.startswith(kind.__name__ + "(")
+    assert all(2 <= table._repr_html_().count("<tr>") <= 22 for table in tables)
+    assert gpusig.System("A & B") == gpusig.System([["A", "B"]])
+
+
+def test_a_name_stays_text_in_a_notebook(tmp_path):
+    gpusig.batch([{"name": "<script>", "system": "A"}], tmp_path / "a.h5")
+    assert "&lt;script&gt;" in gpusig.open(tmp_path / "a.h5")._repr_html_()
+
+
+def test_the_examples_in_docstrings():
+    modules = {sys.modules[getattr(gpusig, name).__module__] for name in gpusig.__all__}
+    results = [doctest.testmod(module, optionflags=doctest.ELLIPSIS) for module in modules]
+    assert sum(r.failed for r in results) == 0 and sum(r.attempted for r in results) > 12

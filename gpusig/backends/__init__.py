@@ -1,1 +1,3 @@
-"""One small protocol, with NumPy, numba and CUDA behind it."""
+"""The only code that knows the device. Each backend has a folder, whose `backend` can `load`."""
+
+NAMES = ("cuda", "numba", "numpy")  # the fastest first

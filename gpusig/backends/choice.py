@@ -2,14 +2,15 @@
 
 import logging
 from functools import cache
+from importlib import import_module
 from math import comb
 
+from gpusig.backends import NAMES
 from gpusig.backends.programs import SETS, WORK_PER_SECOND, Programs
 from gpusig.backends.protocol import Backend
 from gpusig.errors import InputError, one_of, whole_number
 from gpusig.threads import usable_cores
 
-NAMES = ("cuda", "numba", "numpy")
 WRONG_ANSWER = "a known-answer launch gave a wrong result"
 NO_CUPY = "CuPy is not installed; it comes with the extra cuda12 or cuda13"
 MOST_THREADS = 1024
@@ -32,18 +33,7 @@ def backend_name(name: str) -> str:
 
 def load(name: str, threads: int, device: int = 0) -> Backend:
     _in_use.add(name)
-    if name == "cuda":
-        from gpusig.backends.cuda.backend import CudaBackend
-        from gpusig.backends.cuda.device import device_numbered
-
-        return CudaBackend(device_numbered(device))
-    if name == "numba":
-        from gpusig.backends.numba.backend import NumbaBackend
-
-        return NumbaBackend(threads)
-    from gpusig.backends.numpy.backend import NumpyBackend
-
-    return NumpyBackend(threads)
+    return import_module(f"gpusig.backends.{name}.backend").load(threads, device)
 
 
 def _counts_a_series_system(backend: Backend) -> bool:

@@ -43,16 +43,13 @@ class Found(NamedTuple):
     """The canonical systems of some scans, in ascending order."""
 
     runs: Array  # how many each scan found
+    labelled: Array  # and how many labelled systems those stand for
     lowers: Words  # their lower halves; empty if they were only counted
-    labelled: int
 
     @staticmethod
     def joined(parts: Sequence["Found"]) -> "Found":
-        return Found(
-            np.concatenate([np.zeros(0, np.int64), *(part.runs for part in parts)]),
-            np.concatenate([np.zeros(0, np.uint64), *(part.lowers for part in parts)]),
-            sum(part.labelled for part in parts),
-        )
+        none = Found(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, np.uint64))
+        return parts[0] if len(parts) == 1 else Found(*map(np.concatenate, zip(none, *parts)))
 
 
 class TieTable(NamedTuple):

@@ -14,7 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusig.structure import tables
-from gpusig.structure.circuit import FIRST_INPUT, Builder, Circuit
+from gpusig.structure.circuit import FIRST_INPUT, Circuit
+from gpusig.structure.composition import joined
 from gpusig.structure.words import ALL, IN_WORD, WORKS, Array, Words
 
 
@@ -65,14 +66,12 @@ def plan_sweep(circuit: Circuit, weights: Sequence[int], block_components: int) 
     # The commonest weight goes inside the word, where each further class costs a popcount.
     frequency = Counter(weights)
     sources = sorted(range(circuit.order), key=lambda i: (-frequency[weights[i]], weights[i]))
-    build = Builder(circuit.order)
-    inputs = [build.inputs[sources.index(i)] for i in range(circuit.order)]
     ordered = [weights[i] for i in sources]
     sums = subset_sums(ordered[IN_WORD : IN_WORD + block_components])
     patterns = np.argsort(sums, kind="stable")
     run_cells, run_start = np.unique(sums[patterns], return_index=True)
     return Sweep(
-        build.finish(build.embed(circuit, inputs)),
+        joined(circuit.order, (circuit, [*map(sources.index, range(circuit.order))])),
         sum(weights) + 1,
         *word_classes(ordered),
         patterns,

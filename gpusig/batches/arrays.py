@@ -20,6 +20,8 @@ _MOST_BYTES = 16 << 30
 
 
 class Classes(NamedTuple):
+    """What `classify` finds, a row a table."""
+
     monotone: Array  # (N,)
     relevant: Array  # (N, order)
     coherent: Array  # (N,): both of those, for every component
@@ -73,7 +75,11 @@ def _backend(name: str, threads: int | None, words: int) -> Backend:
 def cut_counts(
     tables: Any, order: int, backend: str = "auto", *, threads: int | None = None
 ) -> Array:
-    """(N, W) uint64 truth tables to (N, order + 1) int32 counts of failed states."""
+    """(N, W) uint64 truth tables to (N, order + 1) int32 counts of failed states.
+
+    >>> cut_counts(truth_tables([[[1, 2], [1, 3]]], 3), 3).tolist()
+    [[0, 1, 3, 1]]
+    """
     order = _checked_order(order)
     if masks.is_on_device(tables):
         return _device_tables(tables, order, backend).cut_counts(order)
@@ -84,6 +90,7 @@ def cut_counts(
 def classify(
     tables: Any, order: int, backend: str = "auto", *, threads: int | None = None
 ) -> Classes:
+    """Whether each of (N, W) uint64 truth tables is monotone, and which components matter."""
     order = _checked_order(order)
     if masks.is_on_device(tables):
         return Classes(**_device_tables(tables, order, backend).classes(order))

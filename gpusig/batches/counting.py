@@ -17,7 +17,7 @@ from gpusig.structure.words import Array
 from gpusig.system import System
 from gpusig.threads import spans
 
-_WORK_PER_UNIT = {"numpy": 1e7, "numba": 1e8, "cuda": 1e11}  # each a fraction of a second
+_WORK_PER_UNIT = {"numpy": 1e7, "cuda": 1e11}  # each a fraction of a second
 _MACHINE_ORDER = 66  # up to which counts fit int64
 
 
@@ -144,7 +144,7 @@ def count_blocks(
                 work = sum(group.programs.work for group in read.groups)
                 moved = sum(traffic(group.programs) for group in read.groups)
                 name = choice.fastest(work * read.scale, moved * read.scale, pool.threads)
-            cut = _cut(read, _WORK_PER_UNIT[name or pool.backend])
+            cut = _cut(read, _WORK_PER_UNIT.get(name or pool.backend, 1e8))
             for unit in cut:
                 waiting.append((read, [rows for rows, _ in unit], unit is cut[-1]))
                 yield _Unit(name, [piece for _, piece in unit])

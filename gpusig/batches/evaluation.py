@@ -15,6 +15,7 @@ from gpusig.batches.pipeline import Resources, evaluated_blocks
 from gpusig.batches.reading import Rules
 from gpusig.errors import InputError, shown, whole_number
 from gpusig.formats import records
+from gpusig.formats.cells import SHOWN_ROWS, html_table
 from gpusig.formats.labels import CUTS
 from gpusig.formats.names import listed
 from gpusig.formats.records import Record
@@ -56,6 +57,12 @@ class Evaluation:
     def __repr__(self) -> str:
         return f"<Evaluation of {len(self):,} systems of order {self.order}>"
 
+    def _repr_html_(self) -> str:
+        rows = zip(
+            *(column[: SHOWN_ROWS + 1].tolist() for column in (self.cut_counts, self.coherent))
+        )
+        return html_table(repr(self), ["cut_counts", "coherent"], rows)
+
     @cached_property
     def path_counts(self) -> Any:
         """(N, order + 1) int64: working states, by the number of working components."""
@@ -93,6 +100,9 @@ def evaluate(
     `systems` is an (N, m) integer array of sets as bit masks, padded with 0; or an iterable of
     lists of sets, texts or Systems. Sets are paths, unless `cuts`. For an array on a GPU, the
     results stay there. `order` adds irrelevant components to systems that have fewer.
+
+    >>> evaluate(["A & (B | C)", "2-of-3:G"]).path_counts.tolist()
+    [[0, 0, 2, 1], [0, 0, 3, 1]]
     """
     if order is not None:
         order = whole_number(order, "the order", 1, limits.EVALUATED_ORDER)

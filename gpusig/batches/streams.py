@@ -32,6 +32,8 @@ log = logging.getLogger("gpusig")
 
 
 class BatchTotals(NamedTuple):
+    """How many lines were evaluated, and how many were skipped as bad."""
+
     systems: int
     skipped: int
 
@@ -139,7 +141,11 @@ def iter_batch(
     scheduler: Any = None,
     progress: Progress = no_progress,
 ) -> Iterator[BatchResult]:
-    """The same results as `batch`, one by one instead of in a file."""
+    """The same results as `batch`, one by one instead of in a file.
+
+    >>> next(iter_batch(["A & B"]))
+    BatchResult(line=1, name=None, coherent=True, signature=Signature('1 0'))
+    """
     resources = Resources(backend, threads, devices, scheduler)
     signature_of = lru_cache(_REMEMBERED)(Signature.from_path_counts)
     for part in _evaluated(source, _rules(terminals), skip_bad, resources, progress):

@@ -4,15 +4,16 @@ from functools import cached_property
 
 import numpy as np
 
+from gpusig.catalogue.signature_store import check_shapes
 from gpusig.catalogue.signatures import SignatureTable
 from gpusig.catalogue.stored import StoredFile
 from gpusig.signatures import columns
+from gpusig.storage.growing import CHUNK_ROWS
 from gpusig.structure.words import Array
 from gpusig.threads import spans
 
 FORMAT, VERSION = "gpusig-batch", 1
 HDF5_ORDER = columns.MOST_ORDER
-CHUNK_ROWS = 1 << 14
 _COLUMNS = ("systems", "order", "path_counts", *columns.DERIVED)
 _ROWS_AT_ONCE = 1 << 20
 
@@ -28,7 +29,7 @@ class BatchFile:
                     raise stored.corrupt(f"/systems/{name} has the wrong shape")
             orders = stored.read("signatures/order")
             if len(orders):
-                stored.check_signature_shapes(len(orders), int(orders.max()))
+                check_shapes(stored, len(orders), int(orders.max()))
         common = int(orders[0]) if len(np.unique(orders)) == 1 else None
         self.signatures = SignatureTable(common, self._signature_column, _COLUMNS)
 

@@ -11,9 +11,11 @@ from gpusig.catalogue.batch_file import BatchFile
 from gpusig.catalogue.queries import Query
 from gpusig.catalogue.selection import check_frame_size
 from gpusig.catalogue.signatures import data_frame, orders_text
+from gpusig.catalogue.stored import Opened
 from gpusig.errors import InputError, whole_number
+from gpusig.formats.cells import html_table
 from gpusig.signatures.columns import DERIVED, MOMENTS
-from gpusig.signatures.signature import Numbers, Signature
+from gpusig.signatures.signature import Signature
 from gpusig.structure.words import Array
 from gpusig.threads import Progress, no_progress, spans
 
@@ -21,6 +23,8 @@ _ROWS_AT_ONCE = 1 << 16
 
 
 class BatchResult(NamedTuple):
+    """What a batch found for one line of its input."""
+
     line: int  # counted from 1
     name: str | None
     coherent: bool
@@ -63,6 +67,9 @@ class BatchSelection(Sequence[BatchResult]):
             signatures = map(signature_at, block["signature_row"].tolist())
             yield from map(BatchResult, lines, names, coherent, signatures)
 
+    def _repr_html_(self) -> str:
+        return html_table(repr(self), BatchResult._fields, self)
+
     def to_pandas(self) -> Any:
         """A row a system, with its signature's columns."""
         check_frame_size(len(self))
@@ -80,28 +87,15 @@ def column_blocks(found: BatchSelection) -> Iterator[dict[str, Array]]:
         yield found._file.system_columns(_as_array(found._rows[span]))
 
 
-class BatchResults(BatchSelection):
+class BatchResults(Opened, BatchSelection):
     """What `batch` wrote to an .h5 file, in the input's order. `order` is None if mixed."""
 
     def __init__(self, file: BatchFile) -> None:
         super().__init__(file, range(file.length))
         self.signatures, self.order = file.signatures, file.signatures.order
 
-    def __enter__(self) -> "BatchResults":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def close(self) -> None:
-        """Close the file."""
-        self._file.stored.close()
-
     def __repr__(self) -> str:
         return f"<BatchResults of {orders_text(self.signatures)}: {len(self):,} systems>"
-
-    def __reduce__(self) -> tuple:
-        return BatchResults, (self._file,)
 
     def _summary(self) -> dict[str, Any]:
         file = self._file
@@ -112,10 +106,6 @@ class BatchResults(BatchSelection):
             coherent=sum(int(file.system_column("coherent", span).sum()) for span in file.spans()),
             signatures=len(self.signatures),
         )
-
-    def with_signature(self, signature: Numbers) -> BatchSelection:
-        """The results that have this signature."""
-        return self.find(signature=signature)
 
     def find(
         self, *, limit: int | None = None, progress: Progress = no_progress, **filters: Any

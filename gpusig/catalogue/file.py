@@ -1,19 +1,24 @@
 """An open catalogue file."""
 
+from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from gpusig import limits
+from gpusig import families, limits
 from gpusig.catalogue import layout
+from gpusig.catalogue.signature_store import check_shapes
 from gpusig.catalogue.signatures import SignatureTable
 from gpusig.catalogue.stored import StoredFile
 from gpusig.errors import InputError
-from gpusig.families.jobs import FAMILIES, Job
-from gpusig.signatures.signature import Signature
+from gpusig.families.protocol import family_named
 from gpusig.storage import deflate
 from gpusig.structure.words import Array, Words, word_count
+
+
+def _signature_column(stored: StoredFile, offsets: Array, name: str) -> Array:
+    return np.diff(offsets) if name == "systems" else stored.read(f"signatures/{name}")
 
 
 class CatalogueFile:
@@ -22,26 +27,23 @@ class CatalogueFile:
         self._root = stored.root
         with stored.checking(layout.FORMAT, layout.VERSION):
             self._read_header(stored.attributes)
-        self.signatures = SignatureTable(self.job.order, self._signature_column)
-
-    def _signature_column(self, name: str) -> Array:
-        return np.diff(self.offsets) if name == "systems" else self.read(f"signatures/{name}")
+        # Not a method: a cycle would keep the file open until the collector ran.
+        column = partial(_signature_column, stored, self.offsets)
+        self.signatures = SignatureTable(self.family.order, column)
 
     def __reduce__(self) -> tuple:
         return CatalogueFile, (self.stored,)
 
     def _read_header(self, attributes: dict[str, Any]) -> None:
         order, family = int(attributes["order"]), attributes["family"]
-        if family not in FAMILIES:
+        if family not in families.NAMES:
             raise InputError(f"{self.path} holds the unknown family '{family}'; upgrade gpusig")
         if not 1 <= order <= limits.SERIES_PARALLEL_ORDER:
             raise self.corrupt(f"it claims order {order}")
-        max_paths = int(attributes["max_paths"]) if family == "few-paths" else None
         try:
-            signature = Signature(attributes["signature"]) if "signature" in attributes else None
+            self.family = family_named(family).stored(attributes)
         except InputError as error:
             raise self.corrupt(str(error)) from None
-        self.job = Job(order, family, max_paths, signature)
         self._tables = self._root[layout.TABLES]
         self.offsets = offsets = self._root["signatures/offsets"][:].astype(np.int64)
         if (
@@ -51,7 +53,7 @@ class CatalogueFile:
             raise self.corrupt("its truth tables do not match its order and offsets")
         if offsets[0] != 0 or (np.diff(offsets) <= 0).any():
             raise self.corrupt("its offsets do not rise from 0")
-        self.stored.check_signature_shapes(len(offsets) - 1, order, "labelled")
+        check_shapes(self.stored, len(offsets) - 1, order, "labelled")
         stored = self._tables
         as_written = stored.shuffle and stored.compression == "gzip" and stored.chunks[1] == 1
         plain = as_written and stored.id.get_create_plist().get_nfilters() == 2

@@ -1,5 +1,4 @@
-"""Navarro and Rubio's numbering of the 180 systems of order 5, which follows no rule "
-"within ties."""
+"""Navarro and Rubio's numbering of the 180 systems of order 5, which no rule gives within ties."""
 
 import csv
 from functools import cache

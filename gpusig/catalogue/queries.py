@@ -137,17 +137,17 @@ class Query:
         return places[::-1] if self.descending else places
 
     def _is_self_dual(self, block: Block, file: CatalogueFile) -> Array:
-        rows, order = block.tables, file.job.order
+        rows, order = block.tables, file.family.order
         duals = tables.dual(rows, order)
         if self.relabelled:
             counts = file.read("signatures/path_counts"), file.read("signatures/cut_counts")
             alike = np.take(np.equal(*counts).all(axis=1), signature_rows(file, block.rows))
             if alike.any():
-                duals[alike] = file.job.canonical_forms(duals[alike])[0]
+                duals[alike] = file.family.canonical_forms(duals[alike])[0]
         return (rows == duals).all(axis=1)
 
     def _accepted(self, block: Block, file: CatalogueFile) -> Array:
-        rows, order = block.tables, file.job.order
+        rows, order = block.tables, file.family.order
         keep = np.ones(len(rows), bool)
         for limits, kind in (self.paths, "paths"), (self.cuts, "cuts"):
             if limits:
@@ -185,7 +185,7 @@ class Query:
         limit: int | None,
         progress: Progress = no_progress,
     ) -> Iterator[Block]:
-        order = file.job.order
+        order = file.family.order
         held: list[Block] = []
         for block in self._matches(file, ranges, progress):
             if self.sort not in SORT_KEYS[-2:]:

@@ -16,10 +16,11 @@ from gpusig.catalogue.file import CatalogueFile
 from gpusig.catalogue.queries import Query
 from gpusig.catalogue.selection import Selection
 from gpusig.catalogue.signatures import SignatureTable
-from gpusig.catalogue.stored import StoredFile
+from gpusig.catalogue.stored import Opened, StoredFile
 from gpusig.errors import InputError, shown, whole_number
 from gpusig.formats.files import FilePath
 from gpusig.resources import DATA
+from gpusig.signatures.columns import MOMENTS
 from gpusig.signatures.signature import Numbers
 from gpusig.structure import tables
 from gpusig.structure.words import Array
@@ -27,32 +28,20 @@ from gpusig.system import System, SystemLike, as_system
 from gpusig.threads import Progress, no_progress
 
 
-class Catalogue(Selection):
+class Catalogue(Opened, Selection):
     """A sequence of systems in catalogue order. Slices and searches are lazy too."""
 
     def __init__(self, file: CatalogueFile) -> None:
-        self.order, self.family = file.job.order, file.job.family
+        self.order, self.family = file.family.order, file.family.name
         self.signatures = file.signatures
         super().__init__(file, self.signatures, [range(file.offsets[-1])])
-
-    def __enter__(self) -> "Catalogue":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def close(self) -> None:
-        self._file.stored.close()
 
     def __repr__(self) -> str:
         return f"<Catalogue of order {self.order}, family {self.family}: {len(self):,} systems>"
 
-    def __reduce__(self) -> tuple:
-        return Catalogue, (self._file,)
-
     def _summary(self) -> dict[str, Any]:
         return self._file.stored.summary(
-            **self._file.job.attributes(),
+            **self._file.family.attributes(),
             systems=len(self),
             labelled=int(self.signatures.column("labelled").sum()),
             signatures=len(self.signatures),
@@ -64,7 +53,7 @@ class Catalogue(Selection):
         place = signatures.place_of(self.signatures, system.path_counts)
         if place is None or not system.coherent:
             return None
-        forms, symmetries = self._file.job.canonical_forms(system.truth_table[None])
+        forms, symmetries = self._file.family.canonical_forms(system.truth_table[None])
         low, high = self._file.offsets[place : place + 2].tolist()
 
         def table_at(row: int) -> int:
@@ -91,10 +80,8 @@ class Catalogue(Selection):
         return self._row_of(as_system(system)) is not None
 
     def count(self, system: SystemLike) -> int:
+        """1 if the system is here, in any labelling, and otherwise 0."""
         return int(system in self)
-
-    def with_signature(self, signature: Numbers) -> Selection:
-        return self.find(signature=signature)
 
     def find(
         self,
@@ -125,13 +112,7 @@ class Catalogue(Selection):
         label for label, or with `relabelled`, after some relabelling. `best` keeps, of the systems
         that pass the rest, those that no other beats in the usual stochastic order of signatures.
         """
-        moments = {
-            "mean": mean,
-            "variance": variance,
-            "skewness": skewness,
-            "kurtosis": kurtosis,
-            "entropy": entropy,
-        }
+        moments = dict(zip(MOMENTS, (mean, variance, skewness, kurtosis, entropy)))
         query = Query.of(
             paths,
             cuts,
@@ -215,7 +196,11 @@ def open_catalogue(source: int | FilePath) -> Catalogue:
 
 
 def open(source: int | FilePath) -> Any:
-    """A catalogue's file, a batch's .h5 file, or the built-in catalogue of an order from 1 to 6."""
+    """A catalogue's file, a batch's .h5 file, or the built-in catalogue of an order from 1 to 6.
+
+    >>> open(5).index("bridge")
+    87
+    """
     stored = _stored(source)
     if str(stored.format) == batch_file.FORMAT:
         return BatchResults(batch_file.BatchFile(stored))

@@ -11,6 +11,7 @@ import numpy as np
 from gpusig.catalogue.file import CatalogueFile
 from gpusig.catalogue.signatures import COLUMNS, SignatureTable, data_frame
 from gpusig.errors import InputError
+from gpusig.formats.cells import SHOWN_ROWS, html_table
 from gpusig.formats.names import given_names, sets_text
 from gpusig.structure import tables
 from gpusig.structure.tables import Table
@@ -31,7 +32,7 @@ class Block(NamedTuple):
 
 
 def pieces_of(file: CatalogueFile, ranges: Sequence[range]) -> Iterator[range]:
-    size = _BLOCK_WORDS // word_count(file.job.order)
+    size = _BLOCK_WORDS // word_count(file.family.order)
     return (rows[span] for rows in ranges for span in spans(len(rows), size))
 
 
@@ -45,7 +46,7 @@ def read_block(file: CatalogueFile, rows: range) -> Block:
 
 def system_at(file: CatalogueFile, row: int, words: Words) -> System:
     try:
-        return System(given_names(file.job.order), Table(file.job.order, words.copy()))
+        return System(given_names(file.family.order), Table(file.family.order, words.copy()))
     except InputError:
         raise file.corrupt(f"row {row} is not a system") from None
 
@@ -133,10 +134,11 @@ class Selection(Sequence[System]):
         return Selection(self._file, self._signatures, source)
 
     def _whole(self) -> Block:
-        return joined(list(self.blocks()), self._file.job.order)
+        return joined(list(self.blocks()), self._file.family.order)
 
     @property
     def rows(self) -> Array:
+        """The systems' row numbers in the catalogue, from 0."""
         if callable(self._source):
             return np.concatenate([np.zeros(0, np.int64), *(block.rows for block in self.blocks())])
         return np.concatenate(
@@ -145,6 +147,7 @@ class Selection(Sequence[System]):
 
     @property
     def truth_tables(self) -> Words:
+        """(N, W) uint64, a row a system."""
         return self._whole().tables
 
     def to_pandas(self) -> Any:
@@ -153,11 +156,16 @@ class Selection(Sequence[System]):
         block = self._whole()
         places = signature_rows(self._file, block.rows)
         columns = {
-            "minimal_paths": np.array(path_texts(block.tables, self._file.job.order), object)
+            "minimal_paths": np.array(path_texts(block.tables, self._file.family.order), object)
         }
         columns |= extra_columns(self._file, block.rows) | {"signature_row": places}
         columns |= {name: self._signatures.column(name)[places] for name in COLUMNS[2:]}
         return data_frame(columns, block.rows, "row")
+
+    def _repr_html_(self) -> str:
+        first = self[: SHOWN_ROWS + 1]
+        rows = ((row, str(s), s.signature, s.signature.mean) for row, s in zip(first.rows, first))
+        return html_table(repr(self), ["row", "minimal_paths", "signature", "mean"], rows)
 
     def __reduce__(self) -> tuple:
         """It reopens the file. A search is finished first, and travels as its result."""
@@ -165,7 +173,8 @@ class Selection(Sequence[System]):
         return _reopened, (self._file, source)
 
     def __repr__(self) -> str:
-        return f"<Selection from {self._file.path}>"
+        size = "a search" if callable(self._source) else f"{len(self):,} systems"
+        return f"<Selection of {size} of order {self._file.family.order} in {self._file.path}>"
 
 
 def _reopened(file: CatalogueFile, source: Any) -> Selection:

@@ -8,6 +8,7 @@ from typing import Any, overload
 import numpy as np
 
 from gpusig.errors import InputError, one_of
+from gpusig.formats.cells import html_table
 from gpusig.resources import DATA
 from gpusig.signatures import orderings
 from gpusig.signatures.columns import DERIVED, derived_columns
@@ -61,6 +62,10 @@ class SignatureTable(Sequence[Signature]):
 
     def __repr__(self) -> str:
         return f"<SignatureTable of {orders_text(self)}: {len(self):,} signatures>"
+
+    def _repr_html_(self) -> str:
+        rows = ((k, n, s, s.mean) for k, (n, s) in enumerate(zip(self._read("systems"), self)))
+        return html_table(repr(self), ["signature_row", "systems", "signature", "mean"], rows)
 
     def relation(self, kind: str = "st") -> Array:
         """[i, j] is whether signature i is at most signature j, in the order "st", "hr" or "lr"."""

@@ -5,13 +5,12 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Self
 
 import h5py
 
 from gpusig.errors import InputError
 from gpusig.formats.files import FilePath, open_input
-from gpusig.signatures.columns import DERIVED
 from gpusig.storage import deflate
 from gpusig.structure.words import Array
 
@@ -31,7 +30,8 @@ def _opened(path: FilePath) -> Any:
         return h5py.File(path, "r", rdcc_nbytes=1 << 24)
     except OSError as error:
         found = re.search(r"unable to lock.*errno = (\d+)", str(error), re.IGNORECASE)
-        if not found or int(found[1]) in (errno.EAGAIN, errno.EACCES):
+        has_no_locks = found and int(found[1]) not in (errno.EAGAIN, errno.EACCES)
+        if not has_no_locks and "locking flag" not in str(error):  # or is open without them
             raise
     # Some cluster file systems have no locks. A file of ours is complete before it has its name.
     return h5py.File(path, "r", rdcc_nbytes=1 << 24, locking=False)
@@ -119,12 +119,6 @@ class StoredFile:
             self.close()
             raise
 
-    def check_signature_shapes(self, signatures: int, order: int, *others: str) -> None:
-        for name in ("path_counts", *others, *DERIVED):
-            width = (order + 1,) if "counts" in name else (order,) if "signature" in name else ()
-            if self.root[f"signatures/{name}"].shape != (signatures, *width):
-                raise self.corrupt(f"/signatures/{name} has the wrong shape")
-
     def read(self, dataset: Any, rows: Any = slice(None)) -> Array:
         """By its name; or the dataset itself, if it is kept open for the sake of its cache."""
         if not self.root:
@@ -143,3 +137,27 @@ class StoredFile:
 
     def close(self) -> None:
         self.root.close()
+
+
+class Opened:
+    """What `gpusig.open` returns, for either format."""
+
+    _file: Any
+    find: Any
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __reduce__(self) -> tuple:
+        return type(self), (self._file,)
+
+    def close(self) -> None:
+        """Close the file. Leaving a `with` block does so too."""
+        self._file.stored.close()
+
+    def with_signature(self, signature: Any) -> Any:
+        """The rows that have this signature."""
+        return self.find(signature=signature)

@@ -1,13 +1,12 @@
 """Checks a catalogue file by evaluating what it stores. The enumerator takes no part."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import factorial
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusig import limits
 from gpusig.backends import choice
 from gpusig.backends.protocol import Backend
 from gpusig.catalogue import signatures
@@ -16,12 +15,10 @@ from gpusig.catalogue.reader import Catalogue, file_of, open_catalogue, signatur
 from gpusig.catalogue.selection import Block, extra_columns, joined, signature_rows
 from gpusig.catalogue.stored import DamagedFileError
 from gpusig.errors import whole_number
-from gpusig.families import few_paths, known, series_parallel
-from gpusig.families.jobs import tree_of_table
+from gpusig.formats.cells import html_table
 from gpusig.formats.files import FilePath
 from gpusig.signatures.columns import catalogue_keys, derived_columns
 from gpusig.structure import tables
-from gpusig.structure.series_parallel import name_of
 from gpusig.structure.words import Array, Words, states_by_size, used_bits, word_count
 from gpusig.threads import Progress, executor, in_order, no_progress, spans
 
@@ -35,6 +32,8 @@ _ROW_CHECKS = {
 
 
 class Check(NamedTuple):
+    """One check, with what it covered or where it failed."""
+
     name: str
     passed: bool
     detail: str
@@ -42,11 +41,17 @@ class Check(NamedTuple):
 
 @dataclass(frozen=True)
 class Verification:
+    """The checks that `verify` made. It is true if all passed."""
+
     checks: tuple[Check, ...]
 
     @property
     def passed(self) -> bool:
+        """Whether every check passed."""
         return all(check.passed for check in self.checks)
+
+    def _repr_html_(self) -> str:
+        return html_table("Verification", Check._fields, self.checks)
 
     def __bool__(self) -> bool:
         return self.passed
@@ -109,7 +114,9 @@ def _sample(file: CatalogueFile, size: int) -> Array:
 
 def _sample_checks(catalogue: Catalogue, sample: Block, threads: int) -> Iterator[Check]:
     file, (rows, words) = file_of(catalogue), sample
-    parts = [file.job.canonical_forms(words[span], threads) for span in spans(len(rows), 1 << 15)]
+    parts = [
+        file.family.canonical_forms(words[span], threads) for span in spans(len(rows), 1 << 15)
+    ]
     forms, symmetries = (np.concatenate(column) for column in zip(*parts))
     scope = f"all {len(rows):,} rows"
     if len(rows) < len(catalogue):
@@ -130,47 +137,33 @@ def _sample_checks(catalogue: Catalogue, sample: Block, threads: int) -> Iterato
     yield _check(
         "labelled", faults, "signature", "has the stored number of labelled systems", covered
     )
-    if catalogue.family == "series-parallel":
+    if expected := file.family.extra_columns(words, table.column("path_counts")[places]):
         stored = extra_columns(file, rows)
-        columns = [
-            stored[name].tolist() if name in stored else [None] * len(rows)
-            for name in ("name", *series_parallel.VALUES)
-        ]
-        counts = table.column("path_counts")[places].tolist()
-        trees = (tree_of_table(row, catalogue.order) for row in words)
-        right = [
-            tree is not None
-            and values == (name_of(tree), *series_parallel.characteristic_values(tree, path_counts))
-            for tree, path_counts, values in zip(trees, counts, zip(*columns))
-        ]
+        wrong = np.zeros(len(rows), bool)
+        for name, values in expected.items():
+            wrong |= name not in stored or stored[name].astype(str) != values.astype(str)
         yield _check(
-            "names",
-            rows[~np.array(right)],
-            "row",
-            "has the right name and characteristic values",
-            scope,
+            "names", rows[wrong], "row", "has the right name and characteristic values", scope
         )
 
 
+def _shipped_totals(path_counts: Sequence[int]) -> tuple[int, ...]:
+    table = signature_table(len(path_counts) - 1)
+    place = signatures.place_of(table, path_counts)
+    return (
+        (0,)
+        if place is None
+        else tuple(int(table.column(n)[place]) for n in ("systems", "labelled"))
+    )
+
+
 def _totals_check(catalogue: Catalogue) -> Check:
-    job, order = file_of(catalogue).job, catalogue.order
-    found = {
-        "systems": len(catalogue),
-        "labelled systems": int(catalogue.signatures.column("labelled").sum()),
-    }
-    expected: list[int] = []
-    if job.signature and order <= limits.COHERENT_ORDER:
-        table = signature_table(order)
-        place = signatures.place_of(table, job.signature.path_counts)
-        if place is None or list(catalogue.signatures) != [job.signature]:
-            return Check("totals", False, f"it is not the slice of signature {job.signature}")
-        expected = [int(table.column(name)[place]) for name in ("systems", "labelled")]
-    elif job.family == "series-parallel":
-        expected = [known.SERIES_PARALLEL[order]]
-    elif job.max_paths in (None, few_paths.most_paths(order)) and order <= limits.COHERENT_ORDER:
-        expected = [known.COHERENT[order], known.labelled_coherent(order)]
-    elif job.max_paths and job.max_paths <= len(known.FEW_PATHS.get(order, ())):
-        expected = [sum(known.FEW_PATHS[order][: job.max_paths])]
+    family, table = file_of(catalogue).family, catalogue.signatures
+    found = {"systems": len(catalogue), "labelled systems": int(table.column("labelled").sum())}
+    wanted_counts = family.known_signatures()
+    if wanted_counts is not None and not np.array_equal(wanted_counts, table.column("path_counts")):
+        return Check("totals", False, "its signatures are not just those that it should hold")
+    expected = family.known_totals(_shipped_totals)
     if not expected:
         return Check("totals", True, "not checked: no independent count of this family is known")
     for (what, number), wanted in zip(found.items(), expected):

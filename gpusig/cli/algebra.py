@@ -7,7 +7,7 @@ import click
 
 import gpusig
 from gpusig.cli import options
-from gpusig.cli.printing import print_fields, print_json, print_lines, print_report, print_table
+from gpusig.cli.printing import Report, print_fields, print_json, print_lines, print_table
 from gpusig.cli.systems import LISTED_SETS, print_description, read_system
 from gpusig.notes import note
 
@@ -90,15 +90,7 @@ def compare(first: str, second: str, as_json: bool) -> None:
 @click.option("--hasse", is_flag=True, help="List the Hasse diagram's edges, as signature rows.")
 @options.tabular
 @options.plot
-def orderings(
-    catalogue: str,
-    kind: str,
-    hasse: bool,
-    as_json: bool,
-    as_csv: bool,
-    plot: str | None,
-    force: bool,
-) -> None:
+def orderings(catalogue: str, kind: str, hasse: bool, plot: Any) -> Report:
     """Order a catalogue's signatures. Order 7 needs no file."""
     from gpusig.output import plots
     from gpusig.signatures.orderings import covers
@@ -119,14 +111,13 @@ def orderings(
     }
     edges = covers(below) if hasse or plot else []
     if plot:
-        with plots.figure(plot, force) as (axes,):
+        with plots.figure(plot) as (axes,):
             plots.hasse(
                 axes, edges, [str(s) if len(s) < 5 else str(k) for k, s in enumerate(table)]
             )
     if hasse:
-        print_report(summary | {"hasse": edges}, ["lower", "higher"], edges, [], as_json, as_csv)
-    else:
-        print_report(summary, list(summary), [list(summary.values())], [], as_json, as_csv)
+        return Report(summary | {"hasse": edges}, ["lower", "higher"], edges)
+    return Report(summary, list(summary), [list(summary.values())])
 
 
 @click.command()
@@ -281,13 +272,8 @@ def compose(
 )
 @options.tabular
 def lifetime(
-    operand: str,
-    lifetime: str | None,
-    at: tuple[float, ...],
-    quantile: tuple[float, ...],
-    as_json: bool,
-    as_csv: bool,
-) -> None:
+    operand: str, lifetime: str | None, at: tuple[float, ...], quantile: tuple[float, ...]
+) -> Report:
     """Moments, quantiles and curves of a model, or of a system or signature of like components."""
     from gpusig.models.model import lifetime_of
     from gpusig.output.tables import field_lines
@@ -303,9 +289,8 @@ def lifetime(
     document = summary | {"quantiles": quantiles, "at": [dict(zip(columns, row)) for row in rows]}
     fields = summary | {f"quantile {p:g}": time for p, time in quantiles}
     if rows:
-        print_report(document, columns, rows, field_lines(fields.items()), as_json, as_csv)
-    else:
-        print_report(document, ["quantity", "value"], fields.items(), [], as_json, as_csv)
+        return Report(document, columns, rows, field_lines(fields.items()))
+    return Report(document, ["quantity", "value"], fields.items())
 
 
 COMMANDS = [signature, compare, orderings, realise, splits, compose, lifetime]

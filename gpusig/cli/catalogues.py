@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 import gpusig
+from gpusig import families
 from gpusig.cli import options
 from gpusig.cli.printing import note, print_fields, print_json, print_table, progress_bar
 
@@ -19,7 +20,7 @@ from gpusig.cli.printing import note, print_fields, print_json, print_table, pro
 )
 @click.option(
     "--family",
-    type=options.choice("coherent", "series-parallel", "few-paths"),
+    type=options.choice(*families.NAMES),
     default="coherent",
     show_default=True,
 )
@@ -33,9 +34,10 @@ from gpusig.cli.printing import note, print_fields, print_json, print_table, pro
 def build(order: int, output: str | None, as_json: bool, **settings: Any) -> None:
     """Write the catalogue of every system of an order."""
     if output is None:  # an impossible order is the more useful complaint
-        from gpusig.families.jobs import checked_job
+        from gpusig.families.protocol import requested
 
-        checked_job(order, settings["family"], settings["max_paths"], settings["signature"])
+        restrictions = {key: settings[key] for key in ("max_paths", "signature")}
+        requested(settings["family"], order, **restrictions)
         raise click.UsageError("Missing option '-o' / '--output'.")
     start = time.monotonic()
     with progress_bar("building", "systems") as progress:

@@ -2,13 +2,13 @@
 
 import click
 
-import gpusig
+from gpusig import backends
 from gpusig.cli import options
-from gpusig.cli.printing import print_report
+from gpusig.cli.printing import Report
 
 _only = click.option(
     "--backend",
-    type=options.choice("cuda", "numba", "numpy"),
+    type=options.choice(*backends.NAMES),
     help="Only this one; it must be available.",
 )
 
@@ -16,30 +16,21 @@ _only = click.option(
 @click.command()
 @_only
 @options.tabular
-def doctor(backend: str | None, as_json: bool, as_csv: bool) -> None:
+def doctor(backend: str | None) -> Report:
     """Run known-answer checks on each backend, and on each GPU."""
     from gpusig.machine import diagnostics
 
-    results = list(diagnostics.known_answer_checks(backend))
-    columns = list(diagnostics.Diagnosis._fields)
-    passed = all(result.result != "FAILED" for result in results)
-    print_report(
-        {"passed": passed, "checks": [r._asdict() for r in results]},
-        columns,
-        results,
-        [],
-        as_json,
-        as_csv,
-    )
-    if not passed:
-        raise gpusig.RunError("a backend gave a wrong answer; do not use it on this machine")
+    checks = [result._asdict() for result in diagnostics.known_answer_checks(backend)]
+    passed = all(check["result"] != "FAILED" for check in checks)
+    failure = "" if passed else "a backend gave a wrong answer; do not use it on this machine"
+    return Report.of_records({"passed": passed, "checks": checks}, checks)._replace(failure=failure)
 
 
 @click.command()
 @_only
 @options.threads
 @options.tabular
-def bench(backend: str | None, threads: int | None, as_json: bool, as_csv: bool) -> None:
+def bench(backend: str | None, threads: int | None) -> Report:
     """Time the backends side by side, in millions a second. Transfers count; compiling does not."""
     from gpusig.machine import diagnostics
 
@@ -49,13 +40,8 @@ def bench(backend: str | None, threads: int | None, as_json: bool, as_csv: bool)
         for task in next(iter(rates.values()))
     ]
     remarks = [f"{name} is not available: {reason}" for name, reason in missing.items()]
-    print_report(
-        {"per_second": rates, "unavailable": missing},
-        ["millions a second", *rates],
-        rows,
-        remarks,
-        as_json,
-        as_csv,
+    return Report(
+        {"per_second": rates, "unavailable": missing}, ["millions a second", *rates], rows, remarks
     )
 
 

@@ -7,7 +7,7 @@ import click
 import gpusig
 from gpusig.cli import options
 from gpusig.cli.models import asked_times, model_argument, no_swaps, read_model
-from gpusig.cli.printing import print_report
+from gpusig.cli.printing import Report
 
 
 @click.command()
@@ -37,20 +37,15 @@ def mission(
     signature: bool,
     penalty: str | None,
     downtime: str | None,
-    as_json: bool,
-    as_csv: bool,
-    plot: str | None,
-    force: bool,
-) -> None:
+    plot: Any,
+) -> Report:
     """A phased mission's reliability at both ends of each phase, and its expected penalties."""
     from gpusig.errors import located
     from gpusig.models.missions.mission import has_lifetimes, has_prices, jumps_of
-    from gpusig.output import model_plots, plots
+    from gpusig.output import model_plots
     from gpusig.output.tables import field_lines
     from gpusig.signatures.vectors import read_exact
 
-    if plot:
-        plots.check_target(plot, force)
     loaded = gpusig.Mission.load(source).with_policy(swap, rule)
     document: dict[str, Any] = {"swap": swap, "rule": rule}
     signatures = loaded.survival_signatures() if signature else []
@@ -72,7 +67,7 @@ def mission(
             with located(f"--{key}" if given is not None else source):
                 extras[label] = getattr(loaded, label)(None if given is None else read_exact(given))
     if plot:
-        model_plots.mission(loaded, plot, force)
+        model_plots.mission(loaded, plot)
     columns = ["phase", "start_time", "end_time", "start", "end", "jump"]
     rows: list[list[Any]] = [
         [k, p.start_time, p.end_time, p.start, p.end, jumps_of(loaded)[k - 1]]
@@ -85,14 +80,7 @@ def mission(
         document["survival_signatures"] = flat
         columns = ["phases", "working", "survival_signature"]
         rows = [[k, row[:-1], row[-1]] for k, table in enumerate(flat, 1) for row in table]
-    print_report(
-        document | extras,
-        columns,
-        rows,
-        field_lines(extras.items()) if extras else [],
-        as_json,
-        as_csv,
-    )
+    return Report(document | extras, columns, rows, field_lines(extras.items()) if extras else [])
 
 
 @click.command()
@@ -110,23 +98,16 @@ def mission(
 @options.tabular
 @options.plot
 def allocate(
-    source: str,
-    lifetime: str | None,
-    no_swaps: bool,
-    as_json: bool,
-    as_csv: bool,
-    plot: str | None,
-    force: bool,
-    **request: Any,
-) -> None:
+    source: str, lifetime: str | None, no_swaps: bool, plot: Any, **request: Any
+) -> Report:
     """Rank the placements of spares, best first."""
     from gpusig.output import model_plots
     from gpusig.output.tables import readable
 
-    model = read_model(source, lifetime, no_swaps, plot, force)
+    model = read_model(source, lifetime, no_swaps)
     result, t = gpusig.allocate(model, **request), request["at"]
     if plot:
-        model_plots.allocation(model, result, plot, force)
+        model_plots.allocation(model, result, plot)
     records = [
         {"rank": p.rank, "at": p.at, "mttf": p.mttf}
         | (
@@ -154,14 +135,7 @@ def allocate(
         "dominates": result.dominates,
         "crossings": crossings,
     }
-    print_report(
-        document,
-        list(records[0]),
-        ([*record.values()] for record in records),
-        remarks,
-        as_json,
-        as_csv,
-    )
+    return Report.of_records(document, records, remarks)
 
 
 COMMANDS = [mission, allocate]

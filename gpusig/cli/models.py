@@ -6,12 +6,15 @@ import click
 
 from gpusig import limits
 from gpusig.cli import options
-from gpusig.cli.printing import print_report, progress_bar
+from gpusig.cli.printing import Report, progress_bar
 from gpusig.notes import note
 
 if TYPE_CHECKING:
     from gpusig import Model
 
+_BY_CUTS = (
+    "the chance that a minimal cut holding the component has failed, given that the system has"
+)
 _QUICK_SIGNATURE = 100_000  # entries
 
 model_argument = options.together(
@@ -21,14 +24,9 @@ model_argument = options.together(
 no_swaps = click.option("--no-swaps", is_flag=True, help="Leave out the model's swaps.")
 
 
-def read_model(
-    source: str, lifetime: str | None, no_swaps: bool, plot: str | None, force: bool
-) -> "Model":
+def read_model(source: str, lifetime: str | None, no_swaps: bool = False) -> "Model":
     from gpusig.models.model import as_model
-    from gpusig.output.plots import check_target
 
-    if plot:
-        check_target(plot, force)
     model = as_model(source, lifetime)
     return model.with_swaps([]) if no_swaps else model
 
@@ -85,37 +83,26 @@ def analyze(
     no_swaps: bool,
     side_by_side: bool,
     signature: bool,
-    as_json: bool,
-    as_csv: bool,
-    plot: str | None,
-    force: bool,
+    plot: Any,
     **settings: Any,
-) -> None:
+) -> Report:
     """A model's exact survival signature, reliability and MTTF. MODEL may be a bare system."""
     from gpusig.models.model import signature_size, types_of
     from gpusig.output import model_plots
     from gpusig.output.tables import table_lines
 
     with progress_bar("evaluating", "steps") as progress:
-        model = read_model(source, lifetime, no_swaps, plot, force).using(
-            progress=progress, **settings
-        )
+        model = read_model(source, lifetime, no_swaps).using(progress=progress, **settings)
         models = model.scenarios if side_by_side else {"survival_signature": model}
         is_all_asked = not any(kind.fixed or kind.lifetime for kind in types_of(model))
-        quick = limits.SURVIVAL_CELLS if as_csv else _QUICK_SIGNATURE
-        signature |= is_all_asked or signature_size(model) <= quick
+        signature |= is_all_asked or signature_size(model) <= _QUICK_SIGNATURE
         _note_what_is_missing(model, signature)
         results = {name: _analysis(each, at, signature) for name, each in models.items()}
-        document: dict[str, Any] = {"types": model.types, "at": asked_times(at)}
-        if as_json:
-            document |= (
-                _analysis(model, at, signature) if side_by_side else results["survival_signature"]
-            )
+        own = _analysis(model, at, signature) if side_by_side else results["survival_signature"]
+    document = {"types": model.types, "at": asked_times(at), **own}
     if plot:
         model_plots.reliability(
-            models if side_by_side else {"with swaps" if model.swaps else "system": model},
-            plot,
-            force,
+            models if side_by_side else {"with swaps" if model.swaps else "system": model}, plot
         )
     if side_by_side:
         document["scenarios"] = results
@@ -131,11 +118,11 @@ def analyze(
     ]
     headings = ["quantity", *(results if side_by_side else ["value"])]
     if not signature:
-        return print_report(document, headings, summary, [], as_json, as_csv)
+        return Report(document, headings, summary)
     cells = zip(*(result["survival_signature"] for result in results.values()))
     rows = ([*same[0][:-1], *(row[-1] for row in same)] for same in cells)
     remarks = table_lines(headings, summary) if keys else []
-    print_report(document, [*model.types, *results], rows, remarks, as_json, as_csv)
+    return Report(document, [*model.types, *results], rows, remarks)
 
 
 @click.command()
@@ -146,73 +133,36 @@ def analyze(
 @options.tabular
 @options.plot
 def importance(
-    source: str,
-    lifetime: str | None,
-    at: tuple[float, ...],
-    no_swaps: bool,
-    joint: bool,
-    as_json: bool,
-    as_csv: bool,
-    plot: str | None,
-    force: bool,
-) -> None:
+    source: str, lifetime: str | None, at: tuple[float, ...], no_swaps: bool, joint: bool, plot: Any
+) -> Report:
     """Each component's importance, by six measures. Without a time, only the structural one."""
     from gpusig.models.model import types_of
     from gpusig.output import model_plots
 
-    model = read_model(source, lifetime, no_swaps, plot, force)
+    model = read_model(source, lifetime, no_swaps)
     if plot:
-        model_plots.importance(model, joint, plot, force)
+        model_plots.importance(model, joint, plot)
     timeless = not at and not all(kind.fixed for kind in types_of(model))
     if timeless and not joint and not plot:
         note(
             "the other measures need the components' chances; give --at, and --lifetime if need be"
         )
-    records: list[dict[str, Any]] = []
-    for t in at or [None]:
+
+    def rows_at(t: float | None) -> list[dict[str, Any]]:
         if joint:
-            records += (
-                [
-                    {"time": t, "first": a, "second": b, "joint": value}
-                    for (a, b), value in model.joint_importance(t).items()
-                ]
-                if not (timeless and plot)
-                else []
-            )
-        else:
-            found = (
-                {"structural": model.swapped_system.structural_importance}
-                if timeless
-                else model.importance(t)
-            )
-            records += [
-                {"time": t, "component": name} | {key: found[key][name] for key in found}
-                for name in model.system.components
-            ]
-    columns = [
-        key
-        for key in (records[0] if records else ["first", "second", "joint"])
-        if at or key != "time"
-    ]
-    definition = (
-        "the chance that a minimal cut holding the component has failed, given that the system has"
-    )
-    remarks = [f"fussell_vesely is {definition}; its other definition equals criticality."] * (
-        "fussell_vesely" in columns
-    )
-    document = {
-        "swaps": model.swaps,
-        "fussell_vesely_definition": definition,
-        "importance": records,
-    }
-    print_report(
-        document,
-        columns,
-        ([record[key] for key in columns] for record in records),
-        remarks,
-        as_json,
-        as_csv,
-    )
+            pairs = {} if timeless and plot else model.joint_importance(t)
+            return [{"first": a, "second": b, "joint": value} for (a, b), value in pairs.items()]
+        structural = {"structural": model.swapped_system.structural_importance}
+        found = structural if timeless else model.importance(t)
+        names = model.system.components
+        return [{"component": name} | {key: found[key][name] for key in found} for name in names]
+
+    records = [{"time": t} | row for t in at or [None] for row in rows_at(t)]
+    columns = list(records[0])[not at :] if records else ["first", "second", "joint"]
+    document = {"swaps": model.swaps, "fussell_vesely_definition": _BY_CUTS, "importance": records}
+    remark = f"fussell_vesely is {_BY_CUTS}; its other definition equals criticality."
+    rows = ([record[key] for key in columns] for record in records)
+    return Report(document, columns, rows, [remark] * ("fussell_vesely" in columns))
 
 
 @click.command()
@@ -226,15 +176,7 @@ def importance(
 @click.option("--swap-cost", "swap", type=float, help="The cost of enabling the model's own swaps.")
 @options.tabular
 @options.plot
-def costs(
-    source: str,
-    lifetime: str | None,
-    as_json: bool,
-    as_csv: bool,
-    plot: str | None,
-    force: bool,
-    **prices: Any,
-) -> None:
+def costs(source: str, lifetime: str | None, plot: Any, **prices: Any) -> Report:
     """Each swap scenario's costs, the cheapest, and the swap costs that break even.
 
     Options override the model's [costs].
@@ -243,10 +185,10 @@ def costs(
 
     from gpusig.output import model_plots
 
-    model = read_model(source, lifetime, False, plot, force)
+    model = read_model(source, lifetime)
     report = model.costs(**prices)
     if plot:
-        model_plots.costs(model, report, plot, force)
+        model_plots.costs(model, report, plot)
     found = report.scenarios.values()
     rows: list[list[Any]] = [
         ["swap_cost", *(row.swap_cost for row in found), None],
@@ -271,9 +213,7 @@ def costs(
         "scenarios": {name: row._asdict() for name, row in report.scenarios.items()},
         "cheapest": report.cheapest,
     }
-    print_report(
-        document, ["quantity", *report.scenarios, "cheapest"], rows, remarks, as_json, as_csv
-    )
+    return Report(document, ["quantity", *report.scenarios, "cheapest"], rows, remarks)
 
 
 COMMANDS = [analyze, importance, costs]

@@ -1,9 +1,13 @@
 """Options that mean the same in every command."""
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 import click
+
+from gpusig import backends
+from gpusig.cli.printing import Report
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -29,7 +33,7 @@ threads = click.option(
 backend = together(
     click.option(
         "--backend",
-        type=choice("auto", "cuda", "numba", "numpy"),
+        type=choice("auto", *backends.NAMES),
         default="auto",
         show_default=True,
     ),
@@ -59,9 +63,6 @@ counting = together(
     ),
     backend,
 )
-tabular = together(
-    as_json, click.option("--csv", "as_csv", is_flag=True, help="Print the table as CSV.")
-)
 plot = together(
     click.option("--plot", metavar="FILE", help="Also draw a .png, .svg or .pdf."), force
 )
@@ -73,3 +74,21 @@ law = click.option(
     metavar="LAW",
     help="The components' law.  [default: a model's own, or exponential(rate=1)]",
 )
+
+
+def tabular(command: Callable[..., Report]) -> Callable[..., Any]:
+    """For a command that returns its report. A plot's file is checked before the work."""
+
+    @wraps(command)
+    def printed(as_json: bool, as_csv: bool, **arguments: Any) -> None:
+        if as_json and as_csv:
+            raise click.UsageError("choose one of --json and --csv")
+        if path := arguments.get("plot"):
+            from gpusig.output.plots import Target
+
+            arguments["plot"] = Target.checked(path, arguments["force"])
+        arguments.pop("force", None)
+        command(**arguments).print(as_json, as_csv)
+
+    as_csv = click.option("--csv", "as_csv", is_flag=True, help="Print the table as CSV.")
+    return together(as_json, as_csv)(printed)

@@ -51,7 +51,7 @@ def signature(operands: tuple[str, ...], labels: tuple[str, ...], output: str, f
     from gpusig.output import plots
     from gpusig.system import as_signature
 
-    with plots.figure(output, force) as (axes,):
+    with plots.figure(plots.Target.checked(output, force)) as (axes,):
         given = _labelled(operands, labels)
         plots.signature_bars(axes, {label: as_signature(text) for label, text in given.items()})
 
@@ -70,7 +70,7 @@ def _draw_curves(
     from gpusig.models.model import lifetime_of
     from gpusig.output import plots
 
-    with plots.figure(output, force) as (axes,):
+    with plots.figure(plots.Target.checked(output, force)) as (axes,):
         lives = {k: lifetime_of(text, lifetime) for k, text in _labelled(operands, labels).items()}
         times = np.linspace(0, until or max(map(plots.last_time, lives.values())), 301)
         lines = {label: plots.values_of(life, quantity, times) for label, life in lives.items()}
@@ -103,7 +103,7 @@ def catalogue(catalogue: str, against: str, output: str, force: bool) -> None:
     from gpusig.catalogue.signatures import orders_text
     from gpusig.output import plots
 
-    with plots.figure(output, force) as (axes,):
+    with plots.figure(plots.Target.checked(output, force)) as (axes,):
         table = gpusig.signature_table(catalogue)
         if not len(table):
             raise gpusig.InputError(f"{catalogue} holds no systems")

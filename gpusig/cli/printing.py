@@ -7,9 +7,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from datetime import timedelta
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
+
+from gpusig.errors import RunError
 
 _BAR_AFTER_SECONDS = 0.7
 _LOG_EVERY_SECONDS = 5
@@ -80,22 +82,30 @@ def print_table(
     print_lines(table_lines(columns, rows, "csv" if as_csv else "text"))
 
 
-def print_report(
-    document: dict[str, Any],
-    columns: Sequence[str],
-    rows: Iterable[Sequence[Any]],
-    remarks: Iterable[str],
-    as_json: bool,
-    as_csv: bool,
-) -> None:
-    """The document as JSON, or its table as CSV, or the table and remarks for a reader."""
-    if as_json and as_csv:
-        raise click.UsageError("choose one of --json and --csv")
-    if as_json:
-        return print_json(document)
-    print_table(columns, rows, as_csv)
-    if not as_csv and (remarks := list(remarks)):
-        print_lines(["", *remarks])
+class Report(NamedTuple):
+    """The document is for JSON, the table for CSV, and the table and remarks for a reader."""
+
+    document: dict[str, Any]
+    columns: Sequence[str]
+    rows: Iterable[Sequence[Any]]
+    remarks: Iterable[str] = ()
+    failure: str = ""  # ends the run, once the rest is printed
+
+    @staticmethod
+    def of_records(
+        document: dict[str, Any], records: list[dict[str, Any]], remarks: Iterable[str] = ()
+    ) -> "Report":
+        return Report(document, list(records[0]), ([*row.values()] for row in records), remarks)
+
+    def print(self, as_json: bool, as_csv: bool) -> None:
+        if as_json:
+            print_json(self.document)
+        else:
+            print_table(self.columns, self.rows, as_csv)
+            if not as_csv and (remarks := list(self.remarks)):
+                print_lines(["", *remarks])
+        if self.failure:
+            raise RunError(self.failure)
 
 
 def _rate(done: int, total: int, per_second: float, unit: str) -> str:

@@ -1,48 +1,27 @@
 """Every coherent system of one order. A work unit is one signature."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, Self
 
 import numpy as np
 
 from gpusig import limits
 from gpusig.errors import InputError, RunError, whole_number
-from gpusig.families import known
+from gpusig.families import known, segments
+from gpusig.families.protocol import Family, Part, Run, Shipped, Totals
+from gpusig.families.segments import Systems
 from gpusig.running.pool import Pool
 from gpusig.running.worker import Worker
+from gpusig.signatures import kruskal_katona
 from gpusig.signatures.columns import catalogue_keys
 from gpusig.signatures.kruskal_katona import monotone_path_counts
-from gpusig.storage import deflate
+from gpusig.signatures.signature import Signature, monotone_signature
+from gpusig.structure.canonical import canonical_tables
 from gpusig.structure.words import Array, Words
 from gpusig.threads import Progress
 
 PathCounts = tuple[int, ...]
-UNITS_AHEAD = 16  # units differ a millionfold in size, so a short queue would leave threads idle
-
-
-class Totals(NamedTuple):
-    order: int
-    systems: int
-    labelled: int
-    signatures: int
-
-
-@dataclass(frozen=True)
-class Systems:
-    """One signature's systems, ascending: runs[k] of them share the upper half uppers[k]."""
-
-    uppers: Words
-    runs: Array
-    lowers: Words
-    labelled: int
-
-    def __reduce__(self) -> tuple:
-        """Between machines the lower halves travel compressed, at a seventh of the size."""
-        return _unpacked, (self.uppers, self.runs, deflate.pack(self.lowers), self.labelled)
-
-
-def _unpacked(uppers: Words, runs: Array, packed: bytes, labelled: int) -> Systems:
-    return Systems(uppers, runs, deflate.unpack(packed), labelled)
 
 
 def checked_order(order: int) -> int:
@@ -65,8 +44,10 @@ def work_units(order: int) -> list[PathCounts]:
 def list_unit(worker: Worker, path_counts: PathCounts, keep: bool = True) -> Systems:
     index = worker.indexes[len(path_counts) - 1]
     scans = index.scans(path_counts)
-    runs, lowers, labelled = worker.enumerator(index.order).run(scans, keep)
-    return Systems(index.parents[scans.parents[runs > 0]], runs[runs > 0], lowers, labelled)
+    runs, labelled, lowers = worker.enumerator(index.order).run(scans, keep)
+    return Systems(
+        index.parents[scans.parents[runs > 0]], runs[runs > 0], lowers, int(labelled.sum())
+    )
 
 
 def count_unit(worker: Worker, path_counts: PathCounts) -> tuple[int, int]:
@@ -74,24 +55,79 @@ def count_unit(worker: Worker, path_counts: PathCounts) -> tuple[int, int]:
     return int(systems.runs.sum()), systems.labelled
 
 
-def check_labelled(totals: Totals) -> None:
+def check_labelled(order: int, labelled: int) -> None:
     """Each system stands for n! / automorphisms labelled ones, so any slip shows in their sum."""
-    if totals.labelled != (expected := known.labelled_coherent(totals.order)):
+    if labelled != (expected := known.labelled_coherent(order)):
         raise RunError(
-            f"the systems found stand for {totals.labelled:,} labelled ones, but the Dedekind "
+            f"the systems found stand for {labelled:,} labelled ones, but the Dedekind "
             f"numbers give {expected:,}; run `gpusig doctor` to check this machine"
         )
 
 
 def count_systems(order: int, pool: Pool, progress: Progress) -> Totals:
-    systems = labelled = signatures = 0
-    for found, labellings in pool.map(count_unit, work_units(order), UNITS_AHEAD):
-        systems, labelled, signatures = (
-            systems + found,
-            labelled + labellings,
-            signatures + (found > 0),
+    totals = np.zeros(3, np.int64)
+    for systems, labelled in pool.map(count_unit, work_units(order), segments.UNITS_AHEAD):
+        totals += systems, labelled, systems > 0
+        progress(int(totals[0]), known.COHERENT[order])
+    check_labelled(order, totals[1])
+    return Totals(order, *totals.tolist())
+
+
+@dataclass(frozen=True)
+class Coherent(Family):
+    signature: Signature | None = None  # of a slice
+    name = "coherent"
+
+    @classmethod
+    def checked(cls, order: int, **restrictions: Any) -> Self:
+        order = checked_order(order)
+        if "signature" not in restrictions:
+            return cls(order)
+        chosen = monotone_signature(restrictions["signature"])
+        if chosen.order != order:
+            raise InputError(f"the signature has {chosen.order} entries, but the order is {order}")
+        if reason := kruskal_katona.obstacle(chosen.cut_counts):
+            raise InputError(f"no system has the signature {chosen}: {reason}")
+        return cls(order, chosen)
+
+    @classmethod
+    def stored(cls, attributes: Mapping[str, Any]) -> Self:
+        signature = Signature(attributes["signature"]) if "signature" in attributes else None
+        return cls(int(attributes["order"]), signature)
+
+    def attributes(self) -> dict[str, Any]:
+        restriction = {"signature": " ".join(map(str, self.signature))} if self.signature else {}
+        return super().attributes() | restriction
+
+    def parts(self, run: Run) -> Iterator[Part]:
+        units = (
+            [*map(tuple, self.known_signatures().tolist())]
+            if self.signature
+            else work_units(self.order)
         )
-        progress(systems, known.COHERENT[order])
-    totals = Totals(order, systems, labelled, signatures)
-    check_labelled(totals)
-    return totals
+        expected = 0 if self.signature else known.COHERENT[self.order]
+        found = labelled = 0
+        for part in segments.parts(self.order, units, list_unit, run, expected):
+            found, labelled = found + len(part.systems), labelled + int(part.labelled.sum())
+            yield part
+        if not self.signature:
+            check_labelled(self.order, labelled)
+        elif not found:
+            run.checkpoint.discard()
+            raise InputError(
+                f"every system with the signature {self.signature} has an irrelevant component"
+            )
+
+    def canonical_forms(self, tables: Words, threads: int = 1) -> tuple[Words, Array]:
+        return canonical_tables(tables, self.order, threads)
+
+    def known_totals(self, shipped: Shipped) -> tuple[int, ...]:
+        if self.signature:
+            return shipped(self.known_signatures()[0].tolist())
+        return known.COHERENT[self.order], known.labelled_coherent(self.order)
+
+    def known_signatures(self) -> Any:
+        return np.array([self.signature.path_counts], np.int64) if self.signature else None
+
+
+FAMILY = Coherent

@@ -4,21 +4,26 @@ As in Navarro and Rubio's algorithm, the new path is a largest one. Families tha
 every component are kept, since a later path may complete them.
 """
 
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from math import comb, factorial
+from typing import Any, Self
 
 import numpy as np
 
 from gpusig import limits
+from gpusig.backends import choice
 from gpusig.backends.programs import SETS, Programs
 from gpusig.backends.protocol import Backend
-from gpusig.errors import InputError
-from gpusig.families.listing import Listing, evaluated
-from gpusig.running.checkpoint import Checkpoint
-from gpusig.running.pool import Pool
+from gpusig.errors import InputError, whole_number
+from gpusig.families import known
+from gpusig.families.listing import evaluated, sorted_parts, stored_forms
+from gpusig.families.protocol import Family, Part, Run, Shipped
 from gpusig.running.worker import Worker
 from gpusig.structure.set_families import canonical_paths
+from gpusig.structure.tables import minimal_states, to_states
 from gpusig.structure.words import Array, Words
-from gpusig.threads import Progress, spans
+from gpusig.threads import spans
 
 _CANDIDATES_PER_UNIT = 1 << 20
 _SYSTEMS_PER_UNIT = 1 << 16
@@ -70,15 +75,23 @@ def _distinct(families: Array) -> Array:
     return families[rank[np.append(True, (ranked[1:] != ranked[:-1]).any(axis=1))[: len(rank)]]]
 
 
+def _skips_a_twin(families: Array, sets: Array) -> Array:
+    """Whether a set has a component but not the one before, though no path tells the two apart.
+
+    Exchanging such twins leaves the family as it was, so that set need not be tried.
+    """
+    told_apart = np.bitwise_or.reduce(families ^ (families >> 1), axis=1)
+    has_only_the_later = ~sets & (sets >> 1)
+    return ~told_apart[:, None] & has_only_the_later != 0
+
+
 def _grow(worker: Worker, unit: tuple[Array, int, bool]) -> list[Array]:
     families, order, last = unit
     sets = np.arange(1, 1 << order, dtype=np.uint16)
     allowed = np.bitwise_count(sets) >= np.bitwise_count(families).max(axis=1, initial=0)[:, None]
     for paths in families.T:
         allowed &= _incomparable(paths, sets)
-    # Of neighbouring components that no path tells apart, the new path takes the earlier.
-    twins = ~np.bitwise_or.reduce(families ^ families >> 1, axis=1)
-    allowed &= twins[:, None] & ~sets & sets >> 1 == 0
+    allowed &= ~_skips_a_twin(families, sets)
     if last:
         allowed &= np.bitwise_or.reduce(families, axis=1)[:, None] | sets == sets[-1]
     parent, added = np.nonzero(allowed)
@@ -95,24 +108,64 @@ def _evaluate(worker: Worker, unit: tuple[Array, int]) -> list[Array]:
     return evaluated(worker.backend, tables, canonical_paths(paths, order)[1], order)
 
 
-def list_systems(
-    order: int, max_paths: int, pool: Pool, checkpoint: Checkpoint, progress: Progress
-) -> Listing:
-    families, parts = np.zeros((1, 0), np.uint16), []
-    done, expected = 0, int(2 * estimated_size(order, max_paths))
-    for count in range(1, max_paths + 1):
-        pieces = spans(len(families), _CANDIDATES_PER_UNIT >> order)
-        growing = [(families[span], order, count == max_paths) for span in pieces]
-        grown = []
-        for (children,) in checkpoint.map(pool, _grow, growing):
-            grown.append(children)
-            done += len(children) // 2
-            progress(done, max(expected, done))
-        families = _distinct(np.concatenate(grown))
-        systems = families[np.bitwise_or.reduce(families, axis=1) == (1 << order) - 1]
-        units = [(systems[span], order) for span in spans(len(systems), _SYSTEMS_PER_UNIT)]
-        for part in checkpoint.map(pool, _evaluate, units):
-            parts.append(part)
-            done += len(part[0]) // 2
-            progress(done, max(expected, done))
-    return Listing.joined(parts)
+@dataclass(frozen=True)
+class FewPaths(Family):
+    max_paths: int
+    name = "few-paths"
+
+    @classmethod
+    def checked(cls, order: int, **restrictions: Any) -> Self:
+        if "max_paths" not in restrictions:
+            raise InputError("--max-paths and --family few-paths go together")
+        order = whole_number(order, "a few-paths order", 1, limits.FEW_PATHS_ORDER)
+        most = min(whole_number(restrictions["max_paths"], "--max-paths", 1), most_paths(order))
+        check_size(order, most)
+        return cls(order, most)
+
+    @classmethod
+    def stored(cls, attributes: Mapping[str, Any]) -> Self:
+        return cls(int(attributes["order"]), int(attributes["max_paths"]))
+
+    def attributes(self) -> dict[str, Any]:
+        return super().attributes() | {"max_paths": self.max_paths}
+
+    def parts(self, run: Run) -> Iterator[Part]:
+        order, families, pieces = self.order, np.zeros((1, 0), np.uint16), list[list[Array]]()
+        done, expected = 0, int(2 * estimated_size(order, self.max_paths))
+
+        def mapped(task: Any, units: list) -> Iterator[list[Array]]:
+            nonlocal done
+            for result in run.checkpoint.map(run.pool, task, units):
+                done += len(result[0]) // 2
+                run.progress(done, max(expected, done))
+                yield result
+
+        for count in range(1, self.max_paths + 1):
+            some = spans(len(families), _CANDIDATES_PER_UNIT >> order)
+            grown = mapped(_grow, [(families[s], order, count == self.max_paths) for s in some])
+            families = _distinct(np.concatenate([children for (children,) in grown]))
+            systems = families[np.bitwise_or.reduce(families, axis=1) == (1 << order) - 1]
+            pieces += mapped(
+                _evaluate, [(systems[s], order) for s in spans(len(systems), _SYSTEMS_PER_UNIT)]
+            )
+        return sorted_parts(pieces, run)
+
+    def canonical_forms(self, tables: Words, threads: int = 1) -> tuple[Words, Array]:
+        forms, symmetries = tables.copy(), np.zeros(len(tables), np.int64)
+        is_path = to_states(minimal_states(tables, self.order), self.order)
+        counts = is_path.sum(axis=1)
+        for count in np.unique(counts[(counts > 0) & (counts <= self.max_paths)]):
+            alike = counts == count
+            paths = np.nonzero(is_path[alike])[1].astype(np.uint16).reshape(-1, count)
+            paths, symmetries[alike] = canonical_paths(paths, self.order)
+            forms[alike] = tables_of(choice.choose(small=True), paths, self.order)
+        return stored_forms(forms, self.order, threads), symmetries
+
+    def known_totals(self, shipped: Shipped) -> tuple[int, ...]:
+        if self.max_paths == most_paths(self.order) and self.order <= limits.COHERENT_ORDER:
+            return known.COHERENT[self.order], known.labelled_coherent(self.order)
+        by_paths = known.FEW_PATHS.get(self.order, ())
+        return (sum(by_paths[: self.max_paths]),) if self.max_paths <= len(by_paths) else ()
+
+
+FAMILY = FewPaths

@@ -1,21 +1,31 @@
 """Every series-parallel system of one order, with the values of Graham et al.'s Table A4."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache, lru_cache, reduce
 from math import factorial
 from operator import and_, or_
+from typing import Any, Self
 
 import numpy as np
 
-from gpusig.families.listing import Listing, evaluated
-from gpusig.running.checkpoint import Checkpoint
-from gpusig.running.pool import Pool
+from gpusig import limits
+from gpusig.errors import whole_number
+from gpusig.families import known
+from gpusig.families.listing import evaluated, sorted_parts, stored_forms
+from gpusig.families.protocol import Family, Part, Run, Shipped
 from gpusig.running.worker import Worker
 from gpusig.signatures import polynomials, roots
 from gpusig.structure import tables
-from gpusig.structure.series_parallel import Tree, all_trees, automorphisms, index_sum, name_of
+from gpusig.structure.series_parallel import (
+    Tree,
+    all_trees,
+    automorphisms,
+    index_sum,
+    name_of,
+    tree_of,
+)
 from gpusig.structure.words import Array, Words
-from gpusig.threads import Progress, spans
+from gpusig.threads import spans
 
 VALUES = (
     "labellings",
@@ -65,20 +75,51 @@ def characteristic_values(tree: Tree, path_counts: Sequence[int]) -> tuple[int, 
     )
 
 
+def tree_of_table(table: Words, order: int) -> Tree | None:
+    return tree_of(tables.listed_states(tables.minimal_states(table, order)), order)
+
+
+def _extras(trees: Sequence[Tree], path_counts: Array) -> list[Array]:
+    values = np.array([*map(characteristic_values, trees, path_counts.tolist())])
+    return [np.array([name_of(tree) for tree in trees], "S"), *values.T]
+
+
 def _evaluate(worker: Worker, unit: tuple[int, slice]) -> list[Array]:
     order, span = unit
     trees = all_trees(order)[span]
     symmetries = np.array([automorphisms(tree) for tree in trees])
     columns = evaluated(worker.backend, np.array([*map(table_of, trees)]), symmetries, order)
-    values = np.array([*map(characteristic_values, trees, columns[1].tolist())])
-    return [*columns, np.array([name_of(tree) for tree in trees], "S"), *values.T]
+    return [*columns, *_extras(trees, columns[1])]
 
 
-def list_systems(order: int, pool: Pool, checkpoint: Checkpoint, progress: Progress) -> Listing:
-    total = len(all_trees(order))
-    units = [(order, span) for span in spans(total, _TREES_PER_UNIT)]
-    parts = []
-    for (_, span), part in zip(units, checkpoint.map(pool, _evaluate, units), strict=True):
-        parts.append(part)
-        progress(span.stop, total)
-    return Listing.joined(parts, ("name", *VALUES))
+class SeriesParallel(Family):
+    name = "series-parallel"
+
+    @classmethod
+    def checked(cls, order: int, **restrictions: Any) -> Self:
+        return cls(whole_number(order, "a series-parallel order", 1, limits.SERIES_PARALLEL_ORDER))
+
+    def parts(self, run: Run) -> Iterator[Part]:
+        total, pieces = len(all_trees(self.order)), []
+        units = [(self.order, span) for span in spans(total, _TREES_PER_UNIT)]
+        for piece, (_, span) in zip(run.checkpoint.map(run.pool, _evaluate, units), units):
+            pieces.append(piece)
+            run.progress(span.stop, total)
+        return sorted_parts(pieces, run, ("name", *VALUES))
+
+    def canonical_forms(self, tables: Words, threads: int = 1) -> tuple[Words, Array]:
+        forms, symmetries = tables.copy(), np.zeros(len(tables), np.int64)
+        for k, table in enumerate(tables):
+            if tree := tree_of_table(table, self.order):
+                forms[k], symmetries[k] = table_of(tree), automorphisms(tree)
+        return stored_forms(forms, self.order, threads), symmetries
+
+    def extra_columns(self, tables: Words, path_counts: Array) -> dict[str, Array]:
+        trees = [*filter(None, (tree_of_table(table, self.order) for table in tables))]
+        return dict(zip(("name", *VALUES), _extras(trees, path_counts)))
+
+    def known_totals(self, shipped: Shipped) -> tuple[int, ...]:
+        return (known.SERIES_PARALLEL[self.order],)
+
+
+FAMILY = SeriesParallel

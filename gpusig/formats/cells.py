@@ -3,7 +3,10 @@
 import json
 import math
 import re
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from html import escape
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,6 +18,7 @@ from gpusig.structure.words import Array
 VECTOR_KEYS = ("path_counts", "cut_counts", "signature", "minimal_signature", "maximal_signature")
 SIGNATURE_KEYS = (*VECTOR_KEYS, "mean", "variance", "skewness", "kurtosis", "entropy")
 BATCH_KEYS = ("line", "name", "order", "coherent")
+SHOWN_ROWS = 20
 _ENCODER = json.JSONEncoder(allow_nan=False)
 
 
@@ -89,3 +93,13 @@ def csv_cell(value: Any) -> str:
     if isinstance(first, str) and text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")):
         text = "'" + text
     return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text
+
+
+def html_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """The first few rows, for a notebook."""
+    first = list(islice(rows, SHOWN_ROWS + 1))
+    first[SHOWN_ROWS:] = [["..."]] * (len(first) > SHOWN_ROWS)
+    cells = ("".join(f"<td>{escape(to_text(value, 6))}</td>" for value in row) for row in first)
+    head = "".join(f"<th>{escape(column)}</th>" for column in columns)
+    body = "".join(f"<tr>{row}</tr>" for row in (head, *cells))
+    return f"<table><caption>{escape(title.strip('<>'))}</caption>{body}</table>"

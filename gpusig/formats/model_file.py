@@ -12,6 +12,7 @@ from typing import Any
 from gpusig.errors import InputError, located, shown, suggestion
 from gpusig.formats import networks, sets, text
 from gpusig.formats.names import Described
+from gpusig.notes import note
 
 MODEL_KEYS = ("name", "structure", "network", "types", "swaps", "scenarios", "costs", "phases")
 _MODEL_LINE = re.compile(
@@ -83,8 +84,16 @@ def amount(value: Any, what: str, positive: bool = False) -> float:
     return number
 
 
-def is_model(content: str) -> bool:
-    return bool(_MODEL_LINE.search(content))
+def claims(content: str, suffix: str) -> bool:
+    return suffix == ".toml" or bool(_MODEL_LINE.search(content))
+
+
+def read(content: str) -> Described:
+    model = parse_toml(content)
+    described = structure_of(model)
+    if others := [key for key in ("types", "swaps") if model.get(key)]:
+        note(f"only the model's structure is used here, and not its {' or '.join(others)}")
+    return described
 
 
 def parse_toml(content: str) -> Section:

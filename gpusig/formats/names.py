@@ -1,7 +1,7 @@
 """Components' names, and a structure together with them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from numbers import Integral
 from typing import NamedTuple
@@ -83,3 +83,25 @@ def quoted(name: Name) -> str:
 
 def sets_text(sets: Iterable[Iterable[Name]]) -> str:
     return " ".join("{" + ",".join(map(quoted, members)) + "}" for members in sets)
+
+
+def fresh_names(wanted: Sequence[Name], taken: Sequence[Name]) -> tuple[Name, ...]:
+    """Numbers that clash all move past those taken; a name that clashes gains a suffix."""
+    numbers = [name for name in wanted if isinstance(name, int)]
+    shift = 0
+    if set(numbers) & set(taken):
+        shift = max(name for name in taken if isinstance(name, int)) + 1 - min(numbers)
+    names: list[Name] = []
+    for name in wanted:
+        new, suffix = name + shift if isinstance(name, int) else name, 2
+        while new in taken or new in names or (suffix > 2 and new in wanted):
+            new, suffix = f"{name}_{suffix}", suffix + 1
+        names.append(new)
+    return tuple(names)
+
+
+def listing(names: Sequence[Name]) -> str:
+    """Short enough for a repr."""
+    some = names if len(names) <= 8 else [*names[:6], names[-1]]
+    texts = [*map(quoted, some)]
+    return ", ".join(texts if some is names else [*texts[:-1], "...", texts[-1]])

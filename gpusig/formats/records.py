@@ -11,7 +11,7 @@ from gpusig import limits, notes
 from gpusig.errors import InputError, shown, whole_number
 from gpusig.formats import labels
 from gpusig.formats.labels import CUTS, PATHS, SYSTEM
-from gpusig.formats.names import as_name, listed, sets_text
+from gpusig.formats.names import Described, as_name, listed, sets_text
 from gpusig.formats.text import parse_text
 
 JSON_OBJECT = re.compile(r'\s*\{\s*"[^"]*"\s*:')
@@ -166,3 +166,18 @@ def parse_json(text: str) -> Any:
     except (ValueError, RecursionError) as error:
         cause = getattr(error, "msg", "it is too long or deep")
         raise InputError(f"not valid JSON: {cause}") from None
+
+
+def claims(content: str, suffix: str) -> bool:
+    """An object with one key is only labelled sets."""
+    return bool(JSON_OBJECT.match(content)) and '"' in content.partition(":")[2]
+
+
+def read(content: str) -> Described:
+    record = from_mapping(parse_json(content))
+    described, *others = map(parse_text, record.systems)
+    if others:
+        notes.note("the record gives its system more than once, and only the first is used")
+    if record.order not in (None, len(described.names)):
+        raise InputError(f"the order is {record.order}, but the sets name {len(described.names)}")
+    return described

@@ -1,37 +1,17 @@
-"""A system from a file or from its text."""
+"""A system from a file or from its text, in whichever format claims it."""
 
 import os
 
 from gpusig.errors import InputError, located, shown
 from gpusig.formats import files, model_file, operands, records, text
 from gpusig.formats.names import Described
-from gpusig.notes import note
+
+# Each has `claims(content, suffix)` and `read(content)`. The first to claim a text reads it.
+FORMATS = (model_file, records, text)
 
 
-def _structure_alone(content: str) -> Described:
-    model = model_file.parse_toml(content)
-    described = model_file.structure_of(model)
-    if others := [key for key in ("types", "swaps") if model.get(key)]:
-        note(f"only the model's structure is used here, and not its {' or '.join(others)}")
-    return described
-
-
-def _of_record(content: str) -> Described:
-    record = records.from_mapping(records.parse_json(content))
-    described, *others = map(text.parse_text, record.systems)
-    if others:
-        note("the record gives its system more than once, and only the first is used")
-    if record.order not in (None, len(described.names)):
-        raise InputError(f"the order is {record.order}, but the sets name {len(described.names)}")
-    return described
-
-
-def parse_content(content: str) -> Described:
-    if model_file.is_model(content):
-        return _structure_alone(content)
-    if records.JSON_OBJECT.match(content) and '"' in content.partition(":")[2]:
-        return _of_record(content)
-    return text.parse_text(content)
+def parse_content(content: str, suffix: str = "") -> Described:
+    return next(each for each in FORMATS if each.claims(content, suffix)).read(content)
 
 
 def read_system(source: files.FilePath) -> Described:
@@ -46,6 +26,4 @@ def read_system(source: files.FilePath) -> Described:
         return parse_content(source)
     content = files.read_text(source)
     with located(os.fspath(source)):
-        if os.fspath(source).lower().endswith(".toml"):
-            return _structure_alone(content)
-        return parse_content(content)
+        return parse_content(content, os.path.splitext(source)[1].lower())

@@ -60,3 +60,10 @@ def parse_text(text: str) -> Described:
     if label and tokens.peek(label - 1).kind == "=":
         _skip_formula_label(tokens, label)
     return formulas.parse_formula(tokens)
+
+
+def claims(content: str, suffix: str) -> bool:
+    return True
+
+
+read = parse_text

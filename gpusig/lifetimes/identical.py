@@ -45,10 +45,14 @@ class Lifetime:
     """Of a system or signature; or of a list or table of them, which adds a first axis to results.
 
     `law` is text such as "weibull(shape=2, scale=1)", or a frozen SciPy distribution.
+
+    >>> round(Lifetime("A | B", "exponential(mean=10)").mean, 6)
+    15.0
     """
 
     def __init__(self, systems: Any, law: Any = STANDARD) -> None:
         self._law = as_law(law)
+        self._given = law.dist.name if hasattr(law, "dist") else law
         if isinstance(self._law, Constant):
             raise InputError("with rate=0 no component fails, so the system has no lifetime")
         self._signatures, self._several = _rows(systems)
@@ -62,6 +66,10 @@ class Lifetime:
             self._failed = np.log(ended) + sets
             self._ending = np.log(by_working * np.arange(order + 1)) + sets  # p h'(p)
         self._shortest_path = (by_working > 0).argmax(axis=1)
+
+    def __repr__(self) -> str:
+        systems = f"{len(self._signatures):,} systems" if self._several else "a system"
+        return f"<Lifetime of {systems} of order {self._order}, with {self._given}>"
 
     def _log_sum(
         self, coefficients: Array, log_p: Array, log_q: Array, relative: bool = False
@@ -93,9 +101,11 @@ class Lifetime:
         return np.minimum(self._log_sum(coefficients, *self._law.log_chances(t)), 0)
 
     def reliability(self, t: Any) -> Any:
+        """The chance of still working at each time."""
         return self._over_time(t, lambda times: self._log_chance(self._working, times))
 
     def unreliability(self, t: Any) -> Any:
+        """The chance of having failed by each time, accurate however small."""
         return self._over_time(t, lambda times: self._log_chance(self._failed, times))
 
     def _log_hazard(self, t: Array) -> Array:
@@ -112,9 +122,12 @@ class Lifetime:
         return result
 
     def hazard(self, t: Any) -> Any:
+        """The rate of failure at each time, given survival until then."""
         return self._over_time(t, self._log_hazard)
 
     def density(self, t: Any) -> Any:
+        """The probability density of failure at each time."""
+
         def log_density(times: Array) -> Array:
             alive = self._log_chance(self._working, times)
             return np.where(alive > _FLOOR / 2, self._log_hazard(times) + alive, -inf)
@@ -181,6 +194,7 @@ class Lifetime:
         raise InputError("the moments of this SciPy distribution cannot be found accurately")
 
     def mean_residual_life(self, t: Any) -> Any:
+        """The mean life that remains at each time, given survival until then."""
         log_share, log_rest, log_weight = self._nodes
 
         def at(time: Array) -> Array:
@@ -234,14 +248,17 @@ class Lifetime:
 
     @property
     def mean(self) -> Any:
+        """The mean time to failure; inf where it diverges."""
         return self.moment(1)
 
     @property
     def variance(self) -> Any:
+        """inf where it diverges."""
         return self._shaped(self._central(2))
 
     @property
     def skewness(self) -> Any:
+        """nan if the variance is infinite."""
         return self._standardised(3)
 
     @property

@@ -16,6 +16,7 @@ from gpusig.batches.programming import program_of
 from gpusig.catalogue.reader import open_catalogue
 from gpusig.catalogue.signatures import order_7
 from gpusig.families import coherent
+from gpusig.families.segments import UNITS_AHEAD
 from gpusig.running.pool import open_pool
 from gpusig.running.worker import Indexes, Worker
 from gpusig.structure import canonical
@@ -146,7 +147,7 @@ def _backend_rates(backend: Backend, threads: int) -> dict[str, float]:
     with open_pool(backend.name, threads) as pool:
         systems = int(table.column("systems")[::90].sum())
         enumerated = _best_rate(
-            lambda: sum(1 for _ in pool.map(coherent.list_unit, units, coherent.UNITS_AHEAD)),
+            lambda: sum(1 for _ in pool.map(coherent.list_unit, units, UNITS_AHEAD)),
             systems,
         )
     large = Programs.of_rows(SETS, 20, _random_sets(20, 500))

@@ -12,8 +12,9 @@ import scipy
 from gpusig import limits
 from gpusig.diagrams import chances
 from gpusig.errors import InputError, located, whole_number
+from gpusig.formats.cells import html_table
 from gpusig.formats.model_file import amount
-from gpusig.formats.names import Name, as_name
+from gpusig.formats.names import Name, as_name, fresh_names
 from gpusig.lifetimes import integration
 from gpusig.lifetimes.choice import as_law
 from gpusig.lifetimes.identical import common_reliability
@@ -26,7 +27,7 @@ from gpusig.notes import note
 from gpusig.signatures.signature import Signature
 from gpusig.structure.circuit import Builder
 from gpusig.structure.words import Array
-from gpusig.system import System, evaluator_of, fresh_names
+from gpusig.system import System, evaluator_of
 
 Places = tuple[int, ...]
 Crossings = dict[tuple[Name, ...], tuple[float, ...]]
@@ -58,9 +59,11 @@ class Policy:
         return self._system().signature
 
     def reliability(self, t: Any) -> Any:
+        """The chance of still working at each time."""
         return shaped(self._curves.reliability(as_times(t).ravel()), np.shape(t))
 
     def unreliability(self, t: Any) -> Any:
+        """The chance of having failed by each time, accurate however small."""
         return shaped(self._outcome(as_times(t).ravel(), 1e-8)[1], np.shape(t))
 
     def _outcome(self, times: Array, tolerance: float) -> Array:
@@ -82,9 +85,15 @@ class Policy:
 
 
 class Allocation(NamedTuple):
+    """Every placement of the spares, ranked."""
+
     policies: tuple[Policy, ...]  # best first
     dominates: bool  # whether the first is at least as reliable as every other, at all times
     crossings: Crossings  # when others' curves cross the first's
+
+    def _repr_html_(self) -> str:
+        rows = ((policy.rank, policy.at, policy.mttf) for policy in self.policies)
+        return html_table("Allocation", ["rank", "at", "mttf"], rows)
 
 
 class _Spares:

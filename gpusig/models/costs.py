@@ -17,6 +17,8 @@ _GAIN_WORTH_HAVING = 1e-9
 
 
 class Prices(NamedTuple):
+    """A model's costs; None for one that is not given."""
+
     penalty: float | None = None  # for a failure
     downtime: float | None = None  # for each unit of time failed, before the horizon
     horizon: float | None = None
@@ -35,6 +37,8 @@ class ScenarioCosts(NamedTuple):
 
 
 class CostReport(NamedTuple):
+    """Each scenario's costs at these prices."""
+
     prices: Prices
     scenarios: dict[str, ScenarioCosts]
     cheapest: dict[str, str]  # by criterion

@@ -18,7 +18,7 @@ from gpusig.errors import InputError, TooLargeError, located
 from gpusig.evaluation import states_by_type
 from gpusig.formats import files, model_file
 from gpusig.formats.model_file import MODEL_KEYS, Section
-from gpusig.formats.names import Name
+from gpusig.formats.names import Name, listing
 from gpusig.lifetimes import integration
 from gpusig.lifetimes.choice import STANDARD, as_law
 from gpusig.lifetimes.curves import CurveLifetime
@@ -38,7 +38,11 @@ _SMALL_SIGNATURE = 20_000
 
 
 class Model:
-    """The arguments have the shape of a model file's keys; docs/models.md describes them."""
+    """The arguments have the shape of a model file's keys; docs/models.md describes them.
+
+    >>> Model("A | B", {"pump": {"components": ["A", "B"], "reliability": 0.9}}).unreliability()
+    0.01000000000000000...
+    """
 
     def __init__(
         self,
@@ -64,8 +68,13 @@ class Model:
                 raise InputError(f"scenarios.{name}: that name is kept for the case with no swaps")
             self._scenarios[name] = groups, scenario.amount("cost") or 0.0
 
+    def __repr__(self) -> str:
+        swaps = f", swaps {[*map(list, self.swaps)]}" * bool(self.swaps)
+        return f"<Model of {self.system.order} components, types {listing([*self.types])}{swaps}>"
+
     @classmethod
     def load(cls, path: files.FilePath) -> "Model":
+        """From a model file."""
         content = files.read_text(path)
         with located(os.fspath(path)):
             section = model_file.parse_toml(content)
@@ -90,10 +99,12 @@ class Model:
         return self._changed(system=self.system.using(**settings))
 
     def with_swaps(self, groups: Iterable[Iterable[Name]]) -> "Model":
+        """The same model with these swap groups in place of its own."""
         return self._changed(swaps=component_types.read_swaps(groups, "swaps", self._types))
 
     @property
     def types(self) -> dict[str, tuple[Name, ...]]:
+        """Each type's components."""
         return {kind.name: kind.components for kind in self._types}
 
     def _priced_scenarios(self, swap_cost: float) -> dict[str, tuple["Model", float]]:
@@ -208,6 +219,7 @@ class Model:
         return self._at(t, 0)
 
     def unreliability(self, t: Any = None) -> Any:
+        """The chance of having failed by each time, accurate however small."""
         return self._at(t, 1)
 
     @cached_property
@@ -347,6 +359,5 @@ def as_model(source: Any, lifetime: Any = None) -> Model:
 
 
 def _is_model_file(text: str) -> bool:
-    return files.is_file_name(text) and (
-        text.lower().endswith(".toml") or model_file.is_model(files.read_text(text))
-    )
+    suffix = os.path.splitext(text)[1].lower()
+    return files.is_file_name(text) and model_file.claims(files.read_text(text), suffix)

@@ -20,9 +20,9 @@ def _times(model: Model) -> Array:
     return plots.time_grid(model.reliability, curve_of(model)[1], None)
 
 
-def reliability(models: Mapping[str, Model], path: str, force: bool) -> None:
+def reliability(models: Mapping[str, Model], target: plots.Target) -> None:
     times = max(map(_times, models.values()), key=np.max)
-    with plots.figure(path, force) as (axes,):
+    with plots.figure(target) as (axes,):
         plots.curves(
             axes,
             times,
@@ -32,7 +32,7 @@ def reliability(models: Mapping[str, Model], path: str, force: bool) -> None:
         )
 
 
-def importance(model: Model, joint: bool, path: str, force: bool) -> None:
+def importance(model: Model, joint: bool, target: plots.Target) -> None:
     """Curves over time, or bars if the probabilities are fixed."""
     times = None if all(kind.fixed for kind in types_of(model)) else _times(model)[4::4]
     panels: dict[str, dict] = (
@@ -40,7 +40,7 @@ def importance(model: Model, joint: bool, path: str, force: bool) -> None:
         if joint
         else model.importance(times)
     )
-    with plots.figure(path, force, len(panels)) as figure:
+    with plots.figure(target, len(panels)) as figure:
         for axes, (measure, values) in zip(figure, panels.items()):
             label = (
                 measure.replace("fussell_vesely", "Fussell-Vesely")
@@ -66,9 +66,9 @@ def importance(model: Model, joint: bool, path: str, force: bool) -> None:
                     plots.logarithmic(axes)
 
 
-def costs(model: Model, report: CostReport, path: str, force: bool) -> None:
+def costs(model: Model, report: CostReport, target: plots.Target) -> None:
     """A panel of bars for each criterion; age replacement shows its rate against the age."""
-    with plots.figure(path, force, len(report.cheapest)) as figure:
+    with plots.figure(target, len(report.cheapest)) as figure:
         for axes, criterion in zip(figure, report.cheapest):
             if criterion != "age_replacement":
                 heights = [row.costs[criterion] for row in report.scenarios.values()]
@@ -93,7 +93,7 @@ def costs(model: Model, report: CostReport, path: str, force: bool) -> None:
             axes.set_ylim(0, 1.6 * max(rate[-1] for rate in rates.values()))
 
 
-def mission(chosen: Mission, path: str, force: bool) -> None:
+def mission(chosen: Mission, target: plots.Target) -> None:
     """The chosen rule under each timing of swaps. Jumps at the transitions are vertical."""
     inner = [np.linspace(phase.start_time, phase.end_time, 25) for phase in chosen.phases]
     lines = {}
@@ -103,20 +103,20 @@ def mission(chosen: Mission, path: str, force: bool) -> None:
             np.append(each.reliability(t[:-1]), phase.end) for t, phase in zip(inner, each.phases)
         ]
         lines[f"swaps: {swap}"] = np.concatenate(parts)
-    with plots.figure(path, force) as (axes,):
+    with plots.figure(target) as (axes,):
         plots.curves(axes, np.concatenate(inner), lines, "time", "reliability")
         for phase in chosen.phases[1:]:
             axes.axvline(phase.start_time, color="0.7", linewidth=0.8, zorder=0)
 
 
-def allocation(model: Model, result: Allocation, path: str, force: bool) -> None:
+def allocation(model: Model, result: Allocation, target: plots.Target) -> None:
     times = plots.time_grid(
         result.policies[0].reliability,
         np.append(curve_of(model)[1], curve_of(model)[1][-1] + 5),
         None,
     )
     shown = {f"spare at {readable(p.at)[1:-1]}": p for p in result.policies[:_MOST_CURVES]}
-    with plots.figure(path, force, 2) as (left, right):
+    with plots.figure(target, 2) as (left, right):
         plots.curves(
             left,
             times,

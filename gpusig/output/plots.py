@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,20 +29,25 @@ _STYLE = {
 _DASHES = ("-", "--", "-.", ":")  # equal curves stay visible on top of one another
 
 
-def check_target(path: str, force: bool) -> None:
-    """Called before the work, so that a slip here wastes none."""
-    if Path(path).suffix.lower() not in _SUFFIXES:
-        raise InputError(f"a plot's file must end in {', '.join(_SUFFIXES)}, not {path}")
-    checked_target(path, force)
-    try:
-        import matplotlib  # noqa: F401
-    except ImportError:
-        raise InputError("plots need matplotlib, which comes with the extra 'plot'") from None
+class Target(NamedTuple):
+    path: str
+    force: bool
+
+    @staticmethod
+    def checked(path: str, force: bool) -> "Target":
+        """Called before the work, so that a slip here wastes none."""
+        if Path(path).suffix.lower() not in _SUFFIXES:
+            raise InputError(f"a plot's file must end in {', '.join(_SUFFIXES)}, not {path}")
+        checked_target(path, force)
+        try:
+            import matplotlib  # noqa: F401
+        except ImportError:
+            raise InputError("plots need matplotlib, which comes with the extra 'plot'") from None
+        return Target(path, force)
 
 
 @contextmanager
-def figure(path: str, force: bool, panels: int = 1) -> Iterator[list[Any]]:
-    check_target(path, force)
+def figure(target: Target, panels: int = 1) -> Iterator[list[Any]]:
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -54,8 +59,8 @@ def figure(path: str, force: bool, panels: int = 1) -> Iterator[list[Any]]:
             figsize=(7 if panels == 1 else 4.6 * columns, 4.2 * rows), layout="constrained"
         )
         yield [picture.add_subplot(rows, columns, k + 1) for k in range(panels)]
-        with new_file(path, force) as file:
-            picture.savefig(file, format=Path(path).suffix[1:].lower())
+        with new_file(*target) as file:
+            picture.savefig(file, format=Path(target.path).suffix[1:].lower())
 
 
 def _legend(axes: Any, handles: list[Any], labels: Sequence[Any]) -> None:

@@ -11,11 +11,12 @@ from gpusig.catalogue.reader import Catalogue, open_catalogue
 from gpusig.catalogue.selection import Selection
 from gpusig.errors import InputError, whole_number
 from gpusig.formats.files import FilePath
-from gpusig.formats.names import Name, given_names
+from gpusig.formats.names import Name, fresh_names, given_names
 from gpusig.signatures.orderings import Comparison, compare_signatures
 from gpusig.signatures.signature import Signature
 from gpusig.structure import tables
 from gpusig.structure.circuit import Builder
+from gpusig.structure.composition import joined
 from gpusig.structure.words import members
 from gpusig.system import (
     System,
@@ -23,8 +24,6 @@ from gpusig.system import (
     as_signature,
     as_system,
     evaluator_of,
-    fresh_names,
-    minimal_indices,
     place_of,
 )
 
@@ -32,19 +31,27 @@ _MOST_CUTS = 20_000
 
 
 class Split(NamedTuple):
+    """An equivalent system, in which a new component takes some of an old one's cuts."""
+
     component: Name
     new_component: Name
     system: System
 
 
 class Merge(NamedTuple):
+    """An equivalent system, in which one component does the work of two."""
+
     kept: Name
     removed: Name
     system: System
 
 
 def compare(first: Any, second: Any) -> Comparison:
-    """Two systems or signatures, of any sizes."""
+    """Two systems or signatures, of any sizes.
+
+    >>> compare("A & B", "A | B").lifetime_order["st"]
+    '<'
+    """
     return compare_signatures(as_signature(first), as_signature(second))
 
 
@@ -91,7 +98,7 @@ def splits(system: SystemLike, component: Name | None = None) -> Iterator[Split]
     """Theorem 5: each way to hand some of a component's minimal cuts to a new one, equivalently."""
     system = as_system(system)
     places = range(system.order) if component is None else [place_of(system, component)]
-    cuts = [sum(1 << i for i in cut) for cut in minimal_indices(system, True, _MOST_CUTS)]
+    cuts = [sum(1 << i for i in cut) for cut in evaluator_of(system).minimal_sets(True, _MOST_CUTS)]
     return (split for place in places for split in _splits_of(system, cuts, place))
 
 
@@ -128,7 +135,6 @@ def _merges(system: System) -> Iterator[Merge]:
             and decides[j].any()
             and np.array_equal(decides[i], tables.given(decides[i], j, True))
         ):
-            build = Builder(system.order - 1)
-            inputs = [*build.inputs[:j], build.inputs[i], *build.inputs[j:]]
-            merged = build.finish(build.embed(evaluator_of(system).circuit, inputs))
+            places = [*range(j), i, *range(j, system.order - 1)]
+            merged = joined(system.order - 1, (evaluator_of(system).circuit, places))
             yield Merge(names[i], names[j], System(names[:j] + names[j + 1 :], merged))

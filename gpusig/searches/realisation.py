@@ -14,6 +14,8 @@ from gpusig.system import System
 
 
 class Realisation(NamedTuple):
+    """What `realise` finds."""
+
     signature: Signature
     system: System | None  # a monotone one, and coherent if one is known
     reason: str | None  # why there is none
@@ -57,6 +59,11 @@ def _first_coherent(signature: Signature) -> System | None:
 
 
 def realise(signature: Numbers) -> Realisation:
+    """A system with this signature, coherent if there is one; or why there is none.
+
+    >>> realise("1/3 2/3 0").system
+    System.parse('{1,3} {2,3}')
+    """
     signature = monotone_signature(signature)
     if reason := kruskal_katona.obstacle(signature.cut_counts):
         return Realisation(signature, None, reason, False)

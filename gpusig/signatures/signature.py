@@ -61,6 +61,9 @@ class Signature(tuple[Fraction, ...]):
     Any probability vector is the signature of a mixed system. It may be given as numbers or as
     text. Decimals that add up to 1 are taken exactly; others must be the rounded signature of
     just one monotone system.
+
+    >>> Signature("0 1 0").lift(4)
+    Signature('0 1/2 1/2 0')
     """
 
     def __new__(cls, values: Numbers) -> "Signature":
@@ -82,10 +85,12 @@ class Signature(tuple[Fraction, ...]):
 
     @classmethod
     def from_cumulative(cls, values: Numbers) -> "Signature":
+        """From the running sums of the entries."""
         return cls._checked(_steps([Fraction(0), *vectors.read_exact(values, "cumulative")]))
 
     @classmethod
     def from_cut_counts(cls, counts: Numbers) -> "Signature":
+        """From the numbers of failed states with 0 to n components failed."""
         values = vectors.read_exact(counts, "cut-counts")
         if values[0] != 0 or values[-1] != 1:
             raise InputError(
@@ -95,6 +100,7 @@ class Signature(tuple[Fraction, ...]):
 
     @classmethod
     def from_path_counts(cls, counts: Numbers) -> "Signature":
+        """From the numbers of working states with 0 to n components working."""
         return cls.from_cut_counts(vectors.read_exact(counts, "path-counts")).dual()
 
     @classmethod
@@ -113,10 +119,12 @@ class Signature(tuple[Fraction, ...]):
 
     @classmethod
     def from_minimal(cls, values: Numbers) -> "Signature":
+        """From the minimal signature: the reliability polynomial's coefficients from p on."""
         return cls.from_polynomial([0, *vectors.read_exact(values, "minimal")])
 
     @classmethod
     def from_maximal(cls, values: Numbers) -> "Signature":
+        """From the maximal signature."""
         return cls.from_minimal(vectors.read_exact(values, "maximal")).dual()
 
     @classmethod
@@ -140,10 +148,12 @@ class Signature(tuple[Fraction, ...]):
 
     @property
     def order(self) -> int:
+        """The number of components."""
         return len(self)
 
     @cached_property
     def cumulative(self) -> tuple[Fraction, ...]:
+        """The chance of having failed by each component failure."""
         return tuple(accumulate(self))
 
     @cached_property
@@ -153,6 +163,7 @@ class Signature(tuple[Fraction, ...]):
 
     @cached_property
     def path_counts(self) -> tuple[Exact, ...]:
+        """Working states by the number working; a mixture may have fractions."""
         return tuple(opposite_counts(self.cut_counts))
 
     @cached_property
@@ -167,6 +178,7 @@ class Signature(tuple[Fraction, ...]):
 
     @cached_property
     def maximal(self) -> tuple[Exact, ...]:
+        """The maximal signature, which is the dual's minimal signature."""
         return tuple(polynomials.from_path_counts(self.cut_counts)[1:])
 
     @cached_property
@@ -180,10 +192,12 @@ class Signature(tuple[Fraction, ...]):
 
     @property
     def variance(self) -> Fraction:
+        """Of the lifetime whose mean is `mean`; exact."""
         return self._moments[1]
 
     @property
     def skewness(self) -> float:
+        """Of the lifetime whose mean is `mean`."""
         return self._moments[2]
 
     @property
@@ -197,6 +211,7 @@ class Signature(tuple[Fraction, ...]):
         return float(moments.entropies(np.array([self], float))[0])
 
     def dual(self) -> "Signature":
+        """The dual system's signature, which is this one reversed."""
         return super().__new__(Signature, self[::-1])
 
     def lift(self, order: int) -> "Signature":
@@ -228,6 +243,7 @@ class Signature(tuple[Fraction, ...]):
         return Signature.from_polynomial(polynomials.multiplied(self.polynomial, second.polynomial))
 
     def parallel(self, other: Numbers) -> "Signature":
+        """In parallel with a system of other components."""
         return self.dual().series(Signature(other).dual()).dual()
 
     def upgrade(self, kind: str) -> "Signature":

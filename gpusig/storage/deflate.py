@@ -31,6 +31,11 @@ def pack(words: NDArray[np.uint64]) -> bytes:
     return deflate(planes)
 
 
+def pack_chunk(tables: NDArray[np.uint64], chunk_rows: int) -> list[bytes]:
+    """A chunk for each column, padded with zeros."""
+    return [*map(pack, np.pad(tables, [(0, chunk_rows - len(tables)), (0, 0)]).T)]
+
+
 def unpack(packed: bytes) -> NDArray[np.uint64]:
     planes = np.frombuffer(isal_zlib.decompress(packed), np.uint8).reshape(8, -1)
     words = np.empty(planes.shape[1], "<u8")

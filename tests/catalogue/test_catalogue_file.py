@@ -13,7 +13,8 @@ from scipy.integrate import quad
 
 import gpusig
 from gpusig import InputError, System
-from gpusig.catalogue import layout, streaming, verification
+from gpusig.catalogue import layout, verification
+from gpusig.families import segments
 
 FROZEN = ROOT / "tests" / "frozen"
 
@@ -131,7 +132,7 @@ def test_rows_and_look_ups():
 def test_many_small_chunks_hold_the_same_rows(tmp_path, monkeypatch):
     signature = "0 1/21 19/105 13/35 32/105 2/21 0"
     monkeypatch.setattr(layout, "chunk_rows", lambda words: 64)
-    monkeypatch.setattr(streaming, "SEGMENT_CHUNKS", 3)
+    monkeypatch.setattr(segments, "SEGMENT_CHUNKS", 3)
     monkeypatch.setattr(verification, "_WORDS_AT_ONCE", 300)
     done = []
     totals = gpusig.build(
@@ -235,3 +236,15 @@ def test_verify_checks_the_order_across_its_blocks(tmp_path, monkeypatch):
         ][::-1]
     monkeypatch.setattr(verification, "_WORDS_AT_ONCE", first + 1)
     assert [check.name for check in gpusig.verify(path).checks if not check.passed] == ["ordered"]
+
+
+@pytest.mark.parametrize(
+    ("dataset", "check"),
+    [("systems/truth_table", "coherent"), ("signatures/path_counts", "signatures")],
+)
+def test_verify_sees_stray_bits_and_a_repeated_signature(tmp_path, dataset, check):
+    shutil.copyfile(ROOT / "data" / "order4.h5", path := tmp_path / "bad.h5")
+    with h5py.File(path, "r+") as file:
+        stored = file[dataset]
+        stored[-1] = stored[-1] | np.uint64(0xFFFE << 16) if check == "coherent" else stored[-2]
+    assert check in [each.name for each in gpusig.verify(path).checks if not each.passed]

@@ -10,7 +10,7 @@ from helpers import ROOT, assert_same_datasets, datasets, document
 
 import gpusig
 from gpusig import System
-from gpusig.families.jobs import tree_of_table
+from gpusig.families.series_parallel import tree_of_table
 from gpusig.structure.series_parallel import all_trees
 from gpusig.structure.tables import minimal_count
 

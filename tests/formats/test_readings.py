@@ -115,6 +115,7 @@ def test_vectors():
 def test_a_state_or_a_list_of_components():
     bridge = System.parse("bridge")
     assert bridge.works([1] * 5) and bridge.works([True, False, False, True, False])
+    assert System("A & (B | C)").works([1, 1, 0])
     assert not bridge.works([1]) and not bridge.works([]) and not bridge.works([1, 1, 1, 0, 0])
     with pytest.raises(InputError, match="neither a list of components nor a state"):
         bridge.works([1, 0, 1])
@@ -129,6 +130,8 @@ def test_a_state_or_a_list_of_components():
         ('system,paths\n1,"{1,2} {1,3}"', ("1", "(1/3, 2/3, 0)", True)),
         ('{"system": 1, "paths": [[1,2],[1,3]]}', ("1", "(1/3, 2/3, 0)", True)),
         ('{"system": "S1", "cuts": [[1,2],[1,3]]}', ("S1", "(0, 2/3, 1/3)", True)),
+        ('{"name": "a", "cuts": [[1, 2], [1, 3]]}', ("a", "(0, 2/3, 1/3)", True)),
+        ('name,system\n"a\n# 2",A | B', ("a\n# 2", "(0, 1)", True)),
         ("name;paths;;\na;{1,2};{1,3};{2,3}", ("a", "(0, 1, 0)", True)),
         ('name,order,paths\na,4,"{1,2} {1,3}"', ("a", "(1/4, 5/12, 1/3, 0)", False)),
         ('{"order": 3, "system": "A & B"}', (None, "(2/3, 1/3, 0)", False)),
@@ -253,3 +256,17 @@ def test_what_is_opened_can_be_pickled(tmp_path, monkeypatch):
     for thing, data in zip(things, pickles):
         again = pickle.loads(data)
         assert type(again) is type(thing) and list(again) == list(thing) == list(again)
+
+
+def test_a_pickle_of_a_file_that_has_changed_is_refused(tmp_path):
+    gpusig.build(3, tmp_path / "a.h5")
+    with gpusig.open(tmp_path / "a.h5") as catalogue:
+        data = pickle.dumps(catalogue[1:])
+    gpusig.build(5, tmp_path / "a.h5", force=True)
+    with pytest.raises(InputError, match="has changed"):
+        pickle.loads(data)
+
+
+def test_a_stated_order_is_held_to_the_formats_limit(tmp_path):
+    with pytest.raises(InputError, match="line 1: order 41 is past"):
+        gpusig.batch([{"order": 41, "system": "A & B"}], tmp_path / "a.h5")

@@ -16,6 +16,7 @@ from scipy import stats
 
 from gpusig import InputError, Lifetime, Mission, Model, System, allocate
 from gpusig.diagrams import chances
+from gpusig.models import costs
 
 close = partial(pytest.approx, rel=1e-9, abs=0)
 
@@ -240,3 +241,38 @@ def test_a_missions_jump_keeps_its_digits(run, tmp_path):
     (tmp_path / "m.toml").write_text(types + phases)
     assert float(run("mission", "m.toml", "--csv").stdout.split(",")[-1]) == close(1e-30)
     assert Mission.load("m.toml").unreliability(0.5) == close(1e-45 / 8)
+
+
+def test_differences_that_need_hundreds_of_digits():
+    model = each_its_own("A & (B|C|D|E) & (F|G|H|I|J)", [1e-3] + [1e-25] * 9, "unreliability")
+    assert [model.importance()["birnbaum"][name] for name in "FGHIJ"] == close([0.999e-100] * 5)
+    even = each_its_own("2-of-3:G", [0.3, 1e-30, 0.5], "unreliability")
+    cancelled = each_its_own("3-of-5:G", [0.123, 0.456, 0.1, 0.5, 0.9], "unreliability")
+    assert even.joint_importance()[1, 2] == 0 and abs(cancelled.joint_importance()[1, 2]) < 1e-16
+
+
+def test_the_cheapest_is_told_by_its_loss_when_swap_costs_swamp_it():
+    def scenario(chance):
+        return costs.Scenario(lambda t: np.array([[1.0], [chance]]), np.zeros(2), 1.0, 5.0)
+
+    scenarios = {"worse": scenario(2e-30), "better": scenario(1e-30)}
+    assert costs.report(scenarios, costs.Prices(penalty=1, horizon=1)).cheapest["fixed"] == "better"
+
+
+def test_a_law_given_for_a_model_replaces_its_own_with_a_note(run):
+    path, law = MODELS / "four-components.toml", "exponential(rate=2)"
+    result = run("lifetime", path, "--lifetime", law, "--json")
+    assert document(result)["mean"] == close(Lifetime(Model.load(path).swapped_system, law).mean)
+    assert "in place of the model's own" in result.stderr
+
+
+def test_a_copula_given_as_a_function_need_not_treat_like_components_alike():
+    model = exponentials("A | B", [1, 1])
+    first = allocate(model, "exponential(rate=1)", copula=lambda u: np.minimum(u[0], u[1]) * u[2])
+    assert [policy.mttf for policy in first.policies] == pytest.approx([1.5, 1.5])
+
+
+def test_locations_add_up_in_cold_standby():
+    model = each_its_own("A", ["exponential(rate=1, location=2)"])
+    (policy,) = allocate(model, "exponential(rate=1, location=3)", standby=True).policies
+    assert policy.mttf == close(7) and model.hazard([1, 2.5]).tolist() == close([0, 1])

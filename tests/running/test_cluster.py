@@ -10,7 +10,8 @@ from distributed import Client, LocalCluster
 from helpers import ROOT, assert_same_datasets, document
 
 import gpusig
-from gpusig.catalogue import layout, streaming
+from gpusig.catalogue import layout
+from gpusig.families import segments
 from gpusig.running import cluster, pool
 
 
@@ -56,7 +57,7 @@ def test_the_other_families_run_on_a_cluster(client, tmp_path, options):
 
 def test_killing_a_worker_leaves_the_catalogue_identical(client, tmp_path, monkeypatch):
     monkeypatch.setattr(layout, "chunk_rows", lambda words: 64)
-    monkeypatch.setattr(streaming, "SEGMENT_CHUNKS", 2)
+    monkeypatch.setattr(segments, "SEGMENT_CHUNKS", 2)
     client.wait_for_workers(2)
     victims, in_flight = list(client.run(os.getpid).values())[:1], []
 

@@ -15,7 +15,8 @@ from helpers import GPUSIG, ROOT, assert_same_datasets
 
 import gpusig
 from gpusig import InputError
-from gpusig.catalogue import layout, streaming
+from gpusig.catalogue import layout
+from gpusig.families import segments
 from gpusig.running.checkpoint import SUFFIX, Checkpoint
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
@@ -24,10 +25,11 @@ ORDER_6 = ROOT / "data" / "order6.h5"
 # Order 6 in 127 small segments, each followed by a pause, behaves like a long build.
 SLOWED = """
 import sys, time
-from gpusig.catalogue import layout, streaming
+from gpusig.catalogue import layout
+from gpusig.families import segments
 from gpusig.running.checkpoint import Checkpoint
 from gpusig.cli import main
-layout.chunk_rows, streaming.SEGMENT_CHUNKS = lambda words: 64, 2
+layout.chunk_rows, segments.SEGMENT_CHUNKS = lambda words: 64, 2
 append = Checkpoint.append
 Checkpoint.append = lambda self, parts: (append(self, parts), print(flush=True), time.sleep(0.01))
 main()
@@ -38,7 +40,7 @@ main()
 def small_segments(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(layout, "chunk_rows", lambda words: 64)
-    monkeypatch.setattr(streaming, "SEGMENT_CHUNKS", 2)
+    monkeypatch.setattr(segments, "SEGMENT_CHUNKS", 2)
 
 
 def start(*arguments, records=0, **options):
@@ -79,8 +81,8 @@ def interrupted(order, after, **options):
 
 @pytest.fixture
 def segments_made(monkeypatch):
-    made, compress = [], streaming._compress
-    monkeypatch.setattr(streaming, "_compress", lambda *a, **k: made.append(1) or compress(*a, **k))
+    made, compress = [], segments._compress
+    monkeypatch.setattr(segments, "_compress", lambda *a, **k: made.append(1) or compress(*a, **k))
     return made
 
 
@@ -241,8 +243,18 @@ def test_a_file_system_without_locks(monkeypatch):
             raise OSError(f"Unable to open file (unable to lock file, errno = {errno.ENOLCK})")
         return real(*arguments, **options)
 
-    monkeypatch.setattr(h5py, "File", without_locks)
-    assert len(gpusig.open(5)) == 180
+    Path("copy.h5").write_bytes(ORDER_6.read_bytes())
+    with monkeypatch.context() as patch:
+        patch.setattr(h5py, "File", without_locks)
+        first = gpusig.open("copy.h5")
+    assert len(first) == len(gpusig.open("copy.h5")) == 16143
+
+
+def test_a_file_that_another_program_is_writing():
+    Path("copy.h5").write_bytes(ORDER_6.read_bytes())
+    with h5py.File("copy.h5", "r+"):
+        result = subprocess.run([*GPUSIG, "info", "copy.h5"], capture_output=True, text=True)
+    assert "open for writing in another program" in result.stderr
 
 
 def test_a_rerun_removes_a_killed_batchs_file_but_not_a_live_ones(tmp_path):

@@ -314,3 +314,8 @@ def test_the_papers_upgrades_and_hybrid(run):
     assert document(
         run("signature", "maximal: 0 1", "1 0", "--weights", "0.5 0.5", "--reduce", "--json")
     )["signature"] == ["1"]
+
+
+def test_a_mixture_with_a_lone_component_has_nothing_in_series():
+    with pytest.raises(InputError, match="in series"):
+        Signature("9/10 1/10").series_reduction()

@@ -7,7 +7,7 @@ import numpy as np
 from gpusig import limits
 from gpusig.backends.cuda import batches, sweep, tables
 from gpusig.backends.cuda.batches import Resident
-from gpusig.backends.cuda.device import Device
+from gpusig.backends.cuda.device import Device, device_numbered
 from gpusig.backends.cuda.enumerator import CudaEnumerator
 from gpusig.backends.halves import HalfIndex
 from gpusig.backends.programs import Counted, Programs
@@ -78,3 +78,7 @@ class CudaBackend:
 
     def tally(self, circuit: Circuit, weights: Sequence[int]) -> Iterator[tuple[Array, int]]:
         return sweep.tally(self.device, circuit, weights)
+
+
+def load(threads: int, device: int) -> CudaBackend:
+    return CudaBackend(device_numbered(device))

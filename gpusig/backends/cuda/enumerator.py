@@ -47,4 +47,4 @@ class CudaEnumerator:
             ends = cupy.cumsum(counts, dtype=np.int64)
             arguments = *self._tables[:2], *layout, marks, ends, lowers
             device.launch(self._source, "gather_marked", rows * WARP, *arguments)
-        return Found(found, lowers.get(), int(labelled.get().sum()))
+        return Found(found, labelled.get().astype(np.int64), lowers.get())

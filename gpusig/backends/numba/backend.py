@@ -25,3 +25,7 @@ class NumbaBackend(CpuBackend):
 
     def enumerator(self, index: HalfIndex) -> Enumerator:
         return NumbaEnumerator(index, self.threads)
+
+
+def load(threads: int, device: int) -> NumbaBackend:
+    return NumbaBackend(threads)

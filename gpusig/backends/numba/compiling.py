@@ -12,22 +12,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 signed: Any = np.int64
 
 
-def _cached(function: Function, **options: Any) -> Function:
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+def lean_kernel(function: Function) -> Function:
+    """For Python to call. It runs without the GIL, allocates nothing, and counts no references."""
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no cache folder can be written
         return numba.njit(**options)(function)
-
-
-def kernel(function: Function) -> Function:
-    """For Python to call. It runs without the GIL."""
-    return _cached(function)
-
-
-def lean_kernel(function: Function) -> Function:
-    """A kernel that allocates nothing, and so need not count references to its arrays."""
-    return _cached(function, _nrt=False)
 
 
 def helper(function: Function) -> Function:
@@ -37,13 +28,9 @@ def helper(function: Function) -> Function:
 
 
 def hot_helper(function: Function) -> Function:
-    """A helper that LLVM always inlines. That compiles far sooner than `inlined`."""
+    """A helper that LLVM always inlines."""
     wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(error_model="numpy", _nrt=False, forceinline=True, **wrappers)(function)
-
-
-def inlined(function: Function) -> Function:
-    return numba.njit(inline="always", error_model="numpy")(function)
 
 
 def read_only(array: Any) -> Any:

@@ -2,13 +2,15 @@
 
 from gpusig.backends import programs
 from gpusig.backends.numba.compiling import helper, hot_helper, signed
-from gpusig.backends.numba.intrinsics import LANES, every_lane, load_lanes, store_lanes
+from gpusig.backends.numba.intrinsics import LANES, store_lanes
 from gpusig.backends.numba.vectors import (
     IN_STRIP,
     STRIP_WORDS,
     all_or_none,
     component_states,
+    copy,
     fill,
+    gate,
     majority,
 )
 from gpusig.structure.words import IN_WORD, WORKS, Array, Words
@@ -32,7 +34,7 @@ def fill_from_gates(
     output = _gate_fields(signed(code[-1]))[3] * STRIP_WORDS
     if words < STRIP_WORDS:
         _run(code, slots, words)
-        _copy(slots, output, block, 0, words)
+        copy(slots, output, block, 0, words)
         return
     extremes = _worst_and_best(code, order, first_word, probe)
     loaded = ~first_word  # the strip whose inputs are in the slots: none yet
@@ -48,25 +50,14 @@ def fill_from_gates(
                 fill(slots, i * STRIP_WORDS, STRIP_WORDS, all_or_none(word >> (i - IN_WORD) & 1))
         loaded = word
         _run(code, slots, STRIP_WORDS)
-        _copy(slots, output, block, place, STRIP_WORDS)
+        copy(slots, output, block, place, STRIP_WORDS)
 
 
 @hot_helper
 def _run(code: Array, slots: Words, words: int) -> None:
     for k in range(len(code)):
         is_and, a, b, target = _gate_fields(signed(code[k]))
-        # The majority of a, b and a constant is their AND or their OR, with no branch.
-        is_or = every_lane(all_or_none(1 - is_and))
-        for word in range(0, words, LANES):
-            left = load_lanes(slots, a * STRIP_WORDS + word)
-            right = load_lanes(slots, b * STRIP_WORDS + word)
-            store_lanes(slots, target * STRIP_WORDS + word, majority(left, right, is_or))
-
-
-@hot_helper
-def _copy(source: Words, start: int, target: Words, place: int, words: int) -> None:
-    for word in range(0, words, LANES):
-        store_lanes(target, place + word, load_lanes(source, start + word))
+        gate(slots, is_and, a * STRIP_WORDS, b * STRIP_WORDS, target * STRIP_WORDS, words)
 
 
 @hot_helper

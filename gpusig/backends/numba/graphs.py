@@ -18,7 +18,14 @@ from gpusig.backends.numba.intrinsics import (
     store_lanes,
     trailing_zeros,
 )
-from gpusig.backends.numba.vectors import IN_STRIP, STRIP_WORDS, ZERO, aligned_words, fill
+from gpusig.backends.numba.vectors import (
+    IN_STRIP,
+    STRIP_WORDS,
+    ZERO,
+    aligned_words,
+    fill,
+    without_lowest_bit,
+)
 from gpusig.backends.programs import GRAPH_HEADER, MOST_NODES
 from gpusig.structure.words import ALL, IN_WORD, Array, Words
 
@@ -52,7 +59,7 @@ def fill_from_graph(
             fill(block, place, width, ZERO)
             continue
         fill(block, place, width, ALL)
-        terminals &= terminals - 1
+        terminals = without_lowest_bit(terminals)
         if terminals:
             _spread(source, reachable, links, inputs, work)
         while terminals:
@@ -60,7 +67,7 @@ def fill_from_graph(
             for word in range(0, width, LANES):
                 both = load_lanes(block, place + word) & load_lanes(work.reached, node + word)
                 store_lanes(block, place + word, both)
-            terminals &= terminals - 1
+            terminals = without_lowest_bit(terminals)
 
 
 @hot_helper
@@ -77,7 +84,7 @@ def _contract(edges: Array, working: int, merged: Array) -> None:
         kept, gone = merged[a], merged[b]
         for node in range(MOST_NODES):  # one vector operation
             merged[node] = kept if merged[node] == gone else merged[node]
-        working &= working - 1
+        working = without_lowest_bit(working)
 
 
 @hot_helper
@@ -85,7 +92,7 @@ def _merged_nodes(nodes: int, merged: Array) -> int:
     result = 0
     while nodes:
         result |= 1 << signed(merged[_lowest(nodes)])
-        nodes &= nodes - 1
+        nodes = without_lowest_bit(nodes)
     return result
 
 
@@ -97,7 +104,7 @@ def _list_links(edges: Array, source: int, work: Spreading) -> tuple[int, int]:
         before, unlisted = reachable, waiting
         while unlisted:
             component = _lowest(unlisted)
-            unlisted &= unlisted - 1
+            unlisted = without_lowest_bit(unlisted)
             a, b = _edge_ends(signed(edges[component]))
             a, b = signed(work.merged[a]), signed(work.merged[b])
             ends = 1 << a | 1 << b
@@ -115,7 +122,7 @@ def _spread(source: int, nodes: int, links: int, inputs: Words, work: Spreading)
     reached = work.reached
     while nodes:
         fill(reached, _lowest(nodes) * STRIP_WORDS, STRIP_WORDS, ZERO)
-        nodes &= nodes - 1
+        nodes = without_lowest_bit(nodes)
     fill(reached, source * STRIP_WORDS, STRIP_WORDS, ALL)
     outwards = True  # sweeping to and fro also follows the paths that turn back
     while True:

@@ -10,13 +10,14 @@ The places that pad a bucket's last tile are set in every plane.
 """
 
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from gpusig.backends.halves import HalfIndex
-from gpusig.backends.numba.compiling import inlined, kernel
+from gpusig.backends.numba.compiling import hot_helper, lean_kernel
 from gpusig.backends.numba.intrinsics import LANES, popcount
-from gpusig.backends.numba.vectors import aligned_words
+from gpusig.backends.numba.vectors import ONE, aligned_words, fill
 from gpusig.structure import tables
 from gpusig.structure.words import ALL, IN_WORD, WORKS, Array, Words, delta_swap, exchange
 from gpusig.threads import each
@@ -29,29 +30,32 @@ _PAIRS = list(combinations(range(IN_WORD), 2))
 _EXCHANGES = np.array([exchange(i, j) for i, j in _PAIRS], np.uint64)
 _EXCHANGE_PLANES = np.array([64 * (1 + k // 8) + 54 + k % 8 for k in range(len(_PAIRS))])
 CHOW_PLANES = np.array([64 * (1 + i // 3) + 18 * (i % 3) for i in range(IN_WORD)])
-_ONE = np.uint64(1)
 
-swap_bits = inlined(delta_swap)
+swap_bits = hot_helper(delta_swap)
 
 
-def build_planes(index: HalfIndex, threads: int) -> tuple[Words, Array]:
-    """The planes of every tile, and the first tile of each bucket."""
+class Planes(NamedTuple):
+    words: Words  # tile by tile
+    tile_start: Array  # of each bucket
+    dismissing: Array  # parent by parent, the planes that rule a half out whatever the signature
+    dismissing_start: Array
+
+
+def build_planes(index: HalfIndex, threads: int) -> Planes:
     tile_start = np.append(0, np.cumsum(-(-np.diff(index.bucket_start) // TILE)))
     planes = aligned_words(int(tile_start[-1]) * PLANES * LANES)
 
-    def fill(bucket: int) -> None:
+    def fill_bucket(bucket: int) -> None:
         first, last = tile_start[bucket : bucket + 2] * PLANES * LANES
-        _fill(index.halves[slice(*index.bucket_start[bucket : bucket + 2])], planes[first:last])
+        halves = index.halves[slice(*index.bucket_start[bucket : bucket + 2])]
+        _fill(halves, planes[first:last], np.empty((3, TILE), np.uint64))
 
-    each(fill, range(len(tile_start) - 1), threads)
-    return planes, tile_start
+    each(fill_bucket, range(len(tile_start) - 1), threads)
+    return Planes(planes, tile_start, *_dismissing_planes(index))
 
 
-def dismissing_planes(index: HalfIndex) -> tuple[Array, Array]:
-    """Parent by parent, the planes that rule a lower half out whatever the signature.
-
-    A monotone half lies inside the parent if it fails in the parent's maximal failed states.
-    """
+def _dismissing_planes(index: HalfIndex) -> tuple[Array, Array]:
+    """A monotone half lies inside the parent if it fails in the parent's maximal failed states."""
     size, parents = index.order - 1, index.parents[:, None]
     chosen = np.zeros((len(parents), PLANES), bool)
     cuts = tables.minimal_states(tables.dual(parents, size), size)
@@ -63,13 +67,12 @@ def dismissing_planes(index: HalfIndex) -> tuple[Array, Array]:
     return np.nonzero(chosen)[1] * LANES, np.append(0, np.cumsum(chosen.sum(axis=1)))
 
 
-@kernel
-def _fill(halves: Words, planes: Words) -> None:
+@lean_kernel
+def _fill(halves: Words, planes: Words, facts: Words) -> None:
     least_chow = (popcount(halves[0]) + 1) // 2
-    facts = np.empty((3, TILE), np.uint64)
     for tile in range(len(planes) // (PLANES * LANES)):
         members = halves[tile * TILE : (tile + 1) * TILE]
-        facts[:] = ALL
+        fill(facts, 0, facts.size, ALL)
         for k in range(len(members)):
             facts[0, k] = members[k]
             facts[1, k] = facts[2, k] = 0
@@ -77,7 +80,7 @@ def _fill(halves: Words, planes: Words) -> None:
             row, bit = facts[CHOW_PLANES[i] // 64], np.uint64(CHOW_PLANES[i] % 64)
             for k in range(len(members)):
                 levels = max(popcount(members[k] & WORKS[i]) - least_chow + 1, 0)
-                row[k] |= ((_ONE << np.uint64(levels)) - _ONE) << bit
+                row[k] |= ((ONE << np.uint64(levels)) - ONE) << bit
         for pair in range(len(_EXCHANGES)):
             row, bit = facts[_EXCHANGE_PLANES[pair] // 64], np.uint64(_EXCHANGE_PLANES[pair] % 64)
             mask, shift = _EXCHANGES[pair, 0], _EXCHANGES[pair, 1]
@@ -91,7 +94,7 @@ def _fill(halves: Words, planes: Words) -> None:
             _transpose(square)
 
 
-@inlined
+@hot_helper
 def _transpose(square: Words) -> None:
     """Transpose eight interleaved 64 x 64 bit matrices, by exchanging ever larger blocks."""
     for i in range(IN_WORD):

@@ -20,7 +20,7 @@ IN_STRIP = IN_VECTOR + 3  # an interpreter takes a strip at each step, to repay 
 IN_BLOCK = IN_VECTOR + 8  # a block of 16 KB stays in the first-level cache
 STRIP_WORDS = 1 << (IN_STRIP - IN_WORD)
 BLOCK_WORDS = 1 << (IN_BLOCK - IN_WORD)
-ZERO = np.uint64(0)
+ZERO, ONE = np.uint64(0), np.uint64(1)
 
 VECTOR_WORKS = np.concatenate([tables.works(IN_VECTOR, i) for i in range(IN_VECTOR)])
 """Vector i: the states in which component i works."""
@@ -84,3 +84,24 @@ def effect_of_repair(words: Words, first: int, count: int, component: int) -> tu
     # Past the vector, a word in which the component works was compared with itself.
     failed = component_states(component, 0) ^ every_lane(ALL)
     return changed & failed, fallen & failed
+
+
+@hot_helper
+def copy(source: Words, start: int, target: Words, place: int, words: int) -> None:
+    for word in range(0, words, LANES):
+        store_lanes(target, place + word, load_lanes(source, start + word))
+
+
+@hot_helper
+def gate(slots: Words, is_and: int, a: int, b: int, target: int, words: int) -> None:
+    """The majority of two inputs and a constant is their AND or their OR, with no branch."""
+    is_or = every_lane(all_or_none(1 - is_and))
+    for word in range(0, words, LANES):
+        left, right = load_lanes(slots, a + word), load_lanes(slots, b + word)
+        store_lanes(slots, target + word, majority(left, right, is_or))
+
+
+@hot_helper
+def without_lowest_bit(word: Any) -> Any:
+    """Subtracting 1 flips the lowest set bit and the zeros below it."""
+    return word & (word - type(word)(1))

@@ -22,3 +22,7 @@ class NumpyBackend(CpuBackend):
 
     def enumerator(self, index: HalfIndex) -> Enumerator:
         return NumpyEnumerator(index)
+
+
+def load(threads: int, device: int) -> NumpyBackend:
+    return NumpyBackend(threads)

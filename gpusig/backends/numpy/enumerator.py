@@ -98,8 +98,9 @@ class NumpyEnumerator:
             lost, equal = self._compare(parents[tied[same]], rivals, lowers[tied[same]])
             beaten[tied[same]] |= lost
             symmetries[tied[same]] += equal
+        labellings = factorial(index.order) // symmetries[~beaten]
         return Found(
             np.bincount(scan[~beaten], minlength=len(scanned)),
+            np.bincount(scan[~beaten], labellings, len(scanned)).astype(np.int64),
             lowers[~beaten] if keep else lowers[:0].copy(),
-            int((factorial(index.order) // symmetries[~beaten]).sum()),
         )

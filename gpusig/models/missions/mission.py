@@ -26,7 +26,7 @@ from gpusig.models import component_types
 from gpusig.models.missions import histories
 from gpusig.models.missions.phases import PhaseRules
 from gpusig.notes import note
-from gpusig.structure.circuit import Builder
+from gpusig.structure.composition import joined
 from gpusig.structure.words import Array, Words
 from gpusig.system import System, evaluator_of
 
@@ -53,7 +53,13 @@ def _system_of(phase: Section) -> System:
 
 
 class Mission:
-    """The arguments have the shape of a model file's keys; docs/models.md describes them."""
+    """The arguments have the shape of a model file's keys; docs/models.md describes them.
+
+    >>> types = {"unit": {"components": [1, 2], "lifetime": "exponential(rate=0.1)"}}
+    >>> phases = [{"structure": "1 | 2", "duration": 1}, {"structure": "1 & 2", "duration": 1}]
+    >>> round(Mission(phases, types).reliability(2), 4)
+    0.6703
+    """
 
     def __init__(
         self,
@@ -93,8 +99,13 @@ class Mission:
         }
         self.swap, self.rule = "anytime" if self._groups else "never", "need"
 
+    def __repr__(self) -> str:
+        size = f"{len(self._sections)} phases on {len(self._names)} components"
+        return f"<Mission of {size}, until {self._times[-1]:g}, swaps {self.swap} by {self.rule}>"
+
     @classmethod
     def load(cls, path: files.FilePath) -> "Mission":
+        """From a model file that has phases."""
         content = files.read_text(path)
         with located(os.fspath(path)):
             section = model_file.parse_toml(content)
@@ -105,11 +116,8 @@ class Mission:
             return cls(phases, section.get("types"), section.get("swaps"))
 
     def _table_of(self, system: System) -> Words:
-        build = Builder(len(self._names))
-        inputs = [build.inputs[self._names.index(name)] for name in system.components]
-        return Evaluator(
-            build.finish(build.embed(evaluator_of(system).circuit, inputs)), Settings()
-        ).table.words
+        placed = evaluator_of(system).circuit, [*map(self._names.index, system.components)]
+        return Evaluator(joined(len(self._names), placed), Settings()).table.words
 
     def _laws_of(self, phase: Section) -> list[Law | None]:
         laws = {kind.name: kind.lifetime for kind in self._types}
@@ -170,6 +178,7 @@ class Mission:
 
     @cached_property
     def phases(self) -> tuple[Phase, ...]:
+        """Each phase's times, and the reliability at its two ends."""
         spans = enumerate(zip(self._times.tolist(), self._times[1:].tolist()))
         return tuple(
             Phase(self._outcome(k, a)[0], self._outcome(k, b)[0], a, b) for k, (a, b) in spans
@@ -191,6 +200,7 @@ class Mission:
         return self._at(t, 0)
 
     def unreliability(self, t: Any) -> Any:
+        """The chance of having failed by each time, accurate however small."""
         return self._at(t, 1)
 
     def survival_signatures(self) -> list[dict[histories.History, Fraction]]:

@@ -7,22 +7,36 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from gpusig.catalogue.writer import Writer
-from gpusig.errors import InputError
-from gpusig.families import coherent, known
-from gpusig.families.coherent import Systems, Totals
-from gpusig.families.jobs import Job
-from gpusig.running.checkpoint import Checkpoint
-from gpusig.running.pool import Pool
+from gpusig.families.protocol import Part, Run
 from gpusig.storage import deflate
 from gpusig.structure import canonical
-from gpusig.structure.words import IN_WORD
-from gpusig.threads import Progress, spans
+from gpusig.structure.words import IN_WORD, Array, Words, word_count
+from gpusig.threads import spans
 
 SEGMENT_CHUNKS = 16
+UNITS_AHEAD = 16  # units differ a millionfold in size, so a short queue would leave threads idle
+
+
+@dataclass(frozen=True)
+class Systems:
+    """One signature's systems, ascending: runs[k] of them share the upper half uppers[k]."""
+
+    uppers: Words
+    runs: Array
+    lowers: Words
+    labelled: int
+
+    def __reduce__(self) -> tuple:
+        """Between machines the lower halves travel compressed, at a seventh of the size."""
+        return _unpacked, (self.uppers, self.runs, deflate.pack(self.lowers), self.labelled)
+
+
+def _unpacked(uppers: Words, runs: Array, packed: bytes, labelled: int) -> Systems:
+    return Systems(uppers, runs, deflate.unpack(packed), labelled)
 
 
 @dataclass
@@ -80,41 +94,22 @@ def _compress(segment: _Segment, order: int, chunk_rows: int) -> list[bytes]:
     return record
 
 
-def write_coherent(
-    job: Job, writer: Writer, pool: Pool, checkpoint: Checkpoint, progress: Progress
-) -> Totals:
-    if job.signature:
-        units, expected = [tuple(map(int, job.signature.path_counts))], 0
-    else:
-        units, expected = coherent.work_units(job.order), known.COHERENT[job.order]
-    totals: list[list[int]] = []
+def parts(order: int, units: list, list_unit: Any, run: Run, expected: int) -> Iterator[Part]:
+    ended = whole_rows = rows = 0  # the units that have ended, their rows, and all rows
 
-    def write(record: list[bytes]) -> None:
-        totals.extend(np.frombuffer(record[0], "<i8").reshape(-1, 2).tolist())
-        writer.add_chunks(record[1:])
-        finished = len(totals) == len(units)  # the last chunk is padded
-        progress(sum(systems for systems, _ in totals) if finished else writer.rows, expected)
+    def part_of(record: list[bytes]) -> Part:
+        nonlocal ended, whole_rows, rows
+        systems, labelled = np.frombuffer(record[0], "<i8").reshape(-1, 2).T
+        counts = np.array(units[ended : ended + len(systems)], np.int64).reshape(-1, order + 1)
+        ended, whole_rows = ended + len(systems), whole_rows + int(systems.sum())
+        rows += len(record[1:]) // word_count(order) * run.chunk_rows
+        run.progress(whole_rows if ended == len(units) else rows, expected)  # the end is padded
+        return Part(record[1:], *(column[systems > 0] for column in (counts, systems, labelled)))
 
-    for record in checkpoint.replay():
-        write(record)
-    found = pool.map(coherent.list_unit, units[len(totals) :], coherent.UNITS_AHEAD)
-    skip = writer.rows - sum(systems for systems, _ in totals)
-    segments = _segments(found, SEGMENT_CHUNKS * writer.chunk_rows, skip)
-    for record in pool.map_here(
-        partial(_compress, order=job.order, chunk_rows=writer.chunk_rows), segments
-    ):
-        checkpoint.append(record)
-        write(record)
-
-    systems, labelled = np.array(totals).T
-    if not systems.any():
-        checkpoint.discard()
-        raise InputError(
-            f"every system with the signature {job.signature} has an irrelevant component"
-        )
-    result = writer.finish(
-        np.array(units)[systems > 0], systems[systems > 0], labelled[systems > 0], {}
-    )
-    if not job.signature:
-        coherent.check_labelled(result)
-    return result
+    yield from map(part_of, run.checkpoint.replay())
+    found = run.pool.map(list_unit, units[ended:], UNITS_AHEAD)
+    segments = _segments(found, SEGMENT_CHUNKS * run.chunk_rows, rows - whole_rows)
+    compress = partial(_compress, order=order, chunk_rows=run.chunk_rows)
+    for record in run.pool.map_here(compress, segments):
+        run.checkpoint.append(record)
+        yield part_of(record)

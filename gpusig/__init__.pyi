@@ -1,0 +1,27 @@
+# The public names. lazy_loader reads this list, as do type checkers.
+from .batches.arrays import classify as classify
+from .batches.arrays import cut_counts as cut_counts
+from .batches.arrays import truth_tables as truth_tables
+from .batches.evaluation import evaluate as evaluate
+from .batches.streams import batch as batch
+from .batches.streams import iter_batch as iter_batch
+from .catalogue.building import build as build
+from .catalogue.building import count as count
+from .catalogue.reader import Catalogue as Catalogue
+from .catalogue.reader import open as open
+from .catalogue.reader import signature_table as signature_table
+from .catalogue.verification import verify as verify
+from .errors import InputError as InputError
+from .errors import RunError as RunError
+from .lifetimes.identical import Lifetime as Lifetime
+from .models.allocation import allocate as allocate
+from .models.missions.mission import Mission as Mission
+from .models.model import Model as Model
+from .searches.equivalence import compare as compare
+from .searches.equivalence import equivalents as equivalents
+from .searches.equivalence import k_out_of_n_equivalent as k_out_of_n_equivalent
+from .searches.equivalence import merges as merges
+from .searches.equivalence import splits as splits
+from .searches.realisation import realise as realise
+from .signatures.signature import Signature as Signature
+from .system import System as System

@@ -1,0 +1,101 @@
+"""What a family of systems must say of itself, for catalogues to be built, read and verified."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
+from importlib import import_module
+from typing import Any, ClassVar, NamedTuple, Self
+
+from gpusig import families
+from gpusig.errors import InputError, one_of
+from gpusig.running.checkpoint import Checkpoint
+from gpusig.running.pool import Pool
+from gpusig.structure.words import Array, Words
+from gpusig.threads import Progress
+
+
+class Totals(NamedTuple):
+    """The size of a catalogue. `labelled` counts each system once for each distinct labelling."""
+
+    order: int
+    systems: int
+    labelled: int
+    signatures: int
+
+
+class Run(NamedTuple):
+    """What a build is done with."""
+
+    pool: Pool
+    checkpoint: Checkpoint
+    progress: Progress
+    chunk_rows: int
+
+
+class Part(NamedTuple):
+    """The next stretch of a catalogue: compressed tables, and the signatures that end in them."""
+
+    chunks: Sequence[bytes]  # across the columns, then down; the last are padded with zeros
+    path_counts: Array
+    systems: Array
+    labelled: Array
+    extras: Mapping[str, Array] = {}  # further columns, with a value for each system
+
+
+Shipped = Callable[[Sequence[int]], tuple[int, ...]]
+"""From path counts to the coherent systems that have them, and the labelled ones."""
+
+
+@dataclass(frozen=True)
+class Family(ABC):
+    """Further fields are restrictions: keywords of `build`, and attributes of the file."""
+
+    order: int
+    name: ClassVar[str]
+
+    @classmethod
+    @abstractmethod
+    def checked(cls, order: int, **restrictions: Any) -> Self:
+        """From a user's request, which is refused at once if it cannot be built."""
+
+    @classmethod
+    def stored(cls, attributes: Mapping[str, Any]) -> Self:
+        return cls(int(attributes["order"]))
+
+    def attributes(self) -> dict[str, Any]:
+        """As a catalogue's root and a checkpoint record them."""
+        return {"order": self.order, "family": self.name}
+
+    @abstractmethod
+    def parts(self, run: Run) -> Iterator[Part]:
+        """Every system, in catalogue order."""
+
+    @abstractmethod
+    def canonical_forms(self, tables: Words, threads: int = 1) -> tuple[Words, Array]:
+        """Of coherent tables: the stored form, and the automorphisms, or 0 outside the family."""
+
+    def extra_columns(self, tables: Words, path_counts: Array) -> dict[str, Array]:
+        """What it stores for each system besides its table."""
+        return {}
+
+    def known_totals(self, shipped: Shipped) -> tuple[int, ...]:
+        """Independent counts of its systems, and perhaps of the labelled ones; or none."""
+        return ()
+
+    def known_signatures(self) -> Array | None:
+        """The path counts of all its signatures, if they are known without listing it."""
+        return None
+
+
+def family_named(name: str) -> type[Family]:
+    module = one_of(name, "the family", families.NAMES).replace("-", "_")
+    return import_module(f"gpusig.families.{module}").FAMILY
+
+
+def requested(name: str, order: int, **restrictions: Any) -> Family:
+    """A restriction that is None was not given."""
+    given = {key: value for key, value in restrictions.items() if value is not None}
+    for key in given.keys() - {field.name for field in fields(family_named(name))}:
+        owner = next(n for n in families.NAMES if key in family_named(n).__dataclass_fields__)
+        raise InputError(f"--{key.replace('_', '-')} and --family {owner} go together")
+    return family_named(name).checked(order, **given)

@@ -1,0 +1,78 @@
+"""HDF5 datasets that grow together, a batch of rows at a time."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from h5py import string_dtype
+from numpy.typing import NDArray
+
+from gpusig.storage.hdf5 import FILTERS, Guard
+
+Array = NDArray[Any]
+CHUNK_ROWS = 1 << 14
+_VECTOR_CHUNKS = 1 << 11, 8
+
+
+class GrowingGroup:
+    """Vectors are padded with zeros, and a missing name is empty."""
+
+    def __init__(self, root: Any, name: str, guard: Guard, flush_rows: int) -> None:
+        with guard.writing():
+            self._stored, self._guard = root.require_group(name), guard
+        self._datasets: dict[str, Any] = {}
+        self._parts: list[tuple[int, Mapping[str, Array]]] = []
+        self._flush_rows, self.length, self.waiting = flush_rows, 0, 0
+
+    def add(self, columns: Mapping[str, Array]) -> None:
+        count = len(next(iter(columns.values())))
+        self._parts.append((count, columns))
+        self.length, self.waiting = self.length + count, self.waiting + count
+        if self.waiting >= self._flush_rows:
+            self.flush()
+
+    def flush(self) -> None:
+        names = dict.fromkeys(name for _, columns in self._parts for name in columns)
+        joined = {name: self._joined(name) for name in names}
+        with self._guard.writing():
+            for name, values in joined.items():
+                if name not in self._datasets:
+                    self._datasets[name] = self._create(name, values)
+            for name, dataset in self._datasets.items():
+                dataset.resize(self.length, axis=0)
+                if self.waiting and name in joined:
+                    _write_end(dataset, joined[name])
+        self._parts, self.waiting = [], 0
+
+    def _joined(self, name: str) -> Array:
+        widest = max(
+            (columns[name] for _, columns in self._parts if name in columns),
+            key=lambda v: v.shape[1:],
+        )
+        values = np.full(
+            (self.waiting, *widest.shape[1:]), b"" if widest.dtype.kind in "OS" else 0, widest.dtype
+        )
+        start = 0
+        for count, columns in self._parts:
+            if name in columns:
+                values[(slice(start, start + count), *map(slice, columns[name].shape[1:]))] = (
+                    columns[name]
+                )
+            start += count
+        return values
+
+    def _create(self, name: str, values: Array) -> Any:
+        return self._stored.create_dataset(
+            name,
+            (0,) * values.ndim,
+            string_dtype() if values.dtype == object else values.dtype,
+            maxshape=(None,) * values.ndim,
+            chunks=(CHUNK_ROWS,) if values.ndim == 1 else _VECTOR_CHUNKS,
+            **FILTERS,
+        )
+
+
+def _write_end(dataset: Any, values: Array) -> None:
+    if values.ndim == 2:
+        dataset.resize(max(dataset.shape[1], values.shape[1]), axis=1)
+    dataset[(slice(len(dataset) - len(values), None), *map(slice, values.shape[1:]))] = values
