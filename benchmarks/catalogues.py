@@ -43,21 +43,28 @@ def building(folder: Path) -> None:
         )
 
     row("`build 6`", build(6, repeats=3))
-    counted = command("count", 7)
+    counted = command("count", 7, repeats=2)
     row(
         "`count 7`",
         f"{counted}, {ORDER_7 / counted.seconds / 1e6:.0f} million a second",
         genbg("7", "8"),
     )
     one, two = build(7, "--threads", 1), build(7, "--threads", 2)
-    row("`build 7`", f"{two}, a file of {(folder / '7.h5').stat().st_size / 1e9:.2f} GB")
+    row(
+        "`build 7`",
+        f"{two}, a file of {(folder / '7.h5').stat().st_size / 1e9:.2f} GB",
+        f"{two.seconds / counted.seconds:.1f} times `count 7`",
+    )
     scaling = f"two busy loops: {2 * busy_loops(1) / busy_loops(2):.2f} times one"
     row(
         "`build 7 --threads 1`",
         f"{one}; two threads are {one.seconds / two.seconds:.2f} times as fast",
         scaling,
     )
-    row("`verify` of order 7", command("verify", folder / "7.h5"))
+    verified = command("verify", folder / "7.h5", repeats=2)
+    row(
+        "`verify` of order 7", verified, f"{verified.seconds / counted.seconds:.1f} times `count 7`"
+    )
     row("`build 12 --family series-parallel`", build(12, "--family", "series-parallel"))
     row(
         "`build 8 --family few-paths --max-paths 6`",

@@ -13,6 +13,7 @@ GPUSIG = [sys.executable, "-m", "gpusig"]
 class Run(NamedTuple):
     seconds: float
     megabytes: float
+    cpu_seconds: float
 
     def __str__(self) -> str:
         return f"{duration(self.seconds)}, {self.megabytes:.0f} MB"
@@ -43,7 +44,9 @@ def run(command: Sequence[object], repeats: int = 1) -> Run:
         _, status, usage = os.wait4(process.pid, 0)
         if status:
             raise RuntimeError(f"failed: {command}")
-        return Run(time.perf_counter() - start, usage.ru_maxrss / 1000)
+        return Run(
+            time.perf_counter() - start, usage.ru_maxrss / 1000, usage.ru_utime + usage.ru_stime
+        )
 
     return min(once() for _ in range(repeats))
 

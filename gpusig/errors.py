@@ -14,6 +14,10 @@ class RunError(RuntimeError):
     """The input was fine, but the work could not be finished."""
 
 
+class CorruptedError(RunError):
+    """What came down from a GPU does not match its checksum."""
+
+
 class TooLargeError(InputError):
     """One method ran out of its budget; another may still succeed."""
 

@@ -1,9 +1,11 @@
 """What a user should know of an answer that was given: a reading chosen, or input not used."""
 
 import logging
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 
 _held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
@@ -24,3 +26,19 @@ def collected() -> Iterator[list[str]]:
         yield held
     finally:
         _held.reset(token)
+
+
+@cache
+def announce(message: str) -> None:
+    """Say why there is a wait, once in a process."""
+    logging.getLogger("gpusig").warning("%s", message)
+
+
+@contextmanager
+def announced_if_slow(message: str, seconds: float = 0.25) -> Iterator[None]:
+    timer = threading.Timer(seconds, announce, [message])
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()

@@ -1,6 +1,7 @@
 """Plain threads. The kernels release the GIL, so these are all the parallelism a CPU needs."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -30,9 +31,19 @@ class _Inline(Executor):
         return future
 
 
-def executor(threads: int) -> Executor:
+def executor(threads: int, name: str = "gpusig") -> Executor:
     """With one thread the caller does the work, so that one thread means one core."""
-    return ThreadPoolExecutor(threads) if threads > 1 else _Inline()
+    return ThreadPoolExecutor(threads, name) if threads > 1 else _Inline()
+
+
+def apart(work: Callable[[], Result]) -> Result:
+    """On a thread of its own, so that the caller's current GPU is neither changed nor touched."""
+    with executor(2) as pool:
+        return pool.submit(work).result()
+
+
+def is_own_thread() -> bool:
+    return threading.current_thread().name.startswith("gpusig")
 
 
 def in_order(

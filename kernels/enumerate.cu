@@ -1,45 +1,92 @@
-// The scan and the canonical test of docs/method.md. The arrays are those of HalfIndex.
+// The scan and the canonical test of docs/method.md.
 //
-// Each scan's bucket is cut into rows of 32 candidates, a warp's worth. `first_row` holds the
-// first row of each scan, and then the total.
+// Each scan's bucket is cut into tiles, and a warp takes a tile, 32 candidates at a step.
 #include "bits.cuh"
 
 constexpr int SWAPS = IN_WORD - 1;
 constexpr int RELABELLING_BITS = 10;
+constexpr int TILE = 2048, STEPS = TILE / WARP;
+constexpr u32 PRIME = 65521;  // Adler-32's, so that the host has a fast way to the same sums
+enum Total { SEEN, KEPT, LABELLED, SUM, RANKED_SUM, TOTALS };
 
-__device__ inline int scan_of(i64 row, const i64* first_row, int scans) {
-    int low = 0, high = scans;
-    while (high - low > 1) {
-        int middle = (low + high) / 2;
-        if (first_row[middle] <= row) low = middle;
-        else high = middle;
+// The fields of TieTable and HalfIndex, in backends/halves.py.
+struct TieTable {
+    const i64* relabelling;
+    const i64* row_start;
+    const u8* rank16;
+    const u16* rank32;
+    const u32* entries;
+};
+
+struct HalfIndex {
+    const u64* halves;
+    const i64* bucket_start;
+    const u64* parents;
+    const i64* slack;
+    const i64* automorphisms;
+    const i64* automorphism_start;
+    const u64* swaps;
+    TieTable ties;
+    int size;    // the components of a half
+    int orders;  // the relabellings of a whole system
+};
+
+struct Tiles {
+    const i64* parents;     // of each scan
+    const i64* buckets;
+    const i64* first_tile;  // of each scan, and then the total
+    int scans;
+    u32* marks;             // [tile, step]: a bit for each candidate that is kept
+};
+
+struct Target {
+    const i64* first_row;  // of each tile
+    i64 rows;
+    u8* planes;            // [k, row]: byte k of a lower half
+};
+
+struct Tile {
+    i64 parent;
+    const u64* candidates;
+    int length;
+};
+
+__device__ inline Tile tile_numbered(i64 number, const HalfIndex& index, const Tiles& tiles) {
+    int scan = 0, beyond = tiles.scans;
+    while (beyond - scan > 1) {
+        int middle = (scan + beyond) / 2;
+        if (tiles.first_tile[middle] <= number) scan = middle;
+        else beyond = middle;
     }
-    return low;
+    i64 bucket = tiles.buckets[scan];
+    i64 first = index.bucket_start[bucket] + (number - tiles.first_tile[scan]) * TILE;
+    i64 left = index.bucket_start[bucket + 1] - first;
+    return {tiles.parents[scan], index.halves + first, (int)(left < TILE ? left : TILE)};
 }
 
-__device__ inline u64 relabelled(u64 word, const u64* swaps, i64 relabelling) {
-    const u64* steps = swaps + relabelling * 2 * SWAPS;
+// How many of the lanes before this one are marked.
+__device__ inline int marked_before(u32 marks, int lane) { return __popc(marks & ((1u << lane) - 1)); }
+
+__device__ inline u64 relabelled(u64 word, const HalfIndex& index, i64 relabelling) {
+    const u64* steps = index.swaps + relabelling * 2 * SWAPS;
 #pragma unroll
     for (int k = 0; k < SWAPS; ++k) word = delta_swap(word, steps[2 * k], steps[2 * k + 1]);
     return word;
 }
 
-struct Group {
-    const i64 *first, *last;
-    const u64* swaps;
-
-    // Adds how many images of the rival equal `lower`; false if one is less.
-    __device__ bool leaves_least(u64 lower, u64 rival, int& symmetries) const {
-        if (rival < lower) return false;
-        symmetries += rival == lower;
-        for (const i64* automorphism = first + 1; automorphism < last; ++automorphism) {
-            u64 image = relabelled(rival, swaps, *automorphism);
-            if (image < lower) return false;
-            symmetries += image == lower;
-        }
-        return true;
+// Over the parent's automorphisms: adds how many images of the rival equal `lower`, and is false
+// if one is less.
+__device__ inline bool stays_least(u64 lower, u64 rival, i64 parent, const HalfIndex& index,
+                                   int& symmetries) {
+    if (rival < lower) return false;
+    symmetries += rival == lower;
+    for (i64 k = index.automorphism_start[parent] + 1; k < index.automorphism_start[parent + 1]; ++k) {
+        u64 image = relabelled(rival, index, index.automorphisms[k]);
+        if (image < lower) return false;
+        symmetries += image == lower;
     }
-};
+    return true;
+}
 
 // Whether the halves make a coherent system whose last component is a most important one.
 __device__ inline bool is_candidate(u64 lower, u64 upper, const i64* slack, int size, u32& ties) {
@@ -55,68 +102,82 @@ __device__ inline bool is_candidate(u64 lower, u64 upper, const i64* slack, int 
     return true;
 }
 
-// One thread a candidate. `runs` and `labelled` have an entry for each scan, and start at zero.
-extern "C" __global__ void mark_canonical(
-    const u64* halves, const i64* bucket_start, const u64* parents, const i64* slack,
-    const i64* automorphisms, const i64* automorphism_start, const u64* swaps,
-    const i64* tie_relabelling, const i64* tie_row_start, const u8* rank16, const u16* rank32,
-    const u32* entries, int size, int orders, const i64* scan_parents, const i64* scan_buckets,
-    const i64* first_row, int scans, u32* marks, int* counts, u64* runs, u64* labelled) {
-    i64 row = thread_index() / WARP;
-    if (row >= first_row[scans]) return;  // whole warps leave together
-    int lane = threadIdx.x % WARP, scan = scan_of(row, first_row, scans);
-    i64 parent = scan_parents[scan], bucket = scan_buckets[scan];
-    i64 place = bucket_start[bucket] + (row - first_row[scan]) * WARP + lane;
-    Group group = {automorphisms + automorphism_start[parent],
-                   automorphisms + automorphism_start[parent + 1], swaps};
+// Puts a tied component last instead, and is false if the system that results is less.
+__device__ inline bool survives_tie(u64 lower, i64 parent, int component, const HalfIndex& index,
+                                    int& symmetries) {
+    const TieTable& table = index.ties;
+    i64 tie = parent * IN_WORD + component;
+    int width = 1 << (index.size - 1);  // of a quarter of the truth table
+    u64 moved = relabelled(lower, index, table.relabelling[tie]), top = moved >> width;
+    int rank = table.rank32[table.rank16[top & 0xffff] | table.rank16[top >> 16] << 8];
+    u32 entry = table.entries[table.row_start[tie] + rank];
+    i64 new_parent = entry >> RELABELLING_BITS;
+    if (new_parent != parent) return new_parent > parent;
+    u64 bottom = (1ull << width) - 1;
+    u64 above = relabelled(index.parents[parent], index, table.relabelling[tie]) & bottom;
+    u64 rival = above << width | (moved & bottom);
+    rival = relabelled(rival, index, entry & ((1 << RELABELLING_BITS) - 1));
+    return stays_least(lower, rival, parent, index, symmetries);
+}
 
-    bool keep = place < bucket_start[bucket + 1];
-    u64 upper = parents[parent], lower = keep ? halves[place] : 0;
+// The system's automorphisms; 0 if it is not coherent and canonical.
+__device__ inline int symmetries_of(u64 lower, i64 parent, const HalfIndex& index) {
     u32 ties = 0;
     int symmetries = 0;
-    keep = keep && is_candidate(lower, upper, slack + parent * IN_WORD, size, ties) &&
-           group.leaves_least(lower, lower, symmetries);
-    for (; keep && ties; ties &= ties - 1) {
-        i64 tie = parent * IN_WORD + __ffs(ties) - 1;
-        int width = 1 << (size - 1);
-        u64 moved = relabelled(lower, swaps, tie_relabelling[tie]), top = moved >> width;
-        int rank = rank32[rank16[top & 0xffff] | rank16[top >> 16] << 8];
-        u32 entry = entries[tie_row_start[tie] + rank];
-        keep = (entry >> RELABELLING_BITS) >= parent;
-        if ((entry >> RELABELLING_BITS) == parent) {
-            u64 bottom = (1ull << width) - 1;
-            u64 above = relabelled(upper, swaps, tie_relabelling[tie]) & bottom;
-            u64 rival = relabelled(above << width | (moved & bottom), swaps,
-                                   entry & ((1 << RELABELLING_BITS) - 1));
-            keep = group.leaves_least(lower, rival, symmetries);
-        }
-    }
+    const i64* slack = index.slack + parent * IN_WORD;
+    if (!is_candidate(lower, index.parents[parent], slack, index.size, ties)) return 0;
+    if (!stays_least(lower, lower, parent, index, symmetries)) return 0;
+    for (; ties; ties &= ties - 1)
+        if (!survives_tie(lower, parent, __ffs(ties) - 1, index, symmetries)) return 0;
+    return symmetries;
+}
 
-    u32 kept = __ballot_sync(WHOLE_WARP, keep);
-    if (lane == 0) {
-        marks[row] = kept;
-        counts[row] = __popc(kept);
+// `totals` is [Total, tile]. The last two are a checksum of the rows as they were found.
+extern "C" __global__ void mark_canonical(HalfIndex index, Tiles tiles, u32* totals) {
+    i64 number = thread_index() / WARP, count = tiles.first_tile[tiles.scans];
+    if (number >= count) return;  // whole warps leave together
+    Tile tile = tile_numbered(number, index, tiles);
+    int lane = threadIdx.x % WARP, found = 0;
+    u32 sums[TOTALS] = {};
+    for (int step = 0; step * WARP < tile.length; ++step) {
+        bool exists = step * WARP + lane < tile.length;
+        u64 lower = exists ? tile.candidates[step * WARP + lane] : 0;
+        int symmetries = exists ? symmetries_of(lower, tile.parent, index) : 0;
+        u32 marks = __ballot_sync(WHOLE_WARP, symmetries);
+        if (lane == 0) tiles.marks[number * STEPS + step] = marks;
+        sums[SEEN] += exists;
+        if (symmetries) {
+            u32 residue = lower % PRIME;
+            sums[KEPT] += 1;
+            sums[LABELLED] += index.orders / symmetries;
+            sums[SUM] += residue;
+            sums[RANKED_SUM] += residue * (found + marked_before(marks, lane)) % PRIME;
+        }
+        found += __popc(marks);
     }
-    if (kept == 0) return;
-    int labellings = keep ? orders / symmetries : 0;
-    for (int step = WARP / 2; step > 0; step /= 2)
-        labellings += __shfl_xor_sync(WHOLE_WARP, labellings, step);
-    if (lane == 0) {
-        atomicAdd(runs + scan, (u64)__popc(kept));
-        atomicAdd(labelled + scan, (u64)labellings);
+#pragma unroll
+    for (int k = 0; k < TOTALS; ++k) {
+        for (int distance = WARP / 2; distance > 0; distance /= 2)
+            sums[k] += __shfl_xor_sync(WHOLE_WARP, sums[k], distance);
+        if (lane == 0) totals[k * count + number] = sums[k];
     }
 }
 
-// Packs the marked halves in order. `ends` holds the running sums of `counts`.
-extern "C" __global__ void gather_marked(const u64* halves, const i64* bucket_start,
-                                         const i64* scan_buckets, const i64* first_row, int scans,
-                                         const u32* marks, const i64* ends, u64* lowers) {
-    i64 row = thread_index() / WARP;
-    if (row >= first_row[scans]) return;
+// Packs the marked halves in order, already shuffled as the file wants them.
+extern "C" __global__ void gather_marked(HalfIndex index, Tiles tiles, Target target) {
+    i64 number = thread_index() / WARP;
+    if (number >= tiles.first_tile[tiles.scans]) return;
+    Tile tile = tile_numbered(number, index, tiles);
     int lane = threadIdx.x % WARP;
-    u32 from_here = marks[row] >> lane;
-    if (!(from_here & 1)) return;
-    int scan = scan_of(row, first_row, scans);
-    i64 place = bucket_start[scan_buckets[scan]] + (row - first_row[scan]) * WARP + lane;
-    lowers[ends[row] - __popc(from_here)] = halves[place];
+    i64 first_row = target.first_row[number];
+    for (int step = 0; step * WARP < tile.length; ++step) {
+        u32 marks = tiles.marks[number * STEPS + step];
+        i64 row = first_row + marked_before(marks, lane);
+        if (marks >> lane & 1 && row < target.rows) {
+            u64 lower = tile.candidates[step * WARP + lane];
+#pragma unroll
+            for (int k = 0; k < 8; ++k) target.planes[k * target.rows + row] = lower >> 8 * k;
+        }
+        first_row += __popc(marks);
+    }
 }

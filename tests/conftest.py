@@ -26,11 +26,11 @@ def emulate(monkeypatch):
 
     def install(**options):
         monkeypatch.setitem(sys.modules, "cupy", StandIn(**options))
-        choice.obstacle.cache_clear()
+        choice.probe.cache_clear()
         return sys.modules["cupy"]
 
     yield install
-    choice.obstacle.cache_clear()
+    choice.probe.cache_clear()
 
 
 @pytest.fixture(

@@ -99,8 +99,10 @@ def test_doctor_passes_a_sound_backend_and_fails_a_broken_one(run, monkeypatch):
 
 
 def test_bench_reports_a_rate_for_each_task(run):
-    rates = document(run("bench", "--backend", "numba", "--json"))["per_second"]["numba"]
-    assert len(rates) == 7 and min(rates.values()) > 0
+    report = document(run("bench", "--backend", "numba", "--json"))
+    assert "numba" in report["machine"]["versions"] and len(report["checks"]) == 5
+    rates = report["per_second"]["numba"]
+    assert len(rates) == 8 and min(rates.values()) > 0
 
 
 def public_objects():

@@ -1,15 +1,18 @@
 """Choosing a backend, and saying why."""
 
 import logging
-from functools import cache
+import re
+import sys
+from contextlib import suppress
+from functools import cache, partial
 from importlib import import_module
-from math import comb
 
 from gpusig.backends import NAMES
-from gpusig.backends.programs import SETS, WORK_PER_SECOND, Programs
+from gpusig.backends.probe import gives_known_answers
+from gpusig.backends.programs import WORK_PER_SECOND
 from gpusig.backends.protocol import Backend
-from gpusig.errors import InputError, one_of, whole_number
-from gpusig.threads import usable_cores
+from gpusig.errors import CorruptedError, InputError, one_of, whole_number
+from gpusig.threads import apart, usable_cores
 
 WRONG_ANSWER = "a known-answer launch gave a wrong result"
 NO_CUPY = "CuPy is not installed; it comes with the extra cuda12 or cuda13"
@@ -36,40 +39,59 @@ def load(name: str, threads: int, device: int = 0) -> Backend:
     return import_module(f"gpusig.backends.{name}.backend").load(threads, device)
 
 
-def _counts_a_series_system(backend: Backend) -> bool:
-    order = 7
-    path = Programs.of_lists(SETS, order, [[(1 << order) - 1]])
-    expected = [[0, *(comb(order, k) for k in range(1, order + 1))]]
-    by_table = backend.cut_counts(backend.tables_from_sets(path), order)
-    return backend.count(path).cut_counts.tolist() == by_table.tolist() == expected
+def current_device() -> int:
+    """A caller who has not imported CuPy cannot have chosen one."""
+    with suppress(Exception):  # the probe says what is wrong
+        return sys.modules["cupy"].cuda.runtime.getDevice()
+    return 0
+
+
+def _cause(error: BaseException) -> str:
+    """CuPy wraps a failed import in a banner, so the innermost error is the one to show."""
+    while error.__cause__:
+        error = error.__cause__
+    lines = [line.strip() for line in str(error).splitlines() if re.search(r"\w", line)]
+    return next((line for line in lines if "error" in line.lower()), [*lines, repr(error)][0])
 
 
 @cache
-def obstacle(name: str, device: int = 0) -> str | None:
-    """Why a backend cannot be used here, or None. CUDA must pass a real known-answer launch."""
+def probe(name: str, device: int) -> str | None:
     try:
         backend = load(name, 1, device)
-        if name == "cuda" and not _counts_a_series_system(backend):
+        if name == "cuda" and not apart(partial(gives_known_answers, backend)):
             return WRONG_ANSWER
+    except CorruptedError:
+        return WRONG_ANSWER
     except Exception as error:  # drivers and compilers fail in ways that no list would cover
         if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
             return NO_CUPY
-        return (str(error).strip().splitlines() or [type(error).__name__])[0]
+        return _cause(error)
     return None
 
 
-def device_count() -> int:
-    choose("cuda")
-    import cupy
+def obstacle(name: str, device: int | None = None) -> str | None:
+    """Why a backend cannot be used here, or None. CUDA must pass real known-answer launches."""
+    return probe(name, current_device() if device is None else device)
 
-    return cupy.cuda.runtime.getDeviceCount()
+
+def gpus() -> range:
+    """Their numbers, found without touching any; just 0 if the probe must say what is wrong."""
+    with suppress(Exception):
+        return range(max(import_module("cupy").cuda.runtime.getDeviceCount(), 1))
+    return range(1)
 
 
 def choose(
-    name: str = "auto", threads: int | None = None, device: int = 0, small: bool = False
+    name: str = "auto",
+    threads: int | None = None,
+    device: int | None = None,
+    small: bool = False,
+    light: bool = False,
 ) -> Backend:
-    """`small` marks work that NumPy finishes before a compiler would have loaded."""
+    """`small` marks work that NumPy finishes before any compiler has loaded, and `light` work
+    that it finishes before numba has compiled. The default device is the caller's current one."""
     name, threads = backend_name(name), thread_count(threads)
+    device = current_device() if device is None else device
     if name != "auto":
         if reason := obstacle(name, device):
             where = f" on device {device}" if device else ""
@@ -79,7 +101,8 @@ def choose(
         return load("numpy", threads)
     reasons = []
     for name in NAMES:
-        if not (reason := obstacle(name, device)):
+        too_light = light and name == "numba" and "too little work to repay compiling"
+        if not (reason := too_light or obstacle(name, device)):
             break
         reasons.append(f"no {name}: {reason}")
     log.info("backend: %s (%s)", name, "; ".join(reasons) or "a known-answer launch succeeded")

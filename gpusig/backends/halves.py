@@ -38,18 +38,24 @@ class Scans(NamedTuple):
     def part(self, span: slice) -> "Scans":
         return Scans(self.parents[span], self.buckets[span])
 
+    @staticmethod
+    def joined(parts: Sequence["Scans"]) -> "Scans":
+        return Scans(*map(np.concatenate, zip(*parts)))
+
 
 class Found(NamedTuple):
     """The canonical systems of some scans, in ascending order."""
 
     runs: Array  # how many each scan found
     labelled: Array  # and how many labelled systems those stand for
-    lowers: Words  # their lower halves; empty if they were only counted
+    planes: Array  # row k is byte k of their lower halves, as a file wants them; empty if not kept
 
     @staticmethod
     def joined(parts: Sequence["Found"]) -> "Found":
-        none = Found(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, np.uint64))
-        return parts[0] if len(parts) == 1 else Found(*map(np.concatenate, zip(none, *parts)))
+        if len(parts) == 1:
+            return parts[0]
+        none = Found(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((8, 0), np.uint8))
+        return Found(*(np.concatenate(column, axis=-1) for column in zip(none, *parts)))
 
 
 class TieTable(NamedTuple):
@@ -143,14 +149,6 @@ def _empty_tie_table(order: int, parents: int) -> TieTable:
     return TieTable(relabelling, row_start, rank16, rank32, entries)
 
 
-def _swaps(order: int) -> Words:
-    rows = canonical.exchanges(order)
-    swaps = np.zeros((len(rows), SWAPS, 2), np.uint64)
-    for k in range(1, order):
-        swaps[:, k - 1] = np.array([exchange(j, k) for j in range(k + 1)])[rows[:, k - 1]]
-    return swaps
-
-
 def build_index(order: int, threads: int = 1) -> HalfIndex:
     size = order - 1
     parents = _parents(size)
@@ -201,6 +199,6 @@ def build_index(order: int, threads: int = 1) -> HalfIndex:
         irrelevant=(2 * chow == weight)[:, :size] @ (1 << np.arange(size)),
         automorphisms=np.ascontiguousarray(np.nonzero(fixed)[1]),
         automorphism_start=np.append(0, np.cumsum(fixed.sum(axis=1))),
-        swaps=_swaps(size),
+        swaps=canonical.swaps(size),
         ties=ties,
     )

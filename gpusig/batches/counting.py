@@ -8,6 +8,7 @@ import numpy as np
 
 from gpusig.backends import choice
 from gpusig.backends.programs import Programs, traffic
+from gpusig.backends.protocol import Backend
 from gpusig.batches.reading import Read
 from gpusig.errors import InputError
 from gpusig.running.pool import Pool
@@ -46,6 +47,7 @@ class Evaluated(NamedTuple):
 class _Unit(NamedTuple):
     backend: str | None  # None for the worker's own
     pieces: list[Programs | System]
+    device: int
 
 
 class _Counted(NamedTuple):
@@ -61,20 +63,21 @@ def _count_type(order: int) -> type:
     return np.int64 if order <= _MACHINE_ORDER else object
 
 
-def _count_piece(worker: Worker, name: str | None, piece: Programs | System) -> _Counted | str:
+def _count_piece(backend: Backend, piece: Programs | System) -> _Counted | str:
     if isinstance(piece, System):
         try:
             counts: Array = np.array([piece.path_counts], _count_type(piece.order))
             return _Counted(counts, np.zeros(1, np.intp), np.array([piece.coherent]))
         except InputError as error:
             return str(error)
-    cut_counts, relevant = (choice.load(name, 1) if name else worker.backend).count(piece)
+    cut_counts, relevant = backend.count(piece)
     distinct, places = columns.distinct_rows(cut_counts)
     return _Counted(columns.opposite(distinct), places, relevant == (1 << piece.order) - 1)
 
 
 def _count_unit(worker: Worker, unit: _Unit) -> list[_Counted | str]:
-    return [_count_piece(worker, unit.backend, piece) for piece in unit.pieces]
+    backend = choice.load(unit.backend, 1, unit.device) if unit.backend else worker.backend
+    return [_count_piece(backend, piece) for piece in unit.pieces]
 
 
 def _cut(read: Read, most_work: float) -> list[list[tuple[Array, Programs | System]]]:
@@ -147,7 +150,7 @@ def count_blocks(
             cut = _cut(read, _WORK_PER_UNIT.get(name or pool.backend, 1e8))
             for unit in cut:
                 waiting.append((read, [rows for rows, _ in unit], unit is cut[-1]))
-                yield _Unit(name, [piece for _, piece in unit])
+                yield _Unit(name, [piece for _, piece in unit], choice.current_device())
 
     pieces: list[Piece] = []
     for results in pool.map(_count_unit, units()):

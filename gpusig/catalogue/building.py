@@ -32,7 +32,9 @@ def count(
     Totals(order=4, systems=20, labelled=114, signatures=17)
     """
     order = coherent.checked_order(order)
-    with open_pool(backend, threads, devices, scheduler) as pool:
+    with open_pool(
+        backend, threads, devices, scheduler, light=coherent.Coherent(order).light
+    ) as pool:
         return coherent.count_systems(order, pool, progress)
 
 
@@ -54,9 +56,9 @@ def build(
     """Write a catalogue. `scheduler` is a Dask scheduler's address, or a client."""
     wanted = requested(family, order, max_paths=max_paths, signature=signature)
     target = checked_target(path, force or resume)
-    identity = wanted.attributes() | {"checkpoint_version": 1}
+    identity = wanted.attributes() | {"checkpoint_version": 2}
     with (
-        open_pool(backend, threads, devices, scheduler) as pool,
+        open_pool(backend, threads, devices, scheduler, light=wanted.light) as pool,
         Checkpoint(target, identity, resume, force) as checkpoint,
         new_file(target, checkpoint.force, locked=True) as file,
         new_hdf5(file) as (root, guard),

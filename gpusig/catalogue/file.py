@@ -1,5 +1,6 @@
 """An open catalogue file."""
 
+from collections.abc import Callable
 from functools import partial
 from itertools import product
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpusig import families, limits
+from gpusig.backends import choice
 from gpusig.catalogue import layout
 from gpusig.catalogue.signature_store import check_shapes
 from gpusig.catalogue.signatures import SignatureTable
@@ -16,9 +18,19 @@ from gpusig.families.protocol import family_named
 from gpusig.storage import deflate
 from gpusig.structure.words import Array, Words, word_count
 
+_UNSHUFFLE_SECONDS = 5e-9  # for a word, in NumPy
+
 
 def _signature_column(stored: StoredFile, offsets: Array, name: str) -> Array:
     return np.diff(offsets) if name == "systems" else stored.read(f"signatures/{name}")
+
+
+def _unshuffler(words: int) -> Callable[[Array, Words, int], None]:
+    if not choice.numba_repays(words * _UNSHUFFLE_SECONDS):
+        return deflate.fill_column
+    from gpusig.backends.numba.shuffle import fill_column
+
+    return fill_column
 
 
 class CatalogueFile:
@@ -76,10 +88,11 @@ class CatalogueFile:
         first = rows.start - rows.start % size
         starts = range(first, rows.stop, size)
         words = np.empty((len(starts) * size, self._tables.shape[1]), np.uint64)
+        fill_column = _unshuffler(words.size)
         with self.stored.reading():
             for start, column in product(starts, range(words.shape[1])):
                 skipped, chunk = self._tables.id.read_direct_chunk((start, column))
                 if skipped:  # HDF5 may leave a filter out of a chunk
                     return self.read(layout.TABLES, rows)
-                words[start - first : start - first + size, column] = deflate.unpack(chunk)
+                fill_column(deflate.inflate(chunk, size), words[start - first :][:size], column)
         return words[rows.start - first : rows.stop - first]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusig import limits
 from gpusig.backends import choice
 from gpusig.backends.protocol import Backend
 from gpusig.catalogue import signatures
@@ -20,7 +21,7 @@ from gpusig.formats.files import FilePath
 from gpusig.signatures.columns import catalogue_keys, derived_columns
 from gpusig.structure import tables
 from gpusig.structure.words import Array, Words, states_by_size, used_bits, word_count
-from gpusig.threads import Progress, executor, in_order, no_progress, spans
+from gpusig.threads import Progress, each, executor, in_order, no_progress, spans
 
 SAMPLE = 200_000
 _WORDS_AT_ONCE = 1 << 18
@@ -84,18 +85,29 @@ def _signature_checks(catalogue: Catalogue) -> Iterator[Check]:
     )
 
 
-def _row_faults(block: Block, before: Words, catalogue: Catalogue, backend: Backend) -> list[Array]:
-    """For each of _ROW_CHECKS, the first row that fails it, if any."""
-    file, order, (rows, words) = file_of(catalogue), catalogue.order, block
+def _row_faults(span: slice, words: Words, catalogue: Catalogue, backend: Backend) -> list[Array]:
+    """For each of _ROW_CHECKS, the first row that fails it, if any. The span's first row is not
+    compared with the one before."""
+    file, order = file_of(catalogue), catalogue.order
+    first, last = signature_rows(file, np.array([span.start, span.stop - 1]))
+    starts = (file.offsets[first : last + 2] - span.start).clip(0, len(words))
+    expected = catalogue.signatures.column("cut_counts")[first : last + 1].astype(np.int32)
+    if backend.name == "numba" and order == limits.COHERENT_ORDER:
+        from gpusig.backends.numba.two_words import are_sound
+
+        if all(map(are_sound, np.split(words.reshape(-1), 2 * starts[1:-1]), expected)):
+            return [np.zeros(0, np.intp)] * len(_ROW_CHECKS)
     monotone, relevant = backend.classify(words, order)
     coherent = monotone & (relevant == (1 << order) - 1) & (words[:, 0] <= used_bits(order))
-    first, last = signature_rows(file, rows[[0, -1]])
-    starts = (file.offsets[first : last + 2] - rows[0]).clip(0, len(rows))
-    expected = catalogue.signatures.column("cut_counts")[first : last + 1].astype(np.int32)
     wrong = backend.cut_counts(words, order) != np.repeat(expected, np.diff(starts), axis=0)
-    rising = np.append(tables.less(before, words[:1]), tables.less(words[:-1], words[1:]))
-    rising[starts[int(file.offsets[first] < rows[0]) : -1]] = True
-    return [rows[~coherent][:1], rows[np.flatnonzero(wrong)[:1] // (order + 1)], rows[~rising][:1]]
+    rising = np.append(True, tables.less(words[:-1], words[1:]))
+    rising[starts[:-1]] = True
+    faults = (
+        np.flatnonzero(~coherent),
+        np.flatnonzero(wrong) // (order + 1),
+        np.flatnonzero(~rising),
+    )
+    return [span.start + rows[:1] for rows in faults]
 
 
 def _sample(file: CatalogueFile, size: int) -> Array:
@@ -114,9 +126,8 @@ def _sample(file: CatalogueFile, size: int) -> Array:
 
 def _sample_checks(catalogue: Catalogue, sample: Block, threads: int) -> Iterator[Check]:
     file, (rows, words) = file_of(catalogue), sample
-    parts = [
-        file.family.canonical_forms(words[span], threads) for span in spans(len(rows), 1 << 15)
-    ]
+    pieces = spans(len(rows), 1 << 14)
+    parts = each(lambda span: file.family.canonical_forms(words[span]), pieces, threads)
     forms, symmetries = (np.concatenate(column) for column in zip(*parts))
     scope = f"all {len(rows):,} rows"
     if len(rows) < len(catalogue):
@@ -180,22 +191,22 @@ def _checks(
     file = file_of(catalogue)
     wanted = _sample(file, size)
 
-    def check_rows(span: slice) -> tuple[list[Array], Block]:
-        block = Block(np.arange(span.start, span.stop), file.tables(span))
-        before = file.tables(slice(span.start - 1, span.start)) if span.start else block.tables[:1]
-        first, last = np.searchsorted(wanted, [span.start, span.stop])
-        return _row_faults(block, before, catalogue, backend), block.part(
-            wanted[first:last] - span.start
-        )
+    def check_rows(span: slice) -> tuple[list[Array], Block, Words]:
+        words = file.tables(span)
+        rows = wanted[slice(*np.searchsorted(wanted, [span.start, span.stop]))]
+        sample = Block(rows, words[rows - span.start])
+        return _row_faults(span, words, catalogue, backend), sample, words[[0, -1]]
 
-    faults, sampled = [], []
+    faults, sampled, last = [], [], np.zeros((0, 0), np.uint64)
     pieces = spans(len(catalogue), _WORDS_AT_ONCE // word_count(catalogue.order))
     with executor(threads) as pool:
-        for span, (found, sample) in zip(
-            pieces, in_order(lambda span: pool.submit(check_rows, span), pieces, 2 * threads)
-        ):
+        checked = in_order(lambda span: pool.submit(check_rows, span), pieces, 4 * threads)
+        for span, (found, sample, ends) in zip(pieces, checked):
+            if span.start not in file.offsets and not tables.less(last, ends[:1])[0]:
+                found[-1] = np.array([span.start])
             faults.append(found)
             sampled.append(sample)
+            last = ends[1:]
             progress(span.stop, len(catalogue))
     row_checks = [
         _check(name, np.concatenate(rows), "row", claim, f"all {len(catalogue):,} rows")

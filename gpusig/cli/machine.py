@@ -20,10 +20,10 @@ def doctor(backend: str | None) -> Report:
     """Run known-answer checks on each backend, and on each GPU."""
     from gpusig.machine import diagnostics
 
-    checks = [result._asdict() for result in diagnostics.known_answer_checks(backend)]
-    passed = all(check["result"] != "FAILED" for check in checks)
-    failure = "" if passed else "a backend gave a wrong answer; do not use it on this machine"
-    return Report.of_records({"passed": passed, "checks": checks}, checks)._replace(failure=failure)
+    found = list(diagnostics.known_answer_checks(backend))
+    checks, failure = [check._asdict() for check in found], diagnostics.complaint(found)
+    report = Report.of_records({"passed": not failure, "checks": checks}, checks)
+    return report._replace(failure=failure)
 
 
 @click.command()
@@ -31,18 +31,24 @@ def doctor(backend: str | None) -> Report:
 @options.threads
 @options.tabular
 def bench(backend: str | None, threads: int | None) -> Report:
-    """Time the backends side by side, in millions a second. Transfers count; compiling does not."""
-    from gpusig.machine import diagnostics
+    """Report this machine, its checks, and each backend's speed, to paste into an issue.
 
-    rates, missing = diagnostics.rates(backend, threads)
+    Speeds are in millions a second. Transfers count; compiling does not.
+    """
+    from gpusig.machine import description, diagnostics, speeds
+
+    found = list(diagnostics.known_answer_checks(backend))
+    rates, missing = speeds.rates(backend, threads)
+    machine = description.described()
     rows = [
         [task, *(round(by_task[task] / 1e6, 2) for by_task in rates.values())]
         for task in next(iter(rates.values()))
     ]
-    remarks = [f"{name} is not available: {reason}" for name, reason in missing.items()]
-    return Report(
-        {"per_second": rates, "unavailable": missing}, ["millions a second", *rates], rows, remarks
-    )
+    remarks = [f"{key}: {value}" for key, value in (machine | diagnostics.summary(found)).items()]
+    checks = [check._asdict() for check in found]
+    document = {"per_second": rates, "unavailable": missing, "machine": machine, "checks": checks}
+    failure = diagnostics.WRONG * any(check.result == "FAILED" for check in found)
+    return Report(document, ["millions a second", *rates], rows, remarks, failure)
 
 
 COMMANDS = [doctor, bench]

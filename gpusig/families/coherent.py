@@ -1,4 +1,4 @@
-"""Every coherent system of one order. A work unit is one signature."""
+"""Every coherent system of one order."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -10,9 +10,8 @@ from gpusig import limits
 from gpusig.errors import InputError, RunError, whole_number
 from gpusig.families import known, segments
 from gpusig.families.protocol import Family, Part, Run, Shipped, Totals
-from gpusig.families.segments import Systems
+from gpusig.families.scanning import Plan, count_unit
 from gpusig.running.pool import Pool
-from gpusig.running.worker import Worker
 from gpusig.signatures import kruskal_katona
 from gpusig.signatures.columns import catalogue_keys
 from gpusig.signatures.kruskal_katona import monotone_path_counts
@@ -20,8 +19,6 @@ from gpusig.signatures.signature import Signature, monotone_signature
 from gpusig.structure.canonical import canonical_tables
 from gpusig.structure.words import Array, Words
 from gpusig.threads import Progress
-
-PathCounts = tuple[int, ...]
 
 
 def checked_order(order: int) -> int:
@@ -35,24 +32,10 @@ def checked_order(order: int) -> int:
     return order
 
 
-def work_units(order: int) -> list[PathCounts]:
-    """In catalogue order."""
-    units = list(monotone_path_counts(order))
-    return [units[k] for k in np.lexsort(catalogue_keys(np.array(units)))]
-
-
-def list_unit(worker: Worker, path_counts: PathCounts, keep: bool = True) -> Systems:
-    index = worker.indexes[len(path_counts) - 1]
-    scans = index.scans(path_counts)
-    runs, labelled, lowers = worker.enumerator(index.order).run(scans, keep)
-    return Systems(
-        index.parents[scans.parents[runs > 0]], runs[runs > 0], lowers, int(labelled.sum())
-    )
-
-
-def count_unit(worker: Worker, path_counts: PathCounts) -> tuple[int, int]:
-    systems = list_unit(worker, path_counts, keep=False)
-    return int(systems.runs.sum()), systems.labelled
+def possible_signatures(order: int) -> Array:
+    """The path counts of every monotone system, in catalogue order."""
+    counts = np.array(list(monotone_path_counts(order)))
+    return counts[np.lexsort(catalogue_keys(counts))]
 
 
 def check_labelled(order: int, labelled: int) -> None:
@@ -65,12 +48,16 @@ def check_labelled(order: int, labelled: int) -> None:
 
 
 def count_systems(order: int, pool: Pool, progress: Progress) -> Totals:
-    totals = np.zeros(3, np.int64)
-    for systems, labelled in pool.map(count_unit, work_units(order), segments.UNITS_AHEAD):
-        totals += systems, labelled, systems > 0
-        progress(int(totals[0]), known.COHERENT[order])
-    check_labelled(order, totals[1])
-    return Totals(order, *totals.tolist())
+    plan = Plan(pool.indexes[order], possible_signatures(order))
+    runs, systems, labelled = [], 0, 0
+    for found in pool.map(count_unit, plan.units(pool), ahead=4):
+        runs.append(found.runs)
+        systems += int(found.runs.sum())
+        labelled += int(found.labelled.sum())
+        progress(systems, known.COHERENT[order])
+    check_labelled(order, labelled)
+    signatures = np.count_nonzero(plan.by_signature(np.concatenate(runs)))
+    return Totals(order, systems, labelled, int(signatures))
 
 
 @dataclass(frozen=True)
@@ -100,14 +87,11 @@ class Coherent(Family):
         return super().attributes() | restriction
 
     def parts(self, run: Run) -> Iterator[Part]:
-        units = (
-            [*map(tuple, self.known_signatures().tolist())]
-            if self.signature
-            else work_units(self.order)
-        )
+        counts = self.known_signatures() if self.signature else possible_signatures(self.order)
+        plan = Plan(run.pool.indexes[self.order], counts)
         expected = 0 if self.signature else known.COHERENT[self.order]
         found = labelled = 0
-        for part in segments.parts(self.order, units, list_unit, run, expected):
+        for part in segments.parts(plan, run, expected):
             found, labelled = found + len(part.systems), labelled + int(part.labelled.sum())
             yield part
         if not self.signature:

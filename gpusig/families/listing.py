@@ -14,7 +14,7 @@ from gpusig.storage import deflate
 from gpusig.structure.canonical import canonical_tables
 from gpusig.structure.tables import sort_order
 from gpusig.structure.words import Array, Words
-from gpusig.threads import spans
+from gpusig.threads import each, spans
 
 
 def stored_forms(tables: Words, order: int, threads: int = 1) -> Words:
@@ -38,7 +38,7 @@ def sorted_parts(
     def compress(span: slice) -> list[bytes]:
         return deflate.pack_chunk(rows[rank[span]], run.chunk_rows)
 
-    chunks = chain.from_iterable(run.pool.map_here(compress, spans(len(rank), run.chunk_rows)))
+    chunks = chain.from_iterable(each(compress, spans(len(rank), run.chunk_rows), run.pool.threads))
     counts = counts[rank]
     first = np.flatnonzero(np.append(True, (counts[1:] != counts[:-1]).any(axis=1)))
     yield Part(

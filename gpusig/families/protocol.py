@@ -6,12 +6,16 @@ from dataclasses import dataclass, fields
 from importlib import import_module
 from typing import Any, ClassVar, NamedTuple, Self
 
-from gpusig import families
+import numpy as np
+
+from gpusig import families, limits
 from gpusig.errors import InputError, one_of
 from gpusig.running.checkpoint import Checkpoint
 from gpusig.running.pool import Pool
 from gpusig.structure.words import Array, Words
 from gpusig.threads import Progress
+
+_NONE = np.zeros(0, np.int64)
 
 
 class Totals(NamedTuple):
@@ -33,12 +37,12 @@ class Run(NamedTuple):
 
 
 class Part(NamedTuple):
-    """The next stretch of a catalogue: compressed tables, and the signatures that end in them."""
+    """The next stretch of a catalogue: compressed tables, their signatures, or both."""
 
     chunks: Sequence[bytes]  # across the columns, then down; the last are padded with zeros
-    path_counts: Array
-    systems: Array
-    labelled: Array
+    path_counts: Array = _NONE
+    systems: Array = _NONE
+    labelled: Array = _NONE
     extras: Mapping[str, Array] = {}  # further columns, with a value for each system
 
 
@@ -65,6 +69,11 @@ class Family(ABC):
     def attributes(self) -> dict[str, Any]:
         """As a catalogue's root and a checkpoint record them."""
         return {"order": self.order, "family": self.name}
+
+    @property
+    def light(self) -> bool:
+        """Whether NumPy would finish before numba had compiled its kernels."""
+        return self.order < limits.COHERENT_ORDER
 
     @abstractmethod
     def parts(self, run: Run) -> Iterator[Part]:

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
+from operator import getitem
 from typing import Any
 
 from gpusig.backends import choice
@@ -42,6 +43,21 @@ class _Remote:
 
     def cancel(self) -> None:
         self._future.release()
+
+    def split(self) -> "_Split":
+        client = self._future.client
+        return _Split(*(client.submit(getitem, self._future, k) for k in (0, 1)))
+
+
+class _Split(_Remote):
+    """The future of a pair, whose first part stays on the cluster."""
+
+    def __init__(self, held: Any, fetched: Any) -> None:
+        super().__init__(fetched)
+        self._held = held
+
+    def result(self) -> tuple[Any, Any]:
+        return self._held, super().result()
 
 
 @contextmanager

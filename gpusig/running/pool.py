@@ -13,6 +13,8 @@ from gpusig.errors import InputError, whole_number
 from gpusig.running.worker import Indexes, Item, Result, Task, Worker
 from gpusig.threads import executor, in_order
 
+_FEEDERS = 2  # threads to a GPU: while one unit's results come down, the next is at work
+
 
 @dataclass(frozen=True)
 class Pool:
@@ -21,6 +23,7 @@ class Pool:
     local: Executor  # for the work that stays on this machine
     threads: int
     backend: str  # of the workers; on a cluster, the likeliest
+    indexes: Indexes  # this process's
     remote: bool = False
 
     def map(
@@ -30,16 +33,23 @@ class Pool:
         window = 1 if self.slots == self.threads == 1 else ahead * self.slots
         return in_order(lambda item: self.submit(task, item), items, window)
 
+    def hold(
+        self, task: Task[Item, tuple[Any, Result]], items: Iterable[Item]
+    ) -> Iterator[tuple[Any, Result]]:
+        """For results in two parts, of which the first is bulky. A cluster keeps that part, and
+        gives a handle that stands for it in the items of `map_on_cpus`."""
+        if not self.remote:
+            return self.map(task, items, ahead=1 if self.backend == "cuda" else 4)
+        return in_order(lambda item: self.submit(task, item).split(), items, 2 * self.slots)
+
     def map_on_cpus(
-        self, work: Callable[[Item], Result], items: Iterable[Item]
+        self, work: Callable[[Item], Result], items: Iterable[Item], ahead: int = 1
     ) -> Iterator[Result]:
         """Work that needs no backend: on the cluster, or on all this machine's threads."""
         if self.remote:
             return self.map(partial(_without_worker, work), items)
-        return in_order(lambda item: self.local.submit(work, item), items, self.threads + 1)
-
-    def map_here(self, work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-        return in_order(lambda item: self.local.submit(work, item), items, 4 * self.threads - 3)
+        window = ahead * self.threads + 1
+        return in_order(lambda item: self.local.submit(work, item), items, window)
 
 
 def _without_worker(work: Callable[[Item], Result], worker: Worker, item: Item) -> Result:
@@ -48,7 +58,7 @@ def _without_worker(work: Callable[[Item], Result], worker: Worker, item: Item) 
 
 def _device_numbers(devices: str | Sequence[int]) -> list[int]:
     if isinstance(devices, str) and devices.strip().lower() == "all":
-        return list(range(choice.device_count()))
+        return list(choice.gpus())
     parts: Sequence[Any] = (
         devices.replace(",", " ").split() if isinstance(devices, str) else devices
     )
@@ -65,31 +75,32 @@ def open_pool(
     devices: str | Sequence[int] | None = None,
     scheduler: Any = None,
     small: bool = False,
+    light: bool = False,
 ) -> Iterator[Pool]:
+    """`small` and `light` are as in `choice.choose`."""
     backend, threads = choice.backend_name(backend), choice.thread_count(threads)
     if devices is not None and (scheduler is not None or backend not in ("auto", "cuda")):
         raise InputError(
             "devices are this machine's GPUs: they go with no scheduler or CPU backend"
         )
+    indexes = Indexes(threads)
     if scheduler is not None:
         from gpusig.running.cluster import connected
 
+        likeliest = "numba" if backend == "auto" else backend
         with connected(scheduler, backend) as (remote, slots), executor(threads) as local:
-            yield Pool(
-                remote, slots, local, threads, "numba" if backend == "auto" else backend, True
-            )
+            yield Pool(remote, slots, local, threads, likeliest, indexes, remote=True)
         return
     if devices is None:
-        backends = [choice.choose(backend, threads, small=small)]
+        backends = [choice.choose(backend, threads, small=small, light=light)]
     else:
         backends = [choice.choose("cuda", threads, number) for number in _device_numbers(devices)]
-    indexes = Indexes(threads)
     idle: SimpleQueue[Worker] = SimpleQueue()
     on_gpu = backends[0].name == "cuda"
-    for worker in [Worker(each, indexes) for each in backends] * (1 if on_gpu else threads):
+    for worker in [Worker(each, indexes) for each in backends] * (_FEEDERS if on_gpu else threads):
         idle.put(worker)
 
-    def run(task: Task[Item, Result], item: Item) -> Result:
+    def run(task: Task[Any, Any], item: Any) -> Any:
         worker = idle.get()
         try:
             return task(worker, item)
@@ -97,16 +108,13 @@ def open_pool(
             idle.put(worker)
 
     slots = idle.qsize()
-    with executor(threads) as local, executor(slots + on_gpu) as gpus:
-        # A GPU has a thread of its own, so that it is fed while the CPU compresses.
-        units = gpus if on_gpu else local
+    with executor(threads) as local, executor(slots, "gpusig-feeder") as feeders:
+        units = feeders if on_gpu else local
+
+        def submit(task: Task[Any, Any], item: Any) -> Any:
+            return units.submit(run, task, item)
+
         try:
-            yield Pool(
-                lambda task, item: units.submit(run, task, item),
-                slots,
-                local,
-                threads,
-                backends[0].name,
-            )
+            yield Pool(submit, slots, local, threads, backends[0].name, indexes)
         finally:
             units.shutdown(cancel_futures=True)

@@ -12,7 +12,8 @@ from gpusig.structure import tables
 from gpusig.structure.words import IN_WORD, Array, Words, delta_swap, exchange, used_bits
 from gpusig.threads import each, spans
 
-_ROWS_AT_ONCE = 32  # 720 relabellings of each stay in the cache
+_ROWS_AT_ONCE = 64  # 720 relabellings of each stay in the cache
+_TRIES_AT_ONCE = 1 << 15
 
 
 @cache
@@ -54,14 +55,56 @@ def joined(lower: Words, upper: Words, order: int) -> Words:
     return (lower | upper << np.uint64(1 << (order - 1)))[:, None]
 
 
-def _least_relabelling(rows: Words, order: int) -> tuple[Words, Array, Array]:
-    """With the last component left alone: the least table, a way to it, and how many ways."""
-    lower, upper = (relabellings(half, order - 1) for half in halves(rows, order))
-    least_upper = upper.min(axis=0)
-    best = upper == least_upper
-    least_lower = lower.min(axis=0, where=best, initial=np.iinfo(np.uint64).max)
-    best &= lower == least_lower
-    return joined(least_lower, least_upper, order), best.argmax(axis=0), best.sum(axis=0)
+@cache
+def swaps(order: int) -> Words:
+    """[row of `exchanges`, step] = (mask, shift), for `delta_swap`. Unused steps are zero."""
+    rows = exchanges(order)
+    table = np.zeros((len(rows), IN_WORD - 1, 2), np.uint64)
+    for k in range(1, order):
+        table[:, k - 1] = np.array([exchange(j, k) for j in range(k + 1)])[rows[:, k - 1]]
+    return table
+
+
+def relabelled(words: Words, ways: Array, order: int) -> Words:
+    """Each one-word table under its own row of `exchanges(order)`."""
+    for masks, shifts in swaps(order).transpose(1, 2, 0)[: max(order - 1, 0)]:
+        words = delta_swap(words, masks.take(ways), shifts.take(ways))
+    return words
+
+
+def _ways_to_least(words: Words, order: int) -> tuple[Words, Array, Array]:
+    """Each table's least relabelling, how many ways lead to it, and those ways, table by table."""
+    images = relabellings(words, order)
+    least = images.min(axis=0)
+    best = (images == least).T
+    return least, best.sum(axis=1), np.nonzero(best)[1]
+
+
+def _least_relabelling(rows: Words, order: int, threads: int) -> tuple[Words, Array, Array]:
+    """With the last component left alone: the least table, a way to it, and how many ways.
+
+    The upper half decides first, so the lower half need only try the ways that make that least.
+    """
+    lower, upper = halves(rows, order)
+    distinct, kind = np.unique(upper, return_inverse=True)
+    pieces = spans(len(distinct), _ROWS_AT_ONCE)
+    parts = each(lambda span: _ways_to_least(distinct[span], order - 1), pieces, threads)
+    least_upper, tries, ways = (np.concatenate(column) for column in zip(*parts))
+    tries, first_way = tries[kind], (np.cumsum(tries) - tries)[kind]
+
+    def least_lower(rows: Array) -> tuple[Words, Array, Array]:
+        first_try = np.cumsum(tries[rows]) - tries[rows]
+        owner = np.repeat(np.arange(len(rows)), tries[rows])
+        tried = ways[np.arange(len(owner)) + (first_way[rows] - first_try)[owner]]
+        images = relabelled(lower[rows][owner], tried, order - 1)
+        least = np.minimum.reduceat(images, first_try)
+        best = np.flatnonzero(images == least[owner])
+        return least, tried[best[np.searchsorted(best, first_try)]], np.bincount(owner[best])
+
+    cuts = np.flatnonzero(np.diff(np.cumsum(tries) // _TRIES_AT_ONCE)) + 1
+    found = each(least_lower, np.split(np.arange(len(rows)), cuts), threads)
+    least, way, count = (np.concatenate(column) for column in zip(*found))
+    return joined(least, least_upper[kind], order), way, count
 
 
 def _search(rows: Words, order: int, threads: int) -> tuple[Words, Array, Array, Array]:
@@ -71,12 +114,7 @@ def _search(rows: Words, order: int, threads: int) -> tuple[Words, Array, Array,
     starts = rows[owner]
     for i in range(order - 1):
         starts[last == i] = tables.exchanged(starts[last == i], i, order - 1)
-    parts = each(
-        lambda span: _least_relabelling(starts[span], order),
-        spans(len(starts), _ROWS_AT_ONCE),
-        threads,
-    )
-    least, way, ways = (np.concatenate(column) for column in zip(*parts))
+    least, way, ways = _least_relabelling(starts, order, threads)
     first = np.searchsorted(owner, np.arange(len(rows)))
     winner = tables.sort_order(least, owner)[first]
     reaches = (least == least[winner][owner]).all(axis=1)

@@ -76,7 +76,7 @@ def test_states_by_type(backend, data, order):
 
 def test_states_of_a_large_network_in_many_parts(backend, monkeypatch):
     monkeypatch.setattr(cpu, "_GATE_WORDS_PER_PART", 1 << 22)
-    monkeypatch.setattr(cuda_sweep, "_BLOCKS_PER_LAUNCH", 20_000)
+    monkeypatch.setattr(cuda_sweep, "_COMPILED_STEPS", 1 << 23)
     types = {"a": range(1, 25, 3), "b": [k for k in range(1, 25) if k % 3 != 1]}
     model, reports = Model(System.from_network(grid(4, 4), [1, 16]), types), []
     swept = model.using(

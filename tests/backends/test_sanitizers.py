@@ -3,6 +3,7 @@
 import re
 import sys
 from collections import defaultdict
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from helpers import ROOT
 import gpusig
 from gpusig.backends import choice
 from gpusig.backends.cuda.device import kernel_source
+from gpusig.system import evaluator_of
 
 SOURCES = sorted(path.name for path in (ROOT / "kernels").glob("*.cu"))
 
@@ -30,6 +32,8 @@ def use_every_kernel(cupy):
     list(gpusig.iter_batch(lines, terminals="all", backend="cuda"))
     assert gpusig.System.parse("5-of-16:G").using(backend="cuda").coherent
     assert gpusig.System.parse("5-of-16:G").using(backend="cuda").path_counts
+    paths = gpusig.System.from_paths(combinations(range(1, 13), 6))
+    assert list(choice.choose("cuda").tally(evaluator_of(paths).circuit, [1] * 12))
     use_the_enumerator()
 
 
@@ -43,11 +47,11 @@ def launches():
     """By the file that the kernel is in."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(sys.modules, "cupy", cupy := StandIn())
-        choice.obstacle.cache_clear()
+        choice.probe.cache_clear()
         choice.choose("cuda")
         cupy.recorded = []
         use_every_kernel(cupy)
-    choice.obstacle.cache_clear()
+    choice.probe.cache_clear()
     found = defaultdict(list)
     for launch in cupy.recorded:
         found[next(s for s in SOURCES if f"void {launch.name}(" in kernel_source(s))].append(launch)

@@ -13,8 +13,10 @@ from scipy.integrate import quad
 
 import gpusig
 from gpusig import InputError, System
+from gpusig.backends.numba import shuffle
 from gpusig.catalogue import layout, verification
 from gpusig.families import segments
+from gpusig.storage import deflate
 
 FROZEN = ROOT / "tests" / "frozen"
 
@@ -248,3 +250,31 @@ def test_verify_sees_stray_bits_and_a_repeated_signature(tmp_path, dataset, chec
         stored = file[dataset]
         stored[-1] = stored[-1] | np.uint64(0xFFFE << 16) if check == "coherent" else stored[-2]
     assert check in [each.name for each in gpusig.verify(path).checks if not each.passed]
+
+
+@pytest.mark.parametrize("damage", ["none", "swap", "repeat", "lower", "upper", "irrelevant"])
+def test_the_compiled_screen_of_order_7_agrees_with_the_plain_checks(tmp_path, damage):
+    gpusig.build(7, path := tmp_path / "a.h5", signature="0 1/21 19/105 13/35 32/105 2/21 0")
+    with h5py.File(path, "r+") as file:
+        stored = file["systems/truth_table"]
+        a, b = stored[2000:2002]
+        stored[2000:2002] = {
+            "none": [a, b],
+            "swap": [b, a],
+            "repeat": [a, a],
+            "lower": [a ^ np.array([1 << 40, 0], np.uint64), b],
+            "upper": [a, b ^ np.array([0, 1], np.uint64)],
+            "irrelevant": [a, b[[1, 1]]],
+        }[damage]
+    compiled, plain = (gpusig.verify(path, backend=name) for name in ("numba", "numpy"))
+    assert compiled == plain and compiled.passed == (damage == "none")
+
+
+@given(st.lists(st.integers(0, 2**64 - 1), max_size=40))
+def test_both_shuffles_are_hdf5s(values):
+    words = np.array(values, np.uint64)
+    expected = [[value >> 8 * k & 255 for value in values] for k in range(8)]
+    for module in deflate, shuffle:
+        planes, restored = module.byte_planes(words), np.zeros((len(words), 2), np.uint64)
+        module.fill_column(planes, restored, 1)
+        assert planes.tolist() == expected and restored.tolist() == [[0, v] for v in values]

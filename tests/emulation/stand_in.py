@@ -11,7 +11,6 @@ import tempfile
 import threading
 import weakref
 from collections import Counter
-from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
@@ -36,11 +35,18 @@ def _field_names(code, struct):
     return re.findall(r"(\w+);", body)
 
 
+def _inner_structs(code, struct):
+    """By the name of the field."""
+    (body,) = re.findall(rf"struct {struct} {{(.*?)}};", re.sub("//.*", "", code), re.DOTALL)
+    return {field: inner for inner, field in re.findall(r"\b([A-Z]\w*) (\w+);", body)}
+
+
 @cache
 def compiled(code):
     kernels = re.findall(r"__global__ void (\w+)", code)
     lines = [code, *(f"EMULATE({name})" for name in kernels)]
-    for struct in {name for kernel in kernels for name in _struct_names(code, kernel) if name}:
+    outer = {name for kernel in kernels for name in _struct_names(code, kernel) if name}
+    for struct in outer.union(*(_inner_structs(code, name).values() for name in outer)):
         lines += [f"DESCRIBE_FIELD({struct}, {field})" for field in _field_names(code, struct)]
     with tempfile.TemporaryDirectory() as folder:
         source, library = Path(folder, "kernels.cpp"), Path(folder, "kernels.so")
@@ -58,7 +64,7 @@ class DeviceArray:
         self._owner, self._memory, self._values = owner, memory, values
         self.device = SimpleNamespace(id=number)
         self.data = SimpleNamespace(ptr=values.ctypes.data)
-        for name in ("dtype", "shape", "strides", "size", "ndim", "flags"):
+        for name in ("dtype", "shape", "strides", "size", "nbytes", "ndim", "flags"):
             setattr(self, name, getattr(values, name))
         self.__cuda_array_interface__ = values.__array_interface__
 
@@ -77,9 +83,12 @@ class DeviceArray:
     def __len__(self):
         return len(self._values)
 
-    def get(self):
+    def get(self, out=None):
         self._owner.downloaded[self.device.id] += self._values.nbytes
-        return self._values.copy()
+        self._owner.waits += 1
+        out = np.empty(self.shape, self.dtype) if out is None else out
+        out[...] = self._values
+        return out
 
     def __array__(self, *_, **__):
         raise TypeError("a device array was used as a NumPy array")
@@ -89,30 +98,78 @@ class CudaError(RuntimeError):
     pass
 
 
+class _ThreadState(threading.local):
+    device = None
+
+
+class _Device:
+    """Like CuPy's, it makes the earlier device current again, and that is 0 in a new thread."""
+
+    def __init__(self, owner, number, capability):
+        self._runtime, self._number = owner.cuda.runtime, number
+        self.compute_capability, self.mem_info = str(capability), (owner.memory, owner.memory)
+
+    def __enter__(self):
+        self._before = self._runtime.getDevice()
+        self._runtime.setDevice(self._number)
+
+    def __exit__(self, *_):
+        self._runtime.setDevice(self._before)
+
+
+class _Stream:
+    def __init__(self, owner):
+        self._owner, self._device, self._in_use = owner, owner._thread.device, False
+
+    def __enter__(self):
+        assert self._owner._thread.device == self._device and not self._in_use
+        self._in_use = True
+
+    def __exit__(self, *_):
+        self._in_use = False
+
+    def synchronize(self):
+        self._owner.waits += 1
+
+
 class StandIn:
-    def __init__(self, devices=1, memory=1 << 32, backwards=False):
+    def __init__(self, devices=1, memory=1 << 32, backwards=False, busy=None, capability=80):
         self.ndarray = DeviceArray
         self.memory, self.backwards = memory, backwards
         self.used, self.launches, self.uploaded = Counter(), Counter(), Counter()
         self.downloaded, self.refusals = Counter(), 0
         self.recorded = None  # a list, to keep each launch for the sanitizers
         self.live = weakref.WeakValueDictionary()
-        self._thread = threading.local()
+        self.waits, self.busy, self.touched, self.streams = 0, busy, set(), []
+        self._thread = _ThreadState()
+        self.__version__ = "a stand-in"
         self.cuda = SimpleNamespace(
-            Device=self._device,
-            runtime=SimpleNamespace(getDeviceCount=lambda: devices, CUDARuntimeError=CudaError),
+            Device=lambda number: _Device(self, number, capability),
+            Stream=self._stream,
+            alloc_pinned_memory=bytearray,
+            nvrtc=SimpleNamespace(getVersion=lambda: (13, 0)),
+            runtime=SimpleNamespace(
+                getDeviceCount=lambda: devices,
+                getDevice=lambda: self._thread.device or 0,
+                setDevice=self._set_device,
+                getDeviceProperties=lambda number: {"name": b"Emulated", "totalGlobalMem": memory},
+                driverGetVersion=lambda: 13000,
+                CUDARuntimeError=CudaError,
+            ),
             driver=SimpleNamespace(CUDADriverError=CudaError),
         )
 
-    @contextmanager
-    def _device(self, number):
+    def _set_device(self, number):
+        self.touched.add(number)
         if number >= self.cuda.runtime.getDeviceCount():
             raise CudaError("invalid device ordinal")
-        before, self._thread.device = getattr(self._thread, "device", None), number
-        try:
-            yield
-        finally:
-            self._thread.device = before
+        if number == self.busy:
+            raise CudaError("CUDA-capable device(s) is/are busy or unavailable")
+        self._thread.device = number
+
+    def _stream(self, non_blocking):
+        self.streams.append(_Stream(self))
+        return self.streams[-1]
 
     def empty(self, shape, dtype):
         device, size = self._thread.device, int(np.prod(shape)) * np.dtype(dtype).itemsize
@@ -141,11 +198,6 @@ class StandIn:
         self.uploaded[array.device.id] += values.nbytes
         return array
 
-    def cumsum(self, array, dtype):
-        sums = self.empty(array.size, dtype)
-        sums._values[...] = array._values.cumsum()
-        return sums
-
     def RawModule(self, *, code, options):
         device = self._thread.device
         return SimpleNamespace(get_function=lambda name: self._kernel(code, name, device))
@@ -156,6 +208,9 @@ class StandIn:
         for field, (dtype, offset) in record.dtype.fields.items():
             text = ctypes.create_string_buffer(4)
             assert getattr(compiled(code), f"describe_{struct}_{field}")(text) == offset
+            if inner := _inner_structs(code, struct).get(field):
+                yield from self._arrays_in(code, inner, record[field])
+                continue
             pointer, wanted = text.value[:1] == b"*", text.value[1:].decode()
             assert dtype == ("u8" if pointer else wanted)
             if pointer:

@@ -8,13 +8,15 @@ from functools import cache
 import numpy as np
 import pytest
 import reference
-from helpers import ROOT, datasets, document, fractions, systems
+from helpers import ROOT, assert_same_datasets, datasets, document, fractions, systems
 from hypothesis import given, settings
 
 import gpusig
 from gpusig import Signature, System
 from gpusig.backends import choice
-from gpusig.families import coherent
+from gpusig.catalogue import layout
+from gpusig.families import coherent, scanning
+from gpusig.families.scanning import Plan, Unit, count_unit, tables_of
 from gpusig.running.worker import Indexes, Worker
 from gpusig.structure.canonical import canonical_tables
 
@@ -81,14 +83,13 @@ def test_canonical_form(system):
 def checked_slice(place):
     """By the numba backend, held against the search over every relabelling."""
     table = gpusig.signature_table(7)
-    counts = tuple(table.column("path_counts")[place].tolist())
-    found = coherent.list_unit(numba_worker(), counts)
-    tables = np.stack([found.lowers, np.repeat(found.uppers, found.runs)], axis=1)
+    counts = table.column("path_counts")[[place]]
+    tables, labelled = tables_of(numba_worker(), 7, counts)
     forms, symmetries = canonical_tables(tables, 7)
     assert (forms == tables).all() and len(np.unique(tables, axis=0)) == len(tables)
-    assert (5040 // symmetries).sum() == found.labelled == table.column("labelled")[place]
+    assert (5040 // symmetries).sum() == labelled == table.column("labelled")[place]
     assert len(tables) == table.column("systems")[place]
-    return counts, found
+    return counts, tables, labelled
 
 
 @cache
@@ -99,12 +100,20 @@ def numba_worker():
 def test_signatures_of_order_7(backend):
     worker = numba_worker() if backend == "numba" else Worker(choice.choose(backend), INDEXES)
     for place in (0, 300, 550, 1156, 1350, 2184, 2539, 2809, 3320, 4957, 5395):
-        counts, expected = checked_slice(place)
-        found = coherent.list_unit(worker, counts)
-        assert found.labelled == expected.labelled
-        for name in ("uppers", "runs", "lowers"):
-            np.testing.assert_array_equal(getattr(found, name), getattr(expected, name))
-        assert coherent.count_unit(worker, counts) == (len(expected.lowers), expected.labelled)
+        counts, tables, labelled = checked_slice(place)
+        np.testing.assert_equal(tables_of(worker, 7, counts), (tables, labelled))
+        counted = count_unit(worker, Unit(7, Plan(INDEXES[7], counts).scans))
+        assert (counted.runs.sum(), counted.labelled.sum()) == (len(tables), labelled)
+
+
+@pytest.mark.parametrize("candidates", [1, 700, 20_000])
+@pytest.mark.parametrize("chunk_rows", [1, 64, 1000])
+def test_units_and_chunks_of_any_size_give_one_file(tmp_path, monkeypatch, candidates, chunk_rows):
+    monkeypatch.setitem(scanning.CANDIDATES, "cpu", candidates)
+    monkeypatch.setattr(layout, "chunk_rows", lambda words: chunk_rows)
+    order = 5 if chunk_rows == 1 else 6
+    gpusig.build(order, tmp_path / "a.h5", backend="numba")
+    assert_same_datasets(tmp_path / "a.h5", ROOT / "data" / f"order{order}.h5")
 
 
 def test_the_shipped_order_7_table():
@@ -154,8 +163,8 @@ def test_impossible_builds_are_refused_and_leave_nothing(run, tmp_path, argument
 
 
 def test_a_miscount_is_caught_by_the_dedekind_numbers(run, monkeypatch, tmp_path):
-    units = coherent.work_units(4)
-    monkeypatch.setattr(coherent, "work_units", lambda order: units[1:])
+    units = coherent.possible_signatures(4)
+    monkeypatch.setattr(coherent, "possible_signatures", lambda order: units[1:])
     assert "Dedekind" in run("count", 4, code=1).stderr
     assert "Dedekind" in run("build", 4, "-o", "a.h5", code=1).stderr
     assert not (tmp_path / "a.h5").exists()

@@ -11,8 +11,9 @@ from helpers import ROOT, assert_same_datasets, document
 
 import gpusig
 from gpusig.catalogue import layout
-from gpusig.families import segments
+from gpusig.families import scanning, segments
 from gpusig.running import cluster, pool
+from gpusig.storage import deflate
 
 
 @pytest.fixture(scope="module")
@@ -58,6 +59,8 @@ def test_the_other_families_run_on_a_cluster(client, tmp_path, options):
 def test_killing_a_worker_leaves_the_catalogue_identical(client, tmp_path, monkeypatch):
     monkeypatch.setattr(layout, "chunk_rows", lambda words: 64)
     monkeypatch.setattr(segments, "SEGMENT_CHUNKS", 2)
+    monkeypatch.setitem(scanning.CANDIDATES, "cluster", 3000)
+    monkeypatch.setattr(deflate, "deflate", None)  # the workers compress, and the client cannot
     client.wait_for_workers(2)
     victims, in_flight = list(client.run(os.getpid).values())[:1], []
 

@@ -22,14 +22,15 @@ from gpusig.running.checkpoint import SUFFIX, Checkpoint
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 ORDER_6 = ROOT / "data" / "order6.h5"
 
-# Order 6 in 127 small segments, each followed by a pause, behaves like a long build.
+# Order 6 in some 130 small segments, each followed by a pause, behaves like a long build.
 SLOWED = """
 import sys, time
 from gpusig.catalogue import layout
-from gpusig.families import segments
+from gpusig.families import scanning, segments
 from gpusig.running.checkpoint import Checkpoint
 from gpusig.cli import main
 layout.chunk_rows, segments.SEGMENT_CHUNKS = lambda words: 64, 2
+scanning.CANDIDATES["cpu"] = 3000
 append = Checkpoint.append
 Checkpoint.append = lambda self, parts: (append(self, parts), print(flush=True), time.sleep(0.01))
 main()
@@ -98,7 +99,7 @@ def test_a_build_killed_twice_resumes_on_another_backend(seed, segments_made):
         assert Path("out.h5").read_text() == "older"
     gpusig.build(6, "out.h5", resume=True, backend="numba", threads=3)
     assert_same_datasets("out.h5", ORDER_6)
-    assert len(segments_made) <= 127 - sum(saved) + 1 and os.listdir() == ["out.h5"]
+    assert len(segments_made) <= 130 - sum(saved) // 2 and os.listdir() == ["out.h5"]
 
 
 @pytest.mark.parametrize(

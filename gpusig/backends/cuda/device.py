@@ -1,20 +1,25 @@
 """One GPU behind a typed launch."""
 
 import re
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, lru_cache
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 import numpy as np
 
 from gpusig.backends.cuda.parameters import Parameter, parameters_of
 from gpusig.errors import RunError
+from gpusig.notes import announced_if_slow
 from gpusig.resources import KERNELS
 from gpusig.structure.words import Array
+from gpusig.threads import is_own_thread
 
 BLOCK = 128
 OPTIONS = ("--std=c++17",)
+_LEAST_FOR_CUDA_13 = 75
 Result = TypeVar("Result")
 
 
@@ -36,16 +41,45 @@ class Device:
         self.cupy = cupy
         self.number = number
         self._kernels = lru_cache(maxsize=16)(self._load_kernels)
+        self._loading = threading.Lock()
+        self._idle_streams: SimpleQueue[Any] = SimpleQueue()
 
     @contextmanager
     def current(self) -> Iterator[None]:
-        """The current device is per thread, so every piece of work enters this."""
-        cuda = self.cupy.cuda
+        """The current device is per thread, so every piece of work enters this.
+
+        Going back to a device claims it, and a new thread starts on device 0, which another job
+        may hold. So only a caller's thread goes back.
+        """
+        runtime, driver = self.cupy.cuda.runtime, self.cupy.cuda.driver
         try:
-            with cuda.Device(self.number):
+            before = runtime.getDevice()
+            runtime.setDevice(self.number)
+            try:
                 yield
-        except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
+            finally:
+                if before != self.number and not is_own_thread():
+                    runtime.setDevice(before)
+        except (runtime.CUDARuntimeError, driver.CUDADriverError) as error:
             raise RunError(f"CUDA device {self.number} failed: {error}") from error
+
+    @contextmanager
+    def own_stream(self) -> Iterator[Any]:
+        """One that no other thread is using, so that its copies overlap their kernels."""
+        try:
+            stream = self._idle_streams.get_nowait()
+        except Empty:
+            stream = self.cupy.cuda.Stream(non_blocking=True)
+        try:
+            with stream:
+                yield stream
+        finally:
+            self._idle_streams.put(stream)
+
+    def download(self, array: Any) -> Array:
+        """Into pinned memory, which the device fills at the bus's full speed without the CPU."""
+        memory = self.cupy.cuda.alloc_pinned_memory(array.nbytes)
+        return array.get(out=np.frombuffer(memory, array.dtype, array.size).reshape(array.shape))
 
     def upload(self, array: Array) -> Any:
         return self.cupy.asarray(np.ascontiguousarray(array))
@@ -71,16 +105,28 @@ class Device:
         yield from self.in_pieces(slice(span.start, middle), work)
         yield from self.in_pieces(slice(middle, span.stop), work)
 
+    def _check_card(self) -> None:
+        capability = int(self.cupy.cuda.Device(self.number).compute_capability)
+        if capability < _LEAST_FOR_CUDA_13 and self.cupy.cuda.nvrtc.getVersion()[0] >= 13:
+            raise RunError(
+                f"CUDA 13 dropped this card (compute capability {capability / 10}); uninstall "
+                "cupy-cuda13x, and install gpusig's extra cuda12 in its place"
+            )
+
     def _load_kernels(self, source: str) -> dict[str, tuple[Any, list[Parameter]]]:
-        module = self.cupy.RawModule(code=source, options=OPTIONS)
+        self._check_card()
         names = re.findall(r"__global__ void (\w+)", source)
-        return {name: (module.get_function(name), parameters_of(source, name)) for name in names}
+        with announced_if_slow("compiling CUDA kernels; they are cached for later runs"):
+            module = self.cupy.RawModule(code=source, options=OPTIONS)
+            functions = [module.get_function(name) for name in names]
+        return {name: (f, parameters_of(source, name)) for name, f in zip(names, functions)}
 
     def launch(self, source: str, name: str, threads: int, *arguments: Any) -> None:
         """A struct's argument is a dict of its fields."""
         if threads == 0:  # CuPy would run one block
             return
-        function, parameters = self._kernels(source)[name]
+        with self._loading:
+            function, parameters = self._kernels(source)[name]
         try:
             typed = tuple(p.typed(value) for p, value in zip(parameters, arguments, strict=True))
         except TypeError as error:

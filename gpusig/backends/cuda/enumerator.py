@@ -1,13 +1,19 @@
-"""The scan and the canonical test, launched."""
+"""The scan and the canonical test, launched. A work unit costs two launches and two waits."""
 
 from math import factorial
+from typing import Any
 
 import numpy as np
+from isal.isal_zlib import adler32
 
 from gpusig.backends.cuda.device import Device, kernel_source
 from gpusig.backends.halves import Found, HalfIndex, Scans
+from gpusig.errors import CorruptedError
+from gpusig.structure.words import Array
 
-WARP = 32
+WARP, TILE, PRIME = 32, 2048, 65521  # as in the kernels
+SEEN, KEPT, LABELLED, SUM, RANKED_SUM = range(5)  # the rows of the tiles' totals
+_INDEX_FIELDS = "halves bucket_start parents slack automorphisms automorphism_start swaps".split()  # noqa: SIM905
 
 
 class CudaEnumerator:
@@ -16,35 +22,77 @@ class CudaEnumerator:
     def __init__(self, device: Device, index: HalfIndex) -> None:
         self.device, self.index = device, index
         self._source = kernel_source("enumerate.cu")
-        arrays = (
-            *(index.halves, index.bucket_start, index.parents, index.slack),
-            *(index.automorphisms, index.automorphism_start, index.swaps, *index.ties),
-        )
-        (self._tables,) = device.in_pieces(slice(0, 1), lambda _: [*map(device.upload, arrays)])
+        (self._resident,) = device.in_pieces(slice(0, 1), lambda _: self._uploaded_index())
+
+    def _uploaded_index(self) -> dict[str, Any]:
+        index, upload = self.index, self.device.upload
+        with self.device.own_stream() as stream:
+            fields = {name: upload(getattr(index, name)) for name in _INDEX_FIELDS}
+            ties = {name: upload(array) for name, array in index.ties._asdict().items()}
+            stream.synchronize()  # other streams will read it
+        return fields | {"ties": ties, "size": index.order - 1, "orders": factorial(index.order)}
 
     def run(self, scans: Scans, keep: bool) -> Found:
+        def work(span: slice) -> Found:
+            with self.device.own_stream():
+                return self._run(scans.part(span), keep)
+
         whole = slice(0, len(scans.parents))
-        pieces = self.device.in_pieces(whole, lambda span: self._run(scans.part(span), keep))
-        return Found.joined(list(pieces) if whole.stop else [])
+        return Found.joined(list(self.device.in_pieces(whole, work)) if whole.stop else [])
 
     def _run(self, scans: Scans, keep: bool) -> Found:
-        device, cupy, order = self.device, self.device.cupy, self.index.order
-        first_row = np.append(0, np.cumsum(-(-self.index.sizes(scans) // WARP)))
-        rows, count = int(first_row[-1]), len(scans.parents)
-        parents, *layout = *map(device.upload, (*scans, first_row)), count
-        marks, counts = cupy.empty(rows, np.uint32), cupy.empty(rows, np.int32)
-        runs, labelled = cupy.zeros(count, np.uint64), cupy.zeros(count, np.uint64)
+        device, sizes = self.device, self.index.sizes(scans)
+        first_tile = np.append(0, np.cumsum(-(-sizes // TILE)))
+        count = int(first_tile[-1])
+        tiles = {
+            "parents": device.upload(scans.parents),
+            "buckets": device.upload(scans.buckets),
+            "first_tile": device.upload(first_tile),
+            "scans": len(sizes),
+            "marks": device.empty((count, TILE // WARP), np.uint32),
+        }
+        on_device = device.empty((5, count), np.uint32)
         device.launch(
-            self._source,
-            "mark_canonical",
-            rows * WARP,
-            *(*self._tables, order - 1, factorial(order), parents, *layout),
-            *(marks, counts, runs, labelled),
+            self._source, "mark_canonical", count * WARP, self._resident, tiles, on_device
         )
-        found = runs.get().astype(np.int64)
-        lowers = cupy.empty(int(found.sum()) if keep else 0, np.uint64)
-        if lowers.size:
-            ends = cupy.cumsum(counts, dtype=np.int64)
-            arguments = *self._tables[:2], *layout, marks, ends, lowers
-            device.launch(self._source, "gather_marked", rows * WARP, *arguments)
-        return Found(found, labelled.get().astype(np.int64), lowers.get())
+        totals = device.download(on_device).astype(np.int64)
+        seen, runs, labelled = np.add.reduceat(totals[:SUM], first_tile[:-1], axis=1)
+        self._require((seen == sizes).all() and (runs <= sizes).all())
+        rows = int(runs.sum()) if keep else 0
+        if not rows:
+            return Found(runs, labelled, np.zeros((8, 0), np.uint8))
+        first_row = np.cumsum(totals[KEPT]) - totals[KEPT]
+        target = {
+            "first_row": device.upload(first_row),
+            "rows": rows,
+            "planes": device.empty((8, rows), np.uint8),
+        }
+        device.launch(self._source, "gather_marked", count * WARP, self._resident, tiles, target)
+        planes = device.download(target["planes"])
+        self._require(_checksum_of_planes(planes) == _checksum_of_tiles(totals, rows - first_row))
+        return Found(runs, labelled, planes)
+
+    def _require(self, intact: Any) -> None:
+        if not intact:
+            raise CorruptedError(
+                f"what came down from CUDA device {self.device.number} does not match its "
+                "checksum, and was not stored; run `gpusig doctor` to check the device"
+            )
+
+
+# The checksum is two sums modulo PRIME: of the rows, and of each row times its distance from the
+# end. A row is the sum of its bytes times powers of 256; Adler-32 is those sums of bytes.
+
+
+def _checksum_of_planes(planes: Array) -> tuple[int, int]:
+    plain = weighted = 0
+    for k, plane in enumerate(planes):
+        high, low = divmod(adler32(plane.data, 0), 1 << 16)
+        plain += low << 8 * k
+        weighted += high << 8 * k
+    return plain % PRIME, weighted % PRIME
+
+
+def _checksum_of_tiles(totals: Array, rows_to_end: Array) -> tuple[int, int]:
+    weighted = rows_to_end % PRIME * (totals[SUM] % PRIME) - totals[RANKED_SUM]
+    return int(totals[SUM].sum()) % PRIME, int(weighted.sum()) % PRIME

@@ -5,11 +5,28 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core import event
+
+from gpusig.notes import announce
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # numba takes a mix of signed and unsigned integers for a float, so kernels cast with this.
 signed: Any = np.int64
+
+
+class _Announcer(event.Listener):
+    """numba raises this event only for what is not in its cache."""
+
+    def on_start(self, compiling: Any) -> None:
+        if compiling.data["dispatcher"].py_func.__module__.startswith("gpusig."):
+            announce("compiling CPU kernels, for up to a minute; they are cached for later runs")
+
+    def on_end(self, compiling: Any) -> None:
+        """Nothing is said."""
+
+
+event.register("numba:compile", _Announcer())
 
 
 def lean_kernel(function: Function) -> Function:

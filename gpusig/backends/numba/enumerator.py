@@ -4,6 +4,7 @@ Candidates pass through short loops without unpredictable branches, a batch at a
 unsigned where that matters, because numba tests every signed index for being negative.
 """
 
+import threading
 from math import factorial
 from typing import Any, NamedTuple
 
@@ -30,6 +31,7 @@ from gpusig.backends.numba.planes import (
     build_planes,
     swap_bits,
 )
+from gpusig.backends.numba.shuffle import byte_planes
 from gpusig.backends.numba.vectors import ONE, ZERO, copy, without_lowest_bit
 from gpusig.structure.words import IN_WORD, WORKS, Array, Words
 
@@ -69,26 +71,38 @@ class _Batch(NamedTuple):
     images: Words
 
 
+class _Results(NamedTuple):
+    runs: Array
+    labelled: Array
+    lowers: Words  # empty if they are only counted
+
+
 class NumbaEnumerator:
     def __init__(self, index: HalfIndex, threads: int) -> None:
         self.index, self._planes = index, build_planes(index, threads)
         self._fields = _Index(*(getattr(index, name) for name in _Index._fields))
         orders = factorial(index.order)
         self._labellings = np.append(0, orders // np.arange(1, orders + 1))  # by symmetries
+        self._scratch = threading.local()
+
+    def _room_for(self, rows: int) -> Words:
+        """Only the pages that are written take memory, and a thread faults those in just once."""
+        if len(getattr(self._scratch, "lowers", ())) <= rows:
+            self._scratch.lowers = np.empty(2 * rows + 1, np.uint64)
+        return self._scratch.lowers
 
     def run(self, scans: Scans, keep: bool) -> Found:
-        # Room for every candidate, of which only the pages that are written take memory.
-        lowers = np.empty(int(self.index.sizes(scans).sum()) + 1 if keep else 0, np.uint64)
-        found = Found(np.zeros_like(scans.parents), np.zeros_like(scans.parents), lowers)
+        lowers = self._room_for(self.index.sizes(scans).sum()) if keep else np.empty(0, np.uint64)
+        found = _Results(np.zeros_like(scans.parents), np.zeros_like(scans.parents), lowers)
         room: dict[str, Any] = {name: np.empty(_ROOM, np.uint64) for name in _Batch._fields}
         room |= {name: np.empty(_ROOM, np.int64) for name in ("rows", "tie_rows", "symmetries")}
         _enumerate(scans, self._fields, self._planes, self._labellings, _Batch(**room), found)
-        return found._replace(lowers=lowers[: found.runs.sum()])
+        return Found(found.runs, found.labelled, byte_planes(lowers[: found.runs.sum()]))
 
 
 @lean_kernel
 def _enumerate(
-    scans: Scans, index: _Index, planes: Planes, labellings: Array, batch: _Batch, found: Found
+    scans: Scans, index: _Index, planes: Planes, labellings: Array, batch: _Batch, found: _Results
 ) -> None:
     written = ZERO
     for scan in range(len(scans.parents)):

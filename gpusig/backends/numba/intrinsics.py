@@ -145,6 +145,30 @@ def exchanged_lanes(typing: Any, value: Any, distance: Any) -> Any:
     return _lanes(_lanes, distance), generate
 
 
+@intrinsic
+def transpose_bytes(typing: Any, source: Any, rows: Any, target: Any, columns: Any) -> Any:
+    """Copy a square of 8 x 8 bytes, turned. `rows` and `columns` are each (first byte, stride)."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        def line(side: int, k: int) -> Any:
+            array = context.make_array(signature.args[side])(context, builder, args[side])
+            first, stride = cgutils.unpack_tuple(builder, args[side + 1])
+            place = builder.add(first, builder.mul(stride, _WORD(k)))
+            return builder.bitcast(builder.gep(array.data, [place]), _WORD.as_pointer())
+
+        lane, square = ir.IntType(32), _VECTOR(None)
+        for k in range(LANES):
+            square = builder.insert_element(square, builder.load(line(0, k), align=1), lane(k))
+        square = builder.bitcast(square, ir.VectorType(ir.IntType(8), 64))
+        turn = ir.VectorType(lane, 64)([k % 8 * 8 + k // 8 for k in range(64)])
+        square = builder.bitcast(builder.shuffle_vector(square, square, turn), _VECTOR)
+        for k in range(LANES):
+            builder.store(builder.extract_element(square, lane(k)), line(2, k), align=1)
+
+    pair = types.UniTuple(types.int64, 2)
+    return types.void(source, pair, target, pair), generate
+
+
 def _define_operator(function: Any, instruction: str) -> None:
     @intrinsic
     def apply(typing: Any, a: Any, b: Any) -> Any:

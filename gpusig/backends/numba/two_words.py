@@ -107,6 +107,23 @@ def fill_classes_of_order_7(words: Words, falls: Array, relevant: Array) -> None
         falls[system], relevant[system] = _effects(lower, upper, MOST_ORDER)
 
 
+@lean_kernel
+def are_sound(words: Words, cut_counts: Array) -> bool:
+    """Whether tables of order 7 are all coherent, have these counts, and ascend."""
+    faults = 0
+    for system in range(len(words) // 2):
+        lower, upper = words[2 * system], words[2 * system + 1]
+        falls, relevant = _effects(lower, upper, MOST_ORDER)
+        faults |= falls | relevant ^ ((1 << MOST_ORDER) - 1)
+        for size in range(MOST_ORDER + 1):
+            faults |= _of_size(~lower, ~upper, size) ^ cut_counts[MOST_ORDER - size]
+    for k in range(len(words) // 2 - 1):
+        lower_rises = words[2 * k] < words[2 * k + 2]
+        upper, next_upper = words[2 * k + 1], words[2 * k + 3]
+        faults |= (upper > next_upper) | (upper == next_upper) & (not lower_rises)
+    return faults == 0
+
+
 @hot_helper
 def _union(sets: Programs, system: int, covers: Words) -> tuple[np.uint64, np.uint64]:
     """As a system of seven components, of which those past its order are irrelevant."""

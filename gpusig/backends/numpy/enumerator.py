@@ -6,6 +6,7 @@ from math import factorial
 import numpy as np
 
 from gpusig.backends.halves import RELABELLING_BITS, Found, HalfIndex, Scans
+from gpusig.storage.deflate import byte_planes
 from gpusig.structure import canonical
 from gpusig.structure.words import WORKS, Array, Words, delta_swap, exchange
 
@@ -61,9 +62,7 @@ class NumpyEnumerator:
         return lowers
 
     def _relabel(self, words: Words, relabellings: Array) -> Words:
-        for masks, shifts in self.index.swaps.transpose(1, 2, 0)[: max(self.size - 1, 0)]:
-            words = delta_swap(words, masks.take(relabellings), shifts.take(relabellings))
-        return words
+        return canonical.relabelled(words, relabellings, self.size)
 
     def _compare(self, parents: Array, rivals: Words, lowers: Words) -> tuple[Array, Array]:
         """Over each parent's automorphisms of a rival: is one less, and how many are equal."""
@@ -102,5 +101,5 @@ class NumpyEnumerator:
         return Found(
             np.bincount(scan[~beaten], minlength=len(scanned)),
             np.bincount(scan[~beaten], labellings, len(scanned)).astype(np.int64),
-            lowers[~beaten] if keep else lowers[:0].copy(),
+            byte_planes(lowers[~beaten] if keep else lowers[:0]),
         )

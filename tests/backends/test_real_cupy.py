@@ -1,0 +1,44 @@
+"""The real CuPy and NVRTC over a stand-in driver. Opt in with `pytest -m realcupy`."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+from helpers import ROOT, assert_same_datasets
+
+pytestmark = pytest.mark.realcupy
+FOLDER = ROOT / "tests" / "emulation" / "real_cupy"
+
+
+@pytest.fixture(scope="module")
+def launch(tmp_path_factory):
+    built = tmp_path_factory.mktemp("driver")
+    flags = ["-std=c++17", "-O1", "-shared", "-fPIC", "-Wl,-soname,libcuda.so.1"]
+    subprocess.run(["g++", *flags, FOLDER / "driver.cpp", "-o", built / "libcuda.so.1"], check=True)
+
+    def run(*arguments, code=0, **stand_in):
+        settings = {f"STAND_IN_{name.upper()}": str(value) for name, value in stand_in.items()}
+        settings |= {"LD_LIBRARY_PATH": str(built), "PYTHONPATH": str(ROOT / "tests")}
+        command = [sys.executable, FOLDER / "launcher.py", *map(str, arguments)]
+        result = subprocess.run(command, env=os.environ | settings, capture_output=True, text=True)
+        assert result.returncode == code, result.stderr
+        return result
+
+    return run
+
+
+def test_doctor(launch):
+    checks = json.loads(launch("doctor", "--backend", "cuda", "--json").stdout)["checks"]
+    assert {check["result"] for check in checks} == {"ok"}
+
+
+def test_a_build_on_device_1_while_device_0_is_busy(launch, tmp_path):
+    result = launch("build", 6, "-o", tmp_path / "a.h5", "--devices", 1, devices=2, busy=0)
+    assert_same_datasets(tmp_path / "a.h5", ROOT / "data" / "order6.h5")
+    assert json.loads(result.stderr.splitlines()[-1])["syncs"] <= 60
+
+
+def test_a_card_that_cuda_13_dropped(launch):
+    assert "extra cuda12" in launch("doctor", capability=70, code=1).stderr
