@@ -65,10 +65,12 @@ def building(folder: Path) -> None:
     row(
         "`verify` of order 7", verified, f"{verified.seconds / counted.seconds:.1f} times `count 7`"
     )
+    for order in 8, 9:
+        row(f"`build {order} --family signatures`", build(order, "--family", "signatures"))
     row("`build 12 --family series-parallel`", build(12, "--family", "series-parallel"))
     row(
         "`build 8 --family few-paths --max-paths 6`",
-        build(8, "--family", "few-paths", "--max-paths", 6),
+        build(8, "--family", "few-paths", "--max-paths", 6, repeats=3),
         genbg("8", "6"),
     )
 

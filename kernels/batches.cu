@@ -104,6 +104,8 @@ __device__ inline void tally_thread(const Programs& programs, const Division& di
     for (int i = 0; i < MOST_ROUND_BITS; ++i)
         if (i < division.round_bits && balance[i])
             relevant |= 1u << (IN_WORD + Run + division.share_bits + i);
+    // A short table ends within its word, and that end is no component.
+    if (programs.order < IN_WORD) relevant &= (1u << programs.order) - 1;
     tallies.totals[threadIdx.x] = total;
     tallies.relevant[threadIdx.x] = relevant;
 }

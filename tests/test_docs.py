@@ -81,6 +81,13 @@ def test_every_command_and_limit_is_documented():
             ],
         ),
         (
+            "lindqvist_by_signature",
+            [
+                "64 signatures of lower degree\n  1 have no",
+                "530 signatures of lower degree\n  42 have",
+            ],
+        ),
+        (
             "graham_entropy_table",
             ["(1, 1, 0, -2, 1) 1.2000 0.9434 2.934 2 60 2 2", "3.114 1 20 6 2", "1.034 0 30 4 4"],
         ),

@@ -20,7 +20,7 @@ def _counts_a_series_system(backend: Backend, order: int = 7) -> bool:
 
 def _enumerates_as_numpy_does(backend: Backend, order: int = 6) -> bool:
     index = build_index(order)
-    some_signatures = list(monotone_path_counts(order))[::20]
+    some_signatures = monotone_path_counts(order)[::20]
     scans = Scans.joined([index.scans(counts) for counts in some_signatures])
     found = backend.enumerator(index).run(scans, keep=True)
     return all(map(np.array_equal, found, NumpyEnumerator(index).run(scans, keep=True)))

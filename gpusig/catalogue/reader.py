@@ -1,8 +1,10 @@
 """A catalogue, read lazily."""
 
 import os
+import pickle
 import re
 from bisect import bisect_left
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -26,6 +28,8 @@ from gpusig.structure import tables
 from gpusig.structure.words import Array
 from gpusig.system import System, SystemLike, as_system
 from gpusig.threads import Progress, no_progress
+
+_MOST_LOADED = 1_000_000  # signatures; past that, the file is reopened for each column in turn
 
 
 class Catalogue(Opened, Selection):
@@ -180,9 +184,11 @@ def _stored(source: int | FilePath) -> StoredFile:
     order = order_meant(source)
     if order is not None:
         if not 1 <= order <= LAST_ORDER:
-            advice = "; for order 7, give the file that `gpusig build 7 -o FILE` writes" * (
-                order == 7
+            family = " --family signatures" * (order > limits.COHERENT_ORDER)
+            advice = (
+                f"; for order {order}, give the file that `gpusig build {order}{family}` writes"
             )
+            advice *= LAST_ORDER < order <= limits.SIGNATURES_ORDER
             raise InputError(f"the built-in catalogues are of orders 1 to {LAST_ORDER}{advice}")
         source = DATA / f"order{order}.h5"
     if not isinstance(source, str | os.PathLike):
@@ -207,9 +213,18 @@ def open(source: int | FilePath) -> Any:
     return Catalogue(CatalogueFile(stored))
 
 
+def _column_of(stored: bytes, name: str) -> Array:
+    with pickle.loads(stored) as opened:
+        return opened.signatures.column(name)
+
+
 def signature_table(source: int | FilePath) -> SignatureTable:
-    """The signatures of a file, or of the coherent systems of an order from 1 to 7."""
-    if order_meant(source) == limits.COHERENT_ORDER:
+    """The signatures of a file, or of the coherent systems of an order from 1 to 8."""
+    if order_meant(source) == 7:
         return signatures.order_7().table
+    if order_meant(source) == 8:
+        return signatures.order_8()
     with open(source) as opened:
+        if isinstance(opened, Catalogue) and len(opened.signatures) > _MOST_LOADED:
+            return SignatureTable(opened.order, partial(_column_of, pickle.dumps(opened)))
         return signatures.loaded(opened.signatures)

@@ -14,6 +14,7 @@ from gpusig.signatures import orderings
 from gpusig.signatures.columns import DERIVED, derived_columns
 from gpusig.signatures.polynomials import trimmed
 from gpusig.signatures.signature import Numbers, Signature, opposite_counts, signature_among
+from gpusig.signatures.witnesses import coherent_path_counts
 from gpusig.structure import tables
 from gpusig.structure.words import Array, Words
 
@@ -36,12 +37,17 @@ class SignatureTable(Sequence[Signature]):
 
     def column(self, name: str) -> Array:
         """`systems`, or one of the names under /signatures in the file."""
+        if name in COLUMNS[:2] and "systems" not in self._columns:
+            raise InputError(
+                f"the systems of order {self.order} are too many to count; ask for its signatures, "
+                f"or build one system for each with `gpusig build {self.order} --family signatures`"
+            )
         values = self._read(one_of(name, "the column", self._columns))
         values.flags.writeable = False
         return values
 
     def __len__(self) -> int:
-        return len(self._read("systems"))
+        return len(self._read(self._columns[0]))
 
     @overload
     def __getitem__(self, place: int) -> Signature: ...
@@ -64,8 +70,12 @@ class SignatureTable(Sequence[Signature]):
         return f"<SignatureTable of {orders_text(self)}: {len(self):,} signatures>"
 
     def _repr_html_(self) -> str:
-        rows = ((k, n, s, s.mean) for k, (n, s) in enumerate(zip(self._read("systems"), self)))
-        return html_table(repr(self), ["signature_row", "systems", "signature", "mean"], rows)
+        counted = self._columns[:1] if "systems" in self._columns else ()
+        rows = (
+            (k, *(self._read(name)[k] for name in counted), self[k], self[k].mean)
+            for k in range(len(self))
+        )
+        return html_table(repr(self), ["signature_row", *counted, "signature", "mean"], rows)
 
     def relation(self, kind: str = "st") -> Array:
         """[i, j] is whether signature i is at most signature j, in the order "st", "hr" or "lr"."""
@@ -75,7 +85,8 @@ class SignatureTable(Sequence[Signature]):
             )
         if len(self) > _MOST_RELATED:
             raise InputError(
-                f"{len(self):,} signatures are past the limit of {_MOST_RELATED:,} for a relation"
+                f"a relation compares all pairs, and {len(self):,} signatures are past its limit "
+                f"of {_MOST_RELATED:,}"
             )
         return orderings.relation(self._read("path_counts"), kind)
 
@@ -183,3 +194,15 @@ class _Order7:
 
 
 order_7 = cache(_Order7)
+
+
+@cache
+def order_8() -> SignatureTable:
+    """Worked out when it is first needed. How many systems each signature has is not known."""
+    counts = coherent_path_counts(8).astype(np.int64)
+    derived = cache(lambda: derived_columns(counts))
+
+    def read(name: str) -> Array:
+        return counts if name == "path_counts" else derived()[name]
+
+    return SignatureTable(8, read, ("path_counts", *DERIVED))

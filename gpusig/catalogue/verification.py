@@ -19,12 +19,14 @@ from gpusig.errors import whole_number
 from gpusig.formats.cells import html_table
 from gpusig.formats.files import FilePath
 from gpusig.signatures.columns import catalogue_keys, derived_columns
+from gpusig.signatures.signature import Signature
 from gpusig.structure import tables
 from gpusig.structure.words import Array, Words, states_by_size, used_bits, word_count
 from gpusig.threads import Progress, each, executor, in_order, no_progress, spans
 
 SAMPLE = 200_000
 _WORDS_AT_ONCE = 1 << 18
+_SIGNATURES_AT_ONCE = 1 << 14
 _ROW_CHECKS = {
     "coherent": "is monotone, with every component relevant",
     "counts": "has its signature's counts",
@@ -64,20 +66,31 @@ def _check(name: str, faults: Array, what: str, claim: str, scope: str) -> Check
     return Check(name, True, f"{scope}: each {claim}")
 
 
-def _signature_checks(catalogue: Catalogue) -> Iterator[Check]:
-    table = catalogue.signatures
-    counts, scope = table.column("path_counts").astype(np.int64), f"all {len(table):,} signatures"
-    shares = counts / states_by_size(counts.shape[1] - 1)
-    wrong = (np.diff(shares) < 0).any(axis=1) | (counts[:, 0] != 0) | (counts[:, -1] != 1)
-    if not wrong.any():
-        for name, values in derived_columns(counts).items():
-            close = np.abs(table.column(name) - values) <= 1e-10
+def _signature_checks(catalogue: Catalogue, threads: int, progress: Progress) -> Iterator[Check]:
+    file, table = file_of(catalogue), catalogue.signatures
+    counts = table.column("path_counts").astype(np.int64, copy=False)
+    scope, pieces = f"all {len(table):,} signatures", spans(len(table), _SIGNATURES_AT_ONCE)
+    wrong = (counts[:, 0] != 0) | (counts[:, -1] != 1)
+    for span in pieces:
+        wrong[span] |= (np.diff(counts[span] / states_by_size(catalogue.order)) < 0).any(axis=1)
+
+    def wrong_column(span: slice) -> str | None:
+        for name, values in derived_columns(counts[span]).items():
+            close = np.abs(file.read(f"signatures/{name}", span) - values) <= 1e-10
             if not close.all():
-                place = np.argwhere(~close)[0, 0]
-                yield Check("moments", False, f"signature {place} has the wrong {name}")
-                break
-        else:
-            yield Check("moments", True, f"{scope}: every column follows from the path counts")
+                return f"signature {span.start + np.argwhere(~close)[0, 0]} has the wrong {name}"
+        return None
+
+    if not wrong.any():
+        fault = None
+        with executor(threads) as pool:
+            results = in_order(lambda span: pool.submit(wrong_column, span), pieces, 2 * threads)
+            for span, result in zip(pieces, results):
+                fault = fault or result
+                if len(pieces) > 1:
+                    progress(span.stop, len(table))
+        sound = f"{scope}: every column follows from the path counts"
+        yield Check("moments", not fault, fault or sound)
     wrong |= np.lexsort(catalogue_keys(counts)) != np.arange(len(counts))
     wrong[1:] |= (counts[1:] == counts[:-1]).all(axis=1)
     yield _check(
@@ -168,12 +181,21 @@ def _shipped_totals(path_counts: Sequence[int]) -> tuple[int, ...]:
     )
 
 
+def _first_difference(wanted: Array, found: Array) -> str:
+    common = min(len(wanted), len(found))
+    place = np.append((wanted[:common] != found[:common]).any(axis=1), True).argmax()
+    if place == len(wanted):
+        return f"signature {place} does not belong in it"
+    missing = Signature.from_path_counts(wanted[place].tolist())
+    return f"the signature {missing} is missing from row {place} of its signatures"
+
+
 def _totals_check(catalogue: Catalogue) -> Check:
     family, table = file_of(catalogue).family, catalogue.signatures
     found = {"systems": len(catalogue), "labelled systems": int(table.column("labelled").sum())}
     wanted_counts = family.known_signatures()
     if wanted_counts is not None and not np.array_equal(wanted_counts, table.column("path_counts")):
-        return Check("totals", False, "its signatures are not just those that it should hold")
+        return Check("totals", False, _first_difference(wanted_counts, table.column("path_counts")))
     expected = family.known_totals(_shipped_totals)
     if not expected:
         return Check("totals", True, "not checked: no independent count of this family is known")
@@ -181,13 +203,17 @@ def _totals_check(catalogue: Catalogue) -> Check:
         if number != wanted:
             return Check("totals", False, f"it has {number:,} {what}, but should have {wanted:,}")
     agreed = " and ".join(f"{number:,} {what}" for what, number in zip(found, expected))
-    return Check("totals", True, f"{agreed}, as expected")
+    return Check(
+        "totals",
+        True,
+        f"{agreed}, as expected" + "; no signature is missing" * (wanted_counts is not None),
+    )
 
 
 def _checks(
     catalogue: Catalogue, backend: Backend, threads: int, size: int, progress: Progress
 ) -> Iterator[Check]:
-    yield from _signature_checks(catalogue)
+    yield from _signature_checks(catalogue, threads, progress)
     file = file_of(catalogue)
     wanted = _sample(file, size)
 

@@ -38,16 +38,20 @@ def write_catalogue(root: Any, guard: Guard, family: Family, parts: Iterable[Par
                 tables.id.write_direct_chunk((first + k // words * chunk_rows, k % words), chunk)
         if rows // _SYNC_ROWS > first // _SYNC_ROWS:
             guard.sync_in_background()
-        if len(part.systems):
+        if part.packed:
+            signatures.add_packed(part.packed)
+        elif len(part.systems):
             signatures.add_signatures(part.path_counts, labelled=part.labelled)
-            sizes.append(part.systems)
-            labelled += int(part.labelled.sum())
+        sizes.append(part.systems)
+        labelled += int(part.labelled.sum())
         if part.extras:
             extras.add(part.extras)
-    signatures.flush()
-    extras.flush()
+    signatures.flush(last=True)
+    extras.flush(last=True)
     offsets = np.cumsum(np.concatenate([[0], *sizes]))
     with guard.writing():
         tables.resize(int(offsets[-1]), axis=0)
-        root.create_dataset("signatures/offsets", data=offsets, **FILTERS)
+        root.create_dataset(
+            "signatures/offsets", data=offsets, chunks=(min(len(offsets), CHUNK_ROWS),), **FILTERS
+        )
     return Totals(family.order, int(offsets[-1]), labelled, signatures.length)

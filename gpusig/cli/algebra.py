@@ -144,12 +144,7 @@ def realise(signature: str, as_json: bool) -> None:
             }
     except TooLargeError as error:
         fields["omitted"] = {"minimal_paths": str(error)}
-    print_description(
-        fields
-        if as_json or found.coherent is not None
-        else fields | {"coherent": "not known past order 7"},
-        as_json,
-    )
+    print_description(fields, as_json)
 
 
 @click.command()

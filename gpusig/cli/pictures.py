@@ -99,21 +99,25 @@ def hazard(**request: Any) -> None:
 )
 @_output
 def catalogue(catalogue: str, against: str, output: str, force: bool) -> None:
-    """Every signature's mean against its deviation or entropy. Order 7 needs no file."""
-    from gpusig.catalogue.signatures import orders_text
+    """Every signature's mean against its deviation or entropy. Orders 7 and 8 need no file."""
+    from gpusig.catalogue.signatures import orders_text, totals_of
     from gpusig.output import plots
 
     with plots.figure(plots.Target.checked(output, force)) as (axes,):
         table = gpusig.signature_table(catalogue)
         if not len(table):
             raise gpusig.InputError(f"{catalogue} holds no systems")
-        systems = table.column("systems")
+        systems = table.column("systems") if "systems" in totals_of(table) else None
         values, label = (
             (table.column("entropy"), "entropy (nats)")
             if against == "entropy"
             else (table.column("variance") ** 0.5, "standard deviation")
         )
-        title = f"{systems.sum():,} systems of {orders_text(table)}, in {len(table):,} signatures"
+        title = f"{len(table):,} signatures of {orders_text(table)}"
+        if systems is not None:
+            title = (
+                f"{systems.sum():,} systems of {orders_text(table)}, in {len(table):,} signatures"
+            )
         plots.scatter(axes, table.column("mean"), values, systems, label, title)
 
 

@@ -9,8 +9,10 @@ from typing import Any
 import click
 
 import gpusig
+from gpusig import limits
 from gpusig.cli import options
 from gpusig.cli.printing import json_document, print_json, print_lines, progress_bar, save_lines
+from gpusig.notes import note
 
 _MOMENTS = ("mean", "variance", "skewness", "kurtosis", "entropy")
 _PER_SYSTEM = ("system", "number", "paths", "cuts", "self_dual")
@@ -39,7 +41,7 @@ filters = options.together(
     click.option(
         "--signatures",
         is_flag=True,
-        help="List signatures, not systems. Order 7 then needs no file.",
+        help="List signatures, not systems. Orders 7 and 8 then need no file.",
     ),
 )
 
@@ -158,9 +160,38 @@ def export(
             print_lines(lines)
 
 
+def _note_if_partial(catalogue: str) -> None:
+    if not catalogue.isdecimal():
+        with gpusig.open(catalogue) as opened:
+            if getattr(opened, "family", None) == "signatures":
+                note(f"{catalogue} holds one system for each signature; there may be others")
+
+
+def _print_one_equivalent(wanted: Any, order: int, count: bool, as_json: bool) -> None:
+    """Past order 7 the systems cannot be counted, but whether there are any can be decided."""
+    found = gpusig.realise(wanted) if wanted else None
+    system = found.system if found and found.coherent else None
+    if count and system:
+        raise gpusig.InputError(
+            f"there are equivalents of order {order}, but past order {limits.COHERENT_ORDER} they "
+            "cannot be counted; without --count, one is shown"
+        )
+    if count:
+        print_json({"count": 0} if as_json else 0)
+    elif as_json:
+        listed = {"equivalents": None, "count": None} if system else {"equivalents": [], "count": 0}
+        example = system.minimal_paths if system else None
+        head = {"order": order, "signature": wanted}
+        print_json(head | listed | {"exists": bool(system), "example": example})
+    elif system:
+        print_lines([f"at least 1 of order {order}, with the signature {wanted}", str(system)])
+    else:
+        print_lines([f"none of order {order}"])
+
+
 @click.command()
 @click.argument("system")
-@click.option("--order", type=int, metavar="N", help="Search the built-in catalogue of this order.")
+@click.option("--order", type=int, metavar="N", help="Search this order. Past 7, one is shown.")
 @click.option(
     "--catalogue", metavar="FILE", help="Search this file; order 7 needs one to list its systems."
 )
@@ -176,7 +207,7 @@ def equivalents(
     as_json: bool,
 ) -> None:
     """List the coherent systems with the same lifetime law as a system or signature."""
-    from gpusig.catalogue.reader import open_catalogue
+    from gpusig.catalogue.reader import open_catalogue, order_meant
     from gpusig.catalogue.signatures import place_of
     from gpusig.formats.cells import to_json
     from gpusig.output import listings, tables
@@ -186,7 +217,10 @@ def equivalents(
     source = catalogue or order
     if source is None:
         raise click.UsageError("give --order N or --catalogue FILE")
-    signature, table = as_signature(system), gpusig.signature_table(source)
+    signature = as_signature(system)
+    if (meant := order_meant(source)) and meant > limits.COHERENT_ORDER and order in (None, meant):
+        return _print_one_equivalent(at_order(signature, meant), meant, count, as_json)
+    table = gpusig.signature_table(source)
     if table.order is None:
         raise gpusig.InputError(f"{source} does not hold systems of one order")
     if order not in (None, table.order):
@@ -194,6 +228,8 @@ def equivalents(
     wanted = at_order(signature, table.order)
     place = place_of(table, wanted.path_counts) if wanted else None
     total = 0 if place is None else int(table.column("systems")[place])
+    if catalogue and total:
+        _note_if_partial(catalogue)
     if count:
         return print_json({"count": total} if as_json else total)
     if source == 7:

@@ -1,3 +1,3 @@
 """The families of systems that a catalogue can hold. Each has a module, with its `FAMILY`."""
 
-NAMES = ("coherent", "series-parallel", "few-paths")
+NAMES = ("coherent", "series-parallel", "few-paths", "signatures")

@@ -27,14 +27,15 @@ def checked_order(order: int) -> int:
         many = f"{'more than ' * (order > 8)}{known.COHERENT[8]:,}"
         raise InputError(
             f"order {order} has {many} coherent systems; the limit is order "
-            f"{limits.COHERENT_ORDER}. The families series-parallel and few-paths reach further"
+            f"{limits.COHERENT_ORDER}. The families signatures, series-parallel and few-paths "
+            "reach further"
         )
     return order
 
 
 def possible_signatures(order: int) -> Array:
     """The path counts of every monotone system, in catalogue order."""
-    counts = np.array(list(monotone_path_counts(order)))
+    counts = monotone_path_counts(order).astype(np.int64)
     return counts[np.lexsort(catalogue_keys(counts))]
 
 

@@ -1,6 +1,7 @@
 """Every coherent system with at most M minimal paths, grown a path at a time.
 
-As in Navarro and Rubio's algorithm, the new path is a largest one. Families that do not yet use
+As in Navarro and Rubio's algorithm, the new path is a largest one, and of those it has the
+greatest invariant. Families that do not yet use
 every component are kept, since a later path may complete them.
 """
 
@@ -20,13 +21,13 @@ from gpusig.families import known
 from gpusig.families.listing import evaluated, sorted_parts, stored_forms
 from gpusig.families.protocol import Family, Part, Run, Shipped
 from gpusig.running.worker import Worker
-from gpusig.structure.set_families import canonical_paths
+from gpusig.signatures import columns
+from gpusig.structure.set_families import canonical_paths, invariants
 from gpusig.structure.tables import minimal_states, to_states
 from gpusig.structure.words import Array, Words
 from gpusig.threads import spans
 
-_CANDIDATES_PER_UNIT = 1 << 20
-_SYSTEMS_PER_UNIT = 1 << 16
+_CANDIDATES_PER_UNIT = 1 << 22  # with less, threads spend their time waiting for the GIL
 _SAMPLES = 400
 
 
@@ -69,10 +70,8 @@ def check_size(order: int, max_paths: int) -> None:
 
 
 def _distinct(families: Array) -> Array:
-    padded = np.pad(families, [(0, 0), (0, -families.shape[1] % 4)]).view(np.uint64)
-    rank = np.lexsort(padded.T)
-    ranked = padded[rank]
-    return families[rank[np.append(True, (ranked[1:] != ranked[:-1]).any(axis=1))[: len(rank)]]]
+    """Here and below, a family of paths is a column."""
+    return families.take(columns.first_rows(families.T.astype(np.int64, order="C"))[0], axis=1)
 
 
 def _skips_a_twin(families: Array, sets: Array) -> Array:
@@ -80,32 +79,37 @@ def _skips_a_twin(families: Array, sets: Array) -> Array:
 
     Exchanging such twins leaves the family as it was, so that set need not be tried.
     """
-    told_apart = np.bitwise_or.reduce(families ^ (families >> 1), axis=1)
+    told_apart = np.bitwise_or.reduce(families ^ (families >> 1), axis=0)
     has_only_the_later = ~sets & (sets >> 1)
     return ~told_apart[:, None] & has_only_the_later != 0
 
 
-def _grow(worker: Worker, unit: tuple[Array, int, bool]) -> list[Array]:
-    families, order, last = unit
-    sets = np.arange(1, 1 << order, dtype=np.uint16)
-    allowed = np.bitwise_count(sets) >= np.bitwise_count(families).max(axis=1, initial=0)[:, None]
-    for paths in families.T:
-        allowed &= _incomparable(paths, sets)
+def _children(families: Array, order: int, last: bool) -> Array:
+    sets = np.arange(1, 1 << order, dtype=families.dtype)
+    allowed = np.bitwise_count(sets) >= np.bitwise_count(families).max(axis=0, initial=0)[:, None]
+    for paths in families:  # the new set is no smaller, so it cannot lie inside
+        allowed &= paths[:, None] & ~sets != 0
     allowed &= ~_skips_a_twin(families, sets)
     if last:
-        allowed &= np.bitwise_or.reduce(families, axis=1)[:, None] | sets == sets[-1]
-    parent, added = np.nonzero(allowed)
-    return [_distinct(canonical_paths(np.column_stack([families[parent], sets[added]]), order)[0])]
+        allowed &= np.bitwise_or.reduce(families, axis=0)[:, None] | sets == sets[-1]
+    parent, added = np.divmod(np.flatnonzero(allowed), len(sets))
+    children = np.vstack([families.take(parent, axis=1), sets[added]])
+    keys = invariants(children)
+    return children.compress(keys[-1] == keys.max(axis=0), axis=1)
+
+
+def _grow(worker: Worker, unit: tuple[Array, int, bool]) -> list[Array]:
+    """The families with one more path, and the `evaluated` columns of those that are systems."""
+    families, order, last = unit
+    children, symmetries = canonical_paths(_children(families, order, last), order)
+    whole = np.bitwise_or.reduce(children, axis=0) == (1 << order) - 1
+    tables = tables_of(worker.backend, children.compress(whole, axis=1), order)
+    growing = children[:, :0] if last else children.astype(families.dtype)
+    return [growing, *evaluated(worker.backend, tables, symmetries[whole], order)]
 
 
 def tables_of(backend: Backend, paths: Array, order: int) -> Words:
-    return backend.tables_from_sets(Programs.of_rows(SETS, order, paths))
-
-
-def _evaluate(worker: Worker, unit: tuple[Array, int]) -> list[Array]:
-    paths, order = unit
-    tables = tables_of(worker.backend, paths, order)
-    return evaluated(worker.backend, tables, canonical_paths(paths, order)[1], order)
+    return backend.tables_from_sets(Programs.of_rows(SETS, order, paths.T))
 
 
 @dataclass(frozen=True)
@@ -129,25 +133,24 @@ class FewPaths(Family):
     def attributes(self) -> dict[str, Any]:
         return super().attributes() | {"max_paths": self.max_paths}
 
+    @property
+    def light(self) -> bool:
+        return True
+
     def parts(self, run: Run) -> Iterator[Part]:
-        order, families, pieces = self.order, np.zeros((1, 0), np.uint16), list[list[Array]]()
+        order, pieces = self.order, []
+        families = np.zeros((0, 1), np.min_scalar_type((1 << order) - 1))
         done, expected = 0, int(2 * estimated_size(order, self.max_paths))
-
-        def mapped(task: Any, units: list) -> Iterator[list[Array]]:
-            nonlocal done
-            for result in run.checkpoint.map(run.pool, task, units):
-                done += len(result[0]) // 2
-                run.progress(done, max(expected, done))
-                yield result
-
         for count in range(1, self.max_paths + 1):
-            some = spans(len(families), _CANDIDATES_PER_UNIT >> order)
-            grown = mapped(_grow, [(families[s], order, count == self.max_paths) for s in some])
-            families = _distinct(np.concatenate([children for (children,) in grown]))
-            systems = families[np.bitwise_or.reduce(families, axis=1) == (1 << order) - 1]
-            pieces += mapped(
-                _evaluate, [(systems[s], order) for s in spans(len(systems), _SYSTEMS_PER_UNIT)]
-            )
+            some = spans(families.shape[1], _CANDIDATES_PER_UNIT >> order)
+            units = [(families[:, span], order, count == self.max_paths) for span in some]
+            grown = []
+            for children, *systems in run.checkpoint.map(run.pool, _grow, units):
+                grown.append(children)
+                pieces.append(systems)
+                done += len(systems[0])
+                run.progress(done, max(expected, done))
+            families = _distinct(np.concatenate(grown, axis=1))
         return sorted_parts(pieces, run)
 
     def canonical_forms(self, tables: Words, threads: int = 1) -> tuple[Words, Array]:
@@ -157,7 +160,7 @@ class FewPaths(Family):
         for count in np.unique(counts[(counts > 0) & (counts <= self.max_paths)]):
             alike = counts == count
             paths = np.nonzero(is_path[alike])[1].astype(np.uint16).reshape(-1, count)
-            paths, symmetries[alike] = canonical_paths(paths, self.order)
+            paths, symmetries[alike] = canonical_paths(paths.T, self.order)
             forms[alike] = tables_of(choice.choose(small=True), paths, self.order)
         return stored_forms(forms, self.order, threads), symmetries
 

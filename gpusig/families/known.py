@@ -8,6 +8,9 @@ DEDEKIND = (2, 3, 6, 20, 168, 7581, 7828354, 2414682040998)
 # Coherent systems up to relabelling (OEIS A006602).
 COHERENT = dict(enumerate((1, 2, 5, 20, 180, 16143, 489996795, 1392195548399980210), 1))
 
+# Signatures of coherent systems: to order 7 from the full enumeration, and 8 by a separate search.
+SIGNATURES = dict(enumerate((1, 2, 5, 17, 79, 520, 5396, 100580), 1))
+
 # Series-parallel systems up to relabelling (OEIS A000084).
 SERIES_PARALLEL = dict(enumerate((1, 2, 4, 10, 24, 66, 180, 522, 1532, 4624, 14136, 43930), 1))
 

@@ -12,6 +12,7 @@ from gpusig import families, limits
 from gpusig.errors import InputError, one_of
 from gpusig.running.checkpoint import Checkpoint
 from gpusig.running.pool import Pool
+from gpusig.storage.growing import Packed
 from gpusig.structure.words import Array, Words
 from gpusig.threads import Progress
 
@@ -44,6 +45,7 @@ class Part(NamedTuple):
     systems: Array = _NONE
     labelled: Array = _NONE
     extras: Mapping[str, Array] = {}  # further columns, with a value for each system
+    packed: Mapping[str, Packed] = {}  # if the signatures are so many that workers derive them
 
 
 Shipped = Callable[[Sequence[int]], tuple[int, ...]]

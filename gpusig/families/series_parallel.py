@@ -89,7 +89,7 @@ def _evaluate(worker: Worker, unit: tuple[int, slice]) -> list[Array]:
     trees = all_trees(order)[span]
     symmetries = np.array([automorphisms(tree) for tree in trees])
     columns = evaluated(worker.backend, np.array([*map(table_of, trees)]), symmetries, order)
-    return [*columns, *_extras(trees, columns[1])]
+    return [*columns, *_extras(trees, columns[0][columns[1]])]
 
 
 class SeriesParallel(Family):

@@ -9,7 +9,13 @@ from gpusig.catalogue.batch_results import BatchResult, BatchSelection, column_b
 from gpusig.catalogue.reader import Catalogue, file_of
 from gpusig.catalogue.selection import Selection, extra_columns, path_texts, signature_rows
 from gpusig.catalogue.signatures import SignatureTable, totals_of
-from gpusig.formats.cells import BATCH_KEYS, SIGNATURE_KEYS, Json, signature_field
+from gpusig.formats.cells import (
+    BATCH_KEYS,
+    SIGNATURE_KEYS,
+    Json,
+    signature_field,
+    signature_records,
+)
 from gpusig.output.tables import Rows, Shared
 from gpusig.signatures.signature import Signature
 from gpusig.structure import tables
@@ -93,9 +99,14 @@ def _as_json(paths: str) -> Json:
 def signature_table(
     table: SignatureTable, places: Sequence[int], form: str
 ) -> tuple[list[str], Rows]:
-    totals = {name: table.column(name).tolist() for name in totals_of(table)}
-    rows = (
-        [k, *(values[k] for values in totals.values()), *_cells(table[k], _keys(form))]
-        for k in places
-    )
+    totals = {name: table.column(name)[places].tolist() for name in totals_of(table)}
+
+    def cells() -> Iterator[Sequence[Any]]:
+        for span in spans(len(places), 4096):
+            if _keys(form) == BRIEF or table.order is None:
+                yield from (_cells(table[k], _keys(form)) for k in places[span])
+            else:
+                yield from signature_records(table.column("path_counts")[places[span]])
+
+    rows = ([*first, *rest] for *first, rest in zip(places, *totals.values(), cells()))
     return ["signature_row", *totals, *_keys(form)], rows

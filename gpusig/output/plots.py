@@ -117,19 +117,25 @@ def signature_bars(axes: Any, signatures: Mapping[str, Signature]) -> None:
     bars(axes, range(1, order + 1), heights, f"failure that ends the system{lifted}", "probability")
 
 
-def scatter(axes: Any, mean: Array, other: Array, systems: Array, y_label: str, title: str) -> None:
+def scatter(
+    axes: Any, mean: Array, other: Array, systems: Array | None, y_label: str, title: str
+) -> None:
     from matplotlib.colors import LogNorm
     from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
+    axes.set(xlabel="mean lifetime", ylabel=y_label, title=title)
+    size = float(np.clip(400 / len(mean) ** 0.5, 1, 40))
+    style = {"linewidths": 0, "rasterized": len(mean) > 20_000}  # keeps a PDF small
+    if systems is None or systems.max() == 1:
+        axes.scatter(mean, other, size, **style)
+        return
     rank = np.argsort(systems, kind="stable")
-    size = float(np.clip(400 / len(mean) ** 0.5, 4, 40))
     scale = LogNorm(1, max(systems.max(), 10))
-    points = axes.scatter(mean[rank], other[rank], size, systems[rank], norm=scale, linewidths=0)
+    points = axes.scatter(mean[rank], other[rank], size, systems[rank], norm=scale, **style)
     bar = axes.figure.colorbar(
         points, label="systems with that signature", format=StrMethodFormatter("{x:,.0f}")
     )
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
-    axes.set(xlabel="mean lifetime", ylabel=y_label, title=title)
 
 
 def hasse(axes: Any, edges: Sequence[tuple[int, int]], labels: Sequence[str]) -> None:

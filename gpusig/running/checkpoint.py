@@ -11,6 +11,7 @@ import os
 import struct
 import sys
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from types import TracebackType
@@ -21,7 +22,7 @@ from isal.isal_zlib import crc32
 
 from gpusig.errors import InputError
 from gpusig.running.pool import Pool
-from gpusig.running.worker import Item, Task
+from gpusig.running.worker import Item, Task, Worker
 from gpusig.storage.targets import close_quietly, is_still_at, open_beside, try_lock
 from gpusig.structure.words import Array
 
@@ -118,16 +119,23 @@ class Checkpoint:
         self._file.flush()
         self._records += 1
 
-    def map(
-        self, pool: Pool, task: Task[Item, list[Array]], items: Sequence[Item]
-    ) -> Iterator[list[Array]]:
+    def records(
+        self, pool: Pool, task: Task[Item, list[bytes]], items: Sequence[Item]
+    ) -> Iterator[list[bytes]]:
         """`pool.map`, taking the results that were saved and saving the rest."""
         done = 0
         for done, record in zip(range(1, len(items) + 1), self.replay()):  # noqa: B007
+            yield record
+        for record in pool.map(task, items[done:]):
+            self.append(record)
+            yield record
+
+    def map(
+        self, pool: Pool, task: Task[Item, list[Array]], items: Sequence[Item]
+    ) -> Iterator[list[Array]]:
+        """The same, for a task that gives arrays."""
+        for record in self.records(pool, partial(_as_record, task), items):
             yield [np.load(io.BytesIO(part), allow_pickle=False) for part in record]
-        for arrays in pool.map(task, items[done:]):
-            self.append([_array_bytes(array) for array in arrays])
-            yield arrays
 
     def discard(self) -> None:
         """For a job that can never succeed."""
@@ -149,6 +157,10 @@ class Checkpoint:
                 close_quietly(self._file)
             self.path.unlink(missing_ok=True)
         close_quietly(self._file)
+
+
+def _as_record(task: Task[Item, list[Array]], worker: Worker, item: Item) -> list[bytes]:
+    return [*map(_array_bytes, task(worker, item))]
 
 
 def _array_bytes(array: Array) -> bytes:

@@ -9,7 +9,7 @@ from gpusig.catalogue.reader import open_catalogue
 from gpusig.formats.names import given_names
 from gpusig.signatures import kruskal_katona
 from gpusig.signatures.signature import Numbers, Signature, monotone_signature
-from gpusig.structure.circuit import FALSE, TRUE, Builder
+from gpusig.signatures.witnesses import coherent_circuit, compressed_circuit
 from gpusig.system import System
 
 
@@ -17,36 +17,9 @@ class Realisation(NamedTuple):
     """What `realise` finds."""
 
     signature: Signature
-    system: System | None  # a monotone one, and coherent if one is known
+    system: System | None  # a monotone one, and coherent if there is one
     reason: str | None  # why there is none
-    coherent: bool | None  # whether a coherent one exists; None past order 7, unless this one is
-
-
-def _compressed_system(signature: Signature) -> System:
-    """It fails when the working set is among the first of its size, in colex order."""
-    order = signature.order
-    build = Builder(order)
-    # from_here[place][k]: at least k of the components from that place on work.
-    from_here = [[TRUE] + [FALSE] * order]
-    for wire in reversed(build.inputs):
-        after = from_here[0]
-        from_here.insert(
-            0, [TRUE, *(build.either(a, build.both(wire, b)) for a, b in zip(after[1:], after))]
-        )
-    works = []
-    for size in range(1, order + 1):
-        if signature.path_counts[size]:
-            # The `size` highest working components must reach the first path, in colex order.
-            first = kruskal_katona.cascade(int(signature.cut_counts[order - size]), size)
-            reaches = TRUE
-            for rank, top in reversed(list(enumerate(first, 1))):
-                reaches = build.either(
-                    from_here[top + 1][rank], build.both(from_here[top][rank], reaches)
-                )
-            works.append(build.both(from_here[0][size], reaches))
-            if not signature.cut_counts[order - size]:
-                break
-    return System(given_names(order), build.finish(build.any_of(works)))
+    coherent: bool  # whether a coherent one exists
 
 
 def _first_coherent(signature: Signature) -> System | None:
@@ -67,13 +40,13 @@ def realise(signature: Numbers) -> Realisation:
     signature = monotone_signature(signature)
     if reason := kruskal_katona.obstacle(signature.cut_counts):
         return Realisation(signature, None, reason, False)
-    if signature.order > limits.COHERENT_ORDER:
-        system = _compressed_system(signature)
-        # An irrelevant component would lower the polynomial's degree.
-        return Realisation(
-            signature, system, None, bool(signature.minimal[-1]) or system.coherent or None
-        )
-    coherent = _first_coherent(signature)
-    return Realisation(
-        signature, coherent or _compressed_system(signature), None, coherent is not None
-    )
+    counts, names = [*map(int, signature.path_counts)], given_names(signature.order)
+    if signature.order <= limits.COHERENT_ORDER:
+        coherent = _first_coherent(signature)
+    elif signature.minimal[-1]:  # an irrelevant component would lower the polynomial's degree
+        coherent = System(names, compressed_circuit(counts))
+    else:
+        circuit = coherent_circuit(counts)
+        coherent = System(names, circuit) if circuit else None
+    system = coherent or System(names, compressed_circuit(counts))
+    return Realisation(signature, system, None, coherent is not None)

@@ -53,7 +53,7 @@ def _scaled_moments(path_counts: Array, power: int) -> Array:
 def catalogue_keys(path_counts: Array) -> list[Array]:
     """For np.lexsort: the exact mean lifetime, then the path counts."""
     weights = np.array(moments.state_weights(path_counts.shape[1] - 1, 1))
-    return [*path_counts.T[::-1], path_counts @ weights]
+    return [*path_counts.T[::-1], np.einsum("sk,k->s", path_counts, weights)]
 
 
 def _signature_fractions(cut_counts: Array) -> tuple[Array, Array]:

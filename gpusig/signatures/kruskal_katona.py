@@ -4,9 +4,13 @@ The sets of working components with which a system fails are closed under taking
 Kruskal-Katona theorem says exactly which counts by size such a family can have.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from math import comb
+
+import numpy as np
+
+from gpusig.structure.words import Array, states_by_size
 
 
 def cascade(count: int, size: int) -> list[int]:
@@ -44,15 +48,13 @@ def obstacle(cut_counts: Sequence[int | Fraction]) -> str | None:
     return None
 
 
-def monotone_path_counts(order: int) -> Iterator[tuple[int, ...]]:
-    """The path counts of every monotone system that can both work and fail."""
-
-    def extend(failed_above: int, size: int) -> Iterator[tuple[int, ...]]:
-        if size == 0:
-            yield (0,)
-            return
-        for failed in range(least_shadow(failed_above, size + 1), comb(order, size) + 1):
-            for smaller in extend(failed, size - 1):
-                yield (*smaller, comb(order, size) - failed)
-
-    return ((*counts, 1) for counts in extend(0, order - 1))
+def monotone_path_counts(order: int) -> Array:
+    """A row for every monotone system that can both work and fail."""
+    failed = np.zeros((1, 1), np.int16)  # by size, from the state in which all work downwards
+    for size in range(order - 1, 0, -1):
+        shadows = [least_shadow(count, size + 1) for count in range(comb(order, size + 1) + 1)]
+        allowed = np.arange(comb(order, size) + 1) >= np.array(shadows)[failed[:, 0], None]
+        rows, counts = np.nonzero(allowed)
+        failed = np.column_stack([counts.astype(np.int16), failed[rows]])
+    failed = np.column_stack([np.ones(len(failed), np.int16), failed])
+    return states_by_size(order).astype(np.int16) - failed

@@ -1,17 +1,33 @@
 """HDF5 datasets that grow together, a batch of rows at a time."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from h5py import string_dtype
 from numpy.typing import NDArray
 
+from gpusig.storage import deflate
 from gpusig.storage.hdf5 import FILTERS, Guard
 
 Array = NDArray[Any]
 CHUNK_ROWS = 1 << 14
 _VECTOR_CHUNKS = 1 << 11, 8
+
+
+class Packed(NamedTuple):
+    """Rows of a dataset of 8-byte numbers, compressed by a worker in chunks of CHUNK_ROWS."""
+
+    shape: tuple[int, ...]
+    dtype: str
+    chunks: list[bytes]
+
+    @staticmethod
+    def of(values: Array) -> "Packed":
+        padding = [(0, -len(values) % CHUNK_ROWS)] + [(0, 0)] * (values.ndim - 1)
+        words = np.pad(values, padding).view(np.uint64).reshape(-1, CHUNK_ROWS * values[0].size)
+        chunks = [deflate.deflate(deflate.byte_planes(chunk)) for chunk in words]
+        return Packed(values.shape, values.dtype.str, chunks)
 
 
 class GrowingGroup:
@@ -31,13 +47,29 @@ class GrowingGroup:
         if self.waiting >= self._flush_rows:
             self.flush()
 
-    def flush(self) -> None:
+    def add_packed(self, columns: Mapping[str, Packed]) -> None:
+        """In place of `add`. Only the last rows may leave a chunk part empty."""
+        first = self.length
+        with self._guard.writing():
+            for name, (shape, dtype, chunks) in columns.items():
+                if name not in self._datasets:
+                    self._create(name, np.dtype(dtype), (CHUNK_ROWS, *shape[1:]))
+                self.length = first + shape[0]
+                self._datasets[name].resize((self.length, *shape[1:]))
+                for k, chunk in enumerate(chunks):
+                    corner = (first + k * CHUNK_ROWS, 0)[: len(shape)]
+                    self._datasets[name].id.write_direct_chunk(corner, chunk)
+
+    def flush(self, last: bool = False) -> None:
         names = dict.fromkeys(name for _, columns in self._parts for name in columns)
         joined = {name: self._joined(name) for name in names}
         with self._guard.writing():
             for name, values in joined.items():
                 if name not in self._datasets:
-                    self._datasets[name] = self._create(name, values)
+                    chunks = (CHUNK_ROWS,) if values.ndim == 1 else _VECTOR_CHUNKS
+                    is_all = last and 0 < self.length <= CHUNK_ROWS
+                    fitted = (self.length, *values.shape[1:])
+                    self._create(name, values.dtype, fitted if is_all else chunks)
             for name, dataset in self._datasets.items():
                 dataset.resize(self.length, axis=0)
                 if self.waiting and name in joined:
@@ -61,13 +93,13 @@ class GrowingGroup:
             start += count
         return values
 
-    def _create(self, name: str, values: Array) -> Any:
-        return self._stored.create_dataset(
+    def _create(self, name: str, dtype: np.dtype, chunks: tuple[int, ...]) -> None:
+        self._datasets[name] = self._stored.create_dataset(
             name,
-            (0,) * values.ndim,
-            string_dtype() if values.dtype == object else values.dtype,
-            maxshape=(None,) * values.ndim,
-            chunks=(CHUNK_ROWS,) if values.ndim == 1 else _VECTOR_CHUNKS,
+            (0,) * len(chunks),
+            string_dtype() if dtype.kind == "O" else dtype,
+            maxshape=(None,) * len(chunks),
+            chunks=chunks,
             **FILTERS,
         )
 

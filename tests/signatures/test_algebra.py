@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 
 import gpusig
 from gpusig import InputError, Signature, System
-from gpusig.searches.realisation import _compressed_system
 from gpusig.signatures import kruskal_katona, polynomials, roots
 
 
@@ -177,7 +176,7 @@ def test_kruskal_katona_against_every_monotone_function(order):
         tuple(reference.path_counts(table, order))
         for table in reference.monotone_tables(order)[1:-1]
     }
-    assert set(kruskal_katona.monotone_path_counts(order)) == real
+    assert set(map(tuple, kruskal_katona.monotone_path_counts(order).tolist())) == real
     for inner in product(*(range(comb(order, k) + 1) for k in range(1, order))):
         assert (kruskal_katona.obstacle((0, *inner, 1)) is None) == ((0, *inner, 1) in real)
 
@@ -185,15 +184,13 @@ def test_kruskal_katona_against_every_monotone_function(order):
 def test_realisation(run):
     found = [
         gpusig.realise(Signature.from_path_counts(c))
-        for c in kruskal_katona.monotone_path_counts(6)
+        for c in kruskal_katona.monotone_path_counts(6).tolist()
     ]
     assert (len(found), sum(each.coherent for each in found)) == (551, 520)
     for each in found:
-        assert (
-            each.system.signature == _compressed_system(each.signature).signature == each.signature
-        )
+        assert each.system.signature == each.signature
         assert each.system.coherent == each.coherent
-    order_7 = set(kruskal_katona.monotone_path_counts(7))
+    order_7 = set(map(tuple, kruskal_katona.monotone_path_counts(7).tolist()))
     assert (
         len(order_7) == 5459
         and len(order_7 & {s.path_counts for s in gpusig.signature_table(7)}) == 5396

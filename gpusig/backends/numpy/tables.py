@@ -7,6 +7,7 @@ from gpusig.structure import words as bits
 from gpusig.structure.words import IN_WORD, OF_SIZE, Array, Words
 
 _EVEN_SIZE = np.bitwise_or.reduce(OF_SIZE[::2])
+_MOST_NARROW = 10  # the greatest order whose counts fit a byte
 
 
 def covered_words(sets: Programs, first_word: int, words: int, covers: Words) -> Words:
@@ -34,8 +35,8 @@ def fill_tables(sets: Programs, tables: Words) -> None:
 
 
 def fill_counts(tables: Words, order: int, counts: Array) -> None:
-    if order == IN_WORD + 1:
-        counts[:] = _two_word_cut_counts(tables)
+    if IN_WORD < order <= _MOST_NARROW:
+        counts[:] = _narrow_cut_counts(tables, order)
     elif order > IN_WORD:
         counts[:] = _wide_cut_counts(tables, order)
     else:
@@ -59,19 +60,19 @@ def fill_classes(tables: Words, order: int, falls: Array, relevant: Array) -> No
         relevant |= (failed != working).reshape(-1, len(tables)).any(axis=0) * np.uint32(1 << i)
 
 
-def _two_word_cut_counts(tables: Words) -> Array:
-    # Size k is size k of the lower word and size k - 1 of the upper. Those never share a bit, so
-    # the two words are blended into one of the odd sizes and one of the even.
-    odd_and_even = np.invert(tables.T, order="C")
-    scratch = (odd_and_even[0] ^ odd_and_even[1]) & _EVEN_SIZE
-    odd_and_even ^= scratch
-    counts = np.empty((len(tables), 8), np.uint8)
-    for size in range(1, 7):
-        np.bitwise_and(odd_and_even[1 - size % 2], OF_SIZE[size] | OF_SIZE[size - 1], out=scratch)
-        np.bitwise_count(scratch, out=counts[:, 7 - size])
-    ends = tables.astype("<u8", copy=False).view(np.uint8)  # sizes 0 and 7 are single bits
-    counts[:, 0], counts[:, 7] = ends[:, -1] < 128, ~ends[:, 0] & 1
-    return counts
+def _narrow_cut_counts(tables: Words, order: int) -> Array:
+    """Two words that differ in one component have their states of a size in different bits."""
+    counts = np.zeros((order + 1, len(tables)), np.uint8)
+    failed = np.invert(tables.T, order="C")
+    for pair, (lower, upper) in enumerate(zip(failed[::2], failed[1::2])):
+        differ = (lower ^ upper) & _EVEN_SIZE
+        even_and_odd = upper ^ differ, lower ^ differ
+        for size in range(IN_WORD + 2):
+            mask = np.bitwise_or.reduce(OF_SIZE[max(size - 1, 0) : size + 1])
+            counts[order - size - pair.bit_count()] += np.bitwise_count(
+                even_and_odd[size % 2] & mask
+            )
+    return counts.T
 
 
 def _wide_cut_counts(tables: Words, order: int) -> Array:
