@@ -73,6 +73,9 @@ def test_mistakes(cupy, call, array, message):
 
 def test_a_batch_sends_up_programs_and_brings_down_counts(emulate):
     cupy = emulate(devices=2)
+    assert [choice.probe("cuda", device) for device in (0, 1)] == [None, None]
+    cupy.uploaded.clear()  # of the probes' traffic
+    cupy.downloaded.clear()
     lines = ["{" + ",".join(map(str, range(1, 17))) + "} {1,17} {18}"] * 40
     results = list(gpusig.iter_batch(lines, devices="all"))
     assert {result.signature for result in results} == {gpusig.System.parse(lines[0]).signature}

@@ -17,6 +17,7 @@ from gpusig.backends import choice
 from gpusig.backends.cuda import batches as cuda_batches
 from gpusig.backends.programs import Programs
 from gpusig.batches.programming import program_of
+from gpusig.structure.tables import from_int
 from gpusig.system import evaluator_of
 
 
@@ -43,6 +44,18 @@ def test_sets(backend, data, order, cuts):
         found = gpusig.evaluate(given_as, order, cuts, backend)
         assert found.cut_counts.tolist() == [reference.cut_counts(t, order) for t in tables]
         assert found.coherent.tolist() == [all(reference.relevant(t, order)) for t in tables]
+
+
+@settings(max_examples=25)
+@given(data=st.data(), order=st.integers(1, 9))
+def test_tables(backend, data, order):
+    table = reference.table_of_paths(data.draw(set_lists(order)), order)
+    programs = Programs.of_tables(order, from_int(table, order)[None])
+    cut_counts, relevant = choice.choose(backend).count(programs)
+    assert cut_counts.tolist() == [reference.cut_counts(table, order)]
+    assert relevant.tolist() == [
+        sum(r << i for i, r in enumerate(reference.relevant(table, order)))
+    ]
 
 
 @settings(max_examples=15)
