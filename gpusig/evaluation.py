@@ -11,13 +11,13 @@ from gpusig import limits
 from gpusig.backends import choice, sweep
 from gpusig.diagrams import circuits, counts, diagram, frontier
 from gpusig.diagrams.diagram import Diagram
-from gpusig.diagrams.minimal_sets import minimal_paths
 from gpusig.errors import InputError, TooLargeError, one_of, whole_number
 from gpusig.structure import network, tables
 from gpusig.structure.circuit import Circuit
 from gpusig.structure.network import Network
 from gpusig.structure.tables import Table
-from gpusig.structure.words import Array, members, word_count
+from gpusig.structure.threshold import Threshold
+from gpusig.structure.words import Array, word_count
 from gpusig.threads import Progress, no_progress
 
 METHODS = ("auto", "states", "diagram")
@@ -27,6 +27,8 @@ _INTEGER_COMPONENTS = 16  # tables this small are evaluated as one Python intege
 _TRIVIAL_WORK = 2e7
 _NUMPY_WORK = 3e8
 _WORK_PER_MEGABYTE = 2e7  # of diagram that takes as long to build
+_QUICK_CELLS = 100_000
+_QUICK_WORDS = 3e8
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class Dual:
     original: "Structure"
 
 
-Structure = Circuit | Network | Table | Dual
+Structure = Circuit | Network | Table | Threshold | Dual
 
 
 class Evaluator:
@@ -62,6 +64,7 @@ class Evaluator:
     def __init__(self, structure: Structure, settings: Settings) -> None:
         self.structure, self.settings, self.order = structure, settings, structure.order
         self._diagram: Diagram | None = None
+        self._outgrown: tuple[float, str] = 0, ""  # the greatest budget that was too small
         self._original = (
             Evaluator(structure.original, settings) if isinstance(structure, Dual) else self
         )
@@ -73,6 +76,8 @@ class Evaluator:
             return network.to_circuit(structure)
         if isinstance(structure, Table):
             return self.diagram().to_circuit()
+        if isinstance(structure, Threshold):
+            return structure.to_circuit()
         return self._original.circuit.dual() if isinstance(structure, Dual) else structure
 
     @cached_property
@@ -96,6 +101,14 @@ class Evaluator:
         ]
         return Table(order, np.concatenate([tables.from_int(block, inner) for block in blocks]))
 
+    def dual_structure(self) -> Structure:
+        structure = self.structure
+        if isinstance(structure, Table):
+            return Table(self.order, tables.dual(structure.words, self.order))
+        if isinstance(structure, Threshold):
+            return structure.dual()
+        return structure.original if isinstance(structure, Dual) else Dual(self.order, structure)
+
     def works(self, states: Sequence[bool]) -> bool:
         structure = self.structure
         if isinstance(structure, Table):
@@ -103,13 +116,22 @@ class Evaluator:
             return bool(int(structure.words[word]) >> bit & 1)
         if isinstance(structure, Network):
             return network.is_connected(structure, states)
+        if isinstance(structure, Threshold):
+            return sum(states) >= structure.needed
         if isinstance(structure, Dual):
             return not self._original.works([not state for state in states])
         return bool(structure.evaluate(states))
 
     def diagram(self, megabytes: float | None = None) -> Diagram:
         if self._diagram is None:
-            self._diagram = self._build_diagram(megabytes or self.settings.memory_mb)
+            megabytes = megabytes or self.settings.memory_mb
+            if megabytes <= self._outgrown[0]:
+                raise TooLargeError(self._outgrown[1])
+            try:
+                self._diagram = self._build_diagram(megabytes)
+            except TooLargeError as error:
+                self._outgrown = megabytes, str(error)
+                raise
         return self._diagram
 
     def _build_diagram(self, megabytes: float) -> Diagram:
@@ -120,14 +142,13 @@ class Evaluator:
             return frontier.from_network(structure, megabytes)
         if isinstance(structure, Table) or self.order <= _INTEGER_COMPONENTS:
             return diagram.from_table(self.table)
-        if isinstance(structure, Network):
-            components = frontier.component_order(structure)
-        else:
-            components = circuits.component_order(structure)
+        if isinstance(structure, Threshold):
+            return diagram.from_threshold(structure)
+        known = frontier.component_order(structure) if isinstance(structure, Network) else None
         if self.order > limits.TABLE_COMPONENTS:
-            return circuits.from_circuit(self.circuit, components, megabytes)
+            return circuits.from_circuit(self.circuit, megabytes, known)
         try:
-            return circuits.from_circuit(self.circuit, components, self._worth(megabytes))
+            return circuits.from_circuit(self.circuit, self._worth(megabytes), known)
         except TooLargeError:
             return diagram.from_table(self.table)
 
@@ -138,9 +159,24 @@ class Evaluator:
         """The budget at which a diagram would have cost as much as visiting every state."""
         return min(megabytes, max(self._work() / _WORK_PER_MEGABYTE, 1))
 
+    def counts_quickly(self, types: Sequence[int]) -> bool:
+        """Whether `counts` would take no more than a second or so, once there is a diagram."""
+        if self.order > limits.COMPONENTS or prod(_shape(types)) > _QUICK_CELLS:
+            return False
+        if self.order <= _INTEGER_COMPONENTS or isinstance(self.structure, Table | Threshold):
+            return True
+        if self.settings.method == "states" or (built := self.affordable_diagram()) is None:
+            return True  # nothing else is any quicker
+        return counts.counting_work(built, types) < _QUICK_WORDS
+
     def counts(self, types: Sequence[int]) -> Array:
         """Working states by the number working of each type, as an array of Python integers."""
-        shape = [list(types).count(kind) + 1 for kind in range(max(types) + 1)]
+        shape = _shape(types)
+        if self.order > limits.COMPONENTS:
+            raise TooLargeError(
+                f"{self.order:,} components are past the limit of {limits.COMPONENTS:,} for a "
+                "signature"
+            )
         if prod(shape) > limits.SURVIVAL_CELLS:
             raise InputError(
                 f"the survival signature would have {prod(shape):,} entries, past the limit of "
@@ -149,6 +185,8 @@ class Evaluator:
         if isinstance(self.structure, Dual):
             return states_by_type(shape) - np.flip(self._original.counts(types))
         method, budget = self.settings.method, float(self.settings.memory_mb)
+        if isinstance(self.structure, Threshold) and method == self.settings.backend == "auto":
+            return states_by_type(shape) * self.structure.working_cells(shape)
         cpu_can = self.order <= limits.CPU_STATE_COMPONENTS
         if method == "auto" and self.order <= limits.CUDA_STATE_COMPONENTS:
             by_hand = self.settings.backend == "cuda" or (
@@ -202,29 +240,15 @@ class Evaluator:
             settings.progress(done, 1 << self.order)
         return total.astype(object).reshape(shape)
 
-    def minimal_sets(self, cuts: bool, most: int) -> list[tuple[int, ...]]:
-        """Paths or cuts, shortest first; TooLargeError if there are more than `most`."""
-        order = self.order
-        kind = "cuts" if cuts else "paths"
-        too_many = TooLargeError(f"there are too many minimal {kind} to list: more than {most:,}")
-        small = order <= _INTEGER_COMPONENTS or isinstance(self.structure, Table)
-        if not small and (built := self.affordable_diagram()):
-            try:
-                found = minimal_paths(built.dual() if cuts else built, most)
-            except TooLargeError:
-                raise too_many from None
-        elif order > limits.TABLE_COMPONENTS:
-            raise TooLargeError(f"the system is too intricate to list its minimal {kind}")
-        else:
-            words = self.table.words
-            words = tables.dual(words, order) if cuts else words
-            if tables.minimal_count(words, order) > most:
-                raise too_many
-            found = list(map(members, tables.listed_states(tables.minimal_states(words, order))))
-        return sorted(found, key=lambda indices: (len(indices), indices))
+    def working_states(self) -> int:
+        if self.order <= limits.CUDA_STATE_COMPONENTS:
+            return int(self.counts([0] * self.order).sum())
+        return counts.working_states(self.diagram())
 
     def critical_counts(self) -> list[int]:
         """For each component, the number of states of the others in which it decides the system."""
+        if isinstance(self.structure, Threshold):
+            return self.structure.critical_counts()
         if (built := self.affordable_diagram()) is not None:
             return counts.critical_counts(built)
         alone = ([int(k == i) for k in range(self.order)] for i in range(self.order))
@@ -242,6 +266,10 @@ class Evaluator:
             )
         except TooLargeError:
             return None
+
+
+def _shape(types: Sequence[int]) -> list[int]:
+    return (np.bincount(types) + 1).tolist()
 
 
 def _past_state_limit(order: int) -> str:

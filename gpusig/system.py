@@ -6,27 +6,33 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from gpusig import limits
+from gpusig import combining, limits
+from gpusig.combining import Part
 from gpusig.errors import InputError, TooLargeError, one_of, shown, whole_number
-from gpusig.evaluation import Dual, Evaluator, Settings, Structure
+from gpusig.evaluation import Evaluator, Settings, Structure
 from gpusig.formats import networks, operands, sets, systems, truth_tables
 from gpusig.formats.files import FilePath
 from gpusig.formats.names import (
+    Described,
     Name,
     as_name,
-    check_order,
+    as_state,
     fresh_names,
     given_names,
     listed,
     listing,
     sets_text,
 )
+from gpusig.formats.source import Source
+from gpusig.formats.values import has_values
+from gpusig.minimal import MinimalSets
+from gpusig.notes import note
 from gpusig.signatures.signature import UPGRADES, Signature, opposite_counts
-from gpusig.structure import canonical, composition, symmetry, tables
+from gpusig.structure import canonical, symmetry, tables
 from gpusig.structure.circuit import FIRST_INPUT, Circuit
+from gpusig.structure.network import Network
 from gpusig.structure.tables import Table
+from gpusig.structure.threshold import Threshold
 from gpusig.structure.words import Words
 from gpusig.threads import Progress
 
@@ -59,7 +65,9 @@ class System:
         self, source: Any, structure: Structure | None = None, settings: Settings | None = None
     ) -> None:
         # Within the package, `source` is the names of a structure's components.
-        if structure is None:
+        if isinstance(source, Described):
+            source, structure = source.names, source.structure
+        elif structure is None:
             given = as_system(source)
             source, structure = given._names, given._evaluator.structure
         self._names = names = source
@@ -70,23 +78,30 @@ class System:
             raise InputError("the system cannot fail: it works even with every component failed")
 
     @classmethod
-    def parse(cls, text: FilePath) -> "System":
-        """From any of the text forms, or from the path of a file that holds one."""
-        return cls(*systems.read_system(text))
+    def parse(cls, text: FilePath | Source, *more: FilePath, **options: Any) -> "System":
+        """From any of the text forms, or from the path of a file that holds one.
+
+        A fault tree may go on in `more` files, and takes `top`. A network's file takes `terminals`,
+        `failing` and `directed`.
+        """
+        described = systems.read_system(Source.of(text, more=more, **options))
+        if has_values(described.types):
+            note("only the structure is used here, and not the file's probabilities or laws")
+        return cls(described)
 
     @classmethod
     def from_paths(
         cls, paths: Iterable[Iterable[Name]], components: Components | None = None
     ) -> "System":
         """`components`, a number or names, may add irrelevant ones and sets their order."""
-        return cls(*sets.described_by_sets(paths, False, components))
+        return cls(sets.described_by_sets(paths, False, components))
 
     @classmethod
     def from_cuts(
         cls, cuts: Iterable[Iterable[Name]], components: Components | None = None
     ) -> "System":
         """As `from_paths`: the system fails once all of any set have failed."""
-        return cls(*sets.described_by_sets(cuts, True, components))
+        return cls(sets.described_by_sets(cuts, True, components))
 
     @classmethod
     def from_truth_table(cls, table: Any, components: Components | None = None) -> "System":
@@ -112,14 +127,14 @@ class System:
         cls, edges: Any, terminals: Any, *, failing: str = "edges", directed: bool | None = None
     ) -> "System":
         """From pairs of nodes or a NetworkX graph. `terminals` is a list, or "all"."""
-        return cls(*networks.described_by_edges(edges, terminals, failing, directed))
+        return cls(networks.described_by_edges(edges, terminals, failing, directed))
 
     @classmethod
     def from_adjacency(
         cls, matrix: Any, terminals: Any, *, failing: str = "edges", directed: bool | None = None
     ) -> "System":
         """Entries count edges, and nodes are numbered from 1. An asymmetric matrix is directed."""
-        return cls(*networks.described_by_matrix(matrix, terminals, failing, directed))
+        return cls(networks.described_by_matrix(matrix, terminals, failing, directed))
 
     def using(
         self,
@@ -148,18 +163,7 @@ class System:
 
     def works(self, working: Iterable[Name]) -> bool:
         """With just these components working; or in a state, with a 0 or 1 for each component."""
-        values = listed(working, "the working components")
-        if all(value in (0, 1) for value in values):
-            are_names = len(set(values)) == len(values) and set(values) <= set(self._names)
-            if not are_names or any(isinstance(value, bool | np.bool_) for value in values):
-                if len(values) != self.order:
-                    raise InputError(
-                        f"{shown(values)} is neither a list of components nor a state, which has "
-                        f"{self.order} entries"
-                    )
-                return self._evaluator.works([*map(bool, values)])
-        up = {place_of(self, name) for name in values}
-        return self._evaluator.works([i in up for i in range(self.order)])
+        return self._evaluator.works(as_state(working, self._names))
 
     @property
     def truth_table(self) -> Words:
@@ -180,6 +184,10 @@ class System:
     def signature(self) -> Signature:
         """For each i, the chance that the i-th failure ends the system."""
         return Signature.from_path_counts(self.path_counts)
+
+    @cached_property
+    def _minimal(self) -> dict[bool, MinimalSets]:
+        return {cuts: MinimalSets(self._evaluator, cuts) for cuts in (False, True)}
 
     @cached_property
     def minimal_paths(self) -> Sets:
@@ -214,9 +222,9 @@ class System:
     def symmetry(self) -> Symmetry:
         """The number of automorphisms, and their orbits."""
         try:
-            found = self._evaluator.minimal_sets(False, 20_000)
+            found = self._minimal[False].listed(20_000)
         except TooLargeError:
-            found = self._evaluator.minimal_sets(True, 20_000)
+            found = self._minimal[True].listed(20_000)
         count, orbits = symmetry.automorphisms(found, self.order)
         return Symmetry(count, _named(self, orbits))
 
@@ -231,23 +239,15 @@ class System:
 
     def dual(self) -> "System":
         """The system whose paths are the cuts of this one."""
-        structure = self._evaluator.structure
-        if isinstance(structure, Table):
-            return self._like(
-                self._names, Table(self.order, tables.dual(structure.words, self.order))
-            )
-        opposite = (
-            structure.original if isinstance(structure, Dual) else Dual(self.order, structure)
-        )
-        return self._like(self._names, opposite)
+        return System(self._names, self._evaluator.dual_structure(), self._evaluator.settings)
 
     def series(self, other: "SystemLike") -> "System":
         """In series with other components. Those whose names are taken are renamed."""
-        return self._joined(as_system(other), in_series=True)
+        return self._joined(other, in_series=True)
 
     def parallel(self, other: "SystemLike") -> "System":
         """In parallel with other components. Those whose names are taken are renamed."""
-        return self._joined(as_system(other), in_series=False)
+        return self._joined(other, in_series=False)
 
     def upgrade(self, kind: str) -> "System":
         """Add a component in "series" or "parallel", or a parallel pair in series: "expansion"."""
@@ -263,17 +263,16 @@ class System:
         if not chosen or chosen[0] not in vital or self.works(chosen):
             which = "no component is" if component is None else f"{shown(component)} is not"
             raise InputError(f"{which} in series with the rest of the system")
-        return self._substituted(place_of(self, chosen[0]), None)
+        return self._like(combining.substituted(self._part, place_of(self, chosen[0]), None))
 
     def replace(self, component: Name, module: "SystemLike") -> "System":
         """With one component replaced by a module of new ones."""
-        return self._substituted(place_of(self, component), as_system(module))
+        place = place_of(self, component)
+        return self._like(combining.substituted(self._part, place, as_system(module)._part))
 
     def replace_all(self, module: "SystemLike") -> "System":
         """With every component replaced by its own copy of the module, numbered from 1."""
-        inner = as_system(module)._circuit
-        names = given_names(self.order * inner.order)
-        return self._like(names, composition.with_copies(self._circuit, inner))
+        return self._like(combining.with_copies(self._part, as_system(module)._part))
 
     def hybrid(self, failed: "SystemLike", pivot: Name | None = None) -> "System":
         """This system while a new pivot works, and `failed` once it has failed.
@@ -289,41 +288,29 @@ class System:
             raise InputError(
                 "the hybrid is not monotone: it could start working when the pivot fails"
             )
-        pivoted = self.series(System(names[-1:], Circuit(1, (), FIRST_INPUT)))
-        return self._like(
-            names, composition.joined(len(names), other._on(names), pivoted._on(names))
-        )
+        pivot_part = Part(names[-1:], Circuit(1, (), FIRST_INPUT))
+        pivoted = combining.sharing(names, self._part, pivot_part, in_series=True)
+        return self._like(combining.sharing(names, other._part, pivoted))
 
     @property
-    def _circuit(self) -> Circuit:
-        return self._evaluator.circuit
+    def _part(self) -> Part:
+        return Part(self._names, self._evaluator.circuit)
 
-    def _on(self, names: tuple[Name, ...]) -> composition.Placed:
-        return self._circuit, [*map(names.index, self._names)]
+    def _like(self, part: Part) -> "System":
+        return System(*part, self._evaluator.settings)
+
+    def _joined(self, other: "SystemLike", in_series: bool) -> "System":
+        return self._like(combining.side_by_side(self._part, as_system(other)._part, in_series))
 
     def _implies(self, other: "System", names: tuple[Name, ...]) -> bool:
         """Whether the other works wherever this does: if so, adding this changes no count."""
-        alone, either = (
-            self._like(names, composition.joined(len(names), *(s._on(names) for s in some)))
-            for some in ([other], [other, self])
-        )
-        return alone.path_counts == either.path_counts
+        alone = self._like(combining.sharing(names, other._part))
+        either = self._like(combining.sharing(names, other._part, self._part))
+        return alone._working_states == either._working_states
 
-    def _like(self, names: tuple[Name, ...], structure: Structure) -> "System":
-        check_order(len(names))
-        return System(names, structure, self._evaluator.settings)
-
-    def _joined(self, other: "System", in_series: bool) -> "System":
-        names = self._names + fresh_names(other._names, self._names)
-        parts = self._on(names), (other._circuit, range(self.order, len(names)))
-        return self._like(names, composition.joined(len(names), *parts, in_series=in_series))
-
-    def _substituted(self, place: int, module: "System | None") -> "System":
-        """With a module in a component's place, or with that component always working."""
-        kept = self._names[:place] + self._names[place + 1 :]
-        names = kept + fresh_names(module._names if module else (), kept)
-        inner = module._circuit if module else None
-        return self._like(names, composition.substituted(self._circuit, place, inner))
+    @cached_property
+    def _working_states(self) -> int:
+        return self._evaluator.working_states()
 
     def __eq__(self, other: object) -> bool:
         """The same components, and the same function of them."""
@@ -334,12 +321,15 @@ class System:
         if self.order <= _SMALL:
             sources = [other._names.index(name) for name in self._names]
             return bool((tables.relabelled(other.truth_table, sources) == self.truth_table).all())
-        if self._names == other._names and self._evaluator.structure is other._evaluator.structure:
+        ours, theirs = self._evaluator.structure, other._evaluator.structure
+        if isinstance(ours, Threshold) and isinstance(theirs, Threshold):
+            return ours.needed == theirs.needed
+        if self._names == other._names and ours is theirs:
             return True
-        return self.path_counts == other.path_counts and other._implies(self, self._names)
+        return self._working_states == other._working_states and other._implies(self, self._names)
 
     def __hash__(self) -> int:
-        return hash((frozenset(self._names), self.path_counts))
+        return hash((frozenset(self._names), self._working_states))
 
     def __str__(self) -> str:
         """The minimal paths; a last set of every component keeps any irrelevant ones."""
@@ -358,19 +348,20 @@ class System:
         return System, (self._names, self._evaluator.structure)
 
 
-SystemLike = System | str | os.PathLike[str] | Iterable[Iterable[Name]]
+SystemLike = System | str | os.PathLike[str] | Source | Iterable[Iterable[Name]]
 
 
 def as_system(value: SystemLike) -> System:
-    if isinstance(value, System):
-        return value
-    return System.parse(value) if isinstance(value, str | os.PathLike) else System.from_paths(value)
+    if isinstance(value, str | os.PathLike | Source):
+        return System.parse(value)
+    return value if isinstance(value, System) else System.from_paths(value)
 
 
 def as_signature(value: Any) -> Signature:
     """From a signature or a system, either as an object or as text."""
-    if isinstance(value, str | os.PathLike):
-        return operands.signature_in(os.fspath(value)) or System.parse(value).signature
+    if isinstance(value, str | os.PathLike | Source):
+        source = Source.of(value)
+        return operands.signature_in(source) or as_system(source).signature
     if isinstance(value, System | Signature):
         return value if isinstance(value, Signature) else value.signature
     entries = listed(value, "a signature or a system's paths")
@@ -390,8 +381,18 @@ def place_of(system: System, component: object) -> int:
     return system.components.index(name)
 
 
-def list_sets(system: System, cuts: bool, most: int) -> Sets:
-    return _named(system, evaluator_of(system).minimal_sets(cuts, most))
+def links_of(system: System) -> dict[Name, tuple[Name, Name]]:
+    structure = evaluator_of(system).structure
+    links = structure.links() if isinstance(structure, Network) else {}
+    return {system.components[i]: ends for i, ends in links.items()}
+
+
+def minimal_sets(system: System, cuts: bool) -> MinimalSets:
+    return system._minimal[cuts]
+
+
+def list_sets(system: System, cuts: bool, most: int, longest: int | None = None) -> Sets:
+    return _named(system, system._minimal[cuts].listed(most, longest))
 
 
 def _named(system: System, groups: Iterable[Iterable[int]]) -> Sets:

@@ -3,13 +3,14 @@
 import doctest
 import subprocess
 import sys
+import threading
 
 import pytest
 from helpers import GPUSIG, ROOT, document, python
 
 import gpusig
 from gpusig.backends.numpy.backend import NumpyBackend
-from gpusig.cli import printing
+from gpusig.cli import progress
 from gpusig.machine import diagnostics
 
 # Whatever is listed here has been released: names may be added, but never removed.
@@ -72,18 +73,28 @@ def test_an_internal_error_shows_no_traceback(run, monkeypatch):
     assert "internal error, ZeroDivisionError" in run("count", 3, code=1).stderr
 
 
+def test_progress_gives_the_rate_and_the_time_left():
+    meter = progress.Meter("systems", 0)
+    meter.record(0.5, 50, 4000)
+    meter.record(10, 1000, 4000)
+    assert meter.text(10) == "1,000 systems, 100 a second, 0:00:30 left"
+    meter.record(11, 10, 50)
+    meter.record(12, 20, 50)
+    assert meter.text(12) == "20 systems, 10 a second, 0:00:03 left"
+
+
 @pytest.mark.parametrize("terminal", [False, True])
-def test_progress_gives_the_rate_and_the_time_left(monkeypatch, capsys, terminal):
-    clock = iter([0, 0.5, 10])
-    monkeypatch.setattr(printing, "time", type("Clock", (), {"monotonic": clock.__next__}))
+def test_work_that_reports_nothing_is_seen_to_go_on(monkeypatch, capsys, terminal):
+    monkeypatch.setattr(progress, "_FIRST_SECONDS", {"bar": 0, "log": 0})
     monkeypatch.setattr("sys.stderr.isatty", lambda: terminal)
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setenv("COLUMNS", "120")
-    with printing.progress_bar("building", "systems") as progress:
-        progress(50, 4000)
-        progress(1000, 4000)
+    shown = threading.Event()
+    monkeypatch.setattr(progress.Meter, "text", lambda *_: shown.set() or "3 s so far")
+    with progress.progress_bar("building", "systems"):
+        assert shown.wait(60)
     captured = capsys.readouterr()
-    assert not captured.out and "1,000 systems, 100 a second, 0:00:30 left" in captured.err
+    assert not captured.out and "building" in captured.err and "3 s so far" in captured.err
 
 
 def test_doctor_passes_a_sound_backend_and_fails_a_broken_one(run, monkeypatch):

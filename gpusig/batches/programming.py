@@ -13,6 +13,7 @@ from gpusig.structure import network
 from gpusig.structure.circuit import FIRST_INPUT, Circuit
 from gpusig.structure.network import PERFECT, Network
 from gpusig.structure.tables import Table
+from gpusig.structure.threshold import Threshold
 from gpusig.structure.words import Array
 
 
@@ -33,6 +34,8 @@ def program_of(structure: Structure) -> Program | None:
         return Program(TABLE, False, np.ascontiguousarray(structure.words).view(np.uint32))
     if isinstance(structure, Network):
         return _graph(structure) or _gates(network.to_circuit(structure))
+    if isinstance(structure, Threshold):
+        return _gates(structure.to_circuit())
     if structure.sets:
         masks = [sum(1 << i for i in members) for members in structure.sets.members]
         return Program(SETS, structure.sets.cuts, masks)

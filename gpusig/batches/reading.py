@@ -71,6 +71,8 @@ def read_block(block: Block, rules: Rules) -> Read:
 
 
 def _past_the_format(order: int, rules: Rules) -> str:
+    if order > limits.COMPONENTS:
+        return f"order {order:,} is past the limit of {limits.COMPONENTS:,} for a signature"
     return f"order {order} is past this output format's limit of {rules.most_order}; write .jsonl"
 
 
@@ -128,15 +130,17 @@ def _system_of(entry: Entry, terminals: Terminals | None) -> System:
         return first
     if terminals and (graph := _graph_in(entry)):
         try:
-            return System(*graph6.described_by_graph(graph, terminals))
+            return System(graph6.described_by_graph(graph, terminals))
         except InputError as error:
             hint = "; beside graphs, write a formula with spaces" * (
                 "|" in graph and "wrong" in str(error)
             )
             raise InputError(f"{error}{hint}") from None
     try:
-        return System(*parse_text(entry))
+        return System(parse_text(entry))
     except InputError:
+        if entry.lstrip().startswith("<"):
+            raise InputError("this is XML; give a fault tree or network to `analyze`") from None
         if graph6.is_graph(entry):
             raise InputError(
                 "this is a graph, so it needs --terminals: all, or nodes such as 0,5"

@@ -6,14 +6,16 @@ from typing import Any
 import click
 
 import gpusig
-from gpusig.cli import options
+from gpusig import limits
+from gpusig.cli import inputs, options
 from gpusig.cli.printing import Report, print_fields, print_json, print_lines, print_table
-from gpusig.cli.systems import LISTED_SETS, print_description, read_system
+from gpusig.cli.progress import progress_bar
+from gpusig.cli.systems import print_description
 from gpusig.notes import note
 
 
 @click.command()
-@click.argument("operands", nargs=-1, required=True, metavar="OPERAND...")
+@inputs.several("OPERAND...")
 @click.option("--weights", help="Mix the operands with these probabilities.")
 @click.option("--dual", is_flag=True)
 @click.option(
@@ -22,7 +24,7 @@ from gpusig.notes import note
 @click.option("--reduce", is_flag=True, help="The equivalent signature of least order, and why.")
 @options.as_json
 def signature(
-    operands: tuple[str, ...],
+    sources: list[Any],
     weights: str | None,
     dual: bool,
     lift: int | None,
@@ -37,11 +39,13 @@ def signature(
     from gpusig.output.descriptions import describe_signature
     from gpusig.system import as_signature
 
-    if weights is None and len(operands) > 1:
+    if weights is None and len(sources) > 1:
         raise click.UsageError(
             "several operands need --weights; put a signature's entries in quotes"
         )
-    result, remarks = gpusig.Signature.mixture([*map(as_signature, operands)], weights or [1]), {}
+    with progress_bar("evaluating", "steps"):
+        signatures = [*map(as_signature, sources)]
+    result, remarks = gpusig.Signature.mixture(signatures, weights or [1]), {}
     if dual:
         result = result.dual()
     if reduce:
@@ -52,14 +56,14 @@ def signature(
 
 
 @click.command()
-@click.argument("first", metavar="A")
-@click.argument("second", metavar="B")
+@inputs.several("A B", 2)
 @options.as_json
-def compare(first: str, second: str, as_json: bool) -> None:
+def compare(sources: list[Any], as_json: bool) -> None:
     """Compare two systems or signatures, of any sizes. "<" means that A is the worse."""
     from dataclasses import asdict
 
-    result = gpusig.compare(first, second)
+    with progress_bar("evaluating", "steps"):
+        result = gpusig.compare(*sources)
     if as_json:
         return print_json(asdict(result))
     names = {"st": "stochastic", "hr": "hazard rate", "lr": "likelihood ratio"}
@@ -139,7 +143,7 @@ def realise(signature: str, as_json: bool) -> None:
     try:
         if found.system is not None:
             fields |= {
-                "minimal_paths": list_sets(found.system, False, LISTED_SETS),
+                "minimal_paths": list_sets(found.system, False, limits.LISTED_SETS),
                 "irrelevant": found.system.irrelevant,
             }
     except TooLargeError as error:
@@ -148,7 +152,7 @@ def realise(signature: str, as_json: bool) -> None:
 
 
 @click.command()
-@click.argument("system")
+@inputs.one("SYSTEM")
 @click.option("--component", help="Split only this component.")
 @click.option(
     "--limit",
@@ -159,13 +163,15 @@ def realise(signature: str, as_json: bool) -> None:
     help="The most splits to list.",
 )
 @options.as_json
-def splits(system: str, component: str | None, limit: int, as_json: bool) -> None:
+def splits(source: Any, component: str | None, limit: int, as_json: bool) -> None:
     """Find the splits of a component, and merges of a pair, that keep a system equivalent."""
     from gpusig.formats.names import sets_text
 
-    parsed = read_system(system)
-    found = list(islice(gpusig.splits(parsed, component), limit + 1))
-    groups: dict[str, list[Any]] = {"splits": found[:limit], "merges": list(gpusig.merges(parsed))}
+    with progress_bar("searching", "steps"):
+        parsed = gpusig.System(source)
+        merges = gpusig.merges(parsed)
+        found = list(islice(gpusig.splits(parsed, component), limit + 1))
+        groups: dict[str, list[Any]] = {"splits": found[:limit], "merges": list(merges)}
     if as_json:
         records = {
             key: [{"components": row[:2], "minimal_cuts": row.system.minimal_cuts} for row in rows]
@@ -201,7 +207,7 @@ _OPERATIONS = {
 
 @click.command()
 @click.argument("operation", type=options.choice(*_OPERATIONS))
-@click.argument("operands", nargs=-1, required=True, metavar="A [B]")
+@inputs.several("A [B]")
 @click.option("--component", help="The one to replace or remove, or the name of a hybrid's pivot.")
 @click.option(
     "--kind",
@@ -211,7 +217,7 @@ _OPERATIONS = {
 @options.as_json
 def compose(
     operation: str,
-    operands: tuple[str, ...],
+    sources: list[Any],
     component: str | None,
     kind: str | None,
     as_json: bool,
@@ -225,37 +231,35 @@ def compose(
     from gpusig.output.descriptions import describe_signature, describe_system
     from gpusig.system import as_signature
 
-    if len(operands) != _OPERATIONS[operation]:
+    if len(sources) != _OPERATIONS[operation]:
         raise click.UsageError(
             f"{operation} takes {'A and B' if _OPERATIONS[operation] == 2 else 'only A'}"
         )
-    on_signatures = any(map(signature_in, operands))
+    on_signatures = any(map(signature_in, sources))
     if component is not None and (on_signatures or operation in ("series", "parallel", "upgrade")):
         raise click.UsageError(
             "--component is for replace, hybrid and series-reduction, on systems"
         )
     if kind and operation != "upgrade":
         note("--kind is not used: it is for upgrade")
-    read: Any = as_signature if on_signatures else read_system
-    first, *others = map(read, operands)
-    if operation == "upgrade":
-        result = first.upgrade(kind or "series")
-    elif operation == "replace":
-        result = (
-            first.replace_all(*others) if component is None else first.replace(component, *others)
-        )
-    else:
-        result = getattr(first, operation.replace("-", "_"))(
-            *others, *[component] * (component is not None)
-        )
-    print_description(
-        describe_signature(result) if on_signatures else describe_system(result, LISTED_SETS),
-        as_json,
-    )
+    read: Any = as_signature if on_signatures else gpusig.System
+    with progress_bar("evaluating", "steps"):
+        first, *others = map(read, sources)
+        if operation == "upgrade":
+            result = first.upgrade(kind or "series")
+        elif operation == "replace" and component is None:
+            result = first.replace_all(*others)
+        elif operation == "replace":
+            result = first.replace(component, *others)
+        else:
+            named = [] if component is None else [component]
+            result = getattr(first, operation.replace("-", "_"))(*others, *named)
+        described = describe_signature(result) if on_signatures else describe_system(result)
+    print_description(described, as_json)
 
 
 @click.command()
-@click.argument("operand")
+@inputs.one("OPERAND")
 @options.law
 @options.times
 @click.option(
@@ -267,13 +271,13 @@ def compose(
 )
 @options.tabular
 def lifetime(
-    operand: str, lifetime: str | None, at: tuple[float, ...], quantile: tuple[float, ...]
+    source: Any, lifetime: str | None, at: tuple[float, ...], quantile: tuple[float, ...]
 ) -> Report:
     """Moments, quantiles and curves of a model, or of a system or signature of like components."""
-    from gpusig.models.model import lifetime_of
+    from gpusig.models.operands import lifetime_of
     from gpusig.output.tables import field_lines
 
-    life = lifetime_of(operand, lifetime)
+    life = lifetime_of(source, lifetime)
     summary = {
         name: getattr(life, name)
         for name in ("mean", "variance", "skewness", "kurtosis", "entropy")

@@ -9,7 +9,8 @@ import click
 import gpusig
 from gpusig import families
 from gpusig.cli import options
-from gpusig.cli.printing import note, print_fields, print_json, print_table, progress_bar
+from gpusig.cli.printing import note, print_fields, print_json, print_table
+from gpusig.cli.progress import progress_bar
 
 
 @click.command()

@@ -97,14 +97,12 @@ def mission(
 @no_swaps
 @options.tabular
 @options.plot
-def allocate(
-    source: str, lifetime: str | None, no_swaps: bool, plot: Any, **request: Any
-) -> Report:
+def allocate(plot: Any, **request: Any) -> Report:
     """Rank the placements of spares, best first."""
     from gpusig.output import model_plots
     from gpusig.output.tables import readable
 
-    model = read_model(source, lifetime, no_swaps)
+    model = read_model(request)
     result, t = gpusig.allocate(model, **request), request["at"]
     if plot:
         model_plots.allocation(model, result, plot)

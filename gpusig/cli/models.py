@@ -1,12 +1,13 @@
 """Commands for models with several types of component."""
 
+from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from gpusig import limits
-from gpusig.cli import options
-from gpusig.cli.printing import Report, progress_bar
+from gpusig.cli import inputs, options
+from gpusig.cli.printing import Report
 from gpusig.notes import note
 
 if TYPE_CHECKING:
@@ -15,20 +16,32 @@ if TYPE_CHECKING:
 _BY_CUTS = (
     "the chance that a minimal cut holding the component has failed, given that the system has"
 )
-_QUICK_SIGNATURE = 100_000  # entries
+
+
+class _Probability(click.ParamType):
+    """A decimal, so that 1 less it loses no digits."""
+
+    name = "p"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Decimal:
+        click.FLOAT.convert(value, param, ctx)
+        return Decimal(value)
+
 
 model_argument = options.together(
-    click.argument("source", metavar="MODEL"),
-    click.option("--lifetime", metavar="LAW", help="For a bare system, or types that have none."),
+    inputs.one("MODEL"),
+    click.option("--lifetime", metavar="LAW", help="For components with no value of their own."),
+    click.option("--reliability", type=_Probability(), help="The same, as a fixed probability."),
 )
 no_swaps = click.option("--no-swaps", is_flag=True, help="Leave out the model's swaps.")
 
 
-def read_model(source: str, lifetime: str | None, no_swaps: bool = False) -> "Model":
-    from gpusig.models.model import as_model
+def read_model(arguments: dict[str, Any]) -> "Model":
+    """It takes those of `model_argument` and `no_swaps` out of `arguments`."""
+    from gpusig.models.operands import as_model
 
-    model = as_model(source, lifetime)
-    return model.with_swaps([]) if no_swaps else model
+    model = as_model(*map(arguments.pop, ("source", "lifetime", "reliability")))
+    return model.with_swaps([]) if arguments.pop("no_swaps", False) else model
 
 
 def asked_times(at: tuple[float, ...]) -> Any:
@@ -57,12 +70,21 @@ def _note_what_is_missing(model: "Model", with_signature: bool) -> None:
 
     lacking = [kind.name for kind in types_of(model) if not (kind.fixed or kind.lifetime)]
     if 0 < len(lacking) < len(model.types):
-        note(f"types.{lacking[0]} has no lifetime, so there is no MTTF; see --lifetime")
-    if not with_signature:
-        size = signature_size(model)
-        advice = "; --signature asks for it" * (size <= limits.SURVIVAL_CELLS)
-        amount = f"{size:,}" if size < 10**12 else f"over 10^{len(str(size)) - 1}"
-        note(f"the survival signature is left out, since it has {amount} entries{advice}")
+        note(
+            f"types.{lacking[0]} has no lifetime or probability, so there is no reliability or "
+            "MTTF; see --lifetime and --reliability"
+        )
+    if with_signature:
+        return
+    size = signature_size(model)
+    amount = f"{size:,}" if size < 10**12 else f"over 10^{len(str(size)) - 1}"
+    if model.system.order > limits.COMPONENTS:
+        cause = f"its limit is {limits.COMPONENTS:,} components"
+    elif size > limits.SURVIVAL_CELLS:
+        cause = f"it has {amount} entries; `show` gives the signature of like components"
+    else:
+        cause = f"its {amount} entries are slow to find; --signature asks for it"
+    note(f"the survival signature is left out, since {cause}")
 
 
 @click.command()
@@ -77,30 +99,27 @@ def _note_what_is_missing(model: "Model", with_signature: bool) -> None:
 @options.tabular
 @options.plot
 def analyze(
-    source: str,
-    lifetime: str | None,
-    at: tuple[float, ...],
-    no_swaps: bool,
-    side_by_side: bool,
-    signature: bool,
-    plot: Any,
-    **settings: Any,
+    at: tuple[float, ...], side_by_side: bool, signature: bool, plot: Any, **arguments: Any
 ) -> Report:
-    """A model's exact survival signature, reliability and MTTF. MODEL may be a bare system."""
-    from gpusig.models.model import signature_size, types_of
-    from gpusig.output import model_plots
+    """A model's exact survival signature, reliability and MTTF.
+
+    MODEL is a model file, a fault tree's files, a network's file, or a bare system.
+    """
+    from gpusig.models.model import has_quick_signature, types_of
     from gpusig.output.tables import table_lines
 
-    with progress_bar("evaluating", "steps") as progress:
-        model = read_model(source, lifetime, no_swaps).using(progress=progress, **settings)
-        models = model.scenarios if side_by_side else {"survival_signature": model}
-        is_all_asked = not any(kind.fixed or kind.lifetime for kind in types_of(model))
-        signature |= is_all_asked or signature_size(model) <= _QUICK_SIGNATURE
-        _note_what_is_missing(model, signature)
-        results = {name: _analysis(each, at, signature) for name, each in models.items()}
-        own = _analysis(model, at, signature) if side_by_side else results["survival_signature"]
+    model = read_model(arguments)
+    model = model.using(**arguments)
+    models = model.scenarios if side_by_side else {"survival_signature": model}
+    is_all_asked = not any(kind.fixed or kind.lifetime for kind in types_of(model))
+    signature = signature or is_all_asked or has_quick_signature(model)
+    results = {name: _analysis(each, at, signature) for name, each in models.items()}
+    own = _analysis(model, at, signature) if side_by_side else results["survival_signature"]
+    _note_what_is_missing(model, signature)
     document = {"types": model.types, "at": asked_times(at), **own}
     if plot:
+        from gpusig.output import model_plots
+
         model_plots.reliability(
             models if side_by_side else {"with swaps" if model.swaps else "system": model}, plot
         )
@@ -130,23 +149,24 @@ def analyze(
 @options.times
 @no_swaps
 @click.option("--joint", is_flag=True, help="The joint importance of each pair.")
+@options.counting
 @options.tabular
 @options.plot
-def importance(
-    source: str, lifetime: str | None, at: tuple[float, ...], no_swaps: bool, joint: bool, plot: Any
-) -> Report:
+def importance(at: tuple[float, ...], joint: bool, plot: Any, **arguments: Any) -> Report:
     """Each component's importance, by six measures. Without a time, only the structural one."""
+    from gpusig.formats.networks import link_text
     from gpusig.models.model import types_of
     from gpusig.output import model_plots
+    from gpusig.system import links_of
 
-    model = read_model(source, lifetime, no_swaps)
+    model = read_model(arguments)
+    model = model.using(**arguments)
+    links = {name: link_text(ends) for name, ends in links_of(model.system).items()}
     if plot:
         model_plots.importance(model, joint, plot)
     timeless = not at and not all(kind.fixed for kind in types_of(model))
     if timeless and not joint and not plot:
-        note(
-            "the other measures need the components' chances; give --at, and --lifetime if need be"
-        )
+        note("the other measures need chances: give --at and --lifetime, or --reliability")
 
     def rows_at(t: float | None) -> list[dict[str, Any]]:
         if joint:
@@ -155,7 +175,12 @@ def importance(
         structural = {"structural": model.swapped_system.structural_importance}
         found = structural if timeless else model.importance(t)
         names = model.system.components
-        return [{"component": name} | {key: found[key][name] for key in found} for name in names]
+        return [
+            {"component": name}
+            | ({"link": links.get(name)} if links else {})
+            | {key: found[key][name] for key in found}
+            for name in names
+        ]
 
     records = [{"time": t} | row for t in at or [None] for row in rows_at(t)]
     columns = list(records[0])[not at :] if records else ["first", "second", "joint"]
@@ -176,7 +201,7 @@ def importance(
 @click.option("--swap-cost", "swap", type=float, help="The cost of enabling the model's own swaps.")
 @options.tabular
 @options.plot
-def costs(source: str, lifetime: str | None, plot: Any, **prices: Any) -> Report:
+def costs(plot: Any, **arguments: Any) -> Report:
     """Each swap scenario's costs, the cheapest, and the swap costs that break even.
 
     Options override the model's [costs].
@@ -185,8 +210,8 @@ def costs(source: str, lifetime: str | None, plot: Any, **prices: Any) -> Report
 
     from gpusig.output import model_plots
 
-    model = read_model(source, lifetime)
-    report = model.costs(**prices)
+    model = read_model(arguments)
+    report = model.costs(**arguments)
     if plot:
         model_plots.costs(model, report, plot)
     found = report.scenarios.values()

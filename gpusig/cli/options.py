@@ -8,6 +8,7 @@ import click
 
 from gpusig import backends
 from gpusig.cli.printing import Report
+from gpusig.cli.progress import progress_bar
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -77,7 +78,10 @@ law = click.option(
 
 
 def tabular(command: Callable[..., Report]) -> Callable[..., Any]:
-    """For a command that returns its report. A plot's file is checked before the work."""
+    """For a command that returns its report. A plot's file is checked before the work.
+
+    One that has the `counting` options also gets their `progress`.
+    """
 
     @wraps(command)
     def printed(as_json: bool, as_csv: bool, **arguments: Any) -> None:
@@ -88,7 +92,11 @@ def tabular(command: Callable[..., Report]) -> Callable[..., Any]:
 
             arguments["plot"] = Target.checked(path, arguments["force"])
         arguments.pop("force", None)
-        command(**arguments).print(as_json, as_csv)
+        with progress_bar("evaluating", "steps") as progress:
+            report = command(
+                **arguments, **({"progress": progress} if "method" in arguments else {})
+            )
+        report.print(as_json, as_csv)
 
     as_csv = click.option("--csv", "as_csv", is_flag=True, help="Print the table as CSV.")
     return together(as_json, as_csv)(printed)

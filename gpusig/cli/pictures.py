@@ -5,7 +5,8 @@ from typing import Any
 import click
 
 import gpusig
-from gpusig.cli import options
+from gpusig.cli import inputs, options
+from gpusig.cli.progress import progress_bar
 
 _output = options.together(
     click.option(
@@ -14,7 +15,7 @@ _output = options.together(
     options.force,
 )
 _operands = options.together(
-    click.argument("operands", nargs=-1, required=True, metavar="OPERAND..."),
+    inputs.several("OPERAND..."),
     click.option(
         "--label", "labels", multiple=True, help="A name in the legend, for each operand in turn."
     ),
@@ -37,28 +38,31 @@ def plot() -> None:
     """Draw signatures, reliability or hazard curves, or a catalogue."""
 
 
-def _labelled(operands: tuple[str, ...], labels: tuple[str, ...]) -> dict[str, str]:
-    if labels and (len(labels) != len(operands) or len(set(labels)) < len(labels)):
+def _labelled(sources: list[Any], labels: tuple[str, ...]) -> dict[str, Any]:
+    if labels and (len(labels) != len(sources) or len(set(labels)) < len(labels)):
         raise click.UsageError("give a different --label for each operand, or none")
-    return dict(zip(labels or operands, operands))
+    return dict(zip(labels or [source.text for source in sources], sources))
 
 
 @plot.command()
 @_operands
 @_output
-def signature(operands: tuple[str, ...], labels: tuple[str, ...], output: str, force: bool) -> None:
+def signature(sources: list[Any], labels: tuple[str, ...], output: str, force: bool) -> None:
     """Bars of the signatures of systems."""
     from gpusig.output import plots
     from gpusig.system import as_signature
 
-    with plots.figure(plots.Target.checked(output, force)) as (axes,):
-        given = _labelled(operands, labels)
+    with (
+        progress_bar("drawing", "steps"),
+        plots.figure(plots.Target.checked(output, force)) as (axes,),
+    ):
+        given = _labelled(sources, labels)
         plots.signature_bars(axes, {label: as_signature(text) for label, text in given.items()})
 
 
 def _draw_curves(
     quantity: str,
-    operands: tuple[str, ...],
+    sources: list[Any],
     labels: tuple[str, ...],
     lifetime: str | None,
     until: float | None,
@@ -67,11 +71,14 @@ def _draw_curves(
 ) -> None:
     import numpy as np
 
-    from gpusig.models.model import lifetime_of
+    from gpusig.models.operands import lifetime_of
     from gpusig.output import plots
 
-    with plots.figure(plots.Target.checked(output, force)) as (axes,):
-        lives = {k: lifetime_of(text, lifetime) for k, text in _labelled(operands, labels).items()}
+    with (
+        progress_bar("drawing", "steps"),
+        plots.figure(plots.Target.checked(output, force)) as (axes,),
+    ):
+        lives = {k: lifetime_of(text, lifetime) for k, text in _labelled(sources, labels).items()}
         times = np.linspace(0, until or max(map(plots.last_time, lives.values())), 301)
         lines = {label: plots.values_of(life, quantity, times) for label, life in lives.items()}
         plots.curves(axes, times, lines, "time", quantity)
@@ -103,7 +110,10 @@ def catalogue(catalogue: str, against: str, output: str, force: bool) -> None:
     from gpusig.catalogue.signatures import orders_text, totals_of
     from gpusig.output import plots
 
-    with plots.figure(plots.Target.checked(output, force)) as (axes,):
+    with (
+        progress_bar("drawing", "steps"),
+        plots.figure(plots.Target.checked(output, force)) as (axes,),
+    ):
         table = gpusig.signature_table(catalogue)
         if not len(table):
             raise gpusig.InputError(f"{catalogue} holds no systems")

@@ -1,21 +1,13 @@
 """Results go to standard output; progress and notes go to standard error."""
 
 import sys
-import time
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from datetime import timedelta
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
 import click
 
 from gpusig.errors import RunError
-
-_BAR_AFTER_SECONDS = 0.7
-_LOG_EVERY_SECONDS = 5
-_RATE_SECONDS = 4
 
 
 def note(message: str) -> None:
@@ -106,50 +98,3 @@ class Report(NamedTuple):
                 print_lines(["", *remarks])
         if self.failure:
             raise RunError(self.failure)
-
-
-def _rate(done: int, total: int, per_second: float, unit: str) -> str:
-    if per_second <= 0:
-        return f"{done:,} {unit}"
-    left = (
-        f", {timedelta(seconds=round((total - done) / per_second))} left" if done <= total else ""
-    )
-    return f"{done:,} {unit}, {per_second:,.0f} a second{left}"
-
-
-@contextmanager
-def progress_bar(what: str, unit: str) -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal, or a line now and then in a log. Quick work shows neither."""
-    terminal = sys.stderr.isatty()
-    due = time.monotonic() + (_BAR_AFTER_SECONDS if terminal else _LOG_EVERY_SECONDS)
-    recent: deque[tuple[float, int]] = deque()  # so that set-up and resumed work soon drop out
-    bar: Any = None
-    with ExitStack() as stack:
-
-        def update(done: int, total: int) -> None:
-            nonlocal due, bar
-            recent.append((now := time.monotonic(), done))
-            while len(recent) > 2 and now - recent[1][0] > _RATE_SECONDS:
-                recent.popleft()
-            if now < due:
-                return
-            due = now + (0.1 if terminal else _LOG_EVERY_SECONDS)
-            then, before = recent[0]
-            rate = _rate(done, total, (done - before) / max(now - then, 1e-9), unit)
-            if not terminal:
-                return note(f"{what}: {f'{done / total:.0%}, ' if total else ''}{rate}")
-            if bar is None:
-                bar = stack.enter_context(_rich_bar(what))
-            bar.update(0, completed=done, total=total or None, rate=rate)
-
-        yield update
-
-
-def _rich_bar(what: str) -> Any:
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn
-
-    columns = what, BarColumn(None), TaskProgressColumn(), "{task.fields[rate]}"
-    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
-    bar.add_task(what, total=None, rate="")
-    return bar

@@ -10,8 +10,9 @@ import click
 
 import gpusig
 from gpusig import limits
-from gpusig.cli import options
-from gpusig.cli.printing import json_document, print_json, print_lines, progress_bar, save_lines
+from gpusig.cli import inputs, options
+from gpusig.cli.printing import json_document, print_json, print_lines, save_lines
+from gpusig.cli.progress import progress_bar
 from gpusig.notes import note
 
 _MOMENTS = ("mean", "variance", "skewness", "kurtosis", "entropy")
@@ -19,6 +20,7 @@ _PER_SYSTEM = ("system", "number", "paths", "cuts", "self_dual")
 
 filters = options.together(
     click.option("--system", help="This system, in any labelling."),
+    inputs.system_filter,
     click.option("--number", type=int, help="Navarro and Rubio's number, at order 5."),
     click.option("--signature", help="Fractions, or rounded decimals."),
     click.option("--minimal-signature"),
@@ -190,7 +192,7 @@ def _print_one_equivalent(wanted: Any, order: int, count: bool, as_json: bool) -
 
 
 @click.command()
-@click.argument("system")
+@inputs.one("OPERAND")
 @click.option("--order", type=int, metavar="N", help="Search this order. Past 7, one is shown.")
 @click.option(
     "--catalogue", metavar="FILE", help="Search this file; order 7 needs one to list its systems."
@@ -199,7 +201,7 @@ def _print_one_equivalent(wanted: Any, order: int, count: bool, as_json: bool) -
 @click.option("--count", is_flag=True, help="Print only how many there are.")
 @options.as_json
 def equivalents(
-    system: str,
+    source: Any,
     order: int | None,
     catalogue: str | None,
     limit: int | None,
@@ -214,15 +216,19 @@ def equivalents(
     from gpusig.searches.equivalence import at_order
     from gpusig.system import as_signature
 
-    source = catalogue or order
-    if source is None:
+    searched = catalogue or order
+    if searched is None:
         raise click.UsageError("give --order N or --catalogue FILE")
-    signature = as_signature(system)
-    if (meant := order_meant(source)) and meant > limits.COHERENT_ORDER and order in (None, meant):
+    signature = as_signature(source)
+    if (
+        (meant := order_meant(searched))
+        and meant > limits.COHERENT_ORDER
+        and order in (None, meant)
+    ):
         return _print_one_equivalent(at_order(signature, meant), meant, count, as_json)
-    table = gpusig.signature_table(source)
+    table = gpusig.signature_table(searched)
     if table.order is None:
-        raise gpusig.InputError(f"{source} does not hold systems of one order")
+        raise gpusig.InputError(f"{searched} does not hold systems of one order")
     if order not in (None, table.order):
         raise gpusig.InputError(f"{catalogue} has order {table.order}, not {order}")
     wanted = at_order(signature, table.order)
@@ -232,7 +238,7 @@ def equivalents(
         _note_if_partial(catalogue)
     if count:
         return print_json({"count": total} if as_json else total)
-    if source == 7:
+    if searched == 7:
         entries = " ".join(map(str, wanted or ()))
         advice = (
             "; to list them, add --catalogue FILE, which `gpusig build 7 --signature "
@@ -249,7 +255,7 @@ def equivalents(
             if as_json
             else print_lines([f"{total:,} of order 7{advice * bool(total)}"])
         )
-    with open_catalogue(source) as opened:
+    with open_catalogue(searched) as opened:
         form = "jsonl" if as_json else "text"
         lines = tables.table_lines(
             *listings.system_table(opened, gpusig.equivalents(signature, opened)[:limit], form),

@@ -8,31 +8,18 @@ import click
 
 import gpusig
 from gpusig import limits
-from gpusig.cli import options
+from gpusig.cli import inputs, options
 from gpusig.cli.printing import (
     json_document,
     print_fields,
     print_json,
     print_lines,
     print_when_complete,
-    progress_bar,
 )
+from gpusig.cli.progress import progress_bar
 
 if TYPE_CHECKING:
-    from gpusig import Catalogue, System
-
-LISTED_SETS = 1_000
-
-
-def read_system(text: str) -> "System":
-    """`-` is standard input."""
-    from gpusig.formats import files, systems
-
-    if text == "-":
-        return gpusig.System(
-            *systems.parse_content(files.read_stream(sys.stdin.buffer, "the input"))
-        )
-    return gpusig.System.parse(text)
+    from gpusig import Catalogue
 
 
 def _open_catalogue(path: str) -> "Catalogue":
@@ -51,30 +38,46 @@ def print_description(description: dict[str, Any], as_json: bool) -> None:
 
 
 @click.command()
-@click.argument("system")
+@inputs.one("SYSTEM")
 @click.option("--dual", is_flag=True, help="Show the dual system.")
 @click.option(
     "--max-sets",
     type=click.IntRange(0, limits.MINIMAL_SETS),
-    default=LISTED_SETS,
+    default=limits.LISTED_SETS,
     show_default=True,
     metavar="N",
     help="List minimal paths and cuts up to this many.",
 )
+@click.option(
+    "--max-size",
+    type=click.IntRange(0),
+    metavar="K",
+    help="List only the minimal sets of up to K components.",
+)
+@click.option("--signature", is_flag=True, help="Give the signature, however long it takes.")
 @click.option("--catalogue", metavar="FILE", help="Find its row in this file.")
 @options.counting
 @options.as_json
 def show(
-    system: str, dual: bool, max_sets: int, catalogue: str | None, as_json: bool, **settings: Any
+    source: Any,
+    dual: bool,
+    max_sets: int,
+    max_size: int | None,
+    signature: bool,
+    catalogue: str | None,
+    as_json: bool,
+    **settings: Any,
 ) -> None:
     """Show a system's minimal sets, counts, signatures and moments."""
+    from gpusig.formats import systems
     from gpusig.output.descriptions import describe_system
 
-    parsed = read_system(system)
-    opened = _open_catalogue(catalogue) if catalogue else None
     with progress_bar("evaluating", "steps") as progress:
+        parsed = gpusig.System(source)
+        opened = _open_catalogue(catalogue) if catalogue else None
         parsed = (parsed.dual() if dual else parsed).using(progress=progress, **settings)
-        description = describe_system(parsed, max_sets, opened)
+        patient = signature or not systems.is_tree_or_network(source)
+        description = describe_system(parsed, max_sets, opened, max_size, patient)
     print_description(description, as_json)
 
 

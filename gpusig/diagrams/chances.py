@@ -5,7 +5,7 @@ are carried, so that neither is found by subtracting from 1. Importance does nee
 it is found in floats where those are shown to suffice, and otherwise in as many digits as it takes.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from decimal import Decimal, localcontext
 from typing import Any, NamedTuple
 
@@ -28,63 +28,77 @@ class Difference(NamedTuple):
     size: Array
 
 
-class Conditionals(NamedTuple):
-    """A row a component."""
-
-    fails_if_failed: Array
-    fails_if_working: Array
-    gain: Array  # their difference
-    size: Array  # of the terms that were subtracted for it
-
-
 def _pieces(diagram: Diagram, p: Array) -> list[slice]:
     at_once = _VALUES_AT_ONCE // (16 if p.dtype == object else 1)
-    return spans(p.shape[1], at_once // sum(map(len, diagram.layers)))
+    return spans(p.shape[1], at_once // len(diagram.children))
 
 
-def _terminals(p: Array) -> Array:
-    return np.broadcast_to(np.array([[0, 1], [1, 0]], p.dtype)[..., None], (2, 2, p.shape[1]))
-
-
-def _layer_above(below: Array, layer: Array, p: Array, q: Array) -> Array:
+def _node_chances(diagram: Diagram, p: Array, q: Array) -> Array:
     """[node, (works, fails), column]."""
-    return q * below[layer[:, 0]] + p * below[layer[:, 1]]
+    values = np.empty((len(diagram.children), 2, p.shape[1]), p.dtype)
+    values[:2] = np.array([[0, 1], [1, 0]], p.dtype)[..., None]
+    for i, nodes in diagram.layers:
+        failed, working = values.take(diagram.children[nodes].T, axis=0)
+        failed *= q[i]
+        working *= p[i]
+        np.add(failed, working, out=values[nodes])
+    return values
+
+
+def _arrivals(diagram: Diagram, p: Array, q: Array) -> Iterator[tuple[int, slice, Array]]:
+    """From the top down: each layer's component and nodes, and the chance of reaching each."""
+    reach = np.zeros((len(diagram.children), p.shape[1]), p.dtype)
+    reach[diagram.root] = 1
+    for i, nodes in reversed(diagram.layers):
+        yield i, nodes, reach[nodes]
+        for children, chance in zip(diagram.children[nodes].T, (q[i], p[i])):
+            _add_rows(reach, children, reach[nodes] * chance)
+
+
+def _add_rows(totals: Array, rows: Array, values: Array) -> None:
+    """NumPy's `add.at` is many times faster on flat arrays."""
+    places = rows[:, None].astype(np.intp) * totals.shape[1] + np.arange(totals.shape[1])
+    np.add.at(totals.reshape(-1), places.ravel(), values.ravel())
 
 
 def outcome(diagram: Diagram, p: Array, q: Array) -> Array:
     """Two rows: the chance that the system works, and that it has failed."""
     result = np.empty((2, p.shape[1]))
-    for span in spans(p.shape[1], (_VALUES_AT_ONCE >> 5) // max(map(len, diagram.layers))):
-        values = _terminals(p[:, span])
-        for i, layer in zip(diagram.components[::-1], diagram.layers[::-1]):
-            values = _layer_above(values, layer, p[i, span], q[i, span])
-        result[:, span] = values[0]
+    for span in _pieces(diagram, p):
+        result[:, span] = _node_chances(diagram, p[:, span], q[:, span])[diagram.root]
     return result
 
 
-def conditionals(diagram: Diagram, p: Array, q: Array) -> Conditionals:
-    """One pass up for each node's chances, and one down for the chance of reaching it."""
-    result = np.empty((4, *p.shape), p.dtype)
+def conditional_failures(diagram: Diagram, p: Array, q: Array) -> Array:
+    """The system's chance of failure if each component has failed, and if it works."""
+    result = np.empty((2, *p.shape))
     for span in _pieces(diagram, p):
-        values = [_terminals(p[:, span])]
-        for i, layer in zip(diagram.components[:0:-1], diagram.layers[:0:-1]):
-            values.append(_layer_above(values[-1], layer, p[i, span], q[i, span]))
-        reach = np.ones((1, span.stop - span.start), p.dtype)
-        for i, layer in zip(diagram.components, diagram.layers):
-            below = values.pop()
-            failed, working = below[layer[:, 0]], below[layer[:, 1]]
+        fails = _node_chances(diagram, p[:, span], q[:, span])[:, 1]
+        # The failures of the walks that have so far stepped down to each height.
+        landed = np.zeros((len(p) + 1, fails.shape[1]))
+        landed[diagram.heights[diagram.root]] = fails[diagram.root]
+        for above, (i, nodes, reach) in enumerate(_arrivals(diagram, p[:, span], q[:, span])):
+            passing_by = landed[: len(p) - above].sum(axis=0)
+            for works, children in enumerate(diagram.children[nodes].T):
+                failures = reach * fails[children]
+                result[works, i, span] = passing_by + failures.sum(axis=0)
+                _add_rows(landed, diagram.heights[children], failures * (q, p)[works][i, span])
+    return result
+
+
+def gains(diagram: Diagram, p: Array, q: Array) -> Difference:
+    """For each component, how much more often the system works with it than without it."""
+    result = np.zeros((2, *p.shape), p.dtype)
+    for span in _pieces(diagram, p):
+        values = _node_chances(diagram, p[:, span], q[:, span])
+        for i, nodes, reach in _arrivals(diagram, p[:, span], q[:, span]):
+            failed, working = values.take(diagram.children[nodes].T, axis=0)
             # Subtract whichever pair is nearer zero, and so loses fewer digits.
             mostly_fails = working[:, 0] < failed[:, 1]
             larger = np.where(mostly_fails, working[:, 0], failed[:, 1])
             smaller = np.where(mostly_fails, failed[:, 0], working[:, 1])
-            size = np.where(layer[:, :1] == layer[:, 1:], 0, larger)
-            terms = failed[:, 1], working[:, 1], larger - smaller, size
-            result[:, i, span] = [(reach * term).sum(axis=0) for term in terms]
-            reached = np.zeros((len(below), reach.shape[1]), p.dtype)
-            np.add.at(reached, layer[:, 0], reach * q[i, span])
-            np.add.at(reached, layer[:, 1], reach * p[i, span])
-            reach = reached
-    return Conditionals(*result)
+            result[:, i, span] = [(reach * term).sum(axis=0) for term in (larger - smaller, larger)]
+    return Difference(*result)
 
 
 def _complementary(p: Array, q: Array) -> tuple[Array, Array]:
@@ -114,7 +128,7 @@ def in_enough_digits(
 
 def birnbaum(diagram: Diagram, p: Array, q: Array) -> Array:
     """For each component, the chance that it decides the system."""
-    return in_enough_digits(lambda p, q, _: Difference(*conditionals(diagram, p, q)[2:]), p, q)
+    return in_enough_digits(lambda p, q, _: gains(diagram, p, q), p, q)
 
 
 def failure_density(diagram: Diagram, p: Array, q: Array, densities: Array) -> Array:
@@ -123,7 +137,7 @@ def failure_density(diagram: Diagram, p: Array, q: Array, densities: Array) -> A
     def weighted(p: Array, q: Array, columns: Array) -> Difference:
         weights = densities[:, columns]
         weights = _as_decimals(weights) if p.dtype == object else weights
-        parts = conditionals(diagram, p, q)[2:]
+        parts = gains(diagram, p, q)
         return Difference(*((weights * part).sum(axis=0, keepdims=True) for part in parts))
 
     return in_enough_digits(weighted, p, q)[0]

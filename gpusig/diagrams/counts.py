@@ -49,25 +49,53 @@ def _fill(new: Array, old: Array, layer: Array, axis: int, carry: bool) -> None:
         _carry(new)
 
 
+def _shapes(diagram: Diagram, types: Sequence[int]) -> list[tuple[int, ...]]:
+    """Of the counts at each height: nodes there or skipping it, limbs, and an axis a type."""
+    heights, order = diagram.heights, len(diagram.components)
+    highest_parent = np.zeros_like(heights)
+    highest_parent[diagram.root] = order + 1
+    np.maximum.at(highest_parent, diagram.children.ravel(), np.repeat(heights, 2))
+    changes = np.bincount(heights, minlength=order + 2)
+    widths = np.cumsum(changes - np.bincount(highest_parent, minlength=order + 2)).tolist()
+    shapes, shape = [], [1] * (max(types) + 1)
+    for component, width in zip(diagram.components, widths[1:]):
+        shape[types[component]] += 1
+        shapes.append((width, _limbs(shape), *shape))
+    return shapes
+
+
+def counting_work(diagram: Diagram, types: Sequence[int]) -> int:
+    """The words that `count_by_type` would write."""
+    return sum(map(prod, _shapes(diagram, types)))
+
+
+def _levels(diagram: Diagram) -> list[Array]:
+    """From the bottom up, the layers with a node added wherever an edge skips one."""
+    levels, current = [], np.array([diagram.root], np.int32)
+    for _, nodes in reversed(diagram.layers):
+        skipping = current[: np.searchsorted(current, nodes.start)]
+        children = np.concatenate([np.stack([skipping] * 2, axis=1), diagram.children[nodes]])
+        current, places = np.unique(children, return_inverse=True)
+        levels.append(places.reshape(-1, 2).astype(np.int32))
+    levels[-1] = children
+    return levels[::-1]
+
+
 def count_by_type(
     diagram: Diagram, types: Sequence[int], megabytes: float, threads: int, progress: Progress
 ) -> Array:
     """An array of Python integers, with an axis for each type."""
-    shapes, shape = [], [1] * (max(types) + 1)
-    for component, layer in zip(diagram.components[::-1], diagram.layers[::-1]):
-        shape[types[component]] += 1
-        shapes.append((len(layer), _limbs(shape), *shape))
-    sizes = [prod(each_shape) for each_shape in shapes]
+    shapes = _shapes(diagram, types)
+    sizes = [*map(prod, shapes)]
     room = [max(sizes[parity::2], default=0) for parity in (0, 1)]
-    if 8 * sum(room) > megabytes * 1e6:
+    if 8 * (sum(room) + sum(shape[0] for shape in shapes)) > megabytes * 1e6:
         raise over_budget(megabytes)
     buffers = [np.empty(words, np.uint64) for words in room]
 
-    old = np.arange(2, dtype=np.uint64).reshape(2, 1, *[1] * len(shape))
-    for step, layer in enumerate(reversed(diagram.layers)):
+    old = np.arange(2, dtype=np.uint64).reshape(2, 1, *[1] * (max(types) + 1))
+    for step, (component, level) in enumerate(zip(diagram.components, _levels(diagram))):
         new = buffers[step % 2][: sizes[step]].reshape(shapes[step])
-        axis, carry = 2 + types[diagram.components[-1 - step]], step % _HEADROOM == 0
-        _fill_layer(new, old, layer, axis, carry, threads)
+        _fill_layer(new, old, level, 2 + types[component], step % _HEADROOM == 0, threads)
         old = new
         progress(sum(sizes[: step + 1]), sum(sizes))
     return np.sum([limb.astype(object) << _LIMB_BITS * k for k, limb in enumerate(old[0])], axis=0)
@@ -84,16 +112,31 @@ def _fill_layer(new: Array, old: Array, layer: Array, axis: int, carry: bool, th
     each(fill_share, range(threads), threads)
 
 
+def _working_below(diagram: Diagram) -> tuple[Array, Array]:
+    """Each node's working states, of the components from it down; and the layers its edges skip."""
+    children, heights = diagram.children, diagram.heights
+    exact = np.int64 if len(diagram.components) < 63 else object
+    skipped = heights[:, None] - 1 - heights[children]
+    working = np.resize(np.array([0, 1], exact), len(children))
+    for _, nodes in diagram.layers:
+        working[nodes] = (working[children[nodes]] << skipped[nodes]).sum(axis=1)
+    return working, skipped
+
+
+def working_states(diagram: Diagram) -> int:
+    above_root = len(diagram.components) - int(diagram.heights[diagram.root])
+    return int(_working_below(diagram)[0][diagram.root]) << above_root
+
+
 def critical_counts(diagram: Diagram) -> list[int]:
     """For each component, the number of states of the others in which it decides the system."""
-    exact = np.int64 if len(diagram.layers) < 63 else object
-    working: list[Array] = [np.array([0, 1], exact)]
-    for layer in reversed(diagram.layers):
-        working.append(working[-1][layer].sum(axis=1))
-    counts, ways = [0] * len(diagram.layers), np.ones(1, exact)
-    for component, layer, below in zip(diagram.components, diagram.layers, working[-2::-1]):
-        counts[component] = int((ways * (below[layer[:, 1]] - below[layer[:, 0]])).sum())
-        reached = np.zeros(len(below), exact)
-        np.add.at(reached, layer, ways[:, None])
-        ways = reached
+    order, children, heights = len(diagram.components), diagram.children, diagram.heights
+    working, skipped = _working_below(diagram)
+    ways = np.zeros_like(working)  # of the components above it
+    ways[diagram.root] = 1 << (order - int(heights[diagram.root]))
+    counts = [0] * order
+    for component, nodes in reversed(diagram.layers):
+        without, within = (working[children[nodes]] << skipped[nodes]).T
+        counts[component] = int((ways[nodes] * (within - without)).sum())
+        np.add.at(ways, children[nodes].ravel(), (ways[nodes, None] << skipped[nodes]).ravel())
     return counts

@@ -1,50 +1,66 @@
-"""A decision diagram in layers, one for each component, so that NumPy takes a layer at a time."""
+"""A decision diagram as arrays, in a layer for each component, which NumPy takes whole."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from gpusig.errors import TooLargeError
 from gpusig.structure import tables
 from gpusig.structure.circuit import FALSE, TRUE, Builder, Circuit
+from gpusig.structure.threshold import Threshold
 from gpusig.structure.words import IN_WORD, Array, used_bits
+
+ENDS = np.array([[FALSE, FALSE], [TRUE, TRUE]], np.int32)
 
 
 @dataclass(frozen=True, eq=False)
 class Diagram:
-    """layers[d][node] holds the node's children when components[d] has failed, and works.
+    """Node 0 has failed and node 1 works. The rest are numbered from the bottom layer up.
 
-    Children are nodes of the next layer, and those of the last are 0 (failed) and 1 (works). The
-    first layer has one node, and no layer has two nodes of the same function.
+    A node's two children, for when its component has failed and when it works, lie in any lower
+    layers. No two nodes have the same function.
     """
 
-    components: tuple[int, ...]
-    layers: tuple[Array, ...]
+    components: tuple[int, ...]  # one for each layer
+    sizes: tuple[int, ...]  # of the layers
+    children: Array
+    root: int
+
+    @cached_property
+    def layers(self) -> list[tuple[int, slice]]:
+        """The component and the nodes of each layer."""
+        bounds = pairwise(accumulate(self.sizes, initial=len(ENDS)))
+        return [(component, slice(*ends)) for component, ends in zip(self.components, bounds)]
+
+    @cached_property
+    def heights(self) -> Array:
+        """Each node's layer, counted from 1; the two ends have 0."""
+        return np.repeat(np.arange(len(self.sizes) + 1), [len(ENDS), *self.sizes])
 
     def dual(self) -> "Diagram":
-        flipped = [layer[:, ::-1] for layer in self.layers]
-        return Diagram(self.components, (*flipped[:-1], 1 - flipped[-1]))
+        flipped = self.children[:, ::-1] ^ (self.children[:, ::-1] <= TRUE)
+        flipped[: len(ENDS)] = ENDS
+        return replace(self, children=flipped, root=self.root ^ (self.root <= TRUE))
 
     def relevant(self) -> set[int]:
-        pairs = zip(self.components, self.layers)
-        return {component for component, layer in pairs if (layer[:, 0] != layer[:, 1]).any()}
+        return {component for component, size in zip(self.components, self.sizes) if size}
 
     def to_circuit(self) -> Circuit:
         build = Builder(len(self.components))
         wires = [FALSE, TRUE]
-        for component, layer in zip(self.components[::-1], self.layers[::-1]):
+        for component, nodes in self.layers:
             works = build.inputs[component]
-            wires = [
-                wires[a] if a == b else build.either(wires[a], build.both(works, wires[b]))
-                for a, b in layer.tolist()
-            ]
-        return build.finish(wires[0])
+            for failed, working in self.children[nodes].tolist():
+                wires.append(build.either(wires[failed], build.both(works, wires[working])))
+        return build.finish(wires[self.root])
 
 
-def over_budget(megabytes: float) -> TooLargeError:
+def over_budget(megabytes: float, what: str = "decision diagram") -> TooLargeError:
     return TooLargeError(
-        f"its decision diagram outgrows the memory budget of {megabytes:,.0f} MB (see --memory)"
+        f"its {what} outgrows the memory budget of {megabytes:,.0f} MB (see --memory)"
     )
 
 
@@ -54,12 +70,19 @@ def _merge_equal(children: Array) -> tuple[Array, Array]:
     return np.stack([keys >> 32, keys & 0xFFFFFFFF], axis=1).astype(np.int32), places
 
 
-def reduced(components: Sequence[int], layers: Sequence[Array]) -> Diagram:
-    merged, places = [], np.arange(2)
-    for layer in reversed(layers):
-        distinct, places = _merge_equal(places[layer])
-        merged.append(distinct)
-    return Diagram(tuple(components), tuple(merged[::-1]))
+def reduced(components: Sequence[int], levels: Sequence[Array]) -> Diagram:
+    """From levels, top first, whose children are places in the next level, or at last the ends."""
+    layers, numbers, count = [], np.array([FALSE, TRUE]), len(ENDS)
+    for level in reversed(levels):
+        children = numbers[level]
+        matters = children[:, 0] != children[:, 1]
+        distinct, places = _merge_equal(children[matters])
+        numbers = children[:, 0].copy()
+        numbers[matters] = count + places
+        layers.append(distinct)
+        count += len(distinct)
+    sizes = tuple(map(len, layers))
+    return Diagram(tuple(components)[::-1], sizes, np.concatenate([ENDS, *layers]), int(numbers[0]))
 
 
 def from_table(table: tables.Table) -> Diagram:
@@ -74,4 +97,15 @@ def from_table(table: tables.Table) -> Diagram:
         halves = np.stack([words & used_bits(size), words >> np.uint64(1 << size)], axis=1)
         words, children = np.unique(halves, return_inverse=True)
         below.append((children if size else halves).reshape(-1, 2).astype(np.int32))
-    return Diagram(tuple(range(order - 1, -1, -1)), (*above[::-1], *below))
+    return reduced(range(order - 1, -1, -1), [*above[::-1], *below])
+
+
+def from_threshold(structure: Threshold) -> Diagram:
+    """A node's place in its level is the number found working so far."""
+    order, needed = structure.order, structure.needed
+    levels = [
+        np.minimum(np.arange(min(seen, needed) + 1)[:, None] + [0, 1], needed)
+        for seen in range(order)
+    ]
+    levels[-1] = (levels[-1] == needed).astype(np.int32)
+    return reduced(range(order), levels)

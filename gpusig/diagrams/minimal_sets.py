@@ -1,60 +1,96 @@
-"""The minimal paths of a diagram, found as a shared family so that too many are noticed early."""
+"""A diagram's minimal paths as one shared family, which is counted without being listed.
 
-from functools import cache
+The family is a zero-suppressed diagram: a node's children hold its sets without its component, and
+those with it; node 0 has no sets, and node 1 only the empty one.
+"""
 
-from gpusig.diagrams.circuits import allow_recursion
-from gpusig.diagrams.diagram import Diagram
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from gpusig.diagrams import managers
+from gpusig.diagrams.diagram import Diagram, over_budget
 from gpusig.errors import TooLargeError
+from gpusig.structure.circuit import TRUE
+from gpusig.structure.words import Array
 
-_NO_SETS, _EMPTY_SET = 0, 1
+_WHAT = "diagram of minimal sets"
 
 
-def minimal_paths(diagram: Diagram, most: int) -> list[tuple[int, ...]]:
-    order = len(diagram.layers)
-    allow_recursion(2 * order)
-    families = [(order, 0, 0), (order, 0, 0)]  # (layer, sets without its component, sets with it)
-    sizes = [0, 1]
-    differences: dict[tuple[int, int], int] = {}
-    solved = {(order, 0): _NO_SETS, (order, 1): _EMPTY_SET}
+class TooManyError(TooLargeError):
+    """There are more sets than were wanted."""
 
-    @cache
-    def family(layer: int, without: int, within: int) -> int:
-        if within == _NO_SETS:
-            return without
-        families.append((layer, without, within))
-        sizes.append(sizes[without] + sizes[within])
-        return len(sizes) - 1
 
-    def minus(a: int, b: int) -> int:
-        if a in (_NO_SETS, b) or b == _NO_SETS:
-            return _NO_SETS if a == b else a
-        if (a, b) not in differences:
-            (layer, a0, a1), (other, b0, b1) = families[a], families[b]
-            if other < layer:
-                differences[a, b] = minus(a, b0)
+class Family:
+    def __init__(self, sets: Diagram, megabytes: float) -> None:
+        self._sets, self._megabytes = sets, megabytes
+
+    def _upwards(self, ends: Array, combine: np.ufunc, step: int) -> Array:
+        """A value for each node, from its children's; taking the component adds `step`."""
+        children = self._sets.children
+        values = np.resize(ends, len(children))
+        for _, nodes in self._sets.layers:
+            without, within = values[children[nodes].T]
+            values[nodes] = combine(without, within + step)
+        return values
+
+    @cached_property
+    def _least_sizes(self) -> Array:
+        return self._upwards(np.array([len(self._sets.components) + 1, 0]), np.minimum, 1)
+
+    @cached_property
+    def counts(self) -> dict[int, int]:
+        """By size. A node's counts are the digits of one long integer, from its least size up."""
+        children, root, least = self._sets.children, self._sets.root, self._least_sizes
+        digit = self._upwards(np.array([0, 1], object), np.add, 0)[root].bit_length()
+        spreads = self._upwards(np.array([-1, 0]), np.maximum, 1)[TRUE:] - least[TRUE:] + 1
+        if digit * int(spreads.sum()) / 8 > self._megabytes * 1e6:
+            raise over_budget(self._megabytes, _WHAT)
+        packed = np.resize(np.array([0, 1], object), len(children))
+        for _, nodes in self._sets.layers:
+            shifts = digit * (least[children[nodes]] + [0, 1] - least[nodes, None])
+            packed[nodes] = (packed[children[nodes]] << shifts).sum(axis=1)
+        rest, size, counts = packed[root], int(least[root]), {}
+        while rest:
+            rest, counts[size] = divmod(rest, 1 << digit)
+            size += 1
+        return {size: count for size, count in counts.items() if count}
+
+    def listed(self, longest: int) -> list[tuple[int, ...]]:
+        sets, least = self._sets, self._least_sizes
+        found: list[tuple[int, ...]] = []
+        pending: list[tuple[int, tuple[int, ...]]] = [(sets.root, ())]
+        while pending:
+            node, chosen = pending.pop()
+            if len(chosen) + least.item(node) > min(longest, len(sets.components)):
+                continue
+            if node == TRUE:
+                found.append(tuple(sorted(chosen)))
             else:
-                b0, b1 = (b, _NO_SETS) if layer < other else (b0, b1)
-                differences[a, b] = family(layer, minus(a0, b0), minus(a1, b1))
-        return differences[a, b]
+                without, within = sets.children[node].tolist()
+                component = sets.components[sets.heights.item(node) - 1]
+                pending += [(without, chosen), (within, (*chosen, component))]
+        return found
 
-    def solve(layer: int, node: int) -> int:
-        if (layer, node) not in solved:
-            failed, working = diagram.layers[layer][node].tolist()
-            within = solve(layer + 1, working)
-            without = solve(layer + 1, failed)
-            solved[layer, node] = found = family(layer, without, minus(within, without))
-            # No node has more minimal paths than the node above it.
-            if sizes[found] > most:
-                raise TooLargeError(f"there are more than {most:,}")
-        return solved[layer, node]
 
-    paths: list[tuple[int, ...]] = []
-    pending: list[tuple[int, tuple[int, ...]]] = [(solve(0, 0), ())]
-    while pending:
-        rest, chosen = pending.pop()
-        if rest == _EMPTY_SET:
-            paths.append(tuple(sorted(chosen)))
-        elif rest != _NO_SETS:
-            layer, without, within = families[rest]
-            pending += [(without, chosen), (within, (*chosen, diagram.components[layer]))]
-    return paths
+def minimal_paths(diagram: Diagram, megabytes: float, most: float = inf) -> Family:
+    """Those that hold a node's component come from the working child's, less the other child's."""
+    order = len(diagram.components)
+    for capacity in managers.growing_capacities(megabytes):
+        if capacity < min(4 * len(diagram.children), managers.most_nodes(megabytes)):
+            continue
+        manager = managers.new_manager(capacity, order, of_sets=True)
+        solved = [manager.empty(), manager.base()]
+        try:
+            for height, (_, nodes) in enumerate(diagram.layers, 1):
+                make = manager.singleton(order - height).make_node
+                for failed, working in diagram.children[nodes].tolist():
+                    solved.append(make(solved[working] - solved[failed], solved[failed]))
+                # No node has more minimal paths than the root.
+                if most < inf and solved[-1].sat_count(order) > most:
+                    raise TooManyError
+        except MemoryError:
+            continue
+        return Family(managers.exported(solved[diagram.root], diagram.components[::-1]), megabytes)
+    raise over_budget(megabytes, _WHAT)

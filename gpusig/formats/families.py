@@ -9,6 +9,7 @@ from gpusig.formats.sets import described_by_sets
 from gpusig.formats.tokens import Tokens
 from gpusig.structure import series_parallel
 from gpusig.structure.circuit import Builder
+from gpusig.structure.threshold import Threshold
 
 NAMES = ("bridge", "series(n)", "parallel(n)", "k-of-n:G", "k-of-n:F", "consecutive-k-of-n:F")
 
@@ -19,7 +20,9 @@ _K_OF_N = re.compile(r"(consecutive-?)?([0-9]+)-?(?:out-?)?of-?([0-9]+)(?::?([gf
 
 def _size(digits: str) -> int:
     if len(digits) > 18:
-        raise InputError(f"that many components are past the limit of {limits.COMPONENTS:,}")
+        raise InputError(
+            f"that many components are past the limit of {limits.PROBABILITY_COMPONENTS:,}"
+        )
     if int(digits) < 1:
         raise InputError(f"a system needs at least one component, not {digits}")
     check_order(int(digits))
@@ -27,13 +30,12 @@ def _size(digits: str) -> int:
 
 
 def _k_of_n(needed: int, order: int, good: bool, consecutive: bool) -> Described:
+    if not consecutive:
+        threshold = Threshold(order, min(needed, order + 1))
+        return Described(given_names(order), threshold if good else threshold.dual())
     build = Builder(order)
-    if consecutive:
-        runs = (build.inputs[start : start + needed] for start in range(order - needed + 1))
-        output = build.any_of(map(build.all_of, runs))
-    else:
-        output = build.at_least(min(needed, order + 1), build.inputs)
-    circuit = build.finish(output)
+    runs = (build.inputs[start : start + needed] for start in range(order - needed + 1))
+    circuit = build.finish(build.any_of(map(build.all_of, runs)))
     return Described(given_names(order), circuit if good else circuit.dual())
 
 
@@ -48,7 +50,7 @@ def _tree(tokens: Tokens) -> series_parallel.Tree:
             tokens.expect("(")
             while not parts or tokens.skip(","):
                 if tokens.peek().text.isdigit():
-                    count = tokens.number("a count of components", 1, limits.COMPONENTS)
+                    count = tokens.number("a count of components", 1, limits.PROBABILITY_COMPONENTS)
                     parts += [series_parallel.COMPONENT] * count
                 else:
                     parts.append(_tree(tokens))

@@ -142,6 +142,10 @@ def is_file_name(text: str) -> bool:
         return False
     if os.path.exists(text) and not Path(text).is_dir():
         return True
-    known_suffix = re.search(r"\.(?:txt|toml|jsonl?|csv|tsv|h5|hdf5|dat)\s*$", text, re.IGNORECASE)
+    known_suffix = re.search(
+        r"\.(?:txt|toml|jsonl?|[ct]sv|h5|hdf5|dat|xml|graphml|gml|[gs]6|dft)\s*$",
+        text,
+        re.IGNORECASE,
+    )
     plain = not re.search(r"[{}\[\]&|(),#]|--|->|//", text)
     return bool(known_suffix or (plain and re.search(r"[/\\]|\.[A-Za-z]\w*$", text)))

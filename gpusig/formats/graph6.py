@@ -91,10 +91,10 @@ def decoded(text: str) -> tuple[int, list[list[int]]]:
     nodes = sum((byte - BIAS) << 6 * k for k, byte in enumerate(reversed(data[first:last])))
     if nodes > limits.NETWORK_EDGES:
         raise InputError(f"{nodes:,} nodes are past the limit of {limits.NETWORK_EDGES:,}")
-    edges = np.empty((limits.COMPONENTS, 2), np.int64)
+    edges = np.empty((limits.PROBABILITY_COMPONENTS, 2), np.int64)
     count = decode(data[last:], nodes, edges) if len(data) >= last else WRONG_LENGTH
     if count == TOO_MANY_EDGES:
-        raise InputError(f"the graph is past the limit of {limits.COMPONENTS:,} failing edges")
+        raise InputError(f"the graph is past the limit of {len(edges):,} failing edges")
     if count < 0:
         fault = "length" if count == WRONG_LENGTH else "ending"
         raise InputError(f"{shown(text)} has the wrong {fault} for {kind} with {nodes} nodes")

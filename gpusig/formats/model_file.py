@@ -1,6 +1,7 @@
 """The TOML of a model file: tables whose every mistake is named with its key."""
 
 import math
+import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -10,13 +11,19 @@ from numbers import Real
 from typing import Any
 
 from gpusig.errors import InputError, located, shown, suggestion
-from gpusig.formats import networks, sets, text
-from gpusig.formats.names import Described
+from gpusig.formats import files, graph_files, networks, sets, text
+from gpusig.formats.named_gates import Gates
+from gpusig.formats.names import Described, as_name
+from gpusig.formats.source import Source
 from gpusig.notes import note
 
-MODEL_KEYS = ("name", "structure", "network", "types", "swaps", "scenarios", "costs", "phases")
+OPTIONS = ()
+MODEL_KEYS = (
+    *("name", "structure", "network", "gates"),
+    *("types", "swaps", "scenarios", "costs", "phases"),
+)
 _MODEL_LINE = re.compile(
-    r"^\s*(?:(?:structure|network)\s*=|\[\s*(?:network\s*\]|types\.|\[\s*phases\s*\]))",
+    r"^\s*(?:(?:structure|network)\s*=|\[\s*(?:(?:network|gates)\s*\]|types\.|\[\s*phases\s*\]))",
     re.MULTILINE | re.IGNORECASE,
 )
 
@@ -84,13 +91,13 @@ def amount(value: Any, what: str, positive: bool = False) -> float:
     return number
 
 
-def claims(content: str, suffix: str) -> bool:
-    return suffix == ".toml" or bool(_MODEL_LINE.search(content))
+def claims(source: Source) -> bool:
+    return source.suffix == ".toml" or bool(_MODEL_LINE.search(source.content))
 
 
-def read(content: str) -> Described:
-    model = parse_toml(content)
-    described = structure_of(model)
+def read(source: Source) -> Described:
+    model = parse_toml(source.content)
+    described = model_structure(model, source.folder)
     if others := [key for key in ("types", "swaps") if model.get(key)]:
         note(f"only the model's structure is used here, and not its {' or '.join(others)}")
     return described
@@ -110,19 +117,49 @@ def parse_toml(content: str) -> Section:
     return Section(values, "", MODEL_KEYS)
 
 
-def structure_of(section: Section) -> Described:
-    if "structure" in section and "network" in section:
-        raise InputError(f"give {section.key('structure')} or {section.key('network')}, not both")
-    if "network" in section:
-        keys = ("edges", "terminals", "failing", "directed")
-        table = Section(section["network"], section.key("network"), keys)
-        parts = table["edges"], table["terminals"], table["failing"], table.get("directed", False)
+def _network_of(section: Section, folder: str) -> Described:
+    keys = ("edges", "file", "terminals", "failing", "directed")
+    table = Section(section["network"], section.key("network"), keys)
+    if "file" not in table:
+        parts = table["edges"], table["terminals"], table.get("failing", "edges")
         with section.at("network"):
-            return networks.described_by_edges(*parts)
-    if "phases" in section and "structure" not in section:
-        raise InputError("this is a phased mission, with a structure in each phase; use `mission`")
+            return networks.described_by_edges(*parts, table.get("directed", False))
+    if "edges" in table:
+        raise InputError(f"give {table.key('edges')} or {table.key('file')}, not both")
+    options = {key: table[key] for key in ("terminals", *table.values) if key != "file"}
+    with table.at("file"):
+        if not isinstance(table["file"], str):
+            raise InputError(f"it must be a path in quotes, not {shown(table['file'])}")
+        source = Source(os.path.join(folder, table["file"]), True, options)
+        files.open_input(source.text).close()
+        with located(source.text):
+            return graph_files.read(source)
+
+
+def _formula_of(section: Section, gates: Gates) -> Described:
     structure = section["structure"]
     with section.at("structure"):
-        if isinstance(structure, str):
-            return text.parse_text(structure)
-        return sets.described_by_sets(structure, cuts=False)
+        if not isinstance(structure, str):
+            return sets.described_by_sets(structure, cuts=False)
+        # A gate's name alone could pass for a slip, or for a system such as S1.
+        if structure.strip() and as_name(structure) in gates:
+            return sets.described_by_sets([[structure]], cuts=False)
+        return text.parse_text(structure)
+
+
+def structure_of(section: Section, gates: Gates, folder: str = "") -> Described:
+    """Of a model, or of a mission's phase."""
+    if "structure" in section and "network" in section:
+        raise InputError(f"give {section.key('structure')} or {section.key('network')}, not both")
+    if "phases" in section and "structure" not in section and "network" not in section:
+        raise InputError("this is a phased mission, with a structure in each phase; use `mission`")
+    if "network" in section:
+        return gates.expanded(_network_of(section, folder))
+    return gates.expanded(_formula_of(section, gates))
+
+
+def model_structure(model: Section, folder: str) -> Described:
+    gates = Gates(model.named("gates"))
+    described = structure_of(model, gates, folder)
+    gates.note_idle()
+    return described

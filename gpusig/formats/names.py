@@ -4,13 +4,16 @@ import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from numbers import Integral
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from gpusig import limits
 from gpusig.errors import InputError, shown
 from gpusig.structure.circuit import Circuit
 from gpusig.structure.network import Network
 from gpusig.structure.tables import Table
+from gpusig.structure.threshold import Threshold
 
 Name = int | str
 
@@ -19,7 +22,8 @@ BARE_NAME = r"[^\W\d]\w*(?:[.-]\w+)*|\d\w*"
 
 class Described(NamedTuple):
     names: tuple[Name, ...]
-    structure: Circuit | Network | Table
+    structure: Circuit | Network | Table | Threshold
+    types: dict[str, Any] | None = None  # a fault tree's or network's, as a model file has them
 
 
 def as_name(value: object) -> Name:
@@ -42,9 +46,30 @@ def listed(values: object, what: str) -> list:
     return list(values)
 
 
+def as_state(working: Iterable[Name], names: Sequence[Name]) -> list[bool]:
+    """From the working components, or from a 0 or 1 for each component."""
+    values = listed(working, "the working components")
+    if all(value in (0, 1) for value in values):
+        are_names = len(set(values)) == len(values) and set(values) <= set(names)
+        if not are_names or any(isinstance(value, bool | np.bool_) for value in values):
+            if len(values) != len(names):
+                raise InputError(
+                    f"{shown(values)} is neither a list of components nor a state, which has "
+                    f"{len(names)} entries"
+                )
+            return [*map(bool, values)]
+    up = {*map(as_name, values)}
+    if strangers := up.difference(names):
+        raise InputError(f"{shown(in_order(strangers)[0])} is not a component of the system")
+    return [name in up for name in names]
+
+
 def check_order(order: int) -> None:
-    if order > limits.COMPONENTS:
-        raise InputError(f"{order:,} components are past the limit of {limits.COMPONENTS:,}")
+    if order > limits.PROBABILITY_COMPONENTS:
+        raise InputError(
+            f"{order:,} components are past the limit of {limits.PROBABILITY_COMPONENTS:,} for "
+            f"probabilities, and the limit of {limits.COMPONENTS:,} for a signature"
+        )
 
 
 def _natural_key(name: Name) -> tuple:

@@ -10,7 +10,19 @@ from gpusig import limits
 from gpusig.errors import InputError, one_of, shown
 from gpusig.formats.names import Described, Name, as_name, check_order, in_order, listed
 from gpusig.formats.tokens import Tokens
+from gpusig.notes import note
 from gpusig.structure.network import PERFECT, Network
+
+FAILING = ("edges", "nodes", "both")
+
+
+def node_component(node: Name, failing: str) -> Name:
+    """Edges are numbered from 1, so beside them a node's number would be taken."""
+    return f"node_{node}" if failing != "nodes" and isinstance(node, int) else node
+
+
+def link_text(ends: tuple[Name, Name]) -> str:
+    return " to ".join(map(str, ends))
 
 
 def _node(value: object) -> Name:
@@ -34,7 +46,7 @@ def described_by_edges(
         directed, edges = graph.is_directed() if directed is None else directed, graph.edges()
     elif hasattr(edges, "itertuples"):
         edges = edges.itertuples(index=False)
-    failing = one_of(failing, "failing", ("edges", "nodes"))
+    failing = one_of(failing, "failing", FAILING)
     if directed is not None and not isinstance(directed, bool | np.bool_):
         raise InputError(f"directed must be true or false, not {shown(directed)}")
     rows = [listed(edge, f"edge {k}") for k, edge in enumerate(listed(edges, "edges"), 1)]
@@ -53,21 +65,24 @@ def described_by_edges(
             raise InputError(f"the system cannot work: terminal {shown(end)} is on no edge")
     if len(ends) < 2:
         raise InputError("the system cannot fail: it needs two or more different terminals")
-    if failing == "edges":
-        check_order(len(pairs))
-        names: tuple[Name, ...] = tuple(range(1, len(pairs) + 1))
-    else:
-        names = in_order(set(number) - set(ends))
-    place = {name: i for i, name in enumerate(names)} if failing == "nodes" else {}
+    inner = in_order(set(number) - set(ends)) if failing != "edges" else ()
+    if failing == "both" and not inner:
+        note("terminals never fail, and every node is one, so only the edges do")
+    numbered = len(pairs) if failing != "nodes" else 0
+    check_order(numbered + len(inner))
+    names = (*range(1, numbered + 1), *(node_component(node, failing) for node in inner))
+    if len(set(names)) < len(names):
+        raise InputError("a node such as 3 is the component node_3, and another has that name")
+    place = {node: i for i, node in enumerate(inner, numbered)}
     network = Network(
         order=len(names),
         node_components=tuple(place.get(node, PERFECT) for node in number),
         edges=tuple(
-            (number[a], number[b], k if failing == "edges" else PERFECT)
-            for k, (a, b) in enumerate(pairs)
+            (number[a], number[b], k if numbered else PERFECT) for k, (a, b) in enumerate(pairs)
         ),
         terminals=tuple(number[end] for end in ends),
         directed=bool(directed),
+        node_names=tuple(number),
     )
     return Described(names, network)
 

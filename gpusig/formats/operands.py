@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 
 from gpusig.errors import located
-from gpusig.formats import files
+from gpusig.formats.source import Source
 from gpusig.signatures import vectors
 from gpusig.signatures.signature import Signature
 
@@ -25,13 +25,18 @@ _VECTOR = re.compile(
 _HEADING = re.compile(r"\s*([a-zA-Z]+(?:[ _-][a-zA-Z]{2,})?)\s*(?:[:=]|\s(?=[-(\[\d]|p\b))")
 
 
-def signature_in(text: str) -> Signature | None:
+def signature_in(source: Source) -> Signature | None:
     """None if the text is neither a bare vector nor one with a heading such as `minimal:`."""
-    if os.path.isfile(text):
-        content = re.sub(r"#.*", "", files.read_text(text))
-        with located(text):
-            return _signature_in(content)
-    return _signature_in(text)
+    if not source.is_path or not os.path.exists(source.text):
+        return _signature_in(source.text)
+    if source.options or source.content.lstrip().startswith("<"):
+        return None
+    with located(source.text):
+        return _signature_in(re.sub(r"#.*", "", source.content))
+
+
+def is_inline_signature(text: str) -> bool:
+    return not os.path.exists(text) and (is_vector(text) or has_heading(text))
 
 
 def is_vector(text: str) -> bool:

@@ -12,8 +12,10 @@ from gpusig.errors import InputError, shown, whole_number
 from gpusig.formats import labels
 from gpusig.formats.labels import CUTS, PATHS, SYSTEM
 from gpusig.formats.names import Described, as_name, listed, sets_text
+from gpusig.formats.source import Source
 from gpusig.formats.text import parse_text
 
+OPTIONS = ()
 JSON_OBJECT = re.compile(r'\s*\{\s*"[^"]*"\s*:')
 _NAME_KEYS = ("name", "id", "label", "number")
 _PLAIN_LISTS = re.compile(r"\[\[(?:(?:[0-9]++|'\w++')(?:, |\], \[|\]\]$))++")
@@ -168,13 +170,13 @@ def parse_json(text: str) -> Any:
         raise InputError(f"not valid JSON: {cause}") from None
 
 
-def claims(content: str, suffix: str) -> bool:
+def claims(source: Source) -> bool:
     """An object with one key is only labelled sets."""
-    return bool(JSON_OBJECT.match(content)) and '"' in content.partition(":")[2]
+    return bool(JSON_OBJECT.match(source.content)) and '"' in source.content.partition(":")[2]
 
 
-def read(content: str) -> Described:
-    record = from_mapping(parse_json(content))
+def read(source: Source) -> Described:
+    record = from_mapping(parse_json(source.content))
     described, *others = map(parse_text, record.systems)
     if others:
         notes.note("the record gives its system more than once, and only the first is used")

@@ -5,9 +5,11 @@ import re
 from gpusig.errors import InputError, suggestion
 from gpusig.formats import families, formulas, labels, networks, sets, truth_tables
 from gpusig.formats.names import Described, given_names
+from gpusig.formats.source import Source
 from gpusig.formats.tokens import Tokens
 from gpusig.notes import note
 
+OPTIONS = ()
 _HEX_TABLE = re.compile(r"0x[0-9a-f]+")
 _OF_FAILURE = re.compile(r"fail|fault|down|unrel|^top|^q$")
 
@@ -62,8 +64,9 @@ def parse_text(text: str) -> Described:
     return formulas.parse_formula(tokens)
 
 
-def claims(content: str, suffix: str) -> bool:
+def claims(source: Source) -> bool:
     return True
 
 
-read = parse_text
+def read(source: Source) -> Described:
+    return parse_text(source.content)

@@ -22,7 +22,8 @@ from gpusig.lifetimes.integration import LEAST
 from gpusig.lifetimes.laws import Law, as_times, shaped
 from gpusig.lifetimes.standby import NEGLIGIBLE, TOLERANCE, standby_chances
 from gpusig.models import component_types, copulas
-from gpusig.models.model import Model, as_model, types_of
+from gpusig.models.model import Model, types_of
+from gpusig.models.operands import as_model
 from gpusig.notes import note
 from gpusig.signatures.signature import Signature
 from gpusig.structure.circuit import Builder

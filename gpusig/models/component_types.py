@@ -31,7 +31,7 @@ class ComponentType:
         if self.lifetime is None:
             raise InputError(
                 f"types.{self.name}.lifetime is missing, and this result needs it; give it in "
-                "the model, or with --lifetime"
+                "the model, or with --lifetime (or --reliability, for a fixed probability)"
             )
         return self.lifetime
 
@@ -45,10 +45,10 @@ class ComponentType:
         return law.chances(np.zeros(1) if times is None else times)
 
 
-def _fixed_chances(section: Section, key: str) -> tuple[float, float]:
-    value = section[key]
-    if amount(value, section.key(key)) > 1:
-        raise InputError(f"{section.key(key)} must be from 0 to 1, not {value}")
+def fixed_chances(key: str, value: Any, what: str) -> tuple[float, float]:
+    """From a "reliability" or an "unreliability"."""
+    if amount(value, what) > 1:
+        raise InputError(f"{what} must be from 0 to 1, not {value}")
     exact = Decimal(str(value)) if isinstance(value, float) else value
     pair = float(exact), float(1 - exact)
     return pair if key == "reliability" else pair[::-1]
@@ -73,9 +73,8 @@ def _read_type(name: str, values: Any) -> ComponentType:
     if given == ["lifetime"]:
         with section.at("lifetime"):
             return ComponentType(name, components, as_law(section["lifetime"]))
-    return ComponentType(
-        name, components, fixed=_fixed_chances(section, given[0]) if given else None
-    )
+    fixed = fixed_chances(given[0], section[given[0]], section.key(given[0])) if given else None
+    return ComponentType(name, components, fixed=fixed)
 
 
 def read_types(

@@ -12,7 +12,7 @@ from gpusig.evaluation import Evaluator, Settings
 from gpusig.notes import note
 from gpusig.structure import circuit, tables
 from gpusig.structure.words import Array, used_bits
-from gpusig.system import System, evaluator_of
+from gpusig.system import System, evaluator_of, minimal_sets
 
 _MOST_CUTS = 2_000
 _SMALL = 20
@@ -23,7 +23,7 @@ def _cut_failures(system: System, p: Array, q: Array) -> Iterator[Array]:
     """For each component, the chance that a minimal cut that holds it has failed."""
     evaluator, order = evaluator_of(system), system.order
     try:
-        cuts = evaluator_of(system).minimal_sets(True, _MOST_CUTS) if order > _SMALL else None
+        cuts = minimal_sets(system, True).listed(_MOST_CUTS) if order > _SMALL else None
     except TooLargeError:
         if order > limits.TABLE_COMPONENTS:
             raise
@@ -60,7 +60,8 @@ def measures(system: System, p: Array, q: Array) -> dict[str, Array]:
     """A ratio is inf if only its divisor is zero, and nan if both are."""
     built = evaluator_of(system).diagram()
     failed = chances.outcome(built, p, q)[1]
-    given, birnbaum = chances.conditionals(built, p, q), chances.birnbaum(built, p, q)
+    if_failed, if_working = chances.conditional_failures(built, p, q)
+    birnbaum = chances.birnbaum(built, p, q)
     if ((failed < _LEAST) & (q > 0).all(axis=0)).any():
         note(f"the unreliability is below {_LEAST:g}, so ratios to it are left out")
         failed = np.where((failed < _LEAST) & (q > 0).all(axis=0), np.nan, failed)
@@ -69,8 +70,8 @@ def measures(system: System, p: Array, q: Array) -> dict[str, Array]:
             "birnbaum": birnbaum,
             "criticality": birnbaum * (q / failed),
             "fussell_vesely": _fussell_vesely(system, p, q) / failed,
-            "risk_achievement_worth": given.fails_if_failed / failed,
-            "risk_reduction_worth": failed / given.fails_if_working,
+            "risk_achievement_worth": if_failed / failed,
+            "risk_reduction_worth": failed / if_working,
         }
 
 
@@ -81,10 +82,10 @@ def _change_in_birnbaum(
     p, q, found = p.copy(), q.copy(), []
     for works in (0, 1):
         p[i], q[i] = works, 1 - works
-        found.append(chances.conditionals(built, p, q))
+        found.append(chances.gains(built, p, q))
     before, after = found
     return chances.Difference(
-        (after.gain - before.gain)[i + 1 :], (after.size + before.size)[i + 1 :]
+        (after.value - before.value)[i + 1 :], (after.size + before.size)[i + 1 :]
     )
 
 

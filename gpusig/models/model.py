@@ -1,11 +1,12 @@
 """A system with several types of component, and the swaps that it allows."""
 
-import os
 from collections.abc import Iterable, Mapping
 from copy import copy
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from math import inf, isclose, prod
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,12 @@ from gpusig.diagrams import chances
 from gpusig.diagrams.diagram import Diagram
 from gpusig.errors import InputError, TooLargeError, located
 from gpusig.evaluation import states_by_type
-from gpusig.formats import files, model_file
+from gpusig.formats import files, systems
 from gpusig.formats.model_file import MODEL_KEYS, Section
 from gpusig.formats.names import Name, listing
+from gpusig.formats.source import Source
 from gpusig.lifetimes import integration
-from gpusig.lifetimes.choice import STANDARD, as_law
 from gpusig.lifetimes.curves import CurveLifetime
-from gpusig.lifetimes.identical import Lifetime
 from gpusig.lifetimes.laws import as_times, shaped
 from gpusig.models import component_types, costs, importance
 from gpusig.models.component_types import ComponentType, Groups
@@ -73,19 +73,12 @@ class Model:
         return f"<Model of {self.system.order} components, types {listing([*self.types])}{swaps}>"
 
     @classmethod
-    def load(cls, path: files.FilePath) -> "Model":
-        """From a model file."""
-        content = files.read_text(path)
-        with located(os.fspath(path)):
-            section = model_file.parse_toml(content)
-            system = System(*model_file.structure_of(section))
-            if "phases" in section:
-                raise InputError(
-                    "phases: a mission has its structures in its phases; use `mission`"
-                )
-            return cls(
-                system, *(section.get(key) for key in ("types", "swaps", "scenarios", "costs"))
-            )
+    def load(cls, path: files.FilePath | Source, *more: files.FilePath, **options: Any) -> "Model":
+        """From a model file, a fault tree or a network. The rest is as for `System.parse`."""
+        source = Source.of(Path(path) if isinstance(path, str) else path, more=more, **options)
+        described, arguments = systems.read_model(source)
+        with systems.inside(source):
+            return cls(System(described), **arguments)
 
     def _changed(self, **attributes: Any) -> "Model":
         other = copy(self)
@@ -167,7 +160,7 @@ class Model:
     def _diagram(self) -> Diagram | None:
         """None where the survival signature is the cheaper way to a probability."""
         evaluator = evaluator_of(self.swapped_system)
-        if signature_size(self) > limits.SURVIVAL_CELLS:
+        if signature_size(self) > limits.SURVIVAL_CELLS or self.system.order > limits.COMPONENTS:
             return evaluator.diagram()
         at_hand = "_shares" in vars(self) and signature_size(self) < _SMALL_SIGNATURE
         if at_hand or evaluator.settings.method == "states":
@@ -175,6 +168,8 @@ class Model:
         try:
             return evaluator.affordable_diagram()
         except TooLargeError:
+            if self.system.order > limits.CUDA_STATE_COMPONENTS:
+                raise
             return None
 
     def _outcome(self, times: Array | None) -> Array:
@@ -313,19 +308,6 @@ def signature_size(model: Model) -> int:
     return prod(len(kind.components) + 1 for kind in model._types)
 
 
-def lifetime_of(source: str, law: str | None) -> Lifetime | CurveLifetime:
-    """Of an operand; or of a model file, with its own laws and swaps."""
-    if not _is_model_file(source):
-        return Lifetime(source, law or STANDARD)
-    model = Model.load(source)
-    has_own = [bool(kind.lifetime or kind.fixed) for kind in model._types]
-    if law and all(has_own):
-        note(f"{source}: --lifetime stands in place of the model's own laws")
-    elif any(has_own):
-        return as_model(model, law)._life
-    return Lifetime(model.swapped_system, law or STANDARD)
-
-
 def types_of(model: Model) -> tuple[ComponentType, ...]:
     """For the rest of the package."""
     return model._types
@@ -336,28 +318,16 @@ def curve_of(model: Model) -> tuple[integration.Curve, Array]:
     return model._outcome, model._knots
 
 
-def as_model(source: Any, lifetime: Any = None) -> Model:
-    """A model, a model file, or a bare system. `lifetime` serves the types that have none."""
-    if isinstance(source, Model):
-        model = source
-    elif isinstance(source, str | os.PathLike) and _is_model_file(os.fspath(source)):
-        model = Model.load(source)
-    else:
-        model = Model(source)
-    if lifetime is None:
-        return model
-    law = as_law(lifetime)
-    if all(kind.lifetime or kind.fixed for kind in model._types):
-        raise InputError(
-            "--lifetime is for types that have none, but every type of this model has its own"
-        )
-    filled = [
-        k if k.lifetime or k.fixed else ComponentType(k.name, k.components, law)
-        for k in model._types
-    ]
-    return model._changed(_types=tuple(filled))
+def filled_in(model: Model, **behaviour: Any) -> Model:
+    """With a ComponentType's `lifetime` or `fixed` for the types that have neither."""
+    types = (k if k.lifetime or k.fixed else replace(k, **behaviour) for k in model._types)
+    return model._changed(_types=tuple(types))
 
 
-def _is_model_file(text: str) -> bool:
-    suffix = os.path.splitext(text)[1].lower()
-    return files.is_file_name(text) and model_file.claims(files.read_text(text), suffix)
+def life_of(model: Model) -> CurveLifetime:
+    return model._life
+
+
+def has_quick_signature(model: Model) -> bool:
+    kinds = component_types.type_numbers(model._types, model.system.components)
+    return evaluator_of(model.swapped_system).counts_quickly(kinds)

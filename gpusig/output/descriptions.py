@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from fractions import Fraction
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from gpusig import limits
@@ -9,12 +10,13 @@ from gpusig.catalogue import built_in, published
 from gpusig.errors import TooLargeError
 from gpusig.formats.cells import signature_fields
 from gpusig.formats.names import quoted, sets_text
+from gpusig.formats.networks import link_text
 from gpusig.output.tables import field_lines, readable
 from gpusig.signatures.polynomials import as_text
 from gpusig.signatures.signature import Signature
 from gpusig.structure import tables
 from gpusig.structure.series_parallel import name_of, tree_of
-from gpusig.system import System, list_sets
+from gpusig.system import System, evaluator_of, links_of, list_sets, minimal_sets
 
 if TYPE_CHECKING:
     from gpusig.catalogue.reader import Catalogue
@@ -53,41 +55,80 @@ def _duality(system: System) -> str:
     return "when relabelled" if system.canonical()[0] == dual.canonical()[0] else "no"
 
 
-def describe_system(
-    system: System, most_sets: int, catalogue: "Catalogue | None" = None
+def _unless_too_large(omitted: dict[str, str], key: str, compute: Callable[[], Any]) -> Any:
+    try:
+        return compute()
+    except TooLargeError as error:
+        omitted[key] = str(error)
+        return None
+
+
+def _describe_sets(
+    system: System, most: int, longest: int | None, omitted: dict[str, str]
 ) -> dict[str, Any]:
-    """What is too long to list is None, with the reason under "omitted"."""
-    numbers = describe_signature(system.signature)
+    found: dict[str, Any] = {}
+    for kind, cuts in (("path", False), ("cut", True)):
+        sizes = _unless_too_large(
+            omitted, f"minimal_{kind}_count", minimal_sets(system, cuts).counts
+        )
+        listing = partial(list_sets, system, cuts, most, longest)
+        found[f"minimal_{kind}s"] = _unless_too_large(omitted, f"minimal_{kind}s", listing)
+        found[f"minimal_{kind}_count"] = sizes and sum(sizes.values())
+        found[f"minimal_{kind}s_by_size"] = sizes
+    return found
+
+
+def _describe_numbers(system: System, patient: bool, omitted: dict[str, str]) -> dict[str, Any]:
+    if patient or evaluator_of(system).counts_quickly([0] * system.order):
+        return describe_signature(system.signature)
+    omitted["signature"] = (
+        f"left out, past the limit of {limits.COMPONENTS:,} components"
+        if system.order > limits.COMPONENTS
+        else "left out, since it is slow to find; --signature asks for it"
+    )
+    return dict.fromkeys(describe_signature(Signature([1]))) | {"order": system.order}
+
+
+def describe_system(
+    system: System,
+    most_sets: int = limits.LISTED_SETS,
+    catalogue: "Catalogue | None" = None,
+    longest: int | None = None,
+    patient: bool = True,
+) -> dict[str, Any]:
+    """What is too long to list, or to wait for, is None, with the reason under "omitted"."""
     omitted: dict[str, str] = {}
-
-    def unless_too_large(key: str, compute: Callable[[], Any]) -> Any:
-        try:
-            return compute()
-        except TooLargeError as error:
-            omitted[key] = str(error)
-            return None
-
-    paths = unless_too_large("minimal_paths", lambda: list_sets(system, False, most_sets))
-    cuts = unless_too_large("minimal_cuts", lambda: list_sets(system, True, most_sets))
+    numbers = _describe_numbers(system, patient, omitted)
+    has_signature = "signature" not in omitted
+    sets = _describe_sets(system, most_sets, longest, omitted)
+    paths, cuts = (
+        sets[f"minimal_{kind}s"]
+        if len(sets[f"minimal_{kind}s"] or ()) == sets[f"minimal_{kind}_count"]
+        else None
+        for kind in ("path", "cut")
+    )
     place = {name: i for i, name in enumerate(system.components)}
     tree = paths and tree_of(
         [sum(1 << place[name] for name in path) for path in paths], system.order
     )
-    found = None
+    symmetry = self_dual = None
     if (paths or cuts) and system.order <= _SYMMETRY_ORDER:
-        found = unless_too_large("symmetry", lambda: system.symmetry._asdict())
+        symmetry = _unless_too_large(omitted, "symmetry", lambda: system.symmetry._asdict())
+    if has_signature:
+        self_dual = _unless_too_large(omitted, "self_dual", lambda: _duality(system))
     return {
         "order": system.order,
         "components": system.components,
+        **({"links": links} if (links := links_of(system)) else {}),
         "coherent": system.coherent,
         "irrelevant": system.irrelevant,
-        "minimal_paths": paths,
-        "minimal_cuts": cuts,
+        **({} if longest is None else {"max_size": longest}),
+        **sets,
         **numbers,
         "structural_importance": system.structural_importance,
-        "dual_signature": system.signature.dual(),
-        "self_dual": unless_too_large("self_dual", lambda: _duality(system)),
-        "symmetry": found,
+        "dual_signature": system.signature.dual() if has_signature else None,
+        "self_dual": self_dual,
+        "symmetry": symmetry,
         "series_parallel_name": name_of(tree) if tree else None,
         "catalogue": _location(system, catalogue),
         "omitted": omitted,
@@ -117,15 +158,23 @@ def _catalogue_fields(place: dict[str, Any]) -> Iterator[tuple[str, Any]]:
 def _fields(description: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     for key, value in description.items():
         label = key.replace("_", " ")
+        is_listing = key in ("minimal_paths", "minimal_cuts")
         if key in description.get("omitted", ()):
             yield (
                 label,
-                description["omitted"][key] + "; see --max-sets" * ("minimal" in key),
+                description["omitted"][key] + "; see --max-sets and --max-size" * is_listing,
             )
-        elif key == "omitted" or value is None or value == ():
+        elif is_listing and value is not None and "max_size" in description:
+            yield f"{label} of up to {description['max_size']}", sets_text(value) or "none"
+        elif key in ("omitted", "max_size") or key.endswith("by_size") or value in (None, ()):
             continue
-        elif key in ("minimal_paths", "minimal_cuts"):
+        elif is_listing:
             yield label, sets_text(value)
+        elif key in ("minimal_path_count", "minimal_cut_count"):
+            sizes = description[key.replace("_count", "s_by_size")].items()
+            yield label, f"{value:,} ({'; '.join(f'{n:,} of size {size}' for size, n in sizes)})"
+        elif key == "links":
+            yield label, ", ".join(f"{k}: {link_text(ends)}" for k, ends in value.items())
         elif key in ("components", "irrelevant"):
             yield label, ", ".join(map(quoted, value))
         elif key == "polynomial":

@@ -24,6 +24,7 @@ from gpusig.system import (
     as_signature,
     as_system,
     evaluator_of,
+    minimal_sets,
     place_of,
 )
 
@@ -98,7 +99,7 @@ def splits(system: SystemLike, component: Name | None = None) -> Iterator[Split]
     """Theorem 5: each way to hand some of a component's minimal cuts to a new one, equivalently."""
     system = as_system(system)
     places = range(system.order) if component is None else [place_of(system, component)]
-    cuts = [sum(1 << i for i in cut) for cut in evaluator_of(system).minimal_sets(True, _MOST_CUTS)]
+    cuts = [sum(1 << i for i in cut) for cut in minimal_sets(system, True).listed(_MOST_CUTS)]
     return (split for place in places for split in _splits_of(system, cuts, place))
 
 

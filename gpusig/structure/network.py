@@ -17,6 +17,12 @@ class Network:
     edges: tuple[tuple[int, int, int], ...]  # (from, to, component)
     terminals: tuple[int, ...]
     directed: bool
+    node_names: tuple[int | str, ...] = ()
+
+    def links(self) -> dict[int, tuple[int | str, int | str]]:
+        """The names of the two nodes of each edge that may fail, by its component."""
+        names = self.node_names
+        return {i: (names[a], names[b]) for a, b, i in self.edges if i != PERFECT and names}
 
 
 def to_circuit(network: Network) -> Circuit:

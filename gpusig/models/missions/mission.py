@@ -18,7 +18,9 @@ from gpusig.errors import InputError, located, one_of, suggestion
 from gpusig.evaluation import Evaluator, Settings
 from gpusig.formats import files, model_file
 from gpusig.formats.model_file import MODEL_KEYS, Section, amount
+from gpusig.formats.named_gates import Gates
 from gpusig.formats.names import Name, in_order, listed
+from gpusig.formats.values import has_values
 from gpusig.lifetimes import integration
 from gpusig.lifetimes.choice import as_law
 from gpusig.lifetimes.laws import Law, as_times, shaped
@@ -44,12 +46,14 @@ class Phase(NamedTuple):
     end_time: float
 
 
-def _system_of(phase: Section) -> System:
+def _system_of(phase: Section, gates: Gates, folder: str) -> System:
     if isinstance(phase.get("structure"), System):
         return phase["structure"]
-    described = model_file.structure_of(phase)
+    described = model_file.structure_of(phase, gates, folder)
+    if has_values(described.types):
+        note(f"{phase.key('network')}: a mission does not use the file's own values")
     with phase.at("network" if "network" in phase else "structure"):
-        return System(*described)
+        return System(described)
 
 
 class Mission:
@@ -67,14 +71,18 @@ class Mission:
         types: Mapping[str, Any] | None = None,
         swaps: Iterable[Iterable[Name]] = (),
     ) -> None:
-        model = Section({"types": types, "swaps": swaps}, "", MODEL_KEYS)
+        self._read(Section({"phases": phases, "types": types, "swaps": swaps}, "", MODEL_KEYS), "")
+
+    def _read(self, model: Section, folder: str) -> None:
         self._sections = [
             Section(p, f"phases[{k}]", _PHASE_KEYS)
-            for k, p in enumerate(listed(phases, "phases"), 1)
+            for k, p in enumerate(listed(model["phases"], "phases"), 1)
         ]
         if not self._sections:
             raise InputError("phases is empty")
-        systems = [*map(_system_of, self._sections)]
+        gates = Gates(model.named("gates"))
+        systems = [_system_of(phase, gates, folder) for phase in self._sections]
+        gates.note_idle()
         used = in_order(name for system in systems for name in system.components)
         self._types = component_types.read_types(model, used, idle_allowed=True)
         self._names = in_order(name for kind in self._types for name in kind.components)
@@ -109,11 +117,12 @@ class Mission:
         content = files.read_text(path)
         with located(os.fspath(path)):
             section = model_file.parse_toml(content)
-            phases = section["phases"]
             for key in ("structure", "network", "scenarios", "costs"):
-                if key in section:
+                if key in section and "phases" in section:
                     raise InputError(f"{key} has no meaning beside phases; see the keys of a phase")
-            return cls(phases, section.get("types"), section.get("swaps"))
+            mission = cls.__new__(cls)
+            mission._read(section, os.path.dirname(path))
+            return mission
 
     def _table_of(self, system: System) -> Words:
         placed = evaluator_of(system).circuit, [*map(self._names.index, system.components)]

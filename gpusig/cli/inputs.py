@@ -1,0 +1,88 @@
+"""How commands take their systems and models."""
+
+import sys
+from collections.abc import Callable, Iterable
+from functools import wraps
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from gpusig.cli import options
+
+if TYPE_CHECKING:
+    from gpusig.formats.source import Source
+
+Command = Callable[..., Any]
+_KEYS = ("top", "terminals", "failing", "directed")
+_file_options = options.together(
+    click.option("--top", metavar="GATE", help="A fault tree's top gate, if it has several."),
+    click.option("--terminals", metavar="all|A,B", help="The nodes that a network must connect."),
+    click.option(
+        "--failing",
+        type=options.choice("edges", "nodes", "both"),
+        help="What fails in a network; terminals never do.  [default: edges]",
+    ),
+    click.option(
+        "--directed/--undirected",
+        default=None,
+        help="Whether edges are one-way.  [default: as the file says]",
+    ),
+)
+
+
+def _sources(texts: Iterable[str], arguments: dict[str, Any], *more: str) -> list["Source"]:
+    """It takes the file options out of `arguments`. `-` is standard input."""
+    from gpusig.formats import files, systems
+    from gpusig.formats.source import Source
+
+    chosen = {key: arguments.pop(key) for key in _KEYS}
+    found = [Source.of(text, more=more, **chosen) for text in texts]
+    for k, source in enumerate(found):
+        if source.text == "-":
+            found[k] = Source(
+                files.read_stream(sys.stdin.buffer, "the input"), False, source.options
+            )
+    return systems.sharing_options(found)
+
+
+def one(metavar: str) -> options.Decorator:
+    """The command gets a `source`, which may be a fault tree in several files."""
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def given_source(files: tuple[str, ...], **arguments: Any) -> Any:
+            (source,) = _sources(files[:1], arguments, *files[1:])
+            return command(source=source, **arguments)
+
+        argument = click.argument("files", nargs=-1, required=True, metavar=metavar)
+        return options.together(argument, _file_options)(given_source)
+
+    return decorate
+
+
+def several(metavar: str, count: int = -1) -> options.Decorator:
+    """The command gets a list of `sources`."""
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def given_sources(operands: tuple[str, ...], **arguments: Any) -> Any:
+            sources = _sources(operands, arguments)
+            return command(sources=sources, **arguments)
+
+        argument = click.argument("operands", nargs=count, required=True, metavar=metavar)
+        return options.together(argument, _file_options)(given_sources)
+
+    return decorate
+
+
+def system_filter(command: Command) -> Command:
+    """For a command that has --system."""
+
+    @wraps(command)
+    def given_system(system: str | None, **arguments: Any) -> Any:
+        if system is None and any(arguments[key] is not None for key in _KEYS):
+            raise click.UsageError("--top, --terminals, --failing and --directed go with --system")
+        found = _sources([] if system is None else [system], arguments)
+        return command(system=found[0] if found else None, **arguments)
+
+    return _file_options(given_system)

@@ -1,0 +1,61 @@
+"""OxiDD builds diagrams within a fixed number of nodes; this turns its results into arrays."""
+
+import os
+from collections.abc import Iterator, Sequence
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from gpusig.diagrams.diagram import ENDS, Diagram
+
+_BYTES_PER_NODE = 160  # with its share of the cache, and of the arrays that are made from it
+_FIRST_CAPACITY = 1 << 15
+_MOST_NODES = 1 << 30
+_TRUE_NAMES = (b"T", b"B")  # in a diagram of a function, and of a family of sets
+
+
+def most_nodes(megabytes: float) -> int:
+    return min(int(megabytes * 1e6 / _BYTES_PER_NODE), _MOST_NODES)
+
+
+def growing_capacities(megabytes: float) -> Iterator[int]:
+    capacity = _FIRST_CAPACITY
+    while 2 * capacity < most_nodes(megabytes):
+        yield capacity
+        capacity *= 3
+    yield most_nodes(megabytes)
+
+
+def new_manager(capacity: int, order: int, of_sets: bool = False) -> Any:
+    """Its operations raise MemoryError once it is full. Variable 0 is at the top."""
+    from oxidd import bdd, zbdd  # most systems are too small to need it
+
+    kind = zbdd.ZBDDManager if of_sets else bdd.BDDManager
+    manager = kind(capacity + 4 * order, min(capacity, 1 << 21), 1)
+    manager.add_vars(order)
+    return manager
+
+
+def exported(function: Any, components: Sequence[int]) -> Diagram:
+    """`components` has one for each variable. OxiDD hands over nodes in bulk only as a file."""
+    with TemporaryDirectory(prefix="gpusig-") as folder:
+        path = os.path.join(folder, "diagram.dddmp")
+        function.manager.export_dddmp(path, [function], ascii=True)
+        with open(path, "rb") as file:
+            header = {}
+            while (words := file.readline().split())[0] != b".nodes":
+                header[words[0]] = words[1:]
+            count, root = int(header[b".nnodes"][0]), int(header[b".rootids"][0])
+            ends: list[int] = []
+            while len(ends) < count and (words := file.peek(64).split())[1].isalpha():
+                ends.append(int(words[1] in _TRUE_NAMES))
+                file.readline()
+            rows = np.fromstring(file.read().removesuffix(b".end\n"), np.int32, sep=" ")
+    _, supports, if_working, if_failed = rows[: 4 * (count - len(ends))].reshape(-1, 4).T
+    variables = np.array(header.get(b".ids", []), bytes).astype(int)[supports]
+    assert (np.diff(variables) <= 0).all(), "the file lists its nodes from the bottom up"
+    numbers = np.concatenate([[-1], ends, len(ENDS) + np.arange(len(variables))]).astype(np.int32)
+    children = np.concatenate([ENDS, numbers[np.stack([if_failed, if_working], axis=1)]])
+    sizes = np.bincount(variables, minlength=len(components))[::-1].tolist()
+    return Diagram(tuple(components)[::-1], tuple(sizes), children, int(numbers[root]))

@@ -1,0 +1,131 @@
+"""The named things in a model's files, and what a name means where it is used."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from gpusig import limits
+from gpusig.errors import InputError
+from gpusig.formats import files
+from gpusig.formats.fault_trees.scope import DYNAMIC, refusal
+from gpusig.formats.xml_files import Tag, parse_xml, root_name
+
+GATE, BASIC, HOUSE, PARAMETER = "gate", "basic-event", "house-event", "parameter"
+EVENTS = (GATE, BASIC, HOUSE)
+_REMARKS = ("label", "attributes")
+
+
+@dataclass(frozen=True, eq=False)
+class Definition:
+    kind: str
+    name: str  # a private one has its containers' names before it, with dots
+    scope: str
+    tag: Tag
+    body: Tag | None
+
+
+def _body(tag: Tag) -> Tag | None:
+    for remark in tag.iter("attribute") if tag.tag == "define-gate" else ():
+        name, value = (remark.get(key, "").lower() for key in ("name", "value"))
+        if name in ("flavor", "flavour", "type") and value in DYNAMIC:
+            raise refusal(tag, "", value)
+    parts = [part for part in tag.parts() if part.tag not in _REMARKS]
+    if len(parts) > 1:
+        raise parts[1].error(f"'{tag.get('name')}' is defined by more than one element")
+    if (tag.text or "").strip():
+        raise tag.error(f"'{tag.get('name')}' holds bare text, where an element belongs")
+    return parts[0] if parts else None
+
+
+class Definitions:
+    def __init__(self) -> None:
+        self.all: list[Definition] = []
+        self._by_name: dict[tuple[bool, str], Definition] = {}  # parameters have their own names
+        self._by_path: dict[tuple[bool, str], Definition] = {}
+        self._files: list[Path] = []
+
+    def add_path(self, path: files.FilePath) -> None:
+        content = files.read_text(path)
+        if root_name(content) is None:
+            raise InputError(f"{path} is not XML, so it cannot be more of the fault tree")
+        self.add_file(content, os.fspath(path))
+
+    def add_file(self, content: str, file: str) -> None:
+        root = parse_xml(content, file)
+        if root.tag not in ("opsa-mef", "open-psa"):
+            raise root.error(f"<{root.tag}> is neither Open-PSA's <opsa-mef> nor <graphml>")
+        if file and Path(file).resolve() in self._files:
+            raise InputError(f"{file} is given twice, or is also included")
+        self._files.append(Path(file).resolve())
+        self._add_contents(root, "", False, 0)
+
+    def _included(self, tag: Tag) -> Tag:
+        target = tag.get("file") or tag.required("href")
+        folder = Path(tag.file).parent
+        path = (folder / target).resolve()
+        is_url = re.match(r"[A-Za-z][\w+.-]*:|//", target)
+        if is_url or not tag.file or not path.is_relative_to(folder.resolve()):
+            raise tag.error(f"the include '{target}' leaves the file's folder, and is not read")
+        if tag.get("xpointer") or tag.get("parse", "xml") != "xml":
+            raise tag.error("an include must be of a whole XML file")
+        if path in self._files:
+            raise tag.error(f"'{target}' is included twice, or includes itself")
+        self._files.append(path)
+        if not path.is_file():
+            raise tag.error(f"there is no file '{target}' to include")
+        return parse_xml(files.read_text(path), str(folder / target))
+
+    def _contents(self, container: Tag) -> Iterator[Tag]:
+        for tag in container.parts():
+            yield self._included(tag) if tag.tag == "include" else tag
+
+    def _add_contents(self, container: Tag, scope: str, private: bool, depth: int) -> None:
+        if depth > limits.NESTING:
+            raise container.error(f"includes are nested past the limit of {limits.NESTING}")
+        for tag in self._contents(container):
+            role = tag.get("role", "private" if private else "public")
+            if role not in ("private", "public"):
+                raise tag.error(f"a role is private or public, not '{role}'")
+            kind = tag.tag.removeprefix("define-")
+            if tag.tag in ("model-data", "opsa-mef", "open-psa"):
+                self._add_contents(tag, scope, private, depth + 1)
+            elif tag.tag in ("define-fault-tree", "define-component"):
+                inner = _joined(scope, tag.required("name"))
+                self._add_contents(tag, inner, role == "private", depth + 1)
+            elif kind != tag.tag and kind in (*EVENTS, PARAMETER):
+                self._define(tag, kind, scope, role == "private")
+            elif tag.tag not in _REMARKS:
+                raise refusal(tag, "a definition")
+
+    def _define(self, tag: Tag, kind: str, scope: str, private: bool) -> None:
+        path = _joined(scope, tag.required("name"))
+        new = Definition(kind, path if private else tag.required("name"), scope, tag, _body(tag))
+        for table, key in ((self._by_name, new.name), (self._by_path, path)):
+            if (old := table.setdefault((kind == PARAMETER, key), new)) is not new:
+                raise tag.error(f"'{key}' is defined twice; the first is at {old.tag.place}")
+        self.all.append(new)
+
+    def find(self, name: str, kinds: Sequence[str], scope: str = "") -> Definition | None:
+        """A name means first what its own container defines, then a public name or a full path."""
+        apart = PARAMETER in kinds
+        local = self._by_path.get((apart, _joined(scope, name))) if scope else None
+        outside = self._by_name.get((apart, name)), self._by_path.get((apart, name))
+        return next((each for each in (local, *outside) if each and each.kind in kinds), None)
+
+    def meant_by(self, reference: Tag, scope: str) -> Definition:
+        name = reference.required("name")
+        kind = reference.get("type", reference.tag)
+        if found := self.find(name, EVENTS if kind == "event" else [kind], scope):
+            return found
+        if other := self.find(name, EVENTS, scope):
+            raise reference.error(f"'{name}' is used as a {kind}, but is a {other.kind}")
+        if kind != BASIC:
+            raise reference.error(f"the {kind} '{name}' is undefined")
+        implied = self._by_name[False, name] = Definition(BASIC, name, "", reference, None)
+        return implied
+
+
+def _joined(scope: str, name: str) -> str:
+    return f"{scope}.{name}" if scope else name

@@ -1,0 +1,222 @@
+"""An event's probability or law, from its expression. Nothing here is evaluated as code."""
+
+import math
+import operator
+from collections.abc import Callable
+from decimal import Decimal
+from functools import reduce
+from itertools import pairwise
+from typing import NamedTuple
+
+from gpusig import limits
+from gpusig.errors import InputError
+from gpusig.formats.fault_trees.definitions import PARAMETER, Definition, Definitions
+from gpusig.formats.fault_trees.scope import refusal
+from gpusig.formats.values import Value
+from gpusig.formats.xml_files import Tag
+from gpusig.notes import note
+
+
+class Time(NamedTuple):
+    """A multiple of the mission time."""
+
+    factor: float
+
+
+Result = float | Time | str  # a text is a law
+
+_OF_ONE = ("exp", "log", "log10", "sqrt", "ceil", "floor")
+_ANGULAR = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
+_COMPARISONS = {"eq": "eq", "df": "ne", "lt": "lt", "gt": "gt", "leq": "le", "geq": "ge"}
+_FUNCTIONS: dict[str, Callable[..., float]] = {
+    **{name: getattr(math, name) for name in _OF_ONE + _ANGULAR},
+    **{name: getattr(operator, meaning) for name, meaning in _COMPARISONS.items()},
+    "pi": lambda: math.pi,
+    "neg": operator.neg,
+    "abs": abs,
+    "not": operator.not_,
+    "pow": math.pow,
+    "mod": math.fmod,
+    "add": lambda *values: reduce(operator.add, values),
+    "sub": lambda *values: reduce(operator.sub, values),
+    "mul": lambda *values: reduce(operator.mul, values),
+    "div": lambda *values: reduce(operator.truediv, values),
+    "min": lambda *values: min(values),
+    "max": lambda *values: max(values),
+    "and": lambda *values: all(values),
+    "or": lambda *values: any(values),
+    "mean": lambda *values: sum(values) / len(values),
+}
+
+
+def _lognormal_mean(first: float, second: float, level: float | None = None) -> float:
+    """From mu and sigma; or from the mean itself, an error factor and its confidence level."""
+    return math.exp(first + second**2 / 2) if level is None else first
+
+
+def _histogram_mean(lowest: float, *bins: float) -> float:
+    """Each bin has an upper bound and a weight."""
+    middles = [(low + high) / 2 for low, high in pairwise((lowest, *bins[::2]))]
+    return math.fsum(map(operator.mul, middles, bins[1::2])) / math.fsum(bins[1::2])
+
+
+_MEANS: dict[str, Callable[..., float]] = {
+    "uniform-deviate": lambda low, high: (low + high) / 2,
+    "normal-deviate": lambda mean, deviation: mean,
+    "lognormal-deviate": _lognormal_mean,
+    "gamma-deviate": lambda shape, scale: shape * scale,
+    "beta-deviate": lambda a, b: a / (a + b),
+    "histogram": _histogram_mean,
+}
+
+
+def _exponential(rate: float, time: float | Time) -> Result:
+    if rate < 0:
+        raise ValueError("the rate is negative")
+    if isinstance(time, Time):
+        return f"exponential(rate={rate * time.factor!r})"
+    return -math.expm1(-rate * time)
+
+
+def _weibull(scale: float, shape: float, start: float, time: float | Time) -> Result:
+    if min(scale, shape) <= 0 or start < 0:
+        raise ValueError("its scale and shape must be positive, and its shift not negative")
+    if isinstance(time, Time):
+        shift = f", location={start / time.factor!r}" * bool(start)
+        return f"weibull(shape={shape!r}, scale={scale / time.factor!r}{shift})"
+    return -math.expm1(-((max(time - start, 0) / scale) ** shape))
+
+
+_LAWS: dict[str, Callable[..., Result]] = {"exponential": _exponential, "Weibull": _weibull}
+
+
+def truth_of(tag: Tag) -> bool:
+    if tag.tag not in ("constant", "bool"):
+        raise refusal(tag, "<constant>")
+    if (value := tag.required("value").lower()) not in ("true", "false", "1", "0"):
+        raise tag.error(f"expected true or false, not '{value}'")
+    return value in ("true", "1")
+
+
+def _number(tag: Tag) -> float:
+    try:
+        return float(tag.required("value"))
+    except ValueError:
+        raise tag.error(f"'{tag.get('value', '')}' is not a number") from None
+
+
+def _scaled_time(tag: Tag, values: list[Result]) -> Time:
+    times = [value for value in values if not isinstance(value, float)]
+    is_linear = tag.tag == "mul" or (tag.tag == "div" and values[0] is times[0])
+    if is_linear and len(times) == 1 and isinstance(time := times[0], Time):
+        factor = _FUNCTIONS[tag.tag](*(time.factor if each is time else each for each in values))
+        if factor > 0:
+            return Time(factor)
+    raise tag.error(
+        f"<{tag.tag}> depends on the mission time, which is read only as the time of an "
+        "exponential or Weibull law"
+    )
+
+
+class Expressions:
+    def __init__(self, definitions: Definitions) -> None:
+        self._definitions = definitions
+        self._known: dict[Definition, Result] = {}
+        self._open: list[Definition] = []
+        self._depth = 0
+        self._uncertain: list[Tag] = []
+        self._units: dict[str, Tag] = {}
+
+    def value_of(self, event: Definition) -> Value | None:
+        if event.body is None:
+            return None
+        result = self._evaluate(event.body, event.scope)
+        if isinstance(result, str):
+            return Value("lifetime", result)
+        if isinstance(result, Time):
+            raise event.body.error("a probability cannot grow with the time; use <exponential>")
+        if not 0 <= result <= 1:
+            raise event.body.error(f"'{event.name}' has the probability {result:g}, not 0 to 1")
+        return Value("unreliability", Decimal(repr(result + 0.0)))
+
+    def finish(self) -> None:
+        if "fit" in self._units or {"hours", "years"} <= self._units.keys():
+            raise self._units["fit" if "fit" in self._units else "years"].error(
+                "units are not converted; give every rate and time in hours, or all in years"
+            )
+        if self._uncertain:
+            others = f", as are {len(self._uncertain) - 1} more" * (len(self._uncertain) > 1)
+            note(f"{self._uncertain[0].place}: an uncertain parameter is taken at its mean{others}")
+
+    def _parameter(self, tag: Tag, scope: str) -> Result:
+        meant = self._definitions.meant_by(tag, scope)
+        if meant in self._open:
+            cycle = [*self._open[self._open.index(meant) :], meant]
+            raise tag.error(f"the parameters make a cycle: {' -> '.join(p.name for p in cycle)}")
+        if meant.body is None:
+            raise meant.tag.error(f"the parameter '{meant.name}' has no value")
+        if meant not in self._known:
+            self._note_unit(meant.tag)
+            self._open.append(meant)
+            self._known[meant] = self._evaluate(meant.body, meant.scope)
+            self._open.pop()
+        return self._known[meant]
+
+    def _note_unit(self, tag: Tag) -> None:
+        self._units.setdefault(tag.get("unit", "").removesuffix("-1"), tag)
+
+    def _evaluate(self, tag: Tag, scope: str) -> Result:
+        self._depth += 1
+        if self._depth > limits.NESTING:
+            raise tag.error(f"parameters are nested past the limit of {limits.NESTING}")
+        self._note_unit(tag)
+        result = self._result(tag, scope)
+        if isinstance(result, float) and not math.isfinite(result):
+            raise tag.error(f"<{tag.tag}> is not a finite number")
+        self._depth -= 1
+        return result
+
+    def _result(self, tag: Tag, scope: str) -> Result:
+        if tag.tag in ("float", "int", "bool"):
+            return float(truth_of(tag)) if tag.tag == "bool" else _number(tag)
+        if tag.tag in ("system-mission-time", "mission-time"):
+            return Time(1.0)
+        if tag.tag == PARAMETER:
+            return self._parameter(tag, scope)
+        # A switch's cases and a histogram's bins are pairs.
+        parts = [
+            inner
+            for part in tag.parts()
+            for inner in (part.parts() if part.tag in ("case", "bin") else [part])
+        ]
+        if tag.tag in ("ite", "switch"):
+            return self._chosen(tag, parts, scope)
+        function = _LAWS.get(tag.tag) or _MEANS.get(tag.tag) or _FUNCTIONS.get(tag.tag)
+        if function is None:
+            raise refusal(tag, "a number, a parameter or a law")
+        self._uncertain += [tag] * (tag.tag in _MEANS)
+        values = [self._evaluate(part, scope) for part in parts]
+        timed = tag.tag in _LAWS and bool(values) and isinstance(values[-1], Time)
+        try:
+            if not all(isinstance(value, float) for value in values[: len(values) - timed]):
+                return _scaled_time(tag, values)
+            result = function(*values)
+        except TypeError:
+            raise tag.error(f"<{tag.tag}> cannot take {len(values)} arguments") from None
+        except InputError:
+            raise
+        except (ArithmeticError, ValueError) as error:
+            raise tag.error(f"<{tag.tag}> has no value: {error}") from None
+        return result if isinstance(result, str) else float(result)  # type: ignore[arg-type]
+
+    def _chosen(self, tag: Tag, parts: list[Tag], scope: str) -> Result:
+        """Conditions, each with its value, and at last the value otherwise."""
+        if len(parts) % 2 == 0:
+            raise tag.error(f"<{tag.tag}> cannot take {len(parts)} arguments")
+        for condition, value in zip(parts[::2], parts[1::2]):
+            holds = self._evaluate(condition, scope)
+            if not isinstance(holds, float):
+                raise condition.error("a condition cannot depend on the mission time")
+            if holds:
+                return self._evaluate(value, scope)
+        return self._evaluate(parts[-1], scope)

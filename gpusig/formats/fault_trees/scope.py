@@ -1,0 +1,38 @@
+"""What Open-PSA can say, but gpusig cannot compute. Each is refused by its name."""
+
+from gpusig.errors import InputError
+from gpusig.formats.xml_files import Tag
+
+SCOPE = "gpusig takes coherent systems without repair"
+DYNAMIC = (
+    *("pand", "por", "priority", "priority-and", "priority-or"),
+    *("spare", "csp", "wsp", "hsp", "cold-spare", "warm-spare", "hot-spare"),
+    *("fdep", "pdep", "functional-dependency", "seq", "sequence", "sequence-enforcing"),
+)
+
+_OUTSIDE = {
+    **{tag: f"a {tag.upper()} gate is not coherent" for tag in ("not", "xor", "nand", "nor")},
+    **dict.fromkeys(("imply", "iff", "cardinality"), "this gate holds a NOT"),
+    **dict.fromkeys(DYNAMIC, "this is a dynamic gate"),
+    "glm": "this is a law with repair",
+    "periodic-test": "this is a law with periodic tests",
+    "define-ccf-group": "this is a common-cause group",
+    **{
+        f"define-{tag}": "this is part of an event tree"
+        for tag in ("event-tree", "initiating-event", "functional-event", "rule", "sequence")
+    },
+    **{
+        f"test-{tag}-event": "this is part of an event tree" for tag in ("initiating", "functional")
+    },
+    "define-substitution": "a substitution rewrites cut sets",
+    "define-alignment": "an alignment changes the tree from phase to phase",
+}
+
+
+def refusal(tag: Tag, expected: str, name: str = "") -> InputError:
+    name = name or tag.tag
+    if reason := _OUTSIDE.get(name.lower()):
+        return tag.error(f"<{name}> is not supported: {reason}, and {SCOPE}")
+    if "extern" in name:
+        return tag.error(f"<{name}> is not supported: outside code is never run")
+    return tag.error(f"expected {expected}, but found <{name}>")

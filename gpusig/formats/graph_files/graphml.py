@@ -1,0 +1,57 @@
+"""GraphML, through NetworkX's reader, which by itself keeps no lines and no order of edges."""
+
+import warnings
+from xml.etree.ElementTree import tostring
+
+from gpusig.errors import InputError
+from gpusig.formats.graph_files.graph import Edge, Graph, Node
+from gpusig.formats.xml_files import Tag, parse_xml
+
+
+def _prepared(root: Tag) -> Tag:
+    """Its one graph. Values stay text, so that they keep their digits."""
+    graphs = [tag for tag in root.iter("graph") if isinstance(tag, Tag)]
+    if len(graphs) != 1:
+        raise (graphs[1] if graphs else root).error("the file must hold one graph, with none in it")
+    for key in root.iter("key"):
+        key.attrib.pop("yfiles.type", None)
+        key.attrib |= {"attr.type": "string", "attr.name": key.get("attr.name", key.get("id", ""))}
+    for tag in root.iter():
+        tag.attrib = {key: value for key, value in tag.items() if ":" not in key and key != "xmlns"}
+    root.set("xmlns", "http://graphml.graphdrawing.org/xmlns")
+    return graphs[0]
+
+
+def read(content: str) -> Graph:
+    import networkx
+
+    root = parse_xml(content)
+    body = _prepared(root)
+    nodes, edges = ([tag for tag in body.parts() if tag.tag == kind] for kind in ("node", "edge"))
+    default = "true" if body.get("edgedefault") == "directed" else "false"
+    one_way = {edge.attrib.pop("directed", default) in ("true", "1") for edge in edges}
+    declared = {node.required("id") for node in nodes}
+    for k, edge in enumerate(edges):
+        edge.set("id", str(k))
+        for end in {edge.required("source"), edge.required("target")} - declared:
+            raise edge.error(f"the edge ends at '{end}', which is no node's id")
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of ports, which change no connection
+            parsed = networkx.parse_graphml(tostring(root, "unicode"), force_multigraph=True)
+    except (networkx.NetworkXError, ValueError) as error:
+        raise InputError(f"not valid GraphML: {error}") from None
+    defaults: dict[str, dict[str, object]] = {"node": {}, "edge": {}}
+    for key in root.iter("key"):
+        for kind, values in defaults.items():
+            if key.get("for", "all") in (kind, "all") and key.findtext("default"):
+                values[key.attrib["attr.name"]] = key.findtext("default")
+    graph, names = Graph(directed=None if len(one_way) > 1 else True in one_way), {}
+    for tag in nodes:
+        found = defaults["node"] | parsed.nodes[tag.attrib["id"]]
+        alias = found.pop("label", None)
+        names[tag.attrib["id"]] = graph.add_node(tag.attrib["id"], Node(found, tag.line, alias))
+    for k, tag in enumerate(edges):
+        start, end = tag.attrib["source"], tag.attrib["target"]
+        found = defaults["edge"] | parsed.edges[start, end, k]
+        graph.edges.append(Edge(names[start], names[end], found, tag.line))
+    return graph

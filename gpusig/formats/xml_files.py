@@ -1,0 +1,82 @@
+"""XML whose elements know their lines. Entities are refused, and nothing is fetched."""
+
+import re
+from xml.etree.ElementTree import Element
+from xml.parsers import expat
+
+from gpusig import limits
+from gpusig.errors import InputError
+
+_ROOT = re.compile(
+    r"(?:\s+|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^>\[]*(?:\[.*?\])?\s*>)*+<(?:[\w.-]+:)?([\w.-]*)",
+    re.DOTALL,
+)
+_ENTITY = re.compile(
+    r"<!--.*?-->|<!\[CDATA\[.*?\]\]>|&(?!(?:lt|gt|amp|quot|apos);)(\w+);", re.DOTALL
+)
+
+
+class Tag(Element):
+    """Its `tag` has no namespace."""
+
+    file: str
+    line: int
+
+    @property
+    def place(self) -> str:
+        return f"{self.file}, line {self.line}" if self.file else f"line {self.line}"
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.place}: {message}")
+
+    def required(self, attribute: str) -> str:
+        if not (value := self.get(attribute, "").strip()):
+            raise self.error(f"<{self.tag}> has no {attribute}")
+        return value
+
+    def parts(self) -> list["Tag"]:
+        return [child for child in self if isinstance(child, Tag)]
+
+
+def root_name(content: str) -> str | None:
+    """None if the text is not XML."""
+    match = _ROOT.match(content)
+    return match[1].lower() if match else None
+
+
+def parse_xml(content: str, file: str = "") -> Tag:
+    text = content.lstrip()  # XML allows nothing before its declaration
+    skipped = content[: len(content) - len(text)].count("\n")
+    parser, stack = expat.ParserCreate(), [Tag("")]
+
+    def here(name: str = "", line: int = 0) -> Tag:
+        tag = Tag(name.rpartition(":")[2])
+        tag.file, tag.line = file, skipped + (line or parser.CurrentLineNumber)
+        return tag
+
+    def start(name: str, attributes: dict[str, str]) -> None:
+        tag = here(name)
+        if len(stack) > limits.NESTING:
+            raise tag.error(f"elements are nested past the limit of {limits.NESTING}")
+        tag.attrib.update(attributes)
+        stack[-1].append(tag)
+        stack.append(tag)
+
+    def add_text(piece: str) -> None:
+        stack[-1].text = (stack[-1].text or "") + piece
+
+    def refuse_entity(name: str, *_: object, line: int = 0) -> None:
+        raise here(line=line).error(f"XML entities are not read; write out the text of '{name}'")
+
+    parser.StartElementHandler, parser.EndElementHandler = start, lambda _: stack.pop()
+    parser.CharacterDataHandler, parser.EntityDeclHandler = add_text, refuse_entity
+    try:
+        parser.Parse(text, True)
+    except expat.ExpatError as error:
+        cause = expat.ErrorString(error.code)
+        raise here(line=error.lineno).error(f"not valid XML: {cause}") from None
+    # Where there is an outside DTD, expat drops unknown entities without a word.
+    for match in _ENTITY.finditer(text) if "&" in text else ():
+        if match[1]:
+            refuse_entity(match[1], line=text.count("\n", 0, match.start()) + 1)
+    return stack[0].parts()[0]
