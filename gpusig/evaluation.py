@@ -28,7 +28,7 @@ _TRIVIAL_WORK = 2e7
 _NUMPY_WORK = 3e8
 _WORK_PER_MEGABYTE = 2e7  # of diagram that takes as long to build
 _QUICK_CELLS = 100_000
-_QUICK_WORDS = 3e8
+_QUICK_WORDS = 1e8
 
 
 @dataclass(frozen=True)

@@ -72,3 +72,20 @@ def each(work: Callable[[Item], Result], items: Iterable[Item], threads: int) ->
 def spans(total: int, step: int) -> list[slice]:
     step = max(step, 1)
     return [slice(start, min(start + step, total)) for start in range(0, total, step)]
+
+
+def interruptibly(work: Callable[[], Result], stop: Callable[[], object]) -> Result:
+    """Python hears Ctrl-C only between native calls, so long ones go to another thread."""
+    future: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    try:
+        return future.result()
+    finally:
+        stop()

@@ -1,7 +1,7 @@
 """OxiDD builds diagrams within a fixed number of nodes; this turns its results into arrays."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -10,7 +10,8 @@ import numpy as np
 from gpusig.diagrams.diagram import ENDS, Diagram
 
 _BYTES_PER_NODE = 160  # with its share of the cache, and of the arrays that are made from it
-_FIRST_CAPACITY = 1 << 15
+_CAPACITIES = (1 << 16, 1 << 20, 6 << 20, 1 << 25, 1 << 27)
+_NODES_PER_CACHE_ENTRY = 3  # with many more, one operation may take for ever
 _MOST_NODES = 1 << 30
 _TRUE_NAMES = (b"T", b"B")  # in a diagram of a function, and of a family of sets
 
@@ -19,12 +20,10 @@ def most_nodes(megabytes: float) -> int:
     return min(int(megabytes * 1e6 / _BYTES_PER_NODE), _MOST_NODES)
 
 
-def growing_capacities(megabytes: float) -> Iterator[int]:
-    capacity = _FIRST_CAPACITY
-    while 2 * capacity < most_nodes(megabytes):
-        yield capacity
-        capacity *= 3
-    yield most_nodes(megabytes)
+def growing_capacities(megabytes: float) -> list[int]:
+    """Room costs a little before it is used, so small work starts in a small manager."""
+    most = most_nodes(megabytes)
+    return [capacity for capacity in _CAPACITIES if 2 * capacity < most] + [most]
 
 
 def new_manager(capacity: int, order: int, of_sets: bool = False) -> Any:
@@ -32,7 +31,7 @@ def new_manager(capacity: int, order: int, of_sets: bool = False) -> Any:
     from oxidd import bdd, zbdd  # most systems are too small to need it
 
     kind = zbdd.ZBDDManager if of_sets else bdd.BDDManager
-    manager = kind(capacity + 4 * order, min(capacity, 1 << 21), 1)
+    manager = kind(capacity + 4 * order, capacity // _NODES_PER_CACHE_ENTRY + 1, 1)
     manager.add_vars(order)
     return manager
 

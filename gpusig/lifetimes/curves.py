@@ -6,7 +6,7 @@ from math import inf, nan
 from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
+import scipy
 
 from gpusig.errors import InputError
 from gpusig.lifetimes import integration
@@ -136,6 +136,6 @@ class CurveLifetime:
 
         def terms(log_t: Array) -> Array:
             density = self.densities(np.exp(log_t))
-            return -xlogy(density * np.exp(log_t), density)
+            return -scipy.special.xlogy(density * np.exp(log_t), density)
 
         return float(integration.integrate(terms, self.knots, 1e-9).sum())

@@ -10,7 +10,7 @@ from math import inf
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp
+import scipy
 
 from gpusig.errors import InputError
 from gpusig.formats.model_file import amount
@@ -168,9 +168,11 @@ class Lifetime:
     ) -> Array:
         """Of values at quadrature nodes that grow as time to a power; infinite if that diverges."""
         densities = moments.log_failure_densities(self._order, log_p, log_q)
-        by_failure = logsumexp(densities + log_weight + log_values, axis=1)
+        by_failure = scipy.special.logsumexp(densities + log_weight + log_values, axis=1)
         finite = np.arange(self._order, 0, -1) * self._law.tail > power * (1 + 1e-12)
-        result = logsumexp(np.log(self._signatures) + np.where(finite, by_failure, -inf), axis=1)
+        result = scipy.special.logsumexp(
+            np.log(self._signatures) + np.where(finite, by_failure, -inf), axis=1
+        )
         return np.where(self._signatures[:, ~finite].any(axis=1), inf, result)
 
     @cached_property
@@ -187,7 +189,9 @@ class Lifetime:
             step = moments.quadrature_step(self._order) / 2**halvings
             log_p, log_q, log_weight = moments.unit_nodes(step, 5)
             with np.errstate(all="ignore"):
-                trial = logsumexp(power * self._law.log_time(log_p, log_q) + log_weight)
+                trial = scipy.special.logsumexp(
+                    power * self._law.log_time(log_p, log_q) + log_weight
+                )
             if abs(trial - before) < 2e-9:
                 return step
             before = trial

@@ -6,7 +6,7 @@ from math import inf, log
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy  # which imports scipy.special, a third of a quick command, only if it is used
 
 from gpusig.errors import InputError, shown
 from gpusig.structure.words import Array
@@ -73,7 +73,7 @@ class Weibull(Law):
         return log_p, log_complement(log_p)
 
     def log_hazard(self, t: Array) -> Array:
-        return log(self.shape / self.scale) + special.xlogy(self.shape - 1, t / self.scale)
+        return log(self.shape / self.scale) + scipy.special.xlogy(self.shape - 1, t / self.scale)
 
     def log_time(self, log_p: Array, log_q: Array) -> Array:
         return log(self.scale) + _log_cumulative_hazard(log_p, log_q) / self.shape
@@ -104,15 +104,15 @@ class Lognormal(Law):
 
     def log_chances(self, t: Array) -> tuple[Array, Array]:
         z = (np.log(t) - self.mu) / self.sigma
-        return special.log_ndtr(-z), special.log_ndtr(z)
+        return scipy.special.log_ndtr(-z), scipy.special.log_ndtr(z)
 
     def log_hazard(self, t: Array) -> Array:
         z = (np.log(t) - self.mu) / self.sigma
-        log_ratio = -z * z / 2 - log(2 * np.pi) / 2 - special.log_ndtr(-z)
+        log_ratio = -z * z / 2 - log(2 * np.pi) / 2 - scipy.special.log_ndtr(-z)
         return np.where((t > 0) & (t < inf), log_ratio - np.log(self.sigma * t), -inf)
 
     def log_time(self, log_p: Array, log_q: Array) -> Array:
-        z = np.where(log_p < log_q, -special.ndtri_exp(log_p), special.ndtri_exp(log_q))
+        z = np.where(log_p < log_q, -scipy.special.ndtri_exp(log_p), scipy.special.ndtri_exp(log_q))
         return self.mu + self.sigma * z
 
 
@@ -122,7 +122,7 @@ class Gamma(Law):
     scale: float
 
     def _log_unit_density(self, x: Array) -> Array:
-        return special.xlogy(self.shape - 1, x) - x - special.gammaln(self.shape)
+        return scipy.special.xlogy(self.shape - 1, x) - x - scipy.special.gammaln(self.shape)
 
     def _far_log_hazard(self, x: Array) -> Array:
         """Legendre's continued fraction, for where the survival function underflows."""
@@ -133,7 +133,7 @@ class Gamma(Law):
 
     def log_chances(self, t: Array) -> tuple[Array, Array]:
         x = np.minimum(t / self.scale, 1e300)
-        p, q = special.gammaincc(self.shape, x), special.gammainc(self.shape, x)
+        p, q = scipy.special.gammaincc(self.shape, x), scipy.special.gammainc(self.shape, x)
         log_p = np.where(q < 0.5, np.log1p(-q), np.log(p))
         if (far := p < 1e-280).any():
             log_p = np.where(far, self._log_unit_density(x) - self._far_log_hazard(x), log_p)
@@ -145,8 +145,8 @@ class Gamma(Law):
         return unit - log(self.scale)
 
     def log_time(self, log_p: Array, log_q: Array) -> Array:
-        late = special.gammainccinv(self.shape, np.exp(np.maximum(log_p, _DEEPEST)))
-        x = np.where(log_p < log_q, late, special.gammaincinv(self.shape, np.exp(log_q)))
+        late = scipy.special.gammainccinv(self.shape, np.exp(np.maximum(log_p, _DEEPEST)))
+        x = np.where(log_p < log_q, late, scipy.special.gammaincinv(self.shape, np.exp(log_q)))
         return self._deepened(np.log(self.scale * x), log_p, _DEEPEST)
 
 

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
 
 from gpusig import limits
 from gpusig.diagrams import chances
@@ -301,7 +300,9 @@ def _read_prices(model: Section, defaults: costs.Prices | None = None) -> costs.
 
 def _binomial_chances(count: int, p: Array, q: Array) -> Array:
     working = np.arange(count + 1)[:, None]
-    return np.exp(log_binomials(count)[:, None] + xlogy(working, p) + xlogy(count - working, q))
+    with np.errstate(all="ignore"):
+        logs = [np.where(k > 0, k * np.log(x), 0) for k, x in ((working, p), (count - working, q))]
+    return np.exp(log_binomials(count)[:, None] + logs[0] + logs[1])
 
 
 def signature_size(model: Model) -> int:
