@@ -13,7 +13,7 @@ from helpers import BRIDGE, MODELS, document, fractions, grid, set_lists, system
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from gpusig import InputError, Model, System, evaluation
+from gpusig import InputError, Model, System, evaluation, minimal
 from gpusig import system as system_module
 from gpusig.diagrams import counts
 from gpusig.system import evaluator_of
@@ -25,6 +25,7 @@ def test_everything_about_a_small_system(monkeypatch, system, through_diagrams):
     if through_diagrams:  # the code that large systems take
         monkeypatch.setattr(evaluation, "_INTEGER_COMPONENTS", 0)
         monkeypatch.setattr(system_module, "_SMALL", 0)
+        monkeypatch.setattr(minimal, "_TABLE_COMPONENTS", 0)
         system = system.using(method="diagram")
     assert system.signature == reference.signature(table, order)
     assert [*system.path_counts] == reference.path_counts(table, order)

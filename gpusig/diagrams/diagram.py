@@ -60,7 +60,7 @@ class Diagram:
 
 def over_budget(megabytes: float, what: str = "decision diagram") -> TooLargeError:
     return TooLargeError(
-        f"its {what} outgrows the memory budget of {megabytes:,.0f} MB (see --memory)"
+        f"the {what} outgrows the memory budget of {megabytes:,.0f} MB (see --memory)"
     )
 
 

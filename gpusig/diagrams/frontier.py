@@ -18,10 +18,15 @@ from gpusig.structure.words import Array
 # plus 1 if they are connected with a terminal; or 0 if the slot is empty or its node has failed.
 _MOST_SLOTS = 120
 _FAILED, _WORKS, _OPEN = 0, 1, 2
-_BYTES_PER_STATE = 160
+_BYTES_PER_STATE = 160  # while its layer is made
+_BYTES_KEPT = 24  # for each state, until the diagram is reduced
+_FORECAST_FROM = 50_000  # states; fewer say little, and cost little to pass
+_LEAST_GROWTH = 1.5  # of the states with each further slot; on a grid it is over 3
+
+Step = tuple[str, int, int, int]
 
 
-def _steps(network: Network) -> Iterator[tuple[str, int, int, int]]:
+def _steps(network: Network) -> Iterator[Step]:
     """("enter", node, _, component), ("join", node, node, component) and ("leave", node, _, _)."""
     order = node_order(network)
     place = {node: k for k, node in enumerate(order)}
@@ -109,19 +114,36 @@ class _States:
         return places
 
 
+def _layer_widths(steps: list[Step]) -> Array:
+    changes = [{"enter": 1, "join": 0, "leave": -1}[step] for step, *_ in steps]
+    return np.cumsum(changes)[[component != PERFECT for *_, component in steps]]
+
+
+def _forecast(states: int, widths: Array) -> float:
+    """A low guess at the states to come before the frontier is narrower than it is now."""
+    if states < _FORECAST_FROM:
+        return 0
+    extra = widths - widths[0]
+    ahead = extra[: np.argmax(np.append(extra, -2) < -1)]
+    return states * (_LEAST_GROWTH**ahead).sum()
+
+
 def from_network(network: Network, megabytes: float) -> Diagram:
     states, waiting = _States(), set(network.terminals)
+    steps = [*_steps(network)]
+    widths = _layer_widths(steps)
     components: list[int] = []
     layers: list[Array] = []
-    stored = 0
-    for step, a, b, component in _steps(network):
+    kept = 0
+    for step, a, b, component in steps:
         working = slice(None)
         if component != PERFECT:
             if components:
                 layers.append(states.merge().reshape(2, -1).T.astype(np.int32))
-                stored += 3 * layers[-1].nbytes
-            per_state = _BYTES_PER_STATE + 8 * len(states.nodes) + 8 * network.order
-            if stored + len(states.fate) * per_state > megabytes * 1e6:
+            count = len(states.fate)
+            kept += count
+            needed = _BYTES_KEPT * (kept + _forecast(count, widths[len(components) :]))
+            if needed + count * (_BYTES_PER_STATE + 8 * len(states.nodes)) > megabytes * 1e6:
                 raise over_budget(megabytes)
             components.append(component)
             working = states.branch()

@@ -1,5 +1,6 @@
 """The order in which the frontier method takes a network's nodes."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from gpusig.structure.network import Network
@@ -13,33 +14,47 @@ _STARTS = 12
 class _Partial(NamedTuple):
     cost: float
     taken: int
-    frontier: int
-    reachable: int
-    order: tuple[int, ...]
+    frontier: tuple[int, ...]  # the taken nodes that have untaken neighbours, oldest first
+    rim: int  # those neighbours
+    node: int  # the last one taken
+    before: "_Partial | None"
+
+    def order(self) -> tuple[int, ...]:
+        nodes, partial = [self.node], self
+        while partial.before:
+            partial = partial.before
+            nodes.append(partial.node)
+        return tuple(reversed(nodes))
+
+
+def _extended(partial: _Partial, neighbours: list[int], terminals: int) -> Iterator[_Partial]:
+    """Ties go to the neighbours of older nodes, as in a breadth-first walk."""
+    untaken = ~partial.taken
+    links = [neighbours[v] & untaken for v in partial.frontier]
+    choices = dict.fromkeys(u for link in links for u in members(link))
+    for node in choices or members(untaken & (partial.taken + 1)):
+        bit = 1 << node
+        taken, onward = partial.taken | bit, neighbours[node] & untaken
+        frontier = partial.frontier
+        if bit in links:
+            frontier = tuple(v for v, link in zip(frontier, links) if link != bit)
+        frontier += (node,) * bool(onward)
+        # A frontier with fewer untaken neighbours will shrink sooner.
+        rim = (partial.rim | onward) & ~bit
+        size = min(len(frontier) + rim.bit_count() / 8, 200)
+        states = _GROWTH**size * _TERMINAL_FACTOR[min((taken & terminals).bit_count(), 2)]
+        yield _Partial(partial.cost + states, taken, frontier, rim, node, partial)
 
 
 def _search(neighbours: list[int], terminals: int, start: int, width: int) -> _Partial:
-    """Beam search. Ties go to the neighbours of older nodes, as in a breadth-first walk."""
-    everything = (1 << len(neighbours)) - 1
-    beam = [_Partial(0.0, 1 << start, 1 << start, neighbours[start], (start,))]
-    while beam[0].taken != everything:
+    """Beam search."""
+    beam = [_Partial(0.0, 1 << start, (start,), neighbours[start], start, None)]
+    for _ in range(len(neighbours) - 1):
         best: dict[int, _Partial] = {}
-        for cost, taken, frontier, reachable, order in beam:
-            last_link = [(v, neighbours[v] & ~taken) for v in order if frontier >> v & 1]
-            choices = dict.fromkeys(u for _, link in last_link for u in members(link))
-            for node in choices or members(everything & ~taken)[:1]:
-                bit = 1 << node
-                now = taken | bit
-                kept = frontier | bit * bool(neighbours[node] & ~now)
-                kept &= ~sum(1 << v for v, link in last_link if not link & ~bit)
-                # A node with fewer untaken neighbours will leave the frontier sooner.
-                rim = (reachable | neighbours[node]) & ~now
-                size = min(kept.bit_count() + rim.bit_count() / 8, 200)
-                total = (
-                    cost + _GROWTH**size * _TERMINAL_FACTOR[min((now & terminals).bit_count(), 2)]
-                )
-                if now not in best or total < best[now].cost:
-                    best[now] = _Partial(total, now, kept, rim, (*order, node))
+        for partial in beam:
+            for longer in _extended(partial, neighbours, terminals):
+                if longer.taken not in best or longer.cost < best[longer.taken].cost:
+                    best[longer.taken] = longer
         beam = sorted(best.values(), key=lambda partial: partial.cost)[:width]
     return beam[0]
 
@@ -62,5 +77,5 @@ def node_order(network: Network) -> tuple[int, ...]:
     # Search wider only in proportion to the work that a better order could save.
     width = int(min(tried[0].cost / count / 100_000, 4000 / count))
     if width > 1:
-        tried += [_search(neighbours, terminals, partial.order[0], width) for partial in tried[:3]]
-    return min(tried, key=lambda partial: partial.cost).order
+        tried += [_search(neighbours, terminals, each.order()[0], width) for each in tried[:3]]
+    return min(tried, key=lambda partial: partial.cost).order()
