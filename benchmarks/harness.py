@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
+from subprocess import DEVNULL, PIPE
 from typing import NamedTuple
 
 GPUSIG = [sys.executable, "-m", "gpusig"]
@@ -14,6 +15,7 @@ class Run(NamedTuple):
     seconds: float
     megabytes: float
     cpu_seconds: float
+    output: bytes
 
     def __str__(self) -> str:
         return f"{duration(self.seconds)}, {self.megabytes:.0f} MB"
@@ -38,15 +40,14 @@ def run(command: Sequence[object], repeats: int = 1) -> Run:
 
     def once() -> Run:
         start = time.perf_counter()
-        process = subprocess.Popen(
-            [*map(str, command)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        )
-        _, status, usage = os.wait4(process.pid, 0)
+        with subprocess.Popen([*map(str, command)], stdout=PIPE, stderr=DEVNULL) as process:
+            assert process.stdout
+            output = process.stdout.read()
+            _, status, usage = os.wait4(process.pid, 0)
         if status:
             raise RuntimeError(f"failed: {command}")
-        return Run(
-            time.perf_counter() - start, usage.ru_maxrss / 1000, usage.ru_utime + usage.ru_stime
-        )
+        seconds, cpu_seconds = time.perf_counter() - start, usage.ru_utime + usage.ru_stime
+        return Run(seconds, usage.ru_maxrss / 1000, cpu_seconds, output)
 
     return min(once() for _ in range(repeats))
 

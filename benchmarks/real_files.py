@@ -8,34 +8,14 @@ import csv
 import json
 import os
 import shutil
-import subprocess
 import sys
-import time
 from math import isclose
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from harness import duration, heading, row
+from harness import Run, command, duration, heading, row, run
 
-GPUSIG = [sys.executable, "-m", "gpusig"]
 SCRAM = ["scram", "--bdd", "--probability", "true", "--limit-order", "1", "-o", os.devnull]
-
-
-class Run(NamedTuple):
-    seconds: float
-    megabytes: float
-    output: bytes
-
-
-def run(*command: Any) -> Run:
-    start = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
-        assert process.stdout
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{command} failed")
-    return Run(time.perf_counter() - start, usage.ru_maxrss / 1000, output)
 
 
 def listed(path: Path) -> list[dict[str, str]]:
@@ -43,12 +23,12 @@ def listed(path: Path) -> list[dict[str, str]]:
 
 
 def analysed(key: str, case: dict[str, str], tolerance: float, *arguments: Any) -> tuple[Run, str]:
-    ours = run(*GPUSIG, "analyze", *arguments, "--json")
+    ours = command("analyze", *arguments, "--json")
     found = json.loads(ours.output)
     if not isclose(found[key], float(case[key]), rel_tol=tolerance):
         raise RuntimeError(f"{case['file']}: {found[key]} is not {case[key]}")
     signature = ", with its survival signature" * bool(found["survival_signature"])
-    return ours, f"{duration(ours.seconds)}, {ours.megabytes:.0f} MB{signature}"
+    return ours, f"{ours}{signature}"
 
 
 def fault_trees(folder: Path) -> None:
@@ -56,7 +36,7 @@ def fault_trees(folder: Path) -> None:
     for case in listed(folder / "aralia.csv"):
         if case["coherent"] == "true":
             ours, text = analysed("unreliability", case, 1e-5, folder / case["file"])
-            peer = run(*SCRAM, folder / case["file"]).seconds if shutil.which("scram") else 0
+            peer = run([*SCRAM, folder / case["file"]]).seconds if shutil.which("scram") else 0
             total, peer_total = total + ours.seconds, peer_total + peer
             row(case["file"], text, f"SCRAM: {duration(peer)}" if peer else "no scram installed")
     if peer_total:

@@ -1,0 +1,324 @@
+"""Open-PSA fault trees, and named gates in model files."""
+
+import math
+from fractions import Fraction
+from pathlib import Path
+
+import pytest
+import reference
+from helpers import document
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gpusig import InputError, Model, System
+
+TIME = "<system-mission-time/>"
+
+
+def number(value):
+    return f'<float value="{value}"/>'
+
+
+def use(*names):
+    return "".join(f'<event name="{name}"/>' for name in names)
+
+
+def gate(name, formula, role=""):
+    return f'<define-gate name="{name}"{role}>{formula}</define-gate>'
+
+
+def event(name, value, role=""):
+    value = value if isinstance(value, str) else number(value)
+    return f'<define-basic-event name="{name}"{role}>{value}</define-basic-event>'
+
+
+def parameter(name, value):
+    return f'<define-parameter name="{name}">{value}</define-parameter>'
+
+
+def tree(*definitions, name="tree"):
+    """The first definition is on line 3."""
+    lines = "\n".join(definitions)
+    return (
+        f'<?xml version="1.0"?>\n<opsa-mef><define-fault-tree name="{name}">\n{lines}\n'
+        "</define-fault-tree></opsa-mef>\n"
+    )
+
+
+PUMPS = (
+    gate("top", f"<or>{use('power', 'pumps')}</or>"),
+    gate("pumps", f"<and>{use('a', 'b')}</and>"),
+    *(event("power", 0.01), event("a", 0.1), event("b", 0.1)),
+)
+
+
+@pytest.fixture
+def saved(run):
+    def save(text, name="tree.xml"):
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_text(text)
+        return name
+
+    return save
+
+
+def test_a_tree_is_a_model_whose_equal_events_make_one_type(run, saved):
+    found = document(run("analyze", saved(tree(*PUMPS)), "--json"))
+    assert found["unreliability"] == pytest.approx(0.0199, rel=1e-14)
+    assert sorted(found["types"].values()) == [["a", "b"], ["power"]]
+    assert len(found["survival_signature"]) == 6
+    assert System.parse("tree.xml") == System("power & (a | b)")
+    assert "only the structure" in run("signature", "tree.xml").stderr
+    assert document(run("analyze", "-", "--json", input=tree(*PUMPS))) == found
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["show"],
+        ["signature"],
+        ["importance"],
+        ["equivalents", "--order", 4],
+        ["compare", "2-of-3:G"],
+        ["plot", "signature", "-o", "tree.png"],
+    ],
+)
+def test_every_command_takes_a_tree(run, saved, arguments):
+    bare = tree(*PUMPS[:2], *(f'<define-basic-event name="{n}"/>' for n in ("power", "a", "b")))
+    found = run(*arguments, saved(bare)).stdout
+    Path("tree.png").unlink(missing_ok=True)
+    written = run(*arguments, saved("power & (a | b)", "tree.xml")).stdout
+    assert found == written
+
+
+@st.composite
+def random_trees(draw):
+    """The definitions, and whether the top fails, given the failed events."""
+    fails = {k: (lambda down, k=k: k in down) for k in range(1, 7)}
+    gates = []
+
+    def formula(depth):
+        names = draw(st.lists(st.sampled_from([*fails]), min_size=1, max_size=4, unique=True))
+        parts = [(use(name), fails[name]) for name in names]
+        parts += [formula(depth + 1) for _ in range(draw(st.integers(0, 2 - depth)) // 2)]
+        needed = draw(st.integers(1, len(parts)))
+        tag = {len(parts): "and", 1: "or"}.get(needed, f'atleast min="{needed}"')
+        text = f"<{tag}>{''.join(text for text, _ in parts)}</{tag.split()[0]}>"
+        return text, lambda down: sum(has_failed(down) for _, has_failed in parts) >= needed
+
+    for k in range(draw(st.integers(1, 5))):
+        text, fails[f"g{k}"] = formula(0)
+        gates.append(gate(f"g{k}", text))
+    return draw(st.permutations(gates)), f"g{k}", fails[f"g{k}"]
+
+
+@given(random_trees(), st.lists(st.integers(0, 20), min_size=6, max_size=6))
+def test_random_trees_fail_as_their_gates_say(tmp_path, drawn, exponents):
+    gates, top, fails = drawn
+    events = [event(k, f'<float value="3e-{power + 1}"/>') for k, power in enumerate(exponents, 1)]
+    (tmp_path / "tree.xml").write_text(tree(*gates, *events))
+    table = reference.table_of(lambda up: not fails({*range(1, 7)} - up), 6)
+    chances = [1 - Fraction(3, 10 ** (power + 1)) for power in exponents]
+    expected = float(1 - reference.probability(table, chances))
+    model = Model.load(tmp_path / "tree.xml", top=top)
+    assert model.unreliability() == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(("setting", "expected"), [("true", 0.28), ("false", 0.2), (None, 0.2)])
+def test_house_events_switch_branches(saved, setting, expected):
+    constant = f'<constant value="{setting}"/>' if setting else ""
+    text = tree(
+        gate("top", f"<or>{use('a')}<and>{use('b', 'open')}</and></or>"),
+        f'<define-house-event name="open">{constant}</define-house-event>',
+        *(event("a", 0.2), event("b", 0.1)),
+    )
+    assert Model.load(saved(text)).unreliability() == pytest.approx(expected)
+
+
+def test_private_names_are_kept_apart(saved):
+    def train(name, chance):
+        inner = gate("out", f"<or>{use('pump', 'power')}</or>") + event("pump", chance)
+        return f'<define-component name="{name}" role="private">{inner}</define-component>'
+
+    top = gate("top", f"<and>{use('left.out', 'tree.right.out')}</and>")
+    model = Model.load(
+        saved(tree(top, train("left", 0.1), train("right", 0.2), event("power", 0.5)))
+    )
+    assert set(model.system.components) == {"power", "tree.left.pump", "tree.right.pump"}
+    assert model.unreliability() == pytest.approx(0.51)
+
+
+@pytest.mark.parametrize(
+    ("value", "at_100"),
+    [
+        (f'<exponential><parameter name="rate"/>{TIME}</exponential>', -math.expm1(-0.2)),
+        (f"<exponential>{number(1e-20)}{number(10)}</exponential>", 1e-19),
+        (f"<exponential>{number(0)}{TIME}</exponential>", 0),
+        (
+            f"<exponential>{number(0.01)}<div>{TIME}{number(2)}</div></exponential>",
+            1 - math.e**-0.5,
+        ),
+        (f"<Weibull>{number(200)}{number(2)}{number(0)}{TIME}</Weibull>", 1 - math.e**-0.25),
+        (f"<Weibull>{number(80)}{number(3)}{number(20)}{TIME}</Weibull>", 1 - 1 / math.e),
+        (f"<Weibull>{number(80)}{number(3)}{number(20)}{number(10)}</Weibull>", 0),
+        ('<mul><parameter name="rate"/><int value="3"/></mul>', 0.006),
+        (f"<sub>{number(1)}{number(0.5)}{number(0.25)}</sub>", 0.25),
+        (f"<ite><lt>{number(2)}{number(1)}</lt>{number(0.1)}{number(0.3)}</ite>", 0.3),
+    ],
+)
+def test_laws_and_expressions(saved, value, at_100):
+    text = tree(gate("top", use("a")), event("a", value), parameter("rate", number("2e-3")))
+    assert Model.load(saved(text)).unreliability(100) == pytest.approx(at_100, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("kind", "arguments", "mean"),
+    [
+        ("uniform", (0.1, 0.2), 0.15),
+        ("normal", (0.3, 0.01), 0.3),
+        ("lognormal", (0.02, 3, 0.95), 0.02),
+        ("lognormal", (-4, 1), math.exp(-3.5)),
+        ("gamma", (2, 0.05), 0.1),
+        ("beta", (1, 3), 0.25),
+    ],
+)
+def test_an_uncertain_parameter_is_taken_at_its_mean(run, saved, kind, arguments, mean):
+    value = f"<{kind}-deviate>{''.join(map(number, arguments))}</{kind}-deviate>"
+    result = run("analyze", saved(tree(gate("top", use("a")), event("a", value))), "--json")
+    assert document(result)["unreliability"] == pytest.approx(mean)
+    assert "line 4: an uncertain parameter is taken at its mean" in result.stderr
+
+
+def test_lifetimes_give_a_mean_and_a_curve(run, saved):
+    law = f"<exponential>{number(2)}{TIME}</exponential>"
+    gates = saved(tree(gate("top", f"<and>{use('a', 'b')}</and>")))
+    data = saved(
+        f"<opsa-mef><model-data>{event('a', law)}{event('b', law)}</model-data></opsa-mef>", "d.xml"
+    )
+    assert document(run("analyze", gates, data, "--json"))["mttf"] == pytest.approx(0.75)
+    assert document(run("lifetime", gates, data, "--json"))["mean"] == pytest.approx(0.75)
+    assert Model.load(data, gates).mttf == pytest.approx(0.75)
+
+
+def test_events_without_a_value_take_the_option(run, saved):
+    saved(tree(*PUMPS[:3], '<define-basic-event name="a"/>', '<define-basic-event name="b"/>'))
+    assert "has no probability" in run("analyze", "tree.xml").stderr
+    found = document(run("analyze", "tree.xml", "--reliability", "0.8", "--json"))
+    assert found["reliability"] == pytest.approx(0.99 * 0.96)
+
+
+def test_the_top_is_chosen_and_never_guessed(run, saved):
+    saved(tree(*PUMPS, gate("other", use("a"))))
+    assert "top, other; choose one with --top" in run("analyze", "tree.xml", code=2).stderr
+    assert Model.load("tree.xml", top="pumps").unreliability() == pytest.approx(0.01)
+    assert "did you mean 'other'" in run("show", "tree.xml", "--top", "othr", code=2).stderr
+    assert "none is given" in run("show", "A & B", "--top", "top", code=2).stderr
+
+
+def test_an_include_is_read_only_from_the_same_folder(saved):
+    def including(target):
+        include = f'<xi:include xmlns:xi="http://www.w3.org/2001/XInclude" href="{target}"/>'
+        return saved(tree(*PUMPS[:4], include), "model/tree.xml")
+
+    saved(event("b", 0.1), "model/b.xml")
+    outside = Path(saved(event("b", 0.1), "b.xml")).resolve()
+    Path("model/link.xml").symlink_to(outside)
+    assert Model.load(including("b.xml")).unreliability() == pytest.approx(0.0199)
+    for target in (
+        "../b.xml",
+        outside,
+        "link.xml",
+        "http://127.0.0.1:9/b.xml",
+        f"file://{outside}",
+    ):
+        with pytest.raises(InputError, match=r"line 7: the include .* leaves the file's folder"):
+            Model.load(including(target))
+    with pytest.raises(InputError, match="includes itself"):
+        Model.load(including("tree.xml"))
+
+
+@pytest.mark.parametrize(
+    ("definition", "message"),
+    [
+        (gate("x", f"<not>{use('a')}</not>"), "a NOT gate"),
+        (gate("x", f"<or>{use('b')}<xor>{use('a', 'b')}</xor></or>"), "a XOR gate"),
+        (gate("x", f"<pand>{use('a', 'b')}</pand>"), "dynamic gate"),
+        (event("x", f"<GLM>{number(0) * 3}{TIME}</GLM>"), "repair"),
+        (event("x", f"<periodic-test>{number(1) * 3}{TIME}</periodic-test>"), "periodic tests"),
+        ('<define-CCF-group name="x" model="beta-factor"/>', "common-cause group"),
+        ('<define-event-tree name="x"/>', "event tree"),
+        (gate("x", f"<or>{use('a', 'top')}</or>"), "cycle: (top -> x -> top|x -> top -> x)"),
+        (gate("x", '<gate name="lost"/>'), "the gate 'lost' is undefined"),
+        (gate("x", '<gate name="a"/>'), "is a basic-event"),
+        (gate("x", f'<atleast min="3">{use("a", "b")}</atleast>'), "min must be from 1"),
+        (gate("x", f'<atleast min="2">{use("a", "a", "b")}</atleast>'), "repeats an argument"),
+        (gate("x", "<and/>"), "no arguments"),
+        (event("x", 1.5), "probability 1.5"),
+        (event("x", number("much")), "'much' is not a number"),
+        (event("x", f"<mul>{number(0.1)}{TIME}</mul>"), "cannot grow with the time"),
+        (event("x", '<parameter name="p"/>') + parameter("p", '<parameter name="p"/>'), "cycle"),
+        (event("x", '<parameter name="p"/>'), "the parameter 'p' is undefined"),
+        (event("x", f"<div>{number(1)}{number(0)}</div>"), "has no value"),
+        (event("x", 0.1) + event("x", 0.2), "defined twice"),
+        (event("x", 0.1) + "<define-wish/>", "found <define-wish>"),
+        (event("x", number("&value;")), "entit"),
+        ("<define-gate", "not valid XML"),
+    ],
+)
+def test_refusals_name_the_cause_and_the_line(run, saved, definition, message):
+    text = tree(f"{gate('top', use('x'))}{definition}", *PUMPS[3:])
+    with pytest.raises(InputError, match=f"tree.xml, line [34]: .*{message}"):
+        Model.load(saved(text))
+
+
+@pytest.mark.parametrize(
+    "declaration",
+    ['[<!ENTITY chance "0.1">]', '[<!ENTITY chance SYSTEM "chance.txt">]', 'SYSTEM "outside.dtd"'],
+)
+def test_entities_are_refused(saved, declaration):
+    saved("0.1", "chance.txt")
+    text = tree(*PUMPS[:4], event("b", number("&chance;")))
+    text = text.replace("<opsa-mef>", f"<!DOCTYPE opsa-mef {declaration}><opsa-mef>")
+    with pytest.raises(InputError, match=r"line \d: XML entities are not read"):
+        Model.load(saved(text))
+
+
+def test_a_galileo_file_is_named(run, saved):
+    saved('// pumps\ntoplevel "T";\n"T" and "A" "B";\n"A" lambda=0.1;\n"B" lambda=0.1;\n', "t.dft")
+    assert "t.dft, line 2: this is a Galileo file" in run("analyze", "t.dft", code=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("encoding", "declared"),
+    [("utf-8-sig", "UTF-8"), ("utf-16", "UTF-16"), ("latin-1", "ISO-8859-1")],
+)
+def test_encodings_and_line_ends(run, encoding, declared):
+    text = tree(*PUMPS).replace("power", "r\u00e9seau").replace("?>", f' encoding="{declared}"?>')
+    Path("tree.xml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    assert document(run("show", "tree.xml", "--json"))["minimal_cuts"][0] == ["r\u00e9seau"]
+
+
+def test_named_gates_are_shared_and_never_written_out(saved):
+    # Written out, the last gate would have 2^40 terms.
+    gates = "\n".join(f'g{k} = "(g{k - 1} & x{k}) | (g{k - 1} & y{k})"' for k in range(1, 41))
+    saved(f'structure = "g40"\n[gates]\ng0 = "x0"\n{gates}', "m.toml")
+    pairs = " & ".join(f"(x{k} | y{k})" for k in range(1, 41))
+    assert System.parse("m.toml") == System(f"x0 & {pairs}")
+
+
+@pytest.mark.parametrize(
+    ("gates", "message"),
+    [
+        ('g = "A & h"\nh = "B | g"', r"gates\.[gh]: the gates make a cycle"),
+        ('g = "A &"', r"gates\.g: "),
+        ("g = 3", r"gates\.g: a gate is a formula"),
+    ],
+)
+def test_mistakes_in_named_gates(saved, gates, message):
+    with pytest.raises(InputError, match=message):
+        Model.load(saved(f'structure = "g | C"\n[gates]\n{gates}', "m.toml"))
+
+
+def test_an_unused_gate_is_noted(run, saved):
+    saved('structure = "g"\n[gates]\ng = "A | B"\nspare = "A & B"', "m.toml")
+    assert "does not use spare" in run("show", "m.toml").stderr

@@ -1,0 +1,175 @@
+"""Networks from GraphML, GML, graph6 and edge lists."""
+
+from fractions import Fraction
+from pathlib import Path
+
+import networkx
+import pytest
+import reference
+from helpers import document, graph_line, graphs
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gpusig import InputError, Model, System
+
+HUB = "from,to,reliability\ns,hub,0.9\nhub,t,0.8\ns,t,0.7\n"
+HUB_RELIABILITY = 1 - 0.3 * (1 - 0.9 * 0.8)
+
+
+@pytest.fixture
+def analysed(run):
+    def analyse(name, text, *options, code=0):
+        Path(name).write_bytes(text if isinstance(text, bytes) else text.encode())
+        result = run("analyze", name, *options, "--json", code=code)
+        return result.stderr if code else document(result)["reliability"]
+
+    return analyse
+
+
+def graphml(body, keys="", default="undirected"):
+    return (
+        f'<?xml version="1.0"?>\n<graphml xmlns="http://graphml.graphdrawing.org/xmlns">{keys}\n'
+        f'<graph edgedefault="{default}">\n{body}\n</graph></graphml>'
+    )
+
+
+@given(graphs(), st.data())
+def test_every_format_gives_the_reference_value(tmp_path, graph, data):
+    for *_, attributes in graph.edges.data():
+        attributes["reliability"] = data.draw(st.integers(1, 99)) / 100
+    terminals = data.draw(st.lists(st.sampled_from([*graph]), min_size=2, unique=True))
+    edges = [*graph.edges.data("reliability")]
+    table, _ = reference.network_table([edge[:2] for edge in edges], terminals, "edges", False)
+    expected = reference.probability(table, [edge[2] for edge in edges])
+    networkx.write_graphml(graph, tmp_path / "net.graphml")
+    networkx.write_gml(graph, tmp_path / "net.gml")
+    rows = "".join(f"{a},{b},{p}\n" for a, b, p in edges)
+    (tmp_path / "net.csv").write_text("source,target,reliability\n" + rows)
+    for name in ("net.graphml", "net.gml", "net.csv"):
+        model = Model.load(tmp_path / name, terminals=terminals)
+        assert model.reliability() == pytest.approx(expected, rel=1e-12)
+    for sparse in (False, True):
+        (tmp_path / "net.g6").write_text(graph_line(graph, sparse) + "\n")
+        system = System.parse(tmp_path / "net.g6", terminals=terminals)
+        assert [*system.path_counts] == reference.path_counts(table, len(edges))
+
+
+@given(graphs(5, 6), st.booleans(), st.data())
+def test_nodes_and_edges_may_both_fail(graph, directed, data):
+    edges, terminals = [*graph.edges], [0, data.draw(st.integers(1, len(graph) - 1))]
+    inner = [node for node in graph if node not in terminals]
+
+    def works(up):
+        left = networkx.DiGraph() if directed else networkx.Graph()
+        left.add_nodes_from(graph)
+        left.add_edges_from(edge for k, edge in enumerate(edges, 1) if k in up)
+        left.remove_nodes_from(node for k, node in enumerate(inner, len(edges) + 1) if k not in up)
+        return networkx.has_path(left, *terminals)
+
+    order = len(edges) + len(inner)
+    expected = reference.path_counts(reference.table_of(works, order), order)
+    system = System.from_network(edges, terminals, failing="both", directed=directed)
+    for method in ("states", "diagram"):
+        assert [*system.using(method=method).path_counts] == expected
+
+
+def test_a_hub_beside_a_direct_link(analysed):
+    keys = '<key id="r" for="all" attr.name="reliability"><default>0.9</default></key>'
+    body = '<node id="s"/><node id="t"/><node id="hub"><data key="r">0.95</data></node>' + "".join(
+        f'<edge source="{a}" target="{b}"/>' for a, b in (("s", "hub"), ("hub", "t"), ("s", "t"))
+    )
+    options = "n.graphml", graphml(body, keys), "--terminals", "s,t", "--failing"
+    assert analysed(*options, "both") == pytest.approx(0.97695)
+    assert analysed(*options, "edges") == pytest.approx(0.981)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        HUB,
+        HUB.replace(",", ";").replace("0.", "0,").replace("\n", "\r\n").encode("utf-8-sig"),
+        HUB.replace(",", "\t").encode("utf-16"),
+        HUB.replace(",", " "),
+        "sep=;\n" + HUB.replace(",", ";"),
+        "Links of the plant,,\n,,\n" + HUB + ",,\n",
+        "Reliability (%),Node A,Node B\n90,s,hub\n80,hub,t\n70,s,t\n",
+        'id,source,target,unreliability\n1,"s","hub",10%\n2, hub , t ,2E-01\n3,s,t,.3\n',
+    ],
+)
+def test_edge_lists_as_spreadsheets_save_them(analysed, text):
+    assert analysed("net.csv", text, "--terminals", "s,t") == pytest.approx(HUB_RELIABILITY)
+
+
+def test_an_empty_cell_takes_the_option(analysed):
+    options = "--terminals", "s,t", "--reliability", "0.7"
+    assert analysed("net.csv", HUB.replace("0.7", ""), *options) == pytest.approx(HUB_RELIABILITY)
+
+
+def test_a_first_row_of_nodes_is_no_header(analysed):
+    options = "--terminals", "all", "--reliability", "0.9"
+    assert analysed("net.csv", "a,b\nb,c\nc,a\n", *options) == pytest.approx(0.972)
+
+
+def test_gml_keeps_parallel_edges_loops_and_repeated_labels(analysed):
+    nodes = "".join(f'node [ id {k} label "{label}" ]\n' for k, label in enumerate("AXX"))
+    pairs = (0, 1), (1, 0), (1, 1), (1, 2)
+    edges = "".join(f"edge [ source {a} target {b} unreliability 1e-1 ]\n" for a, b in pairs)
+    text = f"graph [\n{nodes}{edges}]"
+    assert analysed("n.gml", text, "--terminals", "all") == pytest.approx(0.99 * 0.9)
+    assert analysed("n.gml", text, "--terminals", "A,X_1") == pytest.approx(0.99)
+    assert "'X' is the label of X_1, X_2" in analysed("n.gml", text, "--terminals", "A,X", code=2)
+
+
+def test_direction(analysed):
+    backwards = HUB.replace("hub,t", "t,hub")
+    assert analysed("net.csv", backwards, "--terminals", "s,t", "--directed") == pytest.approx(0.7)
+    body = '<node id="s"/><node id="t"/><edge source="s" target="t"/><edge source="t" target="s"/>'
+    options = "n.graphml", graphml(body, default="directed"), "--terminals", "s,t", "--reliability"
+    assert analysed(*options, 0.9) == pytest.approx(0.9)
+    assert analysed(*options, 0.9, "--undirected") == pytest.approx(0.99)
+
+
+def test_a_node_with_no_edge_is_still_a_terminal(analysed):
+    body = '<node id="s"/><node id="t"/><node id="far"/><edge source="s" target="t"/>'
+    assert "cannot work" in analysed("n.graphml", graphml(body), "--terminals", "all", code=2)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "terminals", "message"),
+    [
+        ("net.csv", HUB, None, "needs --terminals"),
+        ("net.csv", HUB, "s,hob", "did you mean 'hub'"),
+        ("net.csv", HUB.replace("0.8", "8"), "all", "line 3: reliability must be a number from 0"),
+        ("net.csv", HUB.replace("reliability", "p"), "all", "'p' is ambiguous"),
+        ("net.csv", HUB + "t,,0.5\n", "all", "line 5: an edge needs two nodes"),
+        ("net.csv", "s,t,0.9\nt,u,0.9\n", "all", "line 1: '0.9' is in a column with no heading"),
+        ("net.csv", "this,that\ns,t\nt,u\n", "all", "line 1 may be a header"),
+        ("net.g6", "Bw\nBw\n", "all", "2 graphs"),
+        (
+            "net.gml",
+            "graph [\nnode [ id 1 ]\nedge [ source 1 target 2 ]\n]",
+            "all",
+            "not valid GML",
+        ),
+        ("net.graphml", graphml('<edge source="a" target="a"/>'), "all", "line 4: the edge ends"),
+        ("net.graphml", graphml('<node id="a"><graph/></node>'), "all", "line 4: .* one graph"),
+    ],
+)
+def test_mistakes_are_named(run, name, text, terminals, message):
+    Path(name).write_text(text)
+    with pytest.raises(InputError, match=f"{name}.*{message}"):
+        Model.load(name, terminals=terminals)
+
+
+def test_columns_that_are_not_used_are_named(run):
+    Path("net.csv").write_text("from,to,km\ns,t,12\n")
+    assert "km" in run("show", "net.csv", "--terminals", "all").stderr
+
+
+def test_a_model_file_finds_its_network_beside_it(run):
+    Path("plant").mkdir()
+    Path("plant/net.csv").write_text(HUB)
+    Path("plant/m.toml").write_text('[network]\nfile = "net.csv"\nterminals = ["s", "t"]\n')
+    assert Model.load("plant/m.toml").reliability() == pytest.approx(HUB_RELIABILITY)
+    found = document(run("find", 3, "--system", "plant/net.csv", "--terminals", "s,t", "--json"))
+    assert [*map(Fraction, found["systems"][0]["signature"])] == [*System("A | B & C").signature]
