@@ -26,7 +26,7 @@ def text_of(page):
 def test_snippets(run, page):
     names = {}
     for language, body in BLOCK.findall(text_of(page)):
-        if language in ("toml", "csv"):
+        if language in ("toml", "csv", "xml"):
             Path(body.split()[1]).write_text(body)
         elif language == "sh":
             for words in map(shlex.split, body.splitlines()):

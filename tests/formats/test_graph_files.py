@@ -90,6 +90,7 @@ def test_a_hub_beside_a_direct_link(analysed):
         HUB.replace(",", ";").replace("0.", "0,").replace("\n", "\r\n").encode("utf-8-sig"),
         HUB.replace(",", "\t").encode("utf-16"),
         HUB.replace(",", " "),
+        HUB.replace("s,hub", "s,h\u00fcb").replace("hub", "hu\u0308b"),
         "sep=;\n" + HUB.replace(",", ";"),
         "Links of the plant,,\n,,\n" + HUB + ",,\n",
         "Reliability (%),Node A,Node B\n90,s,hub\n80,hub,t\n70,s,t\n",
@@ -144,6 +145,7 @@ def test_a_node_with_no_edge_is_still_a_terminal(analysed):
         ("net.csv", HUB + "t,,0.5\n", "all", "line 5: an edge needs two nodes"),
         ("net.csv", "s,t,0.9\nt,u,0.9\n", "all", "line 1: '0.9' is in a column with no heading"),
         ("net.csv", "this,that\ns,t\nt,u\n", "all", "line 1 may be a header"),
+        ("net.csv", "", "all", "no network"),
         ("net.g6", "Bw\nBw\n", "all", "2 graphs"),
         (
             "net.gml",
@@ -164,6 +166,12 @@ def test_mistakes_are_named(run, name, text, terminals, message):
 def test_columns_that_are_not_used_are_named(run):
     Path("net.csv").write_text("from,to,km\ns,t,12\n")
     assert "km" in run("show", "net.csv", "--terminals", "all").stderr
+
+
+@pytest.mark.parametrize("twin", ["Hub", "hub.", "\uff48ub"])
+def test_names_that_nearly_agree_are_noted(run, twin):
+    Path("net.csv").write_text(HUB.replace("hub,t", f"{twin},t"), encoding="utf-8")
+    assert "read as two nodes" in run("show", "net.csv", "--terminals", "all").stderr
 
 
 def test_a_model_file_finds_its_network_beside_it(run):

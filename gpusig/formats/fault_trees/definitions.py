@@ -122,7 +122,9 @@ class Definitions:
         if other := self.find(name, EVENTS, scope):
             raise reference.error(f"'{name}' is used as a {kind}, but is a {other.kind}")
         if kind != BASIC:
-            raise reference.error(f"the {kind} '{name}' is undefined")
+            raise reference.error(
+                f"the {kind} '{name}' is undefined; if it is in another file, give that too"
+            )
         implied = self._by_name[False, name] = Definition(BASIC, name, "", reference, None)
         return implied
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
+from unicodedata import normalize
 
 from gpusig.errors import InputError, located, one_of, shown, suggestion
 from gpusig.formats import graph6, networks
@@ -55,8 +56,9 @@ def claims(source: Source) -> bool:
 
 def _terminal(graph: Graph, given: object) -> Name:
     name = as_name(given)
-    if name in graph.nodes:
-        return name
+    for spelling in (name, normalize("NFC", str(name))):
+        if spelling in graph.nodes:
+            return spelling
     alike = [key for key, node in graph.nodes.items() if node.alias == str(name)]
     if len(alike) > 1:
         raise InputError(f"{shown(name)} is the label of {listing(alike)}; name one of those")
@@ -112,6 +114,8 @@ def _note_unused(graph: Graph, used: Iterable[Edge | Node]) -> None:
 
 
 def read(source: Source) -> Described:
+    if not _lines(source.content):
+        raise InputError("there is no network in it")
     graph, options = (_reader(source) or edge_lists.read)(source.content), source.options
     if not graph.edges:
         raise InputError("the network has no edges")

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
+from unicodedata import normalize
 
 from gpusig.errors import InputError, shown
 from gpusig.formats.graph_files.graph import Edge, Graph, Node, meaning_of
@@ -88,7 +89,8 @@ def _header_by_shape(content: str, delimiter: str) -> Header | None:
 
 
 def _node(graph: Graph, cell: str, line: int) -> Name:
-    name = as_name(re.sub(r"^(\d+)\.0$", r"\1", cell))  # as pandas saves whole numbers
+    cell = re.sub(r"^(\d+)\.0$", r"\1", cell)  # as pandas saves whole numbers
+    name = as_name(normalize("NFC", cell))  # an accent may be saved apart from its letter
     graph.nodes.setdefault(name, Node({}, line))
     return name
 
@@ -114,7 +116,8 @@ def _edge(graph: Graph, row: Row, header: Header | None) -> Edge:
 def _note_near_twins(graph: Graph) -> None:
     seen: dict[str, Name] = {}
     for name, node in graph.nodes.items():
-        if (twin := seen.setdefault(" ".join(str(name).casefold().split()), name)) != name:
+        plain = " ".join(normalize("NFKC", str(name)).casefold().rstrip(".,;:").split())
+        if (twin := seen.setdefault(plain, name)) != name:
             return note(f"line {node.line}: {shown(name)} and {shown(twin)} are read as two nodes")
 
 
