@@ -1,4 +1,5 @@
 # The public names. lazy_loader reads this list, as do type checkers.
+from . import plot as plot
 from .batches.arrays import classify as classify
 from .batches.arrays import cut_counts as cut_counts
 from .batches.arrays import truth_tables as truth_tables

@@ -2,9 +2,11 @@
 
 from typing import NamedTuple
 
-from gpusig.formats.names import Name, check_order, fresh_names, given_names
+from gpusig.errors import InputError, shown
+from gpusig.evaluation import Evaluator, Settings
+from gpusig.formats.names import Name, as_name, check_order, fresh_names, given_names
 from gpusig.structure import composition
-from gpusig.structure.circuit import Circuit
+from gpusig.structure.circuit import FIRST_INPUT, Circuit
 
 
 class Part(NamedTuple):
@@ -37,3 +39,24 @@ def substituted(outer: Part, place: int, module: Part | None) -> Part:
 def with_copies(outer: Part, module: Part) -> Part:
     names = given_names(len(outer.names) * len(module.names))
     return Part(names, composition.with_copies(outer.circuit, module.circuit))
+
+
+def implies(first: Part, second: Part, settings: Settings) -> bool:
+    """Whether the second works wherever the first does: if so, adding it changes no count."""
+    names = tuple(dict.fromkeys(first.names + second.names))
+    alone, either = (
+        Evaluator(sharing(names, *parts).circuit, settings).working_states()
+        for parts in ([second], [second, first])
+    )
+    return alone == either
+
+
+def hybrid(working: Part, failed: Part, pivot: Name | None, settings: Settings) -> Part:
+    shared = tuple(dict.fromkeys(working.names + failed.names))
+    if pivot is not None and as_name(pivot) in shared:
+        raise InputError(f"the pivot {shown(pivot)} is already a component")
+    names = shared + fresh_names([1 if pivot is None else as_name(pivot)], shared)
+    if not implies(failed, working, settings):
+        raise InputError("the hybrid is not monotone: it could start working when the pivot fails")
+    pivoted = sharing(names, working, Part(names[-1:], Circuit(1, (), FIRST_INPUT)), in_series=True)
+    return sharing(names, failed, pivoted)

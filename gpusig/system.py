@@ -6,7 +6,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from gpusig import combining, limits
+from gpusig import combining, limits, probabilities
 from gpusig.combining import Part
 from gpusig.errors import InputError, TooLargeError, one_of, shown, whole_number
 from gpusig.evaluation import Evaluator, Settings, Structure
@@ -17,7 +17,6 @@ from gpusig.formats.names import (
     Name,
     as_name,
     as_state,
-    fresh_names,
     given_names,
     listed,
     listing,
@@ -29,7 +28,6 @@ from gpusig.minimal import MinimalSets
 from gpusig.notes import note
 from gpusig.signatures.signature import UPGRADES, Signature, opposite_counts
 from gpusig.structure import canonical, symmetry, tables
-from gpusig.structure.circuit import FIRST_INPUT, Circuit
 from gpusig.structure.network import Network
 from gpusig.structure.tables import Table
 from gpusig.structure.threshold import Threshold
@@ -185,6 +183,16 @@ class System:
         """For each i, the chance that the i-th failure ends the system."""
         return Signature.from_path_counts(self.path_counts)
 
+    def reliability(self, p: Any) -> Any:
+        """Of independent components that all have reliability p, or each its own from a dict.
+
+        An array, alone or in the dict, gives an array of results.
+
+        >>> System("A | B").reliability([0.5, 1]), System("A & B").reliability({"A": 0.5, "B": 0.5})
+        (array([0.75, 1.  ]), 0.25)
+        """
+        return probabilities.reliability(self._evaluator, self._names, p)
+
     @cached_property
     def _minimal(self) -> dict[bool, MinimalSets]:
         return {cuts: MinimalSets(self._evaluator, cuts) for cuts in (False, True)}
@@ -279,18 +287,8 @@ class System:
 
         Components of the same name are shared.
         """
-        other = as_system(failed)
-        shared = tuple(dict.fromkeys(self._names + other._names))
-        if pivot is not None and as_name(pivot) in shared:
-            raise InputError(f"the pivot {shown(pivot)} is already a component")
-        names = shared + fresh_names([1 if pivot is None else as_name(pivot)], shared)
-        if not other._implies(self, names):
-            raise InputError(
-                "the hybrid is not monotone: it could start working when the pivot fails"
-            )
-        pivot_part = Part(names[-1:], Circuit(1, (), FIRST_INPUT))
-        pivoted = combining.sharing(names, self._part, pivot_part, in_series=True)
-        return self._like(combining.sharing(names, other._part, pivoted))
+        parts = self._part, as_system(failed)._part
+        return self._like(combining.hybrid(*parts, pivot, self._evaluator.settings))
 
     @property
     def _part(self) -> Part:
@@ -301,12 +299,6 @@ class System:
 
     def _joined(self, other: "SystemLike", in_series: bool) -> "System":
         return self._like(combining.side_by_side(self._part, as_system(other)._part, in_series))
-
-    def _implies(self, other: "System", names: tuple[Name, ...]) -> bool:
-        """Whether the other works wherever this does: if so, adding this changes no count."""
-        alone = self._like(combining.sharing(names, other._part))
-        either = self._like(combining.sharing(names, other._part, self._part))
-        return alone._working_states == either._working_states
 
     @cached_property
     def _working_states(self) -> int:
@@ -326,7 +318,9 @@ class System:
             return ours.needed == theirs.needed
         if self._names == other._names and ours is theirs:
             return True
-        return self._working_states == other._working_states and other._implies(self, self._names)
+        if self._working_states != other._working_states:
+            return False
+        return combining.implies(other._part, self._part, self._evaluator.settings)
 
     def __hash__(self) -> int:
         return hash((frozenset(self._names), self._working_states))

@@ -17,11 +17,11 @@ from gpusig.machine import diagnostics
 PUBLIC = {
     "gpusig": """Catalogue InputError Lifetime Mission Model RunError Signature System allocate
         batch build classify compare count cut_counts equivalents evaluate iter_batch
-        k_out_of_n_equivalent merges open realise signature_table splits truth_tables verify""",
+        k_out_of_n_equivalent merges open plot realise signature_table splits truth_tables verify""",
     "System": """canonical coherent components cut_counts dual from_adjacency from_cuts
         from_function from_network from_paths from_truth_table hybrid irrelevant minimal_cuts
-        minimal_paths order parallel parse path_counts replace replace_all series series_reduction
-        signature structural_importance symmetry truth_table upgrade using works""",
+        minimal_paths order parallel parse path_counts reliability replace replace_all series
+        series_reduction signature structural_importance symmetry truth_table upgrade using works""",
     "Signature": """count cumulative cut_counts dual entropy from_cumulative from_cut_counts
         from_maximal from_minimal from_path_counts from_polynomial hybrid index kurtosis lift
         maximal mean minimal mixture order parallel path_counts polynomial reduce replace_all series
@@ -29,10 +29,12 @@ PUBLIC = {
     "Catalogue": "blocks close count find index rows to_pandas truth_tables with_signature",
     "Lifetime": """density entropy hazard kurtosis mean mean_residual_life moment quantile
         reliability skewness unreliability variance""",
-    "Model": """costs hazard importance joint_importance load mttf quantile reliability scenarios
-        survival_signature swapped_system types unreliability using variance with_swaps""",
-    "Mission": """downtime_penalty fixed_penalty load phases reliability survival_signatures
+    "Model": """barlow_proschan costs hazard importance joint_importance load mttf quantile
+        reliability scenarios survival_signature swapped_system types unreliability using variance
+        with_copula with_swaps""",
+    "Mission": """costs downtime_penalty fixed_penalty load phases reliability survival_signatures
         unreliability with_policy""",
+    "plot": "catalogue hazard reliability signature",
 }
 
 
@@ -127,6 +129,7 @@ def public_objects():
     others += [
         gpusig.Mission([{"structure": "1 | 2", "duration": 1}], types),
         gpusig.System("series(30)"),
+        model.with_copula("frank(theta=-1)"),
     ]
     return tables, [*others, gpusig.compare("A", "A"), gpusig.realise("1"), model.costs(penalty=1)]
 
@@ -149,6 +152,8 @@ def test_a_name_stays_text_in_a_notebook(tmp_path):
 
 
 def test_the_examples_in_docstrings():
-    modules = {sys.modules[getattr(gpusig, name).__module__] for name in gpusig.__all__}
+    modules = {
+        sys.modules[getattr(gpusig, name).__module__] for name in {*gpusig.__all__} - {"plot"}
+    }
     results = [doctest.testmod(module, optionflags=doctest.ELLIPSIS) for module in modules]
     assert sum(r.failed for r in results) == 0 and sum(r.attempted for r in results) > 12

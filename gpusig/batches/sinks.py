@@ -1,6 +1,6 @@
 """A batch's output: CSV, JSON Lines or HDF5. Each distinct signature is worked out once."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice, repeat
 from json import dumps
@@ -11,7 +11,7 @@ import numpy as np
 from gpusig.batches.counting import Evaluated
 from gpusig.catalogue.batch_writer import BatchWriter
 from gpusig.errors import InputError
-from gpusig.formats.cells import BATCH_KEYS, SIGNATURE_KEYS, csv_cell, signature_records
+from gpusig.formats.cells import BATCH_KEYS, CSV_KEYS, SIGNATURE_KEYS, csv_cell, signature_records
 from gpusig.storage.hdf5 import new_hdf5
 from gpusig.structure.words import Array
 
@@ -23,6 +23,7 @@ _LINES_AT_ONCE = 1 << 12
 
 def _text_sink(
     file: BinaryIO,
+    keys: Sequence[str],
     ending: Callable[[list], str],
     template: str,
     quote: Callable[[str], str],
@@ -33,10 +34,11 @@ def _text_sink(
     def endings_of(path_counts: Array) -> Iterator[str]:
         if len(known) > _REMEMBERED:
             known.clear()
-        keys = [*map(tuple, path_counts.tolist())]
-        new = [k for k, key in enumerate(keys) if key not in known]
-        known.update(zip([keys[k] for k in new], map(ending, signature_records(path_counts[new]))))
-        return map(known.__getitem__, keys)
+        rows = [*map(tuple, path_counts.tolist())]
+        new = [k for k, row in enumerate(rows) if row not in known]
+        records = signature_records(path_counts[new], keys)
+        known.update(zip([rows[k] for k in new], map(ending, records)))
+        return map(known.__getitem__, rows)
 
     def write(part: Evaluated) -> None:
         names = (quote(name) if name else no_name for name in part.names or repeat(""))
@@ -63,14 +65,14 @@ def _json_ending(record: list) -> str:
 
 @contextmanager
 def csv_sink(file: BinaryIO) -> Iterator[Sink]:
-    file.write(",".join([*BATCH_KEYS, *SIGNATURE_KEYS]).encode() + b"\n")
-    yield _text_sink(file, _csv_ending, "%d,%s,%d,%s,%s\n", csv_cell, "")
+    file.write(",".join([*BATCH_KEYS, *CSV_KEYS]).encode() + b"\n")
+    yield _text_sink(file, CSV_KEYS, _csv_ending, "%d,%s,%d,%s,%s\n", csv_cell, "")
 
 
 @contextmanager
 def json_lines_sink(file: BinaryIO) -> Iterator[Sink]:
     template = '{"line": %d, "name": %s, "order": %d, "coherent": %s, %s\n'
-    yield _text_sink(file, _json_ending, template, dumps, "null")
+    yield _text_sink(file, SIGNATURE_KEYS, _json_ending, template, dumps, "null")
 
 
 @contextmanager

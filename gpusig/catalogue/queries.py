@@ -151,7 +151,7 @@ class Query:
         keep = np.ones(len(rows), bool)
         for limits, kind in (self.paths, "paths"), (self.cuts, "cuts"):
             if limits:
-                counts = _set_counts(rows, order, kind)
+                counts = set_counts(rows, order, kind)
                 keep &= (limits.low <= counts) & (counts <= limits.high)
         if self.self_dual is not None:
             keep[keep] = self._is_self_dual(block.part(keep), file) == self.self_dual
@@ -203,9 +203,9 @@ class Query:
             yield self._sorted(joined(held, order), order)
 
     def _sorted(self, block: Block, order: int) -> Block:
-        counts = _set_counts(block.tables, order, self.sort)
+        counts = set_counts(block.tables, order, self.sort)
         return block.part(np.argsort(-counts if self.descending else counts, kind="stable"))
 
 
-def _set_counts(rows: Words, order: int, kind: str) -> Array:
+def set_counts(rows: Words, order: int, kind: str) -> Array:
     return tables.minimal_count(tables.dual(rows, order) if kind == "cuts" else rows, order)

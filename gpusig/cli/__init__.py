@@ -11,7 +11,17 @@ from typing import Any
 
 import click
 
-from gpusig.cli import algebra, catalogues, machine, missions, models, pictures, queries, systems
+from gpusig.cli import (
+    algebra,
+    catalogues,
+    costs,
+    machine,
+    missions,
+    models,
+    pictures,
+    queries,
+    systems,
+)
 from gpusig.errors import InputError, RunError
 
 
@@ -113,7 +123,7 @@ def cli(ctx: click.Context) -> None:
     ctx.call_on_close(lambda: log.removeHandler(notes))
 
 
-for _module in (catalogues, queries, systems, algebra, models, missions, pictures, machine):
+for _module in (catalogues, queries, systems, algebra, models, costs, missions, pictures, machine):
     for _command in _module.COMMANDS:
         cli.add_command(_command)
 

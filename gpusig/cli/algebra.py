@@ -13,6 +13,13 @@ from gpusig.cli.progress import progress_bar
 from gpusig.cli.systems import print_description
 from gpusig.notes import note
 
+_ORDERS = {
+    "st": "stochastic",
+    "hr": "hazard rate",
+    "rhr": "reversed hazard rate",
+    "lr": "likelihood ratio",
+}
+
 
 @click.command()
 @inputs.several("OPERAND...")
@@ -49,7 +56,12 @@ def signature(
     if dual:
         result = result.dual()
     if reduce:
-        result, remarks["obstacle"], remarks["reason"] = result.reduce()
+        result, obstacle, reason = result.reduce()
+        if as_json:
+            remarks = {"obstacle": obstacle, "reason": reason}
+        else:
+            why = "no smaller system has the same lifetime, not even a mixed one"
+            remarks = {"least_order": f"{result.order}; {why}: {reason}"}
     if lift is not None:
         result = result.lift(lift)
     print_description(describe_signature(result) | remarks, as_json)
@@ -66,11 +78,14 @@ def compare(sources: list[Any], as_json: bool) -> None:
         result = gpusig.compare(*sources)
     if as_json:
         return print_json(asdict(result))
-    names = {"st": "stochastic", "hr": "hazard rate", "lr": "likelihood ratio"}
     orders = {
-        f"signatures, {names[kind]}": verdict for kind, verdict in result.signature_order.items()
+        f"{what}, {_ORDERS[kind]}": verdict
+        for what, found in (
+            ("signatures", result.signature_order),
+            ("lifetimes", result.lifetime_order),
+        )
+        for kind, verdict in found.items()
     }
-    orders["lifetimes, stochastic"] = result.lifetime_order["st"]
     fields: dict[str, Any] = {
         "equivalent": "yes" if result.equivalent else "no",
         "compared at order": result.order,
@@ -90,8 +105,14 @@ def compare(sources: list[Any], as_json: bool) -> None:
 
 @click.command()
 @click.argument("catalogue")
-@click.option("--kind", type=options.choice("st", "hr", "lr"), default="st", show_default=True)
-@click.option("--hasse", is_flag=True, help="List the Hasse diagram's edges, as signature rows.")
+@click.option(
+    "--kind",
+    type=options.choice(*_ORDERS),
+    default="st",
+    show_default=True,
+    help=f"The order: {', '.join(_ORDERS.values())}.",
+)
+@click.option("--hasse", is_flag=True, help="List the pairs with nothing between them.")
 @options.tabular
 @options.plot
 def orderings(catalogue: str, kind: str, hasse: bool, plot: Any) -> Report:
@@ -120,7 +141,20 @@ def orderings(catalogue: str, kind: str, hasse: bool, plot: Any) -> Report:
                 axes, edges, [str(s) if len(s) < 5 else str(k) for k, s in enumerate(table)]
             )
     if hasse:
-        return Report(summary | {"hasse": edges}, ["lower", "higher"], edges)
+        signatures = list(table)
+        rows = [[low, high, signatures[low], signatures[high]] for low, high in edges]
+        headings = {
+            "lower": "row",
+            "lower_signature": "worse signature",
+            "higher": "row",
+            "higher_signature": "better signature",
+        }
+        remark = (
+            f"Each worse signature is just below the better one in the {_ORDERS[kind]} order. "
+            f"Rows are those of `gpusig find {catalogue} --signatures`."
+        )
+        columns = ["lower", "higher", "lower_signature", "higher_signature"]
+        return Report(summary | {"hasse": edges}, columns, rows, [remark], headings=headings)
     return Report(summary, list(summary), [list(summary.values())])
 
 

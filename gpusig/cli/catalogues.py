@@ -13,9 +13,26 @@ from gpusig.cli.printing import note, print_fields, print_json, print_table
 from gpusig.cli.progress import progress_bar
 
 
+def _default_output(order: int, settings: dict[str, Any]) -> str:
+    """Only the whole catalogue gets the plain name."""
+    parts = [f"order{order}"]
+    if settings["family"] != "coherent":
+        parts.append(settings["family"])
+    if settings["max_paths"] is not None:
+        parts.append(str(settings["max_paths"]))
+    if settings["signature"] is not None:
+        parts.append("slice")
+    return "-".join(parts) + ".h5"
+
+
 @click.command()
 @click.argument("order", type=int)
-@click.option("-o", "--output", metavar="FILE", help="The HDF5 file to write.  [required]")
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    help="The HDF5 file to write.  [default: order5.h5, for order 5]",
+)
 @click.option(
     "--signature", help='Only the systems with this signature, such as "0 1/5 3/5 1/5 0".'
 )
@@ -34,12 +51,7 @@ from gpusig.cli.progress import progress_bar
 @options.as_json
 def build(order: int, output: str | None, as_json: bool, **settings: Any) -> None:
     """Write the catalogue of every system of an order."""
-    if output is None:  # an impossible order is the more useful complaint
-        from gpusig.families.protocol import requested
-
-        restrictions = {key: settings[key] for key in ("max_paths", "signature")}
-        requested(settings["family"], order, **restrictions)
-        raise click.UsageError("Missing option '-o' / '--output'.")
+    output = _default_output(order, settings) if output is None else output
     start = time.monotonic()
     with progress_bar("building", "systems") as progress:
         totals = gpusig.build(order, output, progress=progress, **settings)

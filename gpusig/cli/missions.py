@@ -1,13 +1,58 @@
 """Commands for phased missions and for spares."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import click
 
 import gpusig
 from gpusig.cli import options
-from gpusig.cli.models import asked_times, model_argument, no_swaps, read_model
+from gpusig.cli.models import asked_times, copula_option, model_argument, no_swaps, read_model
 from gpusig.cli.printing import Report
+from gpusig.notes import note
+
+_PHASE_COLUMNS = {
+    "phase": "phase",
+    "start_time": "from time",
+    "end_time": "to time",
+    "start": "reliability at start",
+    "end": "reliability at end",
+    "jump": "chance of failing as it starts",
+}
+
+
+def _priced(
+    loaded: "gpusig.Mission", source: str, prices: dict[str, Any]
+) -> tuple[dict[str, float], dict[str, Any]]:
+    """The chosen policy's expected penalties; and given a swap cost, every policy's costs."""
+    from gpusig.errors import located
+    from gpusig.models.missions.mission import has_prices, has_swap_costs
+    from gpusig.signatures.vectors import read_exact
+
+    penalties, given = {}, dict(prices)
+    for key, label in (("penalty", "fixed_penalty"), ("downtime", "downtime_penalty")):
+        if prices[key] is not None or has_prices(loaded, key):
+            with located(source if prices[key] is None else f"--{key}"):
+                given[key] = None if prices[key] is None else read_exact(prices[key])
+                penalties[label] = getattr(loaded, label)(given[key])
+    is_asked = prices["anytime"] is not None or prices["transitions"] is not None
+    if is_asked or (penalties and has_swap_costs(loaded)):
+        return penalties, loaded.costs(**given)
+    if has_swap_costs(loaded):
+        note("the swap costs are not used without --penalty or --downtime")
+    return penalties, {}
+
+
+def _cost_lines(costs: dict[str, Any]) -> Iterator[str]:
+    from gpusig.output.tables import table_lines
+
+    for criterion, found in costs.items():
+        headings = ["swaps", f"{criterion} penalty", "with swap cost", "break-even swap cost"]
+        rows = (
+            [swap, penalty, found.costs.get(swap), found.break_even.get(swap)]
+            for swap, penalty in found.penalties.items()
+        )
+        yield from ("", *table_lines(headings, rows), f"The cheapest is: {found.cheapest}.")
 
 
 @click.command()
@@ -27,6 +72,11 @@ from gpusig.cli.printing import Report
 )
 @click.option("--penalty", metavar="LIST", help="Each phase's penalty for not being completed.")
 @click.option("--downtime", metavar="LIST", help="Each phase's cost of a unit of time failed.")
+@click.option("--anytime-cost", "anytime", type=float, help="Of enabling swaps at any time.")
+@click.option(
+    "--transitions-cost", "transitions", type=float, help="Of enabling them between phases."
+)
+@click.option("--lifetime", metavar="LAW", help="For types with no law of their own.")
 @options.tabular
 @options.plot
 def mission(
@@ -35,18 +85,20 @@ def mission(
     rule: str,
     at: tuple[float, ...],
     signature: bool,
-    penalty: str | None,
-    downtime: str | None,
+    lifetime: str | None,
     plot: Any,
+    **prices: Any,
 ) -> Report:
-    """A phased mission's reliability at both ends of each phase, and its expected penalties."""
-    from gpusig.errors import located
-    from gpusig.models.missions.mission import has_lifetimes, has_prices, jumps_of
+    """A phased mission's reliability at both ends of each phase, and its expected penalties.
+
+    Given a swap cost, it also finds the cheapest timing of swaps, and the costs that break even.
+    """
+    from gpusig.models.missions.mission import has_lifetimes, jumps_of, with_lifetime
     from gpusig.output import model_plots
     from gpusig.output.tables import field_lines
-    from gpusig.signatures.vectors import read_exact
 
     loaded = gpusig.Mission.load(source).with_policy(swap, rule)
+    loaded = loaded if lifetime is None else with_lifetime(loaded, lifetime)
     document: dict[str, Any] = {"swap": swap, "rule": rule}
     signatures = loaded.survival_signatures() if signature else []
     phases = loaded.phases if not signature or has_lifetimes(loaded) else ()
@@ -59,33 +111,46 @@ def mission(
             "reliability": loaded.reliability(t),
             "unreliability": loaded.unreliability(t),
         }
-    for key, given, label in (
-        ("penalty", penalty, "fixed_penalty"),
-        ("downtime", downtime, "downtime_penalty"),
-    ):
-        if given is not None or has_prices(loaded, key):
-            with located(f"--{key}" if given is not None else source):
-                extras[label] = getattr(loaded, label)(None if given is None else read_exact(given))
+    penalties, costs = _priced(loaded, source, prices)
+    extras |= penalties
+    document |= extras
+    remarks = [*field_lines(extras.items())] if extras else []
+    if costs:
+        document["costs"] = {criterion: found._asdict() for criterion, found in costs.items()}
+        remarks += _cost_lines(costs)
     if plot:
-        model_plots.mission(loaded, plot)
-    columns = ["phase", "start_time", "end_time", "start", "end", "jump"]
-    rows: list[list[Any]] = [
-        [k, p.start_time, p.end_time, p.start, p.end, jumps_of(loaded)[k - 1]]
-        for k, p in enumerate(phases, 1)
-    ]
+        model_plots.mission(loaded, costs, plot)
     if signature:
         flat = [
             [[*sum(history, ()), value] for history, value in table.items()] for table in signatures
         ]
         document["survival_signatures"] = flat
-        columns = ["phases", "working", "survival_signature"]
-        rows = [[k, row[:-1], row[-1]] for k, table in enumerate(flat, 1) for row in table]
-    return Report(document | extras, columns, rows, field_lines(extras.items()) if extras else [])
+        cells = [[k, row[:-1], row[-1]] for k, table in enumerate(flat, 1) for row in table]
+        return Report(document, ["phases", "working", "survival_signature"], cells, remarks)
+    rows = [
+        [k, p.start_time, p.end_time, p.start, p.end, jump]
+        for k, (p, jump) in enumerate(zip(phases, jumps_of(loaded)), 1)
+    ]
+    return Report(document, [*_PHASE_COLUMNS], rows, remarks, headings=_PHASE_COLUMNS)
+
+
+def _unreliability(policy: Any, t: float) -> float | None:
+    try:
+        return policy.unreliability(t)
+    except gpusig.InputError as error:
+        note(f"the unreliability with spares at {policy.at} is left out: {error}")
+        return None
 
 
 @click.command()
 @model_argument
-@click.option("--spare", required=True, metavar="LAW", help="The spares' lifetime law.")
+@click.option(
+    "--spare",
+    required=True,
+    multiple=True,
+    metavar="LAW",
+    help="The spares' law; or repeat it, for each spare's own.",
+)
 @click.option("--spares", type=int, default=1, show_default=True, metavar="K")
 @click.option(
     "--standby", is_flag=True, help="Spares are cold, and start when their component fails."
@@ -93,7 +158,7 @@ def mission(
 @click.option(
     "--at", type=float, metavar="T", help="Rank by the reliability at this time, and give G(T)."
 )
-@click.option("--copula", help='Dependence: "clayton(theta=2)" or "gumbel(theta=2)".')
+@copula_option
 @no_swaps
 @options.tabular
 @options.plot
@@ -114,6 +179,7 @@ def allocate(plot: Any, **request: Any) -> Report:
             else {"reliability": p.reliability(t), "common_reliability": p.common_reliability(t)}
         )
         | {"signature": p.signature}
+        | ({} if t is None else {"unreliability": _unreliability(p, t)})
         for p in result.policies
     ]
     best = [policy.at for policy in result.policies if policy.rank == 1]
@@ -126,6 +192,8 @@ def allocate(plot: Any, **request: Any) -> Report:
         f"Its curve crosses that of {readable(at)} at t = {readable(times)[1:-1]}."
         for at, times in result.crossings.items()
     ]
+    if len(set(request["spare"])) > 1:
+        remarks.append("`at` has a component for each --spare, in the order given.")
     crossings = [{"at": at, "times": times} for at, times in result.crossings.items()]
     document = {
         "policies": records,
@@ -133,7 +201,9 @@ def allocate(plot: Any, **request: Any) -> Report:
         "dominates": result.dominates,
         "crossings": crossings,
     }
-    return Report.of_records(document, records, remarks)
+    keys = ("rank", "at", "mttf", "reliability", "unreliability", "common_reliability", "signature")
+    headings = {key: key for key in keys if key in records[0]}
+    return Report.of_records(document, records, remarks)._replace(headings=headings)
 
 
 COMMANDS = [mission, allocate]

@@ -13,6 +13,7 @@ from gpusig.notes import note
 if TYPE_CHECKING:
     from gpusig import Model
 
+_SIGNATURE = "survival_signature"
 _BY_CUTS = (
     "the chance that a minimal cut holding the component has failed, given that the system has"
 )
@@ -33,6 +34,9 @@ model_argument = options.together(
     click.option("--lifetime", metavar="LAW", help="For components with no value of their own."),
     click.option("--reliability", type=_Probability(), help="The same, as a fixed probability."),
 )
+copula_option = click.option(
+    "--copula", help='Dependence, such as "clayton(theta=2)"; or gumbel, or frank.'
+)
 no_swaps = click.option("--no-swaps", is_flag=True, help="Leave out the model's swaps.")
 
 
@@ -49,7 +53,10 @@ def asked_times(at: tuple[float, ...]) -> Any:
     return list(at) if len(at) > 1 else at[0] if at else None
 
 
-def _analysis(model: "Model", at: tuple[float, ...], with_signature: bool) -> dict[str, Any]:
+def _analysis(
+    model: "Model", life: Any, at: tuple[float, ...], with_signature: bool
+) -> dict[str, Any]:
+    """`life` is the model itself, or the same under a copula."""
     from gpusig.models.model import types_of
 
     t, types = asked_times(at), types_of(model)
@@ -58,9 +65,9 @@ def _analysis(model: "Model", at: tuple[float, ...], with_signature: bool) -> di
     cells = model.survival_signature() if with_signature else None
     return {
         "swaps": model.swaps,
-        "reliability": model.reliability(t) if at or all_fixed else None,
-        "unreliability": model.unreliability(t) if at or all_fixed else None,
-        "mttf": model.mttf if has_mttf else None,
+        "reliability": life.reliability(t) if at or all_fixed else None,
+        "unreliability": life.unreliability(t) if at or all_fixed else None,
+        "mttf": life.mttf if has_mttf else None,
         "survival_signature": cells and [[*cell, value] for cell, value in cells.items()],
     }
 
@@ -91,6 +98,7 @@ def _note_what_is_missing(model: "Model", with_signature: bool) -> None:
 @model_argument
 @options.times
 @no_swaps
+@copula_option
 @click.option("--scenarios", "side_by_side", is_flag=True, help="Compare every swap scenario.")
 @click.option(
     "--signature", is_flag=True, help="Give the survival signature, however long it takes."
@@ -99,7 +107,12 @@ def _note_what_is_missing(model: "Model", with_signature: bool) -> None:
 @options.tabular
 @options.plot
 def analyze(
-    at: tuple[float, ...], side_by_side: bool, signature: bool, plot: Any, **arguments: Any
+    at: tuple[float, ...],
+    copula: str | None,
+    side_by_side: bool,
+    signature: bool,
+    plot: Any,
+    **arguments: Any,
 ) -> Report:
     """A model's exact survival signature, reliability and MTTF.
 
@@ -110,19 +123,24 @@ def analyze(
 
     model = read_model(arguments)
     model = model.using(**arguments)
-    models = model.scenarios if side_by_side else {"survival_signature": model}
+    models = model.scenarios if side_by_side else {_SIGNATURE: model}
     is_all_asked = not any(kind.fixed or kind.lifetime for kind in types_of(model))
     signature = signature or is_all_asked or has_quick_signature(model)
-    results = {name: _analysis(each, at, signature) for name, each in models.items()}
-    own = _analysis(model, at, signature) if side_by_side else results["survival_signature"]
+    lives = {
+        name: each.with_copula(copula) if copula is not None else each
+        for name, each in models.items()
+    }
+    results = {name: _analysis(models[name], lives[name], at, signature) for name in models}
+    own = results[next(name for name, each in models.items() if each.swaps == model.swaps)]
     _note_what_is_missing(model, signature)
     document = {"types": model.types, "at": asked_times(at), **own}
     if plot:
         from gpusig.output import model_plots
 
-        model_plots.reliability(
-            models if side_by_side else {"with swaps" if model.swaps else "system": model}, plot
-        )
+        label = copula or ("with swaps" if model.swaps else "system")
+        model_plots.reliability(model, lives if side_by_side else {label: lives[_SIGNATURE]}, plot)
+    if copula is not None:
+        document["copula"] = copula
     if side_by_side:
         document["scenarios"] = results
     keys = [
@@ -153,7 +171,7 @@ def analyze(
 @options.tabular
 @options.plot
 def importance(at: tuple[float, ...], joint: bool, plot: Any, **arguments: Any) -> Report:
-    """Each component's importance, by six measures. Without a time, only the structural one."""
+    """Each component's importance, by seven measures. Two of them need no time."""
     from gpusig.formats.networks import link_text
     from gpusig.models.model import types_of
     from gpusig.output import model_plots
@@ -172,8 +190,11 @@ def importance(at: tuple[float, ...], joint: bool, plot: Any, **arguments: Any) 
         if joint:
             pairs = {} if timeless and plot else model.joint_importance(t)
             return [{"first": a, "second": b, "joint": value} for (a, b), value in pairs.items()]
-        structural = {"structural": model.swapped_system.structural_importance}
-        found = structural if timeless else model.importance(t)
+        found: dict[str, dict[Any, Any]] = {
+            "structural": model.swapped_system.structural_importance,
+            "barlow_proschan": model.barlow_proschan,
+        }
+        found = found if timeless else model.importance(t)
         names = model.system.components
         return [
             {"component": name}
@@ -185,60 +206,12 @@ def importance(at: tuple[float, ...], joint: bool, plot: Any, **arguments: Any) 
     records = [{"time": t} | row for t in at or [None] for row in rows_at(t)]
     columns = list(records[0])[not at :] if records else ["first", "second", "joint"]
     document = {"swaps": model.swaps, "fussell_vesely_definition": _BY_CUTS, "importance": records}
-    remark = f"fussell_vesely is {_BY_CUTS}; its other definition equals criticality."
+    remarks = [f"fussell_vesely is {_BY_CUTS}; its other definition equals criticality."]
+    remarks *= "fussell_vesely" in columns
+    if not joint and not any(kind.lifetime for kind in types_of(model)):
+        remarks.append("barlow_proschan is for like components, since none has a lifetime law.")
     rows = ([record[key] for key in columns] for record in records)
-    return Report(document, columns, rows, [remark] * ("fussell_vesely" in columns))
+    return Report(document, columns, rows, remarks, exact=False)
 
 
-@click.command()
-@model_argument
-@click.option("--penalty", type=float, help="The cost of a failure.")
-@click.option(
-    "--downtime", type=float, help="The cost of each unit of time failed, before the horizon."
-)
-@click.option("--horizon", type=float)
-@click.option("--replacement", type=float, help="The cost of a planned replacement.")
-@click.option("--swap-cost", "swap", type=float, help="The cost of enabling the model's own swaps.")
-@options.tabular
-@options.plot
-def costs(plot: Any, **arguments: Any) -> Report:
-    """Each swap scenario's costs, the cheapest, and the swap costs that break even.
-
-    Options override the model's [costs].
-    """
-    from math import inf
-
-    from gpusig.output import model_plots
-
-    model = read_model(arguments)
-    report = model.costs(**arguments)
-    if plot:
-        model_plots.costs(model, report, plot)
-    found = report.scenarios.values()
-    rows: list[list[Any]] = [
-        ["swap_cost", *(row.swap_cost for row in found), None],
-        ["mttf", *(row.mttf for row in found), None],
-    ]
-    for criterion, cheapest in report.cheapest.items():
-        rows.append([criterion, *(row.costs[criterion] for row in found), cheapest])
-        rows.append(
-            [f"{criterion}_break_even", *(row.break_even.get(criterion) for row in found), None]
-        )
-    if "age_replacement" in report.cheapest:
-        rows.append(
-            ["best_age", *("never" if row.best_age == inf else row.best_age for row in found), None]
-        )
-    remarks = [
-        f"Never replacing is best in the scenario {name}."
-        for name, row in report.scenarios.items()
-        if row.best_age == inf
-    ]
-    document = {
-        "prices": report.prices._asdict(),
-        "scenarios": {name: row._asdict() for name, row in report.scenarios.items()},
-        "cheapest": report.cheapest,
-    }
-    return Report(document, ["quantity", *report.scenarios, "cheapest"], rows, remarks)
-
-
-COMMANDS = [analyze, importance, costs]
+COMMANDS = [analyze, importance]

@@ -38,65 +38,40 @@ def plot() -> None:
     """Draw signatures, reliability or hazard curves, or a catalogue."""
 
 
-def _labelled(sources: list[Any], labels: tuple[str, ...]) -> dict[str, Any]:
-    if labels and (len(labels) != len(sources) or len(set(labels)) < len(labels)):
+def _draw(kind: str, *drawn: Any, output: str, force: bool, **request: Any) -> None:
+    from gpusig.output import plots
+
+    target = plots.Target.checked(output, force)
+    with progress_bar("drawing", "steps"), plots.figure(target) as (axes,):
+        getattr(gpusig.plot, kind)(*drawn, ax=axes, **request)
+
+
+def _draw_operands(kind: str, sources: list[Any], labels: tuple[str, ...], **request: Any) -> None:
+    if labels and not len(set(labels)) == len(labels) == len(sources):
         raise click.UsageError("give a different --label for each operand, or none")
-    return dict(zip(labels or [source.text for source in sources], sources))
+    _draw(kind, *sources, labels=labels or None, **request)
 
 
 @plot.command()
 @_operands
 @_output
-def signature(sources: list[Any], labels: tuple[str, ...], output: str, force: bool) -> None:
+def signature(**request: Any) -> None:
     """Bars of the signatures of systems."""
-    from gpusig.output import plots
-    from gpusig.system import as_signature
-
-    with (
-        progress_bar("drawing", "steps"),
-        plots.figure(plots.Target.checked(output, force)) as (axes,),
-    ):
-        given = _labelled(sources, labels)
-        plots.signature_bars(axes, {label: as_signature(text) for label, text in given.items()})
-
-
-def _draw_curves(
-    quantity: str,
-    sources: list[Any],
-    labels: tuple[str, ...],
-    lifetime: str | None,
-    until: float | None,
-    output: str,
-    force: bool,
-) -> None:
-    import numpy as np
-
-    from gpusig.models.operands import lifetime_of
-    from gpusig.output import plots
-
-    with (
-        progress_bar("drawing", "steps"),
-        plots.figure(plots.Target.checked(output, force)) as (axes,),
-    ):
-        lives = {k: lifetime_of(text, lifetime) for k, text in _labelled(sources, labels).items()}
-        times = np.linspace(0, until or max(map(plots.last_time, lives.values())), 301)
-        lines = {label: plots.values_of(life, quantity, times) for label, life in lives.items()}
-        plots.curves(axes, times, lines, "time", quantity)
-        axes.set_ylim(bottom=0)
+    _draw_operands("signature", **request)
 
 
 @plot.command()
 @_curve_options
 def reliability(**request: Any) -> None:
     """Reliability over time, of models or of systems with like components."""
-    _draw_curves("reliability", **request)
+    _draw_operands("reliability", **request)
 
 
 @plot.command()
 @_curve_options
 def hazard(**request: Any) -> None:
     """Hazard rates over time, of models or of systems with like components."""
-    _draw_curves("hazard", **request)
+    _draw_operands("hazard", **request)
 
 
 @plot.command()
@@ -105,30 +80,9 @@ def hazard(**request: Any) -> None:
     "--against", type=options.choice("deviation", "entropy"), default="deviation", show_default=True
 )
 @_output
-def catalogue(catalogue: str, against: str, output: str, force: bool) -> None:
+def catalogue(catalogue: str, **request: Any) -> None:
     """Every signature's mean against its deviation or entropy. Orders 7 and 8 need no file."""
-    from gpusig.catalogue.signatures import orders_text, totals_of
-    from gpusig.output import plots
-
-    with (
-        progress_bar("drawing", "steps"),
-        plots.figure(plots.Target.checked(output, force)) as (axes,),
-    ):
-        table = gpusig.signature_table(catalogue)
-        if not len(table):
-            raise gpusig.InputError(f"{catalogue} holds no systems")
-        systems = table.column("systems") if "systems" in totals_of(table) else None
-        values, label = (
-            (table.column("entropy"), "entropy (nats)")
-            if against == "entropy"
-            else (table.column("variance") ** 0.5, "standard deviation")
-        )
-        title = f"{len(table):,} signatures of {orders_text(table)}"
-        if systems is not None:
-            title = (
-                f"{systems.sum():,} systems of {orders_text(table)}, in {len(table):,} signatures"
-            )
-        plots.scatter(axes, table.column("mean"), values, systems, label, title)
+    _draw("catalogue", catalogue, **request)
 
 
 COMMANDS = [plot]

@@ -66,12 +66,18 @@ def print_fields(fields: dict[str, Any], as_json: bool = False) -> None:
         print_lines(field_lines((key.replace("_", " "), value) for key, value in fields.items()))
 
 
-def print_table(
-    columns: Sequence[str], rows: Iterable[Sequence[Any]], as_csv: bool = False
-) -> None:
+def print_text(lines: Iterable[str]) -> None:
+    """Sentences, wrapped to the terminal."""
+    from gpusig.output.fitting import screen_width, wrapped
+
+    width = screen_width()
+    print_lines(part for line in lines for part in wrapped(line, width))
+
+
+def print_table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     from gpusig.output.tables import table_lines
 
-    print_lines(table_lines(columns, rows, "csv" if as_csv else "text"))
+    print_lines(table_lines(columns, rows))
 
 
 class Report(NamedTuple):
@@ -82,6 +88,8 @@ class Report(NamedTuple):
     rows: Iterable[Sequence[Any]]
     remarks: Iterable[str] = ()
     failure: str = ""  # ends the run, once the rest is printed
+    headings: dict[str, str] | None = None  # each column's, in the order that a reader gets them
+    exact: bool = True  # whether a reader gets long fractions in full
 
     @staticmethod
     def of_records(
@@ -89,12 +97,25 @@ class Report(NamedTuple):
     ) -> "Report":
         return Report(document, list(records[0]), ([*row.values()] for row in records), remarks)
 
+    def _for_a_reader(self) -> tuple[Sequence[str], Iterable[Sequence[Any]]]:
+        from gpusig.output.tables import shortened
+
+        rows = self.rows if self.exact else ([*map(shortened, row)] for row in self.rows)
+        if not self.headings:
+            return self.columns, rows
+        places = [*map(self.columns.index, self.headings)]
+        return [*self.headings.values()], ([row[k] for k in places] for row in rows)
+
     def print(self, as_json: bool, as_csv: bool) -> None:
+        from gpusig.output.tables import table_lines, with_decimals
+
         if as_json:
             print_json(self.document)
+        elif as_csv:
+            print_lines(table_lines(*with_decimals(self.columns, self.rows), "csv"))
         else:
-            print_table(self.columns, self.rows, as_csv)
-            if not as_csv and (remarks := list(self.remarks)):
-                print_lines(["", *remarks])
+            print_table(*self._for_a_reader())
+            if remarks := list(self.remarks):
+                print_text(["", *remarks])
         if self.failure:
             raise RunError(self.failure)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,7 @@ import click
 import gpusig
 from gpusig import limits
 from gpusig.cli import inputs, options
-from gpusig.cli.printing import json_document, print_json, print_lines, save_lines
+from gpusig.cli.printing import json_document, print_json, print_lines, print_text, save_lines
 from gpusig.cli.progress import progress_bar
 from gpusig.notes import note
 
@@ -75,18 +74,19 @@ def _listing(
 ) -> Iterator[Iterator[str]]:
     from gpusig.output import listings, tables
 
+    asked = [query["sort"], *(key for key, value in query.items() if value is not None)]
     if signatures:
         table, places = _signature_places(source, query)
-        yield tables.table_lines(
-            *listings.signature_table(table, places[: query["limit"]], form), form
-        )
+        listed = listings.signature_table(table, places[: query["limit"]], form, asked)
+        yield tables.table_lines(*listed, form)
         return
     with gpusig.open(source) as opened, progress_bar("searching", "rows") as progress:
         found = opened.find(progress=progress, **query)
         if isinstance(opened, gpusig.Catalogue):
-            yield tables.table_lines(*listings.system_table(opened, found, form), form)
+            listed = listings.system_table(opened, found, form, asked)
         else:
-            yield tables.table_lines(*listings.batch_table(opened.signatures, found, form), form)
+            listed = listings.batch_table(opened.signatures, found, form, asked)
+        yield tables.table_lines(*listed, form)
 
 
 def _count(source: str, signatures: bool, query: dict[str, Any]) -> int:
@@ -186,7 +186,7 @@ def _print_one_equivalent(wanted: Any, order: int, count: bool, as_json: bool) -
         head = {"order": order, "signature": wanted}
         print_json(head | listed | {"exists": bool(system), "example": example})
     elif system:
-        print_lines([f"at least 1 of order {order}, with the signature {wanted}", str(system)])
+        print_text([f"at least 1 of order {order}, with the signature {wanted}", str(system)])
     else:
         print_lines([f"none of order {order}"])
 
@@ -253,7 +253,7 @@ def equivalents(
         return (
             print_json(document)
             if as_json
-            else print_lines([f"{total:,} of order 7{advice * bool(total)}"])
+            else print_text([f"{total:,} of order 7{advice * bool(total)}"])
         )
     with open_catalogue(searched) as opened:
         form = "jsonl" if as_json else "text"
@@ -271,9 +271,10 @@ def equivalents(
             )
         elif wanted:
             heading = f"{total:,} of order {table.order}, with the signature {wanted}"
-            print_lines(chain([heading], lines if total else []))
+            print_text([heading])
+            print_lines(lines if total else [])
         else:
-            print_lines([f"none of order {table.order}: {signature.reduce().reason}"])
+            print_text([f"none of order {table.order}: {signature.reduce().reason}"])
 
 
 COMMANDS = [find, export, equivalents]

@@ -107,13 +107,24 @@ def _complementary(p: Array, q: Array) -> tuple[Array, Array]:
     return np.where(p < q, smaller, 1 - smaller), np.where(p < q, 1 - smaller, smaller)
 
 
+def rounding_bound(size: Array, order: int) -> Array:
+    return size * 4 * order * 1e-16
+
+
 def in_enough_digits(
-    difference: Callable[[Array, Array, Array], Difference], p: Array, q: Array
+    difference: Callable[[Array, Array, Array], Difference],
+    p: Array,
+    q: Array,
+    summed: bool = False,
 ) -> Array:
-    """`difference` gets some columns of p and q, as floats or decimals, and their numbers."""
+    """`difference` gets some columns of p and q, as floats or decimals, and their numbers.
+
+    If the columns are to be `summed`, an error matters only beside the greatest of its row.
+    """
     columns, roundings = np.arange(p.shape[1]), 4 * len(p)
     result, size = difference(p, q, columns)
-    unsure = size * roundings * 1e-16 > _TOLERANCE * np.abs(result)
+    scale = np.abs(result).max(axis=1, keepdims=True) if summed else np.abs(result)
+    unsure = rounding_bound(size, len(p)) > _TOLERANCE * scale
     for digits in _DIGITS:
         columns = np.flatnonzero(unsure.any(axis=0))
         if not len(columns):
@@ -131,13 +142,19 @@ def birnbaum(diagram: Diagram, p: Array, q: Array) -> Array:
     return in_enough_digits(lambda p, q, _: gains(diagram, p, q), p, q)
 
 
+def weighted_gains(
+    diagram: Diagram, weights: Array, p: Array, q: Array, columns: Array
+) -> Difference:
+    weights = weights[:, columns]
+    weights = _as_decimals(weights) if p.dtype == object else weights
+    return Difference(*(weights * part for part in gains(diagram, p, q)))
+
+
 def failure_density(diagram: Diagram, p: Array, q: Array, densities: Array) -> Array:
     """The system fails when a component does that decides it."""
 
-    def weighted(p: Array, q: Array, columns: Array) -> Difference:
-        weights = densities[:, columns]
-        weights = _as_decimals(weights) if p.dtype == object else weights
-        parts = gains(diagram, p, q)
-        return Difference(*((weights * part).sum(axis=0, keepdims=True) for part in parts))
+    def total(p: Array, q: Array, columns: Array) -> Difference:
+        parts = weighted_gains(diagram, densities, p, q, columns)
+        return Difference(*(part.sum(axis=0, keepdims=True) for part in parts))
 
-    return in_enough_digits(weighted, p, q)[0]
+    return in_enough_digits(total, p, q)[0]

@@ -17,6 +17,8 @@ from gpusig.structure.words import Array
 
 VECTOR_KEYS = ("path_counts", "cut_counts", "signature", "minimal_signature", "maximal_signature")
 SIGNATURE_KEYS = (*VECTOR_KEYS, "mean", "variance", "skewness", "kurtosis", "entropy")
+# A spreadsheet takes 1/3 for a date.
+CSV_KEYS = (*SIGNATURE_KEYS, "mean_decimal", "variance_decimal")
 BATCH_KEYS = ("line", "name", "order", "coherent")
 SHOWN_ROWS = 20
 _ENCODER = json.JSONEncoder(allow_nan=False)
@@ -27,6 +29,8 @@ class Json(str):
 
 
 def signature_field(signature: Signature, key: str) -> Any:
+    if key.endswith("_decimal"):
+        return float(getattr(signature, key.removesuffix("_decimal")))
     return signature if key == "signature" else getattr(signature, key.removesuffix("_signature"))
 
 
@@ -34,15 +38,16 @@ def signature_fields(signature: Signature) -> dict[str, Any]:
     return {key: signature_field(signature, key) for key in SIGNATURE_KEYS}
 
 
-def signature_records(path_counts: Array) -> list[list]:
+def signature_records(path_counts: Array, keys: Sequence[str]) -> list[list]:
     """The same fields for many signatures of one order, with fractions as text."""
     if path_counts.shape[1] - 1 > columns.MOST_ORDER:
         signatures = map(Signature.from_path_counts, path_counts.tolist())
-        return [_jsonable([*signature_fields(each).values()]) for each in signatures]
+        return [_jsonable([signature_field(each, key) for key in keys]) for each in signatures]
     fields = {"path_counts": path_counts, **columns.derived_columns(path_counts)}
     for name, (above, below) in columns.exact_columns(path_counts).items():
+        fields[f"{name}_decimal"] = fields[name]
         fields[name] = _fraction_texts(above, below)
-    return [*map(list, zip(*(fields[key].tolist() for key in SIGNATURE_KEYS)))]
+    return [*map(list, zip(*(fields[key].tolist() for key in keys)))]
 
 
 def _fraction_text(above: int, below: int) -> str:

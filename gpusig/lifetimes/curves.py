@@ -9,9 +9,9 @@ import numpy as np
 import scipy
 
 from gpusig.errors import InputError
+from gpusig.formats.numbers import as_probabilities, as_times, shaped
 from gpusig.lifetimes import integration
 from gpusig.lifetimes.integration import Curve
-from gpusig.lifetimes.laws import as_probabilities, as_times, shaped
 from gpusig.structure.words import Array
 
 _LEAST_CONDITION = 1e-250

@@ -14,8 +14,9 @@ import scipy
 
 from gpusig.errors import InputError
 from gpusig.formats.model_file import amount
+from gpusig.formats.numbers import as_probabilities, as_times, shaped
 from gpusig.lifetimes.choice import STANDARD, as_law
-from gpusig.lifetimes.laws import Constant, as_probabilities, as_times, shaped, undelayed
+from gpusig.lifetimes.laws import Constant, undelayed
 from gpusig.signatures import moments
 from gpusig.signatures.signature import Signature
 from gpusig.structure.words import Array

@@ -78,11 +78,11 @@ def areas(curve: Curve, knots: Array) -> Array:
     return np.cumsum(np.concatenate([head, pieces], axis=-1), axis=-1)
 
 
-def area_until(curve: Curve, knots: Array, time: float) -> float:
-    if time == 0:
-        return 0.0
-    end = np.log(time)
-    return float(areas(curve, np.array([min(knots[0], end - 40), *knots[knots < end], end]))[-1])
+def areas_until(curve: Curve, knots: Array, times: Array) -> Array:
+    """The integral from time 0 to each of these positive times."""
+    ends = np.log(times)
+    edges = np.union1d(ends, [min(knots[0], ends.min() - 40), *knots[knots < ends.max()]])
+    return areas(curve, edges)[np.searchsorted(edges, ends)]
 
 
 def raw_moment(reliability: Curve, knots: Array, power: int = 1) -> Array:

@@ -3,12 +3,10 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from math import inf, log
-from typing import Any
 
 import numpy as np
 import scipy  # which imports scipy.special, a third of a quick command, only if it is used
 
-from gpusig.errors import InputError, shown
 from gpusig.structure.words import Array
 
 _DEEPEST = -690.0  # the log of about the least positive float
@@ -194,30 +192,3 @@ class Constant(Law):
 
     def log_time(self, log_p: Array, log_q: Array) -> Array:
         return np.full(log_p.shape, np.nan)
-
-
-def as_times(t: Any) -> Array:
-    try:
-        times = np.asarray(t, float)
-    except (TypeError, ValueError):
-        raise InputError(f"a time must be a number, not {shown(t)}") from None
-    if t is None or not (times >= 0).all():
-        raise InputError(
-            f"a time must be 0 or more, not {t if t is None else times[~(times >= 0)].flat[0]}"
-        )
-    return times + 0.0  # makes -0 positive
-
-
-def shaped(values: Array, shape: tuple[int, ...]) -> Any:
-    """A float for a single time, otherwise an array."""
-    return values.reshape(shape) if shape else float(values.reshape(()))
-
-
-def as_probabilities(values: Any, what: str) -> Array:
-    try:
-        array = np.asarray(values, float)
-    except (TypeError, ValueError):
-        raise InputError(f"{what} must be a number, not {shown(values)}") from None
-    if not ((array >= 0) & (array <= 1)).all():
-        raise InputError(f"{what} must be from 0 to 1")
-    return array

@@ -1,5 +1,6 @@
 """A component backed by cold spares lives for the sum of their lifetimes."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -86,17 +87,26 @@ def _along(spline: Any, ends: Array) -> Curve:
     return curve
 
 
-def _delayed(curve: Curve, delay: float) -> Curve:
-    return lambda times: curve(np.maximum(times - delay, 0))
+class Standby:
+    """A component with any of `available` behind it. Each sum is found once, from a shorter one."""
 
+    def __init__(self, law: Law, available: Sequence[Law]) -> None:
+        if any(isinstance(each, Constant) for each in (law, *available)):
+            raise InputError("cold standby needs components and spares that age")
+        law, self._delay = undelayed(law)
+        laws = [law, *(undelayed(spare)[0] for spare in available)]
+        self._knots = integration.log_knots(laws, len(laws), integration.DEEP_LOGITS)
+        self._tables: dict[tuple[Law, ...], Curve] = {(): law.chances}
 
-def standby_chances(law: Law, spare: Law, most: int) -> list[Curve]:
-    """For 0, 1, ... `most` spares: times to the chances of working and of having failed."""
-    if isinstance(spare, Constant) or isinstance(law, Constant):
-        raise InputError("cold standby needs components and spares that age")
-    (law, delay), (spare, spare_delay) = undelayed(law), undelayed(spare)
-    knots = integration.log_knots([law, spare], most + 1, integration.DEEP_LOGITS)
-    curves: list[Curve] = [law.chances]
-    for count in range(most):
-        curves.append(_with_spare(_tabulated(curves[-1], knots) if count else law.chances, spare))
-    return [_delayed(curve, delay + k * spare_delay) for k, curve in enumerate(curves)]
+    def _sum(self, spares: tuple[Law, ...]) -> Curve:
+        if not spares:
+            return self._tables[()]
+        if (earlier := spares[:-1]) not in self._tables:
+            self._tables[earlier] = _tabulated(self._sum(earlier), self._knots)
+        return _with_spare(self._tables[earlier], spares[-1])
+
+    def chances(self, spares: Sequence[Law], times: Array) -> Array:
+        """Of working and of having failed."""
+        parts = [*map(undelayed, spares)]
+        delay = self._delay + sum(wait for _, wait in parts)
+        return self._sum(tuple(law for law, _ in parts))(np.maximum(times - delay, 0))

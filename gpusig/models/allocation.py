@@ -1,9 +1,10 @@
 """Where to put spares, after Doostparast."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from itertools import combinations_with_replacement
-from math import comb, isclose
+from itertools import combinations_with_replacement, product
+from math import comb, isclose, prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,14 +16,15 @@ from gpusig.errors import InputError, located, whole_number
 from gpusig.formats.cells import html_table
 from gpusig.formats.model_file import amount
 from gpusig.formats.names import Name, as_name, fresh_names
+from gpusig.formats.numbers import as_times, shaped
 from gpusig.lifetimes import integration
 from gpusig.lifetimes.choice import as_law
 from gpusig.lifetimes.identical import common_reliability
 from gpusig.lifetimes.integration import LEAST
-from gpusig.lifetimes.laws import Law, as_times, shaped
-from gpusig.lifetimes.standby import NEGLIGIBLE, TOLERANCE, standby_chances
-from gpusig.models import component_types, copulas
-from gpusig.models.model import Model, types_of
+from gpusig.lifetimes.laws import Law
+from gpusig.lifetimes.standby import NEGLIGIBLE, TOLERANCE, Standby
+from gpusig.models.dependence import Curves, dependent_curves
+from gpusig.models.model import Model, component_laws
 from gpusig.models.operands import as_model
 from gpusig.notes import note
 from gpusig.signatures.signature import Signature
@@ -38,19 +40,13 @@ _MOST_REFINED_TERMS = 100_000
 _MOST_SPARES = 50
 
 
-class _Curves(NamedTuple):
-    reliability: integration.Curve
-    outcome: Callable[..., Array]  # also the unreliability, and the error of the smaller
-    cost: int = 1  # of one time's outcome
-
-
 class Policy:
     """One placement of the spares. Policies that tie share a rank."""
 
     rank: int
     mttf: float
 
-    def __init__(self, at: tuple[Name, ...], system: Callable[[], System], curves: _Curves) -> None:
+    def __init__(self, at: tuple[Name, ...], system: Callable[[], System], curves: Curves) -> None:
         self.at = at
         self._system, self._curves = system, curves
 
@@ -65,16 +61,7 @@ class Policy:
 
     def unreliability(self, t: Any) -> Any:
         """The chance of having failed by each time, accurate however small."""
-        return shaped(self._outcome(as_times(t).ravel(), 1e-8)[1], np.shape(t))
-
-    def _outcome(self, times: Array, tolerance: float) -> Array:
-        p, q, error = self._curves.outcome(times)
-        if (unsure := (error > tolerance * np.minimum(p, q) + LEAST) & (times > 0)).any():
-            raise InputError(
-                f"at time {times[unsure][0]:g} a chance is too small to be found accurately under "
-                "cold standby, or a copula given as a function; a named copula has more digits"
-            )
-        return np.array([p, q, error])
+        return shaped(self._curves.checked(as_times(t).ravel())[1], np.shape(t))
 
     def common_reliability(self, t: Any) -> Any:
         """The paper's G(t): independent components that all had it would give this reliability."""
@@ -100,27 +87,42 @@ class Allocation(NamedTuple):
 class _Spares:
     """The chances of every policy, sharing the work on each component's curves."""
 
-    def __init__(self, model: Model, spare: Law, count: int, standby: bool) -> None:
-        self.system, self.spare, self.standby = model.swapped_system, spare, standby
-        self.laws = [kind.law() for kind in types_of(model)]
-        self.kinds = component_types.type_numbers(types_of(model), self.system.components)
-        self._cold = [standby_chances(law, spare, count) for law in self.laws] if standby else []
-        self._times, self._known = np.zeros(0), dict[tuple[int, int], Array]()
+    def __init__(self, model: Model, spares: list[Law], standby: bool) -> None:
+        self.system, self.spares, self.standby = model.swapped_system, spares, standby
+        self.laws = component_laws(model)
+        self._cold = {law: Standby(law, spares) for law in self.laws} if standby else {}
+        self._times, self._known = np.zeros(0), dict[tuple[Law, ...], Array]()
 
-    def _chances(self, kind: int, spares: int, times: Array) -> Array:
+    def placements(self) -> list[Places]:
+        """A component for each spare. Those with the same law are not told apart."""
+        order, alike = self.system.order, Counter(self.spares)
+        total = prod(comb(order + count - 1, count) for count in alike.values())
+        if total > limits.POLICIES:
+            raise InputError(
+                f"there are {total:,} placements, past the limit of {limits.POLICIES:,}"
+            )
+        choices = (combinations_with_replacement(range(order), count) for count in alike.values())
+        found = []
+        for choice in product(*choices):
+            places = dict(zip(alike, map(iter, choice)))
+            found.append(tuple(next(places[law]) for law in self.spares))
+        return found
+
+    def _chances(self, laws: tuple[Law, ...], times: Array) -> Array:
+        """Of a component, whose law is the first, together with its spares."""
         if not np.array_equal(times, self._times):
             self._times, self._known = times.copy(), {}
-        if (kind, spares) not in self._known:
-            if self.standby or not spares:
-                found = (self._cold[kind][spares] if spares else self.laws[kind].chances)(times)
+        if laws not in self._known:
+            if len(laws) == 1:
+                found = laws[0].chances(times)
+            elif self.standby:
+                found = self._cold[laws[0]].chances(laws[1:], times)
             else:
-                (p, q), (spare_p, spare_q) = (
-                    self._chances(kind, spares - 1, times),
-                    self.spare.chances(times),
-                )
+                p, q = self._chances(laws[:-1], times)
+                spare_p, spare_q = self._chances(laws[-1:], times)
                 found = np.array([p + q * spare_p, q * spare_q])
-            self._known[kind, spares] = found
-        return self._known[kind, spares]
+            self._known[laws] = found
+        return self._known[laws]
 
     def with_spares(self, places: Places) -> System:
         if self.standby:
@@ -135,47 +137,34 @@ class _Spares:
 
     def policy(self, places: Places, copula: Any) -> Policy:
         at = tuple(self.system.components[place] for place in places)
-
-        copula = _copula_of(copula, at)
-        curves = self._independent(places) if copula is None else self._dependent(places, copula)
+        copula = _copula_of(copula, at, self.spares)
+        if copula is None:
+            curves = self._independent(places)
+        else:
+            curves = dependent_curves(self.with_spares(places), self.laws + self.spares, copula)
         return Policy(at, lambda: self.with_spares(places), curves)
 
-    def _independent(self, places: Places) -> _Curves:
+    def _independent(self, places: Places) -> Curves:
         accuracy = min(5 * TOLERANCE * len(places), 5e-9) if self.standby else _ACCURACY
         floor = 100 * NEGLIGIBLE * self.standby
+        backed: list[tuple[Law, ...]] = [(law,) for law in self.laws]
+        for place, spare in zip(places, self.spares):
+            backed[place] += (spare,)
 
         def outcome(times: Array, refined: Any = True) -> Array:
-            rows = [
-                self._chances(kind, places.count(i), times) for i, kind in enumerate(self.kinds)
-            ]
+            rows = [self._chances(laws, times) for laws in backed]
             p, q = chances.outcome(evaluator_of(self.system).diagram(), *np.swapaxes(rows, 0, 1))
             return np.array([p, q, accuracy * np.minimum(p, q) + floor])
 
-        return _Curves(lambda times: outcome(times)[0], outcome)
-
-    def _dependent(self, places: Places, copula: Any) -> _Curves:
-        laws = [*(self.laws[kind] for kind in self.kinds), *[self.spare] * len(places)]
-        checked = copulas.as_copula(copula, len(laws))
-        joint = copulas.Dependent(self.with_spares(places), checked, [*map(laws.index, laws)])
-
-        def own(times: Array) -> Array:
-            known = {law: law.chances(times) for law in set(laws)}
-            return np.swapaxes([known[law] for law in laws], 0, 1)
-
-        return _Curves(
-            lambda times: joint.reliability(own(times)[0]),
-            lambda times, refined=True: joint.outcome(own(times)[0], own(times)[1], refined),
-            len(joint.terms),
-        )
+        return Curves(lambda times: outcome(times)[0], outcome)
 
 
-def _copula_of(copula: Any, at: tuple[Name, ...]) -> Any:
+def _copula_of(copula: Any, at: tuple[Name, ...], spares: list[Law]) -> Any:
     if not isinstance(copula, Mapping):
         return copula
     for key, value in copula.items():
-        if sorted(map(str, map(as_name, key if isinstance(key, tuple) else [key]))) == sorted(
-            map(str, at)
-        ):
+        names = [*map(as_name, key if isinstance(key, tuple) else [key])]
+        if len(names) == len(at) and Counter(zip(names, spares)) == Counter(zip(at, spares)):
             return value
     raise InputError(f"no copula is given for the policy {at}; None stands for independence")
 
@@ -218,6 +207,19 @@ def _dominance(policies: list[Policy], grid: Array) -> tuple[bool, Crossings]:
     return dominates, crossings
 
 
+def _spare_laws(spare: Any, spares: int) -> list[Law]:
+    count = whole_number(spares, "the number of spares", 1, _MOST_SPARES)
+    given = list(spare) if isinstance(spare, list | tuple) else [spare]
+    whole_number(len(given), "the number of spares' laws", 1, _MOST_SPARES)
+    if len(given) > 1 and count not in (1, len(given)):
+        raise InputError(f"{len(given)} laws are given for {count} spares; give one, or one each")
+    laws = []
+    for k, law in enumerate(given, 1):
+        with located(f"spare {k}" if len(given) > 1 else "the spare"):
+            laws.append(as_law(law))
+    return laws if len(laws) > 1 else laws * count
+
+
 def allocate(
     model: Any,
     spare: Any,
@@ -227,34 +229,28 @@ def allocate(
     at: float | None = None,
     copula: Any = None,
 ) -> Allocation:
-    """Rank every placement of identical spares by MTTF, or by the reliability at time `at`.
+    """Rank every placement of the spares by MTTF, or by the reliability at time `at`.
 
+    `spare` is the law of them all, or a list of each one's law; a policy's `at` follows that list.
     `copula` joins the components and then the spares. It is text such as "clayton(theta=2)", a
     function, or a dict that gives one for each policy's tuple of components. If the model has
     swaps, a spare moves with its component.
     """
-    model, count = as_model(model), whole_number(spares, "the number of spares", 1, _MOST_SPARES)
+    model, laws = as_model(model), _spare_laws(spare, spares)
     if standby and copula is not None:
         raise InputError(
             "cold standby with dependent components is not defined: choose standby or a copula"
         )
-    if (total := comb(model.system.order + count - 1, count)) > limits.POLICIES:
-        raise InputError(f"there are {total:,} placements, past the limit of {limits.POLICIES:,}")
-    with located("the spare"):
-        law = as_law(spare)
-    shared = _Spares(model, law, count, standby)
-    policies = [
-        shared.policy(places, copula)
-        for places in combinations_with_replacement(range(model.system.order), count)
-    ]
-    knots = integration.log_knots([*shared.laws, law], count + 1)
+    shared = _Spares(model, laws, standby)
+    policies = [shared.policy(places, copula) for places in shared.placements()]
+    knots = integration.log_knots(shared.laws + laws, len(laws) + 1)
     means = integration.raw_moment(
         lambda t: np.array([policy._curves.reliability(t) for policy in policies]), knots
     )
     scores, asked = means, np.array([] if at is None else [amount(at, "the time")])
     tie = _TIE
     if at is not None:  # the odds keep their digits at both ends
-        p, q, error = np.array([policy._outcome(asked, 1e-3)[:, 0] for policy in policies]).T
+        p, q, error = np.array([policy._curves.checked(asked, 1e-3)[:, 0] for policy in policies]).T
         if at > 0 and min(p.max(), q.min()) < LEAST:
             note(f"at time {at:g}, chances below {LEAST:g} cannot be told apart, and rank as ties")
         with np.errstate(all="ignore"):
@@ -266,7 +262,7 @@ def allocate(
             leader, rank = scores[k], place
         policies[k].rank, policies[k].mttf = rank, float(means[k])
     policies.sort(key=lambda policy: policy.rank)
-    earliest = integration.log_knots([*shared.laws, law], logits=integration.DEEP_LOGITS)[0]
+    earliest = integration.log_knots(shared.laws + laws, logits=integration.DEEP_LOGITS)[0]
     log_grid = np.union1d(np.linspace(earliest, knots[0], 120), integration.subdivided(knots, 24))
     grid = np.union1d(np.exp(log_grid), asked[asked > 0])
     return Allocation(tuple(policies), *_dominance(policies, grid))

@@ -1,12 +1,8 @@
-"""A system whose components depend on one another through a survival copula.
+"""Survival copulas: the named families, and users' own functions."""
 
-Inclusion and exclusion gives the reliability from terms that are no larger than it, so floats
-serve. A small unreliability is what is left when they cancel, and needs more digits.
-"""
-
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
+from math import ceil, comb, inf, log1p
 from typing import Any, NamedTuple
 
 import mpmath
@@ -15,14 +11,11 @@ import numpy as np
 from gpusig import limits
 from gpusig.errors import InputError, shown
 from gpusig.formats.calls import parse_call
-from gpusig.structure import tables
-from gpusig.structure.words import Array, members
-from gpusig.system import System
-from gpusig.threads import spans
+from gpusig.lifetimes.laws import log_complement
+from gpusig.signatures import roots
+from gpusig.structure.words import Array
 
-_TOLERANCE = 1e-11
-_ROUNDING = 1e-15
-_DIGITS = (45, 130, 330)
+_FRANK_RANGE = 1e-6, 300  # of the size of theta
 _TRIAL_BOXES = 24
 
 
@@ -41,7 +34,7 @@ def _clayton_joint(u: Array, theta: float) -> Array:
     return np.where(least > 0, least * np.exp(-total / theta), 0)
 
 
-def _clayton(theta: float) -> Copula:
+def _clayton(theta: float, size: int) -> Copula:
     if theta < 1e-6:
         raise InputError(f"theta of a clayton copula must be at least 1e-06, not {theta:g}")
     return Copula(
@@ -58,7 +51,7 @@ def _gumbel_joint(u: Array, theta: float) -> Array:
     return np.exp(-np.where(np.isfinite(total), total, most))
 
 
-def _gumbel(theta: float) -> Copula:
+def _gumbel(theta: float, size: int) -> Copula:
     if theta < 1:
         raise InputError(f"theta of a gumbel copula must be at least 1, not {theta:g}")
     return Copula(
@@ -68,10 +61,53 @@ def _gumbel(theta: float) -> Copula:
     )
 
 
-_FAMILIES = {"clayton": _clayton, "gumbel": _gumbel}
+def _frank_joint(u: Array, theta: float) -> Array:
+    whole = np.expm1(-theta)
+    scaled = whole * (np.expm1(-theta * u) / whole).prod(axis=0)
+    if theta < 0:
+        return -np.log1p(scaled) / theta
+    # Where 1 + scaled would cancel, it is found from logarithms.
+    log_whole = log_complement(np.array(-theta))
+    log_scaled = log_whole + (log_complement(-theta * u) - log_whole).sum(axis=0)
+    return -np.where(scaled > -0.5, np.log1p(scaled), log_complement(log_scaled)) / theta
 
 
-def _differenced(values: Array, size: int) -> Array:
+def _least_frank_theta(size: int) -> float:
+    """Its inverse's first `size` derivatives must alternate in sign. With x = exp(-theta) - 1, the
+    last of them does so until -x is a root of the Eulerian polynomial of degree size - 2."""
+    if size < 3:
+        return -inf
+    eulerian = [
+        sum((-1) ** j * comb(size, j) * (k + 1 - j) ** (size - 1) for j in range(k + 1))
+        for k in range(size - 1)
+    ]
+    _, changes = roots.sign_changes([(-1) ** k * count for k, count in enumerate(eulerian)])
+    return -log1p(min(changes, default=1))
+
+
+def _frank(theta: float, size: int) -> Copula:
+    low, high = _FRANK_RANGE
+    if not low <= abs(theta) <= high:
+        raise InputError(
+            f"theta of a frank copula must be from {low:g} to {high}, of either sign, not {theta:g}"
+        )
+    if theta < (least := _least_frank_theta(size)):
+        raise InputError(
+            f"frank(theta={theta:g}) is no copula of {size} lifetimes, since some events would "
+            f"have a negative probability; theta must be at least {ceil(least * 1e8) / 1e8:.8g}"
+        )
+    with_room = mpmath.extradps(int(abs(theta)))  # for exp(-theta) beside 1
+    return Copula(
+        partial(_frank_joint, theta=theta),
+        with_room(lambda u: -mpmath.log(mpmath.expm1(-theta * u) / mpmath.expm1(-theta))),
+        with_room(lambda total: -mpmath.log1p(mpmath.expm1(-theta) * mpmath.exp(-total)) / theta),
+    )
+
+
+_FAMILIES = {"clayton": _clayton, "gumbel": _gumbel, "frank": _frank}
+
+
+def differenced(values: Array, size: int) -> Array:
     """In place, along every component's axis: with it, less without it."""
     for i in range(size):
         pairs = values.reshape(-1, 2, 1 << i)
@@ -94,7 +130,7 @@ def _check_function(joint: Callable[[Array], Array], size: int) -> None:
         low = rng.random((size, 1)) ** (1 / (1 + trial % size))
         high = low + (1 - low) * (rng.random((size, 1)) if trial % 3 == 2 else 1)
         values = np.array(joint(np.where(corners, high, low)), float)
-        if not _differenced(values, size)[-1] > -(2**size) * 1e-13:
+        if not differenced(values, size)[-1] > -(2**size) * 1e-13:
             raise InputError(
                 f"that function is not a copula of {size} arguments: it gives some events a "
                 "negative probability"
@@ -108,7 +144,7 @@ def as_copula(copula: Any, size: int) -> Copula:
         )
     if isinstance(copula, str):
         name, values = parse_call(copula, {name: [("theta",)] for name in _FAMILIES}, "copula")
-        return _FAMILIES[name](values["theta"])
+        return _FAMILIES[name](values["theta"], size)
     if not callable(copula):
         raise InputError(
             f"a copula is text such as 'clayton(theta=2)' or a function, not {shown(copula)}"
@@ -116,65 +152,3 @@ def as_copula(copula: Any, size: int) -> Copula:
     with np.errstate(all="ignore"):
         _check_function(copula, size)
     return Copula(copula)
-
-
-class Dependent:
-    """Components with equal `kinds` have equal chances."""
-
-    def __init__(self, system: System, copula: Copula, kinds: Sequence[int]) -> None:
-        self._copula, self._kinds = copula, kinds
-        states = tables.to_states(system.truth_table, system.order).astype(np.int64)
-        signs = _differenced(states, system.order)
-        terms: Counter[int] = Counter()
-        first: dict[tuple[int, ...], int] = {}
-        for term in np.flatnonzero(signs).tolist():
-            # An Archimedean copula treats its arguments alike, so terms of like kinds are equal.
-            key = tuple(sorted(kinds[i] for i in members(term))) if copula.generator else (term,)
-            terms[first.setdefault(key, term)] += int(signs[term])
-        self.terms = {term: sign for term, sign in terms.items() if sign}
-        self._signs = np.array([*self.terms.values()])
-        self._inside = (np.array([*self.terms]) >> np.arange(system.order)[:, None] & 1) > 0
-
-    def reliability(self, p: Array) -> Array:
-        total = np.zeros(p.shape[1])
-        for span in spans(len(self._signs), (1 << 20) // max(p.size, 1)):
-            u = np.where(self._inside[:, span, None], p[:, None], 1.0)
-            with np.errstate(all="ignore"):
-                joint = np.asarray(self._copula.joint(u.reshape(len(p), -1)), float)
-            total += self._signs[span] @ np.where(u.min(axis=0) > 0, joint.reshape(u.shape[1:]), 0)
-        slack = 1e3 * self._rounding
-        if not ((total > -slack) & (total < 1 + slack)).all():
-            raise InputError("that function is not a copula: it gives a reliability outside 0 to 1")
-        return total.clip(0, 1)
-
-    @property
-    def _rounding(self) -> float:
-        return _ROUNDING * float(np.abs(self._signs).sum())
-
-    def outcome(self, p: Array, q: Array, refined: Any = True) -> Array:
-        """Three rows: reliability, unreliability, and a bound on the error of the smaller.
-
-        More digits are spent on the columns that `refined` marks, if the copula allows.
-        """
-        works = self.reliability(p)
-        result = np.array([works, 1 - works, self._rounding * np.minimum(2 * works, 1)])
-        unsure = (result[2] > _TOLERANCE * result[1]) & refined
-        for k in np.flatnonzero(unsure) if self._copula.generator else ():
-            result[1:, k] = self._unreliability(p[:, k], q[:, k])
-        return result
-
-    def _unreliability(self, p: Array, q: Array) -> tuple[float, float]:
-        _, generator, inverse = self._copula
-        assert generator and inverse
-        scale = self._rounding / _ROUNDING * 1e8  # the loss that a small theta may add
-        for digits in _DIGITS:
-            with mpmath.workdps(digits):
-                u = [mpmath.mpf(a) if a < b else 1 - mpmath.mpf(b) for a, b in zip(p, q)]
-                parts = [generator(each) if each else mpmath.inf for each in u]
-                failed = 1 - mpmath.fsum(
-                    sign * inverse(mpmath.fsum(parts[i] for i in members(term)))
-                    for term, sign in self.terms.items()
-                )
-            if (error := scale * 10.0**-digits) < _TOLERANCE * failed:
-                break
-        return max(float(failed), 0.0), max(error, _TOLERANCE * float(failed))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -36,12 +36,16 @@ class ScenarioCosts(NamedTuple):
     best_age: float | None  # inf if never replacing is best
 
 
-class CostReport(NamedTuple):
-    """Each scenario's costs at these prices."""
-
+class _Costs(NamedTuple):
     prices: Prices
     scenarios: dict[str, ScenarioCosts]
     cheapest: dict[str, str]  # by criterion
+
+
+class CostReport(_Costs):
+    """Each scenario's costs at these prices. `worthwhile` has the ranges in which each one pays."""
+
+    worthwhile: dict[str, dict[str, Any]]  # not a field, since programs unpack the three
 
 
 @dataclass
@@ -53,6 +57,18 @@ class Scenario:
 
     def _reliability(self, times: Array) -> Array:
         return self.outcome(times)[0]
+
+    def _area(self, row: int, times: Array) -> Array:
+        return integration.areas_until(lambda t: self.outcome(t)[row], self.knots, times)
+
+    def loss(self, criterion: str, prices: Prices, horizons: Array) -> Array:
+        """Expected by each horizon, under "fixed" or "downtime", before the swap cost."""
+        if criterion == "fixed":
+            return (prices.penalty or 0) * self.outcome(horizons)[1]
+        return (prices.downtime or 0) * self._area(1, horizons)
+
+    def replacement_rate(self, prices: Prices, ages: Array) -> Array:
+        return (_cycle_cost(prices, self.outcome(ages)[1]) + self.swap_cost) / self._area(0, ages)
 
     @cached_property
     def ages(self) -> tuple[Array, Array, Array]:
@@ -81,22 +97,20 @@ class Scenario:
         return float(np.exp(grid[low] + found.x)), float(found.fun)
 
 
-def cycle_cost(prices: Prices, failed: Array) -> Array:
+def _cycle_cost(prices: Prices, failed: Array) -> Array:
     """Of one cycle of age replacement, before any swap cost."""
     return (prices.replacement or 0) * (1 - failed) + (prices.penalty or 0) * failed
 
 
 def _losses(scenario: Scenario, prices: Prices) -> dict[str, float]:
     """Expected by the horizon. They are kept apart from a swap cost, which could swamp them."""
-    losses = {}
-    if prices.horizon is not None and prices.penalty is not None:
-        losses["fixed"] = prices.penalty * float(scenario.outcome(np.array([prices.horizon]))[1, 0])
-    if prices.horizon is not None and prices.downtime is not None:
-        down = integration.area_until(
-            lambda t: scenario.outcome(t)[1], scenario.knots, prices.horizon
-        )
-        losses["downtime"] = prices.downtime * down
-    return losses
+    if prices.horizon is None:
+        return {}
+    return {
+        criterion: float(scenario.loss(criterion, prices, np.array([prices.horizon]))[0])
+        for criterion, price in (("fixed", prices.penalty), ("downtime", prices.downtime))
+        if price is not None
+    }
 
 
 def _costs(
@@ -113,12 +127,12 @@ def _costs(
             break_even["renewal"] = baseline["renewal"] * scenario.mttf - prices.penalty
     if prices.penalty is not None and prices.replacement is not None:
         best_age, costs["age_replacement"] = scenario.least(
-            lambda f, lived: (cycle_cost(prices, f) + swap) / lived
+            lambda f, lived: (_cycle_cost(prices, f) + swap) / lived
         )
         if baseline is not None:
             rate = baseline["age_replacement"]
             break_even["age_replacement"] = -scenario.least(
-                lambda f, lived: cycle_cost(prices, f) - rate * lived
+                lambda f, lived: _cycle_cost(prices, f) - rate * lived
             )[1]
     return ScenarioCosts(swap, scenario.mttf, costs, break_even, best_age)
 

@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import cached_property
 from math import inf, isclose, prod
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,11 +19,12 @@ from gpusig.evaluation import states_by_type
 from gpusig.formats import files, systems
 from gpusig.formats.model_file import MODEL_KEYS, Section
 from gpusig.formats.names import Name, listing
+from gpusig.formats.numbers import as_times, shaped
 from gpusig.formats.source import Source
 from gpusig.lifetimes import integration
 from gpusig.lifetimes.curves import CurveLifetime
-from gpusig.lifetimes.laws import as_times, shaped
-from gpusig.models import component_types, costs, importance
+from gpusig.lifetimes.laws import Law
+from gpusig.models import barlow_proschan, break_even, component_types, costs, importance
 from gpusig.models.component_types import ComponentType, Groups
 from gpusig.notes import note
 from gpusig.signatures.moments import log_binomials
@@ -31,6 +32,9 @@ from gpusig.structure import tables
 from gpusig.structure.words import Array
 from gpusig.system import System, SystemLike, as_system, evaluator_of, place_of
 from gpusig.threads import spans
+
+if TYPE_CHECKING:
+    from gpusig.models.dependence import DependentModel
 
 NO_SWAPS, OWN_SWAPS = "none", "swaps"
 _SMALL_SIGNATURE = 20_000
@@ -81,7 +85,7 @@ class Model:
 
     def _changed(self, **attributes: Any) -> "Model":
         other = copy(self)
-        for name in ("swapped_system", "_shares", "_diagram", "_knots", "_life"):
+        for name in ("swapped_system", "_shares", "_diagram", "_knots", "_life", "barlow_proschan"):
             vars(other).pop(name, None)
         vars(other).update(attributes)
         return other
@@ -93,6 +97,13 @@ class Model:
     def with_swaps(self, groups: Iterable[Iterable[Name]]) -> "Model":
         """The same model with these swap groups in place of its own."""
         return self._changed(swaps=component_types.read_swaps(groups, "swaps", self._types))
+
+    def with_copula(self, copula: Any) -> "DependentModel":
+        """With a survival copula over the components, as text such as "clayton(theta=2)" or as a
+        function. The result has `reliability`, `unreliability` and `mttf`."""
+        from gpusig.models.dependence import DependentModel  # mpmath is slow to load
+
+        return DependentModel(self.swapped_system, component_laws(self), copula)
 
     @property
     def types(self) -> dict[str, tuple[Name, ...]]:
@@ -257,11 +268,26 @@ class Model:
         """Each measure, for each component; docs/models.md defines them."""
         system = self.swapped_system
         found = importance.measures(system, *self._component_chances(t))
+        shares = list(self.barlow_proschan.values())
+        found["barlow_proschan"] = np.outer(shares, np.ones(np.size(t)))
         by_name = {
             measure: {name: shaped(row, np.shape(t)) for name, row in zip(system.components, rows)}
             for measure, rows in found.items()
         }
         return {"structural": dict(system.structural_importance), **by_name}
+
+    @cached_property
+    def barlow_proschan(self) -> dict[Name, float]:
+        """The chance that each one's failure ends the system; with no laws, of like components."""
+        diagram = evaluator_of(self.swapped_system).diagram()
+        if not any(kind.lifetime for kind in self._types):
+            found = barlow_proschan.of_like_components(diagram)
+        elif all(kind.lifetime or kind.fixed for kind in self._types):
+            found = barlow_proschan.of_laws(diagram, component_laws(self))
+        else:
+            note("Barlow-Proschan importance needs a law for every type, or none; see --lifetime")
+            found = np.full(self.system.order, np.nan)
+        return dict(zip(self.system.components, found.tolist()))
 
     def joint_importance(self, t: Any = None) -> dict[tuple[Name, Name], Any]:
         """For each pair: positive if they are complements, negative if they are substitutes."""
@@ -289,7 +315,9 @@ class Model:
             name: costs.Scenario(model._outcome, model._knots, model.mttf, cost)
             for name, (model, cost) in self._priced_scenarios(prices.swap or 0.0).items()
         }
-        return costs.report(scenarios, prices)
+        report = costs.report(scenarios, prices)
+        report.worthwhile = break_even.worthwhile(scenarios, prices)
+        return report
 
 
 def _read_prices(model: Section, defaults: costs.Prices | None = None) -> costs.Prices:
@@ -312,6 +340,11 @@ def signature_size(model: Model) -> int:
 def types_of(model: Model) -> tuple[ComponentType, ...]:
     """For the rest of the package."""
     return model._types
+
+
+def component_laws(model: Model) -> list[Law]:
+    laws = [kind.law() for kind in model._types]
+    return [laws[k] for k in component_types.type_numbers(model._types, model.system.components)]
 
 
 def curve_of(model: Model) -> tuple[integration.Curve, Array]:

@@ -43,14 +43,21 @@ def as_model(given: Any, lifetime: Any = None, reliability: Any = None) -> Model
     return model
 
 
-def lifetime_of(source: Source, law: str | None) -> Lifetime | CurveLifetime:
-    """Of an operand; or of a model, with its own laws and swaps."""
-    if not systems.holds_a_model(source):
-        return Lifetime(as_signature(source), law or STANDARD)
-    model = Model.load(source)
-    has_own = _has_own_values(model)
+def lifetime_of(given: Any, law: Any) -> Lifetime | CurveLifetime:
+    """Of a system or a signature; or of a model, with its own laws and swaps."""
+    if isinstance(given, Lifetime):
+        if law is not None:
+            raise InputError("a Lifetime has its own law; leave out `lifetime`")
+        return given
+    name = "the model"
+    if isinstance(given, str | os.PathLike | Source):
+        source = Source.of(given)
+        name, given = source.text, Model.load(source) if systems.holds_a_model(source) else source
+    if not isinstance(given, Model):
+        return Lifetime(as_signature(given), law or STANDARD)
+    has_own = _has_own_values(given)
     if law and all(has_own):
-        note(f"{source.text}: --lifetime stands in place of the model's own laws")
+        note(f"{name}: --lifetime stands in place of the model's own laws")
     elif any(has_own):
-        return life_of(as_model(model, law))
-    return Lifetime(model.swapped_system, law or STANDARD)
+        return life_of(as_model(given, law))
+    return Lifetime(given.swapped_system, law or STANDARD)

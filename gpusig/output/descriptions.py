@@ -11,7 +11,7 @@ from gpusig.errors import TooLargeError
 from gpusig.formats.cells import signature_fields
 from gpusig.formats.names import quoted, sets_text
 from gpusig.formats.networks import link_text
-from gpusig.output.tables import field_lines, readable
+from gpusig.output.tables import field_lines, readable, shortened
 from gpusig.signatures.polynomials import as_text
 from gpusig.signatures.signature import Signature
 from gpusig.structure import tables
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from gpusig.catalogue.reader import Catalogue
 
 _SYMMETRY_ORDER = 40  # past this it is worth waiting for only when asked for, from Python
-_LONG_FRACTION = 10**15
 
 
 def describe_signature(signature: Signature) -> dict[str, Any]:
@@ -135,11 +134,6 @@ def describe_system(
     }
 
 
-def _number(value: Fraction) -> str:
-    """Exact while that is readable; the JSON is always exact."""
-    return f"{float(value):.10g}" if value.denominator > _LONG_FRACTION else str(value)
-
-
 def _catalogue_fields(place: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     row = "give an order-7 file with --catalogue" if place["row"] is None else place["row"]
     yield (
@@ -182,7 +176,7 @@ def _fields(description: dict[str, Any]) -> Iterator[tuple[str, Any]]:
         elif key == "structural_importance":
             yield (
                 label,
-                ", ".join(f"{quoted(name)}: {_number(share)}" for name, share in value.items()),
+                ", ".join(f"{quoted(k)}: {readable(shortened(v))}" for k, v in value.items()),
             )
         elif key == "symmetry":
             yield (
@@ -191,12 +185,12 @@ def _fields(description: dict[str, Any]) -> Iterator[tuple[str, Any]]:
             )
         elif key == "catalogue":
             yield from _catalogue_fields(value)
-        elif isinstance(value, Fraction) and 1 < value.denominator <= _LONG_FRACTION:
+        elif isinstance(shortened(value), Fraction) and value.denominator > 1:
             yield label, f"{value} = {readable(float(value))}"
         elif isinstance(value, bool):
             yield label, "yes" if value else "no"
         else:
-            yield label, _number(value) if isinstance(value, Fraction) else value
+            yield label, shortened(value)
 
 
 def description_lines(description: dict[str, Any]) -> Iterator[str]:

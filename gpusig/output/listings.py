@@ -6,11 +6,13 @@ from typing import Any
 
 from gpusig.catalogue import published
 from gpusig.catalogue.batch_results import BatchResult, BatchSelection, column_blocks
+from gpusig.catalogue.queries import set_counts
 from gpusig.catalogue.reader import Catalogue, file_of
 from gpusig.catalogue.selection import Selection, extra_columns, path_texts, signature_rows
 from gpusig.catalogue.signatures import SignatureTable, totals_of
 from gpusig.formats.cells import (
     BATCH_KEYS,
+    CSV_KEYS,
     SIGNATURE_KEYS,
     Json,
     signature_field,
@@ -22,12 +24,16 @@ from gpusig.structure import tables
 from gpusig.threads import spans
 
 BRIEF = ("signature", "minimal_signature", "mean")
+_FULL = {"csv": CSV_KEYS, "jsonl": SIGNATURE_KEYS}
+_SET_COUNTS = {"paths": "minimal_path_count", "cuts": "minimal_cut_count"}
 _REMEMBERED = 1 << 13
 
 
-def _keys(form: str) -> Sequence[str]:
-    """CSV and JSON get every column; tables to be read get those of the printed ones."""
-    return SIGNATURE_KEYS if form in ("csv", "jsonl") else BRIEF
+def _keys(form: str, asked: Sequence[str] = ()) -> Sequence[str]:
+    """Tables to be read get the printed tables' columns, and those sorted or filtered on."""
+    if form in _FULL:
+        return _FULL[form]
+    return [*BRIEF, *(key for key in SIGNATURE_KEYS if key in asked and key not in BRIEF)]
 
 
 def _cells(signature: Signature, keys: Sequence[str]) -> Shared:
@@ -45,21 +51,26 @@ def result_table(results: Iterable[BatchResult], form: str) -> tuple[list[str], 
     return [*BATCH_KEYS, *_keys(form)], rows
 
 
-def batch_table(table: SignatureTable, found: BatchSelection, form: str) -> tuple[list[str], Rows]:
+def batch_table(
+    table: SignatureTable, found: BatchSelection, form: str, asked: Sequence[str]
+) -> tuple[list[str], Rows]:
     """Of a batch's file."""
-    shared = _cells_by_place(table, _keys(form))
+    shared = _cells_by_place(table, _keys(form, asked))
 
     def rows() -> Iterator[Sequence[Any]]:
         for block in column_blocks(found):
             signatures = map(shared, block["signature_row"].tolist())
             yield from zip(*(block[key].tolist() for key in BATCH_KEYS), signatures)
 
-    return [*BATCH_KEYS, *_keys(form)], rows()
+    return [*BATCH_KEYS, *_keys(form, asked)], rows()
 
 
-def system_table(catalogue: Catalogue, found: Selection, form: str) -> tuple[list[str], Rows]:
-    file, keys = file_of(catalogue), _keys(form)
-    full, shared = keys == SIGNATURE_KEYS, _cells_by_place(catalogue.signatures, keys)
+def system_table(
+    catalogue: Catalogue, found: Selection, form: str, asked: Sequence[str] = ()
+) -> tuple[list[str], Rows]:
+    file, keys = file_of(catalogue), _keys(form, asked)
+    counted = [kind for kind in _SET_COUNTS if kind in asked and form not in _FULL]
+    full, shared = form in _FULL, _cells_by_place(catalogue.signatures, keys)
     numbered = catalogue.order == published.ORDER
     extras = [
         name for name in extra_columns(file, found[:0].rows) if form != "text" or name == "name"
@@ -78,6 +89,7 @@ def system_table(catalogue: Catalogue, found: Selection, form: str) -> tuple[lis
                 ]
                 paths = path_texts(block.tables, catalogue.order)
                 columns.append([*map(_as_json, paths)] if form == "jsonl" else paths)
+                columns += [set_counts(block.tables, catalogue.order, k).tolist() for k in counted]
                 if full:
                     columns.append([hex(tables.to_int(words)) for words in block.tables])
                 yield from zip(*columns, map(shared, signature_rows(file, block.rows).tolist()))
@@ -87,6 +99,7 @@ def system_table(catalogue: Catalogue, found: Selection, form: str) -> tuple[lis
         *["number"] * numbered,
         *extras,
         "minimal_paths",
+        *(_SET_COUNTS[kind] for kind in counted),
         *["truth_table"] * full,
         *keys,
     ], rows()
@@ -97,16 +110,17 @@ def _as_json(paths: str) -> Json:
 
 
 def signature_table(
-    table: SignatureTable, places: Sequence[int], form: str
+    table: SignatureTable, places: Sequence[int], form: str, asked: Sequence[str]
 ) -> tuple[list[str], Rows]:
+    keys = _keys(form, asked)
     totals = {name: table.column(name)[places].tolist() for name in totals_of(table)}
 
     def cells() -> Iterator[Sequence[Any]]:
         for span in spans(len(places), 4096):
-            if _keys(form) == BRIEF or table.order is None:
-                yield from (_cells(table[k], _keys(form)) for k in places[span])
+            if form not in _FULL or table.order is None:
+                yield from (_cells(table[k], keys) for k in places[span])
             else:
-                yield from signature_records(table.column("path_counts")[places[span]])
+                yield from signature_records(table.column("path_counts")[places[span]], keys)
 
     rows = ([*first, *rest] for *first, rest in zip(places, *totals.values(), cells()))
-    return ["signature_row", *totals, *_keys(form)], rows
+    return ["signature_row", *totals, *keys], rows

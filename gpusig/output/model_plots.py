@@ -2,98 +2,132 @@
 
 from collections.abc import Mapping
 from math import inf
+from typing import Any
 
 import numpy as np
 
 from gpusig.models.allocation import Allocation
-from gpusig.models.costs import CostReport, Scenario, cycle_cost
+from gpusig.models.costs import CostReport, Scenario
+from gpusig.models.missions.costs import PolicyCosts
 from gpusig.models.missions.mission import SWAPS, Mission
 from gpusig.models.model import Model, curve_of, types_of
 from gpusig.output import plots
 from gpusig.output.tables import readable
 from gpusig.structure.words import Array
 
-_MOST_CURVES = 12
+_MOST_BARS = 18
+_MOST_POLICIES = 12
+_PROPER_NAMES = {"birnbaum": "Birnbaum", "fussell_vesely": "Fussell-Vesely"}
 
 
-def _times(model: Model) -> Array:
-    return plots.time_grid(model.reliability, curve_of(model)[1], None)
+def _times(model: Model, life: Any = None) -> Array:
+    return plots.time_grid((life or model).reliability, curve_of(model)[1], None)
 
 
-def reliability(models: Mapping[str, Model], target: plots.Target) -> None:
-    times = max(map(_times, models.values()), key=np.max)
+def reliability(model: Model, lives: Mapping[str, Any], target: plots.Target) -> None:
+    """`lives` are the model's scenarios, perhaps under a copula."""
+    times = max((_times(model, life) for life in lives.values()), key=np.max)
+    lines = {name: life.reliability(times) for name, life in lives.items()}
     with plots.figure(target) as (axes,):
-        plots.curves(
-            axes,
-            times,
-            {name: m.reliability(times) for name, m in models.items()},
-            "time",
-            "reliability",
-        )
+        plots.curves(axes, times, lines, "time", "reliability")
+
+
+def _greatest_first(values: Mapping[Any, Any]) -> list[Any]:
+    """Rounded, so that equals keep their order."""
+    sizes = {name: np.nan_to_num(np.abs(np.asarray(v, float))).max() for name, v in values.items()}
+    return sorted(values, key=lambda name: -float(f"{sizes[name]:.9g}"))
+
+
+def _importance_bars(axes: Any, series: dict[str, dict], x_label: str, y_label: str) -> None:
+    first = next(iter(series.values()))
+    names = list(first)
+    if len(names) > _MOST_BARS:
+        axes.set_title(f"the leading {_MOST_BARS} of {len(names):,}", fontsize="small")
+        names = _greatest_first(first)[:_MOST_BARS]
+    heights = {
+        label: [float(values[name]) if values[name] < inf else np.nan for name in names]
+        for label, values in series.items()
+    }
+    plots.bars(axes, names, heights, x_label, y_label)
 
 
 def importance(model: Model, joint: bool, target: plots.Target) -> None:
     """Curves over time, or bars if the probabilities are fixed."""
     times = None if all(kind.fixed for kind in types_of(model)) else _times(model)[4::4]
-    panels: dict[str, dict] = (
-        {"joint": {readable(k): v for k, v in model.joint_importance(times).items()}}
-        if joint
-        else model.importance(times)
-    )
-    with plots.figure(target, len(panels)) as figure:
+    timeless: dict[str, dict] = {}
+    if joint:
+        panels = {"joint": {readable(k): v for k, v in model.joint_importance(times).items()}}
+    else:
+        panels = dict[str, Any](model.importance(times))
+        del panels["barlow_proschan"]
+        timeless = {
+            "structural": panels.pop("structural"),
+            "Barlow-Proschan": model.barlow_proschan,
+        }
+    with plots.figure(target, len(panels) + bool(timeless)) as figure:
+        if timeless:
+            _importance_bars(figure.pop(0), timeless, "component", "importance")
         for axes, (measure, values) in zip(figure, panels.items()):
-            label = (
-                measure.replace("fussell_vesely", "Fussell-Vesely")
-                .replace("birnbaum", "Birnbaum")
-                .replace("_", " ")
-            )
-            if times is None or measure == "structural":
-                heights = [float(v) if v < inf else np.nan for v in values.values()]
-                plots.bars(axes, list(values), {label: heights}, "component", label)
-                axes.get_legend().remove()
-            else:
-                greatest = sorted(
-                    values, key=lambda name: -np.nan_to_num(np.abs(values[name])).max()
-                )[:_MOST_CURVES]
-                plots.curves(
-                    axes,
-                    times,
-                    {name: values[name] for name in values if name in greatest},
-                    "time",
-                    label,
-                )
-                if "worth" in measure:
-                    plots.logarithmic(axes)
+            label = _PROPER_NAMES.get(measure, measure.replace("_", " "))
+            if times is None:
+                _importance_bars(axes, {label: values}, "pair" if joint else "component", label)
+                continue
+            lines = {name: values[name] for name in _greatest_first(values)}
+            plots.curves(axes, times, lines, "time", label, few=True)
+            if "worth" in measure:
+                plots.logarithmic(axes)
+
+
+def _cost_curves(
+    criterion: str, scenarios: dict[str, Scenario], report: CostReport, times: Array
+) -> tuple[Array, dict[str, Array], str, str]:
+    prices, each = report.prices, scenarios.items()
+    if criterion == "age_replacement":
+        rates = {name: scenario.replacement_rate(prices, times) for name, scenario in each}
+        return times, rates, "replacement age", "cost per unit time"
+    if criterion == "renewal":
+        penalties = np.linspace(0, 1.5 * (prices.penalty or 1), 101)
+        with np.errstate(all="ignore"):
+            rates = {name: (penalties + s.swap_cost) / s.mttf for name, s in each}
+        return penalties, rates, "penalty", "renewal cost per unit time"
+    horizons = times * max(1, 1.25 * (prices.horizon or 0) / times[-1])
+    costs = {name: s.swap_cost + s.loss(criterion, prices, horizons) for name, s in each}
+    return horizons, costs, "horizon", f"expected cost, {criterion} penalty"
 
 
 def costs(model: Model, report: CostReport, target: plots.Target) -> None:
-    """A panel of bars for each criterion; age replacement shows its rate against the age."""
+    """A panel for each criterion. A dot marks the horizon or penalty given, or the best age."""
+    scenarios = {
+        name: Scenario(*curve_of(each), row.mttf, row.swap_cost)
+        for (name, each), row in zip(model.scenarios.items(), report.scenarios.values())
+    }
+    times, prices = max(map(_times, model.scenarios.values()), key=np.max)[1:], report.prices
     with plots.figure(target, len(report.cheapest)) as figure:
         for axes, criterion in zip(figure, report.cheapest):
-            if criterion != "age_replacement":
-                heights = [row.costs[criterion] for row in report.scenarios.values()]
-                label = (
-                    "renewal cost per unit time"
-                    if criterion == "renewal"
-                    else f"expected cost, {criterion} penalty"
-                )
-                plots.bars(axes, list(report.scenarios), {label: heights}, "scenario", label)
-                axes.get_legend().remove()
-                continue
-            ages, rates = _times(model)[1:], {}
-            for (name, each), row in zip(model.scenarios.items(), report.scenarios.values()):
-                grid, failed, lived = Scenario(*curve_of(each), row.mttf, row.swap_cost).ages
-                rate = (cycle_cost(report.prices, failed) + row.swap_cost) / lived
-                rates[name] = np.exp(
-                    np.interp(np.log(ages), grid, np.log(np.maximum(rate, 1e-300)))
-                )
-                if row.best_age != inf:
-                    axes.plot(row.best_age, row.costs[criterion], "ko", markersize=4, zorder=3)
-            plots.curves(axes, ages, rates, "replacement age", "cost per unit time")
-            axes.set_ylim(0, 1.6 * max(rate[-1] for rate in rates.values()))
+            x, lines, x_label, y_label = _cost_curves(criterion, scenarios, report, times)
+            plots.curves(axes, x, lines, x_label, y_label)
+            for row in report.scenarios.values():
+                given = {"renewal": prices.penalty, "age_replacement": row.best_age}
+                if (marked := given.get(criterion, prices.horizon)) != inf:
+                    axes.plot(marked, row.costs[criterion], "ko", markersize=4, zorder=3)
+            if criterion == "age_replacement":
+                axes.set_ylim(0, 1.6 * max(rate[-1] for rate in lines.values()) or None)
 
 
-def mission(chosen: Mission, target: plots.Target) -> None:
+def _swap_cost_lines(axes: Any, criterion: str, found: PolicyCosts) -> None:
+    """A dot marks each swap cost that was given."""
+    paid = {swap: cost - found.penalties[swap] for swap, cost in found.costs.items()}
+    x = np.array([0, 1.25 * max(*found.break_even.values(), *paid.values()) or 1])
+    lines = {
+        f"swaps: {swap}": penalty + x * (swap != "never")
+        for swap, penalty in found.penalties.items()
+    }
+    plots.curves(axes, x, lines, "swap cost", f"expected cost, {criterion} penalty")
+    for swap in found.costs.keys() - {"never"}:
+        axes.plot(paid[swap], found.costs[swap], "ko", markersize=4, zorder=3)
+
+
+def mission(chosen: Mission, priced: dict[str, PolicyCosts], target: plots.Target) -> None:
     """The chosen rule under each timing of swaps. Jumps at the transitions are vertical."""
     inner = [np.linspace(phase.start_time, phase.end_time, 25) for phase in chosen.phases]
     lines = {}
@@ -103,26 +137,20 @@ def mission(chosen: Mission, target: plots.Target) -> None:
             np.append(each.reliability(t[:-1]), phase.end) for t, phase in zip(inner, each.phases)
         ]
         lines[f"swaps: {swap}"] = np.concatenate(parts)
-    with plots.figure(target) as (axes,):
+    with plots.figure(target, 1 + len(priced)) as (axes, *others):
         plots.curves(axes, np.concatenate(inner), lines, "time", "reliability")
         for phase in chosen.phases[1:]:
             axes.axvline(phase.start_time, color="0.7", linewidth=0.8, zorder=0)
+        for panel, (criterion, found) in zip(others, priced.items()):
+            _swap_cost_lines(panel, criterion, found)
 
 
 def allocation(model: Model, result: Allocation, target: plots.Target) -> None:
-    times = plots.time_grid(
-        result.policies[0].reliability,
-        np.append(curve_of(model)[1], curve_of(model)[1][-1] + 5),
-        None,
-    )
-    shown = {f"spare at {readable(p.at)[1:-1]}": p for p in result.policies[:_MOST_CURVES]}
+    knots = curve_of(model)[1]
+    times = plots.time_grid(result.policies[0].reliability, np.append(knots, knots[-1] + 5), None)
+    shown = {f"spare at {readable(p.at)[1:-1]}": p for p in result.policies[:_MOST_POLICIES]}
     with plots.figure(target, 2) as (left, right):
-        plots.curves(
-            left,
-            times,
-            {name: p.reliability(times) for name, p in shown.items()},
-            "time",
-            "reliability",
-        )
-        common = {name: p.common_reliability(times) for name, p in shown.items()}
+        own = {name: policy.reliability(times) for name, policy in shown.items()}
+        plots.curves(left, times, own, "time", "reliability")
+        common = {name: policy.common_reliability(times) for name, policy in shown.items()}
         plots.curves(right, times, common, "time", "equivalent common reliability G(t)")

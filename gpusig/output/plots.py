@@ -1,14 +1,19 @@
 """Pictures, through matplotlib. No window is opened, and labels are never read as mathematics."""
 
+import re
+import textwrap
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from importlib.util import find_spec
+from math import ceil
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpusig.errors import InputError
+from gpusig.notes import note
 from gpusig.signatures.signature import Signature
 from gpusig.storage.targets import checked_target, new_file
 from gpusig.structure.words import Array
@@ -26,7 +31,10 @@ _STYLE = {
     "legend.frameon": False,
     "savefig.dpi": 130,
 }
-_DASHES = ("-", "--", "-.", ":")  # equal curves stay visible on top of one another
+_DASHES = ("-", "--", "-.", ":")  # close curves stay visible on top of one another
+_MOST_CURVES = 12
+_MOST_NAMES = 6  # in the legend entry of curves that coincide
+_LONGEST_LABEL, _LONGEST_TICK = 40, 16
 
 
 class Target(NamedTuple):
@@ -39,11 +47,36 @@ class Target(NamedTuple):
         if Path(path).suffix.lower() not in _SUFFIXES:
             raise InputError(f"a plot's file must end in {', '.join(_SUFFIXES)}, not {path}")
         checked_target(path, force)
-        try:
-            import matplotlib  # noqa: F401
-        except ImportError:
-            raise InputError("plots need matplotlib, which comes with the extra 'plot'") from None
+        _need_matplotlib()
         return Target(path, force)
+
+
+def _need_matplotlib() -> None:
+    if find_spec("matplotlib") is None:
+        raise InputError("plots need matplotlib, which comes with the extra 'plot'")
+
+
+def given_or_new(axes: Any) -> Any:
+    """New ones belong to pyplot, so that a notebook shows them."""
+    if axes is not None:
+        return axes
+    _need_matplotlib()
+    from matplotlib import pyplot
+
+    with pyplot.rc_context(_STYLE):  # type: ignore[arg-type]
+        return pyplot.subplots(figsize=(7, 4.2), layout="constrained")[1]
+
+
+def _save(picture: Any, target: Target) -> None:
+    with warnings.catch_warnings(record=True) as caught, new_file(*target) as file:
+        warnings.simplefilter("always")
+        picture.savefig(file, format=Path(target.path).suffix[1:].lower())
+    matches = (re.match(r"Glyph (\d+) .* missing", str(each.message)) for each in caught)
+    if missing := "".join(dict.fromkeys(chr(int(match[1])) for match in matches if match)):
+        note(
+            f"the font has no glyphs for '{missing}', so the labels show boxes there; use other "
+            "labels, or set font.family in a matplotlibrc"
+        )
 
 
 @contextmanager
@@ -51,31 +84,67 @@ def figure(target: Target, panels: int = 1) -> Iterator[list[Any]]:
     import matplotlib
     from matplotlib.figure import Figure
 
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
         columns = 2 if panels == 4 else min(panels, 3)
         rows = -(-panels // columns)
         picture = Figure(
             figsize=(7 if panels == 1 else 4.6 * columns, 4.2 * rows), layout="constrained"
         )
         yield [picture.add_subplot(rows, columns, k + 1) for k in range(panels)]
-        with new_file(*target) as file:
-            picture.savefig(file, format=Path(target.path).suffix[1:].lower())
+        _save(picture, target)
 
 
-def _legend(axes: Any, handles: list[Any], labels: Sequence[Any]) -> None:
-    texts = [" ".join(str(label).split()) for label in labels]
-    short = [text if len(text) <= 40 else text[:37] + "..." for text in texts]
-    axes.legend(
-        handles, short, ncols=1 + len(short) // 13, fontsize="small" if len(short) > 6 else None
-    )
+def _short(label: Any, longest: int) -> str:
+    """Cut in the middle, since names that begin alike often end differently."""
+    text, half = " ".join(str(label).split()), (longest - 3) // 2
+    return text if len(text) <= longest else f"{text[:half]}...{text[-half:]}"
 
 
-def curves(axes: Any, x: Array, lines: Mapping[Any, Array], x_label: str, y_label: str) -> None:
-    handles = [axes.plot(x, y, linestyle=_DASHES[k % 4])[0] for k, y in enumerate(lines.values())]
+def _plain(texts: Iterable[Any]) -> None:
+    for text in texts:
+        text.set(parse_math=False, usetex=False)
+
+
+def _legend(axes: Any) -> None:
+    """With what was drawn before. matplotlib's own choice would drop names like _spare."""
+    unnamed = re.compile(r"_child\d+|_container\d+|_nolegend_")
+    handles = [h for h in (*axes.lines, *axes.containers) if not unnamed.fullmatch(h.get_label())]
+    size = "small" if len(handles) > 6 else None
+    legend = axes.legend(handles, ["-"] * len(handles), ncols=1 + len(handles) // 13, fontsize=size)
+    for text, handle in zip(legend.get_texts(), handles):
+        text.set_text(handle.get_label())
+    _plain(legend.get_texts())
+
+
+def _coincident(lines: Mapping[Any, Array], most: int) -> list[list[Any]]:
+    groups: list[list[Any]] = []
+    for name, y in lines.items():
+        alike = (g for g in groups if np.allclose(y, lines[g[0]], 1e-9, 0, equal_nan=True))
+        if group := next(alike, None):
+            group.append(name)
+        elif len(groups) < most:
+            groups.append([name])
+    return groups
+
+
+def _shared_label(names: list[Any]) -> str:
+    text = " = ".join(_short(name, _LONGEST_LABEL) for name in names[:_MOST_NAMES])
+    text += f" and {len(names) - _MOST_NAMES} more" * (len(names) > _MOST_NAMES)
+    return textwrap.fill(text, _LONGEST_LABEL, break_long_words=False, break_on_hyphens=False)
+
+
+def curves(
+    axes: Any, x: Array, lines: Mapping[Any, Array], x_label: str, y_label: str, few: bool = False
+) -> None:
+    """Those that coincide are drawn once. With `few`, only the first dozen are drawn."""
+    groups = _coincident(lines, _MOST_CURVES if few else len(lines))
+    if (drawn := sum(map(len, groups))) < len(lines):
+        axes.set_title(f"the leading {drawn:,} of {len(lines):,}", fontsize="small")
+    for k, names in enumerate(groups, len(axes.lines)):
+        axes.plot(x, lines[names[0]], linestyle=_DASHES[k % 4], label=_shared_label(names))
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.margins(x=0)
-    _legend(axes, handles, list(lines))
+    _legend(axes)
 
 
 def logarithmic(axes: Any) -> None:
@@ -87,6 +156,22 @@ def logarithmic(axes: Any) -> None:
         axes.yaxis.set_minor_formatter("")
 
 
+def _name_bars(axes: Any, groups: Sequence[Any]) -> None:
+    """Level if they fit. Otherwise numbers are thinned out, and names are stood upright."""
+    from matplotlib import rcParams
+    from matplotlib.font_manager import FontProperties
+
+    size = FontProperties(size=rcParams["xtick.labelsize"]).get_size_in_points()
+    points = axes.get_window_extent().width * 72 / axes.figure.dpi
+    room = 0.85 * points / size / len(groups)  # for each, in font sizes
+    texts = [_short(group, _LONGEST_TICK) for group in groups]
+    level = 0.3 + max(sum(1 if c in "MWmw" or not c.isascii() else 0.7 for c in t) for t in texts)
+    upright = level > room and not isinstance(groups, range)
+    every = ceil((1.15 if upright else level) / room)
+    axes.set_xticks(range(len(groups))[::every], texts[::every], rotation=90 * upright)
+    _plain(axes.get_xticklabels())
+
+
 def bars(
     axes: Any,
     groups: Sequence[Any],
@@ -95,15 +180,14 @@ def bars(
     y_label: str,
 ) -> None:
     width, places = 0.8 / len(heights), np.arange(len(groups))
-    handles = [
-        axes.bar(places - 0.4 + width * (k + 0.5), row, width)
-        for k, row in enumerate(heights.values())
-    ]
-    every = 1 + len(groups) // 20
-    axes.set_xticks(places[::every], [str(group) for group in groups[::every]])
+    for k, (label, row) in enumerate(heights.items()):
+        axes.bar(places - 0.4 + width * (k + 0.5), row, width, label=_short(label, _LONGEST_LABEL))
+    _name_bars(axes, groups)
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.grid(False, axis="x")
-    _legend(axes, handles, list(heights))
+    if [*heights] != [y_label]:
+        axes.margins(y=0.05 + 0.08 * min(len(heights), 6))  # room for the legend
+        _legend(axes)
 
 
 def signature_bars(axes: Any, signatures: Mapping[str, Signature]) -> None:

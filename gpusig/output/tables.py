@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from gpusig.formats.cells import csv_cell, to_json, to_text
+from gpusig.output import fitting
 
 Rows = Iterable[Sequence[Any]]
 SUFFIXES = {".csv": "csv", ".jsonl": "jsonl", ".md": "markdown", ".tex": "latex"}
-_MEASURED_ROWS = 2_000
+_LONG_FRACTION = 10**15
 _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -51,11 +52,7 @@ def readable(value: Any) -> str:
 
 
 def _text(columns: Sequence[str], rows: Rows) -> Iterator[str]:
-    lines = chain([[*map(readable, columns)]], _rendered(rows, readable))
-    head = list(islice(lines, _MEASURED_ROWS))
-    widths = [max(map(len, column)) for column in zip(*head)]
-    for cells in chain(head, lines):
-        yield "  ".join(map(str.ljust, cells, widths)).rstrip()
+    return fitting.table([*map(readable, columns)], _rendered(rows, readable))
 
 
 def _csv(columns: Sequence[str], rows: Rows) -> Iterator[str]:
@@ -110,6 +107,19 @@ def table_lines(columns: Sequence[str], rows: Rows, form: str = "text") -> Itera
 
 def field_lines(fields: Iterable[tuple[str, Any]]) -> Iterator[str]:
     """A label and a value a line."""
-    pairs = list(fields)
-    width = max(len(label) for label, _ in pairs)
-    return (f"{label.ljust(width)}  {readable(value)}" for label, value in pairs)
+    return fitting.fields([(label, readable(value)) for label, value in fields])
+
+
+def with_decimals(columns: Sequence[str], rows: Rows) -> tuple[list[str], Rows]:
+    """A spreadsheet takes 1/3 for a date, so each column of fractions is repeated at the end."""
+    rows = iter(rows)
+    first = list(islice(rows, 1))
+    exact = [k for row in first for k, value in enumerate(row) if isinstance(value, Fraction)]
+    longer = ([*row, *(float(row[k]) for k in exact)] for row in chain(first, rows))
+    return [*columns, *(f"{columns[k]}_decimal" for k in exact)], longer
+
+
+def shortened(value: Any) -> Any:
+    """A fraction stays exact while that is readable."""
+    is_long = isinstance(value, Fraction) and value.denominator > _LONG_FRACTION
+    return float(value) if is_long else value

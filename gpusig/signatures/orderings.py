@@ -15,7 +15,7 @@ from gpusig.signatures.signature import Signature
 from gpusig.structure.words import Array
 from gpusig.threads import spans
 
-ORDERS = ("st", "hr", "lr")
+ORDERS = ("st", "hr", "rhr", "lr")
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,17 @@ def _ratio_steps(first: Sequence[Fraction], second: Sequence[Fraction]) -> list[
     return [a * next_b - next_a * b for (a, b), (next_a, next_b) in pairwise(points)]
 
 
+def _hazard_verdict(first: Signature, second: Signature) -> str:
+    """With polynomials g and h, the second's hazard is the lower wherever g'h - h'g is positive."""
+    g, h = (polynomials.trimmed(each.polynomial) for each in (first, second))
+    gap = polynomials.added(
+        polynomials.multiplied(polynomials.derivative(g), h),
+        polynomials.multiplied(polynomials.derivative(h), g),
+        -1,
+    )
+    return _verdict(roots.signs_taken(gap))
+
+
 def compare_signatures(first: Signature, second: Signature) -> Comparison:
     order = max(len(first), len(second))
     a, b = first.lift(order), second.lift(order)
@@ -49,6 +60,7 @@ def compare_signatures(first: Signature, second: Signature) -> Comparison:
     signature_order = {
         "st": _verdict([y - x for x, y in zip(*tails)]),
         "hr": _verdict(_ratio_steps(*tails)),
+        "rhr": _verdict(_ratio_steps(a.cumulative, b.cumulative)),
         "lr": _verdict(_ratio_steps(a, b)),
     }
     if signature_order["st"] == "none":
@@ -56,11 +68,14 @@ def compare_signatures(first: Signature, second: Signature) -> Comparison:
     else:  # the signatures' order is sufficient for the lifetimes'
         late, crossings = {"<": 1, ">": -1, "=": 0}[signature_order["st"]], []
     early = late * (-1) ** len(crossings)
+    usual = "none" if crossings else _verdict([late])
+    # The signatures' hazard-rate order is sufficient, and the lifetimes' usual order necessary.
+    is_settled = signature_order["hr"] != "none" or usual == "none"
     return Comparison(
         equivalent=a == b,
         order=order,
         signature_order=signature_order,
-        lifetime_order={"st": "none" if crossings else _verdict([late])},
+        lifetime_order={"st": usual, "hr": usual if is_settled else _hazard_verdict(a, b)},
         crossings=tuple(crossings),
         better_early={1: "second", -1: "first", 0: None}[early],
     )
@@ -75,7 +90,7 @@ def relation(path_counts: Array, kind: str) -> Array:
     exact = np.min_scalar_type(-(scale**2) - 1)  # Python's integers, if no machine type will do
     factors = np.array([scale // count for count in sets], exact)
     tails = (path_counts.astype(exact) * factors)[:, ::-1].T.copy()
-    values = tails[:-1] - tails[1:] if kind == "lr" else tails[:-1]
+    values = {"lr": tails[:-1] - tails[1:], "rhr": tails[0] - tails[1:]}.get(kind, tails[:-1])
     pairs = list((combinations if kind == "lr" else lambda r, _: pairwise(r))(range(order), 2))
     below = np.ones((len(path_counts), len(path_counts)), bool)
     for span in spans(len(below), 32):

@@ -118,6 +118,17 @@ def sign_changes(coefficients: Sequence[Exact]) -> tuple[int, list[float]]:
     return first, changes
 
 
+def signs_taken(coefficients: Sequence[Exact]) -> list[int]:
+    """Which of 1 and -1 are its sign somewhere in (0, 1)."""
+    polynomial = trimmed(scaled(coefficients)[0])
+    near_ends = [Fraction(1, 2**k) for k in range(2, 12)]
+    trials = [*(Fraction(k, 16) for k in range(1, 16)), *near_ends, *(1 - x for x in near_ends)]
+    if {1, -1} <= {_sign_at(polynomial, x) for x in trials}:  # far quicker than finding a root
+        return [1, -1]
+    first, changes = sign_changes(polynomial)
+    return [1, -1] if changes else [first] * bool(first)
+
+
 def complex_pairs(coefficients: Sequence[int]) -> int:
     """The number of conjugate pairs among the roots, with multiplicity."""
     polynomial = trimmed(coefficients)

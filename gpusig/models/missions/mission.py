@@ -20,12 +20,14 @@ from gpusig.formats import files, model_file
 from gpusig.formats.model_file import MODEL_KEYS, Section, amount
 from gpusig.formats.named_gates import Gates
 from gpusig.formats.names import Name, in_order, listed
+from gpusig.formats.numbers import as_times, shaped
 from gpusig.formats.values import has_values
 from gpusig.lifetimes import integration
 from gpusig.lifetimes.choice import as_law
-from gpusig.lifetimes.laws import Law, as_times, shaped
+from gpusig.lifetimes.laws import Law
 from gpusig.models import component_types
 from gpusig.models.missions import histories
+from gpusig.models.missions.costs import PolicyCosts, compared
 from gpusig.models.missions.phases import PhaseRules
 from gpusig.notes import note
 from gpusig.structure.composition import joined
@@ -54,6 +56,11 @@ def _system_of(phase: Section, gates: Gates, folder: str) -> System:
         note(f"{phase.key('network')}: a mission does not use the file's own values")
     with phase.at("network" if "network" in phase else "structure"):
         return System(described)
+
+
+def _read_swap_costs(values: Any) -> dict[str, float]:
+    section = Section(values, "costs", SWAPS[1:])
+    return {swap: amount(section[swap], section.key(swap)) for swap in section.values}
 
 
 class Mission:
@@ -105,6 +112,7 @@ class Mission:
         self._prices = {
             key: [p.amount(key) for p in self._sections] for key in ("penalty", "downtime")
         }
+        self._swap_costs = _read_swap_costs(model.get("costs", {}))
         self.swap, self.rule = "anytime" if self._groups else "never", "need"
 
     def __repr__(self) -> str:
@@ -117,7 +125,7 @@ class Mission:
         content = files.read_text(path)
         with located(os.fspath(path)):
             section = model_file.parse_toml(content)
-            for key in ("structure", "network", "scenarios", "costs"):
+            for key in ("structure", "network", "scenarios"):
                 if key in section and "phases" in section:
                     raise InputError(f"{key} has no meaning beside phases; see the keys of a phase")
             mission = cls.__new__(cls)
@@ -157,7 +165,10 @@ class Mission:
         log_p = np.empty(len(self._types))
         for k, (kind, law) in enumerate(zip(self._types, self._laws[phase])):
             if law is None:
-                raise InputError(f"{self._sections[phase].key('lifetimes')}.{kind.name} is missing")
+                raise InputError(
+                    f"{self._sections[phase].key('lifetimes')}.{kind.name} is missing; give it "
+                    "there, in the type, or with --lifetime"
+                )
             with np.errstate(all="ignore"):
                 before, now = law.log_chances(np.array([self._times[phase], time]))[0]
             log_p[k] = min(now - before, 0) if before > -np.inf else -np.inf
@@ -253,6 +264,46 @@ class Mission:
         return sum(
             rate * downtime(k) for k, rate in enumerate(self._phase_prices("downtime", rates))
         )
+
+    def costs(
+        self,
+        *,
+        penalty: Sequence[float] | None = None,
+        downtime: Sequence[float] | None = None,
+        anytime: float | None = None,
+        transitions: float | None = None,
+    ) -> dict[str, PolicyCosts]:
+        """Each timing of swaps under this rule, by the criteria "fixed" and "downtime".
+
+        `anytime` and `transitions` are the costs of enabling those. All override the file's prices.
+        """
+        swap_costs = _read_swap_costs({"anytime": anytime, "transitions": transitions})
+        policies = {swap: self.with_policy(swap, self.rule) for swap in SWAPS}
+        criteria = {
+            "fixed": ("penalty", penalty, Mission.fixed_penalty),
+            "downtime": ("downtime", downtime, Mission.downtime_penalty),
+        }
+        found = {}
+        for criterion, (key, given, expected) in criteria.items():
+            if given is not None or has_prices(self, key):
+                penalties = {swap: float(expected(each, given)) for swap, each in policies.items()}
+                found[criterion] = compared(penalties, self._swap_costs | swap_costs)
+        if not found:
+            raise InputError("a mission's costs need each phase's penalty or downtime")
+        return found
+
+
+def with_lifetime(mission: Mission, lifetime: Any) -> Mission:
+    """For the types and phases that have no law."""
+    if has_lifetimes(mission):
+        raise InputError("--lifetime is for types that have none, but every type has its own")
+    other, law = mission.with_policy(mission.swap, mission.rule), as_law(lifetime)
+    other._laws = [[own or law for own in laws] for laws in mission._laws]
+    return other
+
+
+def has_swap_costs(mission: Mission) -> bool:
+    return bool(mission._swap_costs)
 
 
 def has_prices(mission: Mission, key: str) -> bool:

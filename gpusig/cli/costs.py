@@ -1,0 +1,83 @@
+"""The command that says when swaps pay."""
+
+from math import inf
+from typing import Any
+
+import click
+
+from gpusig.cli import options
+from gpusig.cli.models import model_argument, read_model
+from gpusig.cli.printing import Report
+
+_RANGES = {
+    "horizon": "under the fixed penalty for horizons",
+    "downtime_horizon": "under the downtime cost for horizons",
+    "penalty": "under renewal for penalties",
+    "age": "under age replacement at ages",
+}
+
+
+def _range_text(ends: Any) -> str:
+    low, high = ends if isinstance(ends, tuple) else (ends, inf)
+    return f"above {low:.6g}" if high == inf else f"from {low:.6g} to {high:.6g}"
+
+
+def _when_it_pays(name: str, ranges: dict[str, Any]) -> list[str]:
+    paying = [key for key in _RANGES if ranges.get(key) is not None]
+    lines = [f"  {_RANGES[key]} {_range_text(ranges[key])}" for key in paying]
+    return [f"The scenario {name} {'pays' if lines else 'never pays.'}", *lines]
+
+
+@click.command()
+@model_argument
+@click.option("--penalty", type=float, help="The cost of a failure.")
+@click.option(
+    "--downtime", type=float, help="The cost of each unit of time failed, before the horizon."
+)
+@click.option("--horizon", type=float)
+@click.option("--replacement", type=float, help="The cost of a planned replacement.")
+@click.option("--swap-cost", "swap", type=float, help="The cost of enabling the model's own swaps.")
+@options.tabular
+@options.plot
+def costs(plot: Any, **arguments: Any) -> Report:
+    """Each swap scenario's costs, the cheapest, and the ranges in which each pays.
+
+    Options override the model's [costs].
+    """
+    from gpusig.output import model_plots
+
+    model = read_model(arguments)
+    report = model.costs(**arguments)
+    if plot:
+        model_plots.costs(model, report, plot)
+    found = report.scenarios.values()
+    rows: list[list[Any]] = [
+        ["swap_cost", *(row.swap_cost for row in found), None],
+        ["mttf", *(row.mttf for row in found), None],
+    ]
+    for criterion, cheapest in report.cheapest.items():
+        rows.append([criterion, *(row.costs[criterion] for row in found), cheapest])
+        rows.append(
+            [f"{criterion}_break_even", *(row.break_even.get(criterion) for row in found), None]
+        )
+    if "age_replacement" in report.cheapest:
+        rows.append(
+            ["best_age", *("never" if row.best_age == inf else row.best_age for row in found), None]
+        )
+    remarks = [
+        f"Never replacing is best in the scenario {name}."
+        for name, row in report.scenarios.items()
+        if row.best_age == inf
+    ]
+    for name, ranges in report.worthwhile.items():
+        remarks += _when_it_pays(name, ranges)
+    document = {
+        "prices": report.prices._asdict(),
+        "scenarios": {name: row._asdict() for name, row in report.scenarios.items()},
+        "cheapest": report.cheapest,
+        "worthwhile": report.worthwhile,
+    }
+    return Report(document, ["quantity", *report.scenarios, "cheapest"], rows, remarks)
+
+
+COMMANDS = [costs]

@@ -1,0 +1,75 @@
+"""The chance that each component's failure is the one that ends the system.
+
+It is the component's Birnbaum importance, integrated against the density of its lifetime.
+"""
+
+from functools import partial
+from math import isqrt
+
+import numpy as np
+
+from gpusig.diagrams import chances
+from gpusig.diagrams.diagram import Diagram
+from gpusig.lifetimes import integration
+from gpusig.lifetimes.laws import Constant, Law
+from gpusig.notes import note
+from gpusig.structure.words import Array
+
+_MOST_NODES_IN_DIGITS = 20_000  # past these, decimals would take minutes
+_TOLERANCE = 1e-9
+_MOST_LOST = 1e-6  # of the failures, by the quadrature
+
+
+def _terms(diagram: Diagram, p: Array, q: Array, weights: Array) -> Array:
+    """Weighted Birnbaum importances, and bounds on the errors that could not be avoided."""
+    weighted = partial(chances.weighted_gains, diagram, weights)
+    if len(diagram.children) <= _MOST_NODES_IN_DIGITS:
+        return np.array([chances.in_enough_digits(weighted, p, q, summed=True), 0 * p])
+    value, size = weighted(p, q, np.arange(p.shape[1]))
+    return np.array([value, chances.rounding_bound(size, len(p))])
+
+
+def _noted(values: Array, errors: Array) -> Array:
+    if (rough := errors > _TOLERANCE * values).any():
+        note(
+            f"the Barlow-Proschan importances up to {values[rough].max():.2g} are sure only to "
+            f"within {errors[rough].max():.1g}"
+        )
+    return values
+
+
+def of_like_components(diagram: Diagram) -> Array:
+    """The integrand is a polynomial in p, whose narrowest term is about 1 / sqrt(n) wide."""
+    order = len(diagram.components)
+    nodes, weights = np.polynomial.legendre.leggauss(min(order // 2, 4 * isqrt(order)) + 1)
+    p, q, weights = (np.tile(row / 2, (order, 1)) for row in (1 + nodes, 1 - nodes, weights))
+    return _noted(*_terms(diagram, p, q, weights).sum(axis=2))
+
+
+def of_laws(diagram: Diagram, laws: list[Law]) -> Array:
+    """nan for a component with a fixed probability of having failed, since that has no time."""
+    if len(set(laws)) == 1 and not isinstance(laws[0], Constant):
+        return of_like_components(diagram)
+
+    def own(log_times: Array) -> Array:
+        times = np.exp(log_times)
+        with np.errstate(all="ignore"):
+            known = {
+                law: [*law.chances(times), np.exp(law.log_density(times) + log_times)]
+                for law in set(laws)
+            }
+        return np.nan_to_num(np.swapaxes([known[law] for law in laws], 0, 1), posinf=0)
+
+    def integrand(log_times: Array) -> Array:
+        values, errors = _terms(diagram, *own(log_times))
+        # Errors are added to a copy of the values, so that their noise does not open more panels.
+        return np.concatenate([values, values + errors])
+
+    knots = integration.log_knots(laws)
+    values, most = integration.integrate(integrand, knots, _TOLERANCE).sum(axis=1).reshape(2, -1)
+    p, q, _ = own(knots[[0, -1]])
+    if abs(values.sum() - np.diff(chances.outcome(diagram, p, q)[1])[0]) > _MOST_LOST:
+        note("Barlow-Proschan importance is left out: these laws are too abrupt to integrate")
+        return values * np.nan
+    is_fixed = [isinstance(law, Constant) and law.q > 0 for law in laws]
+    return np.where(is_fixed, np.nan, _noted(values, most - values))

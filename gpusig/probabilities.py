@@ -1,0 +1,39 @@
+"""A structure's reliability, from its components'."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from gpusig.diagrams import chances
+from gpusig.errors import InputError, shown
+from gpusig.evaluation import Evaluator
+from gpusig.formats.names import Name, as_name, listing
+from gpusig.formats.numbers import as_probabilities, shaped
+from gpusig.structure.words import Array
+
+
+def _by_component(names: Sequence[Name], given: Mapping[Any, Any]) -> list[Array]:
+    values: dict[Name, Array] = {}
+    for key, value in given.items():
+        if (name := as_name(key)) not in names:
+            raise InputError(f"{shown(name)} is not a component of the system")
+        if name in values:
+            raise InputError(f"{shown(name)} is given twice")
+        values[name] = as_probabilities(value, f"the reliability of {shown(name)}")
+    if missing := [name for name in names if name not in values]:
+        raise InputError(f"no reliability is given for {listing(missing)}")
+    try:
+        return [*np.broadcast_arrays(*(values[name] for name in names))]
+    except ValueError:
+        raise InputError("the components' arrays of reliabilities differ in shape") from None
+
+
+def reliability(evaluator: Evaluator, names: Sequence[Name], given: Any) -> Any:
+    if isinstance(given, Mapping):
+        rows = _by_component(names, given)
+    else:
+        rows = [as_probabilities(given, "a reliability")] * len(names)
+    p = np.array([row.ravel() for row in rows])
+    works = chances.outcome(evaluator.diagram(), p, 1 - p)[0]
+    return shaped(np.minimum(works, 1), rows[0].shape)
