@@ -5,6 +5,7 @@ dict of them by label.
 """
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,6 @@ import numpy as np
 
 from gpusig.errors import InputError, one_of
 from gpusig.formats.model_file import amount
-from gpusig.formats.operands import is_vector
 from gpusig.formats.source import Source
 from gpusig.lifetimes.identical import Lifetime
 from gpusig.models.model import Model
@@ -35,7 +35,7 @@ def _is_several(given: Any) -> bool:
     """A list may also be one signature's entries, or one system's paths."""
     if isinstance(given, str | Signature) or not isinstance(given, Sequence):
         return False
-    if all(isinstance(each, str) and len(each.split()) == 1 and is_vector(each) for each in given):
+    if all(isinstance(each, str) and re.fullmatch(r"[\d./]+", each) for each in given):
         return False
     kinds = (str, os.PathLike, Source, System, Signature, Model, Lifetime)
     return all(isinstance(each, kinds) for each in given)

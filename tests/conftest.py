@@ -20,6 +20,11 @@ settings.register_profile("long", settings.get_profile("quick"), max_examples=1_
 settings.load_profile("quick")
 
 
+@pytest.fixture(autouse=True)
+def wide_screen(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "100000")
+
+
 @pytest.fixture
 def emulate(monkeypatch):
     """Puts a stand-in in CuPy's place, and returns it."""

@@ -11,7 +11,7 @@ import networkx
 import numpy as np
 from hypothesis import strategies as st
 
-from gpusig import Signature, System
+from gpusig import Model, Signature, System
 
 ROOT = Path(__file__).parent.parent
 MODELS = ROOT / "data" / "models"
@@ -131,3 +131,10 @@ def graphs(most_nodes=6, most_edges=9):
     node = st.integers(0, most_nodes)
     parents = st.lists(node, min_size=1, max_size=most_nodes - 1)
     return st.builds(made, parents, st.lists(st.tuples(node, node), max_size=most_edges))
+
+
+def unlike(system, *laws):
+    texts = [law if isinstance(law, str) else f"exponential(rate={law})" for law in laws]
+    return Model(
+        system, {str(k): {"components": [k], "lifetime": law} for k, law in enumerate(texts, 1)}
+    )

@@ -17,11 +17,13 @@ from gpusig.machine import diagnostics
 PUBLIC = {
     "gpusig": """Catalogue InputError Lifetime Mission Model RunError Signature System allocate
         batch build classify compare count cut_counts equivalents evaluate iter_batch
-        k_out_of_n_equivalent merges open plot realise signature_table splits truth_tables verify""",
+        k_out_of_n_equivalent merges open plot realise signature_table splits truth_tables
+        verify""",
     "System": """canonical coherent components cut_counts dual from_adjacency from_cuts
         from_function from_network from_paths from_truth_table hybrid irrelevant minimal_cuts
         minimal_paths order parallel parse path_counts reliability replace replace_all series
-        series_reduction signature structural_importance symmetry truth_table upgrade using works""",
+        series_reduction signature structural_importance symmetry truth_table upgrade using
+        works""",
     "Signature": """count cumulative cut_counts dual entropy from_cumulative from_cut_counts
         from_maximal from_minimal from_path_counts from_polynomial hybrid index kurtosis lift
         maximal mean minimal mixture order parallel path_counts polynomial reduce replace_all series

@@ -48,6 +48,32 @@ def test_everything_about_a_small_system(monkeypatch, system, through_diagrams):
     assert pickle.loads(pickle.dumps(system)) == system == system.dual().dual()
 
 
+@given(systems(), st.data())
+def test_reliability_from_the_components(system, data):
+    table, order = reference.as_int(system.truth_table), system.order
+    own = data.draw(st.lists(st.floats(0, 1), min_size=order, max_size=order))
+    by_name = dict(reversed([*enumerate(own, 1)]))
+    assert system.reliability(by_name) == pytest.approx(reference.probability(table, own))
+    common = [reference.probability(table, [p] * order) for p in own]
+    assert system.reliability(own) == pytest.approx(common)
+    assert system.reliability(own[0]) == pytest.approx(common[0])
+    assert system.reliability(by_name | {1: [[0, 1]]}).shape == (1, 2)
+
+
+@pytest.mark.parametrize(
+    ("p", "message"),
+    [
+        (1.1, "from 0 to 1"),
+        ({"A": 0.5}, "no reliability is given for B"),
+        ({"A": 0.5, "B": 0.5, "C": 0.5}, "'C' is not a component"),
+        ({"A": [0, 1], "B": [0, 0, 1]}, "differ in shape"),
+    ],
+)
+def test_mistakes_in_reliabilities(p, message):
+    with pytest.raises(InputError, match=message):
+        System("A & B").reliability(p)
+
+
 @st.composite
 def networks(draw, nodes=6, most_edges=9):
     node = st.integers(1, nodes)

@@ -17,7 +17,7 @@ from gpusig.structure.words import Array
 
 _MOST_NODES_IN_DIGITS = 20_000  # past these, decimals would take minutes
 _TOLERANCE = 1e-9
-_MOST_LOST = 1e-6  # of the failures, by the quadrature
+_MOST_ERROR = 1e-6  # relative, past which a result gets a note
 
 
 def _terms(diagram: Diagram, p: Array, q: Array, weights: Array) -> Array:
@@ -30,7 +30,7 @@ def _terms(diagram: Diagram, p: Array, q: Array, weights: Array) -> Array:
 
 
 def _noted(values: Array, errors: Array) -> Array:
-    if (rough := errors > _TOLERANCE * values).any():
+    if (rough := errors > _MOST_ERROR * values).any():
         note(
             f"the Barlow-Proschan importances up to {values[rough].max():.2g} are sure only to "
             f"within {errors[rough].max():.1g}"
@@ -68,7 +68,7 @@ def of_laws(diagram: Diagram, laws: list[Law]) -> Array:
     knots = integration.log_knots(laws)
     values, most = integration.integrate(integrand, knots, _TOLERANCE).sum(axis=1).reshape(2, -1)
     p, q, _ = own(knots[[0, -1]])
-    if abs(values.sum() - np.diff(chances.outcome(diagram, p, q)[1])[0]) > _MOST_LOST:
+    if abs(values.sum() - np.diff(chances.outcome(diagram, p, q)[1])[0]) > _MOST_ERROR:
         note("Barlow-Proschan importance is left out: these laws are too abrupt to integrate")
         return values * np.nan
     is_fixed = [isinstance(law, Constant) and law.q > 0 for law in laws]

@@ -2,19 +2,12 @@
 
 import numpy as np
 import pytest
-from helpers import MODELS, document, fractions
+from helpers import MODELS, document, fractions, unlike
 
 import gpusig
 from gpusig import InputError, Model, allocate
 
 SPARE = "exponential(rate=1.5)"
-
-
-def unlike(system, *laws):
-    texts = [law if isinstance(law, str) else f"exponential(rate={law})" for law in laws]
-    return Model(
-        system, {str(k): {"components": [k], "lifetime": law} for k, law in enumerate(texts, 1)}
-    )
 
 
 def bridge(*laws):
@@ -148,3 +141,36 @@ def test_two_spares_against_simulation(scheme):
 def test_refusals(options, message):
     with pytest.raises(InputError, match=message):
         allocate(bridge(1, 1, 1, 1, 1), SPARE, **options)
+
+
+@pytest.mark.parametrize("standby", [False, True])
+def test_spares_with_laws_of_their_own(standby):
+    rates, spares, t = {1: 2, 2: 1}, [3, 5, 3.5], 0.4
+
+    def backed(own):
+        if not standby:
+            return 1 - np.prod([-np.expm1(-rate * t) for rate in own])
+        return sum(np.exp(-a * t) * np.prod([b / (b - a) for b in own if b != a]) for a in own)
+
+    laws = [f"exponential(rate={rate})" for rate in spares]
+    policies = allocate(unlike("1 & 2", 2, 1), laws, standby=standby, at=t).policies
+    assert len({policy.at for policy in policies}) == 8
+    for policy in policies:
+        behind = {k: [s for s, at in zip(spares, policy.at) if at == k] for k in rates}
+        expected = np.prod([backed([rate, *behind[k]]) for k, rate in rates.items()])
+        assert policy.reliability(t) == pytest.approx(expected, rel=1e-8)
+
+
+def test_spares_with_the_same_law_are_not_told_apart(run):
+    laws = [part for rate in (1, 2, 1) for part in ("--spare", f"exponential(rate={rate})")]
+    arguments = "allocate", "A & B", "--lifetime", SPARE, *laws
+    placed = {"".join(policy["at"]) for policy in document(run(*arguments, "--json"))["policies"]}
+    assert placed == {"AAA", "ABA", "AAB", "ABB", "BAB", "BBB"}
+    assert "3 laws are given for 2 spares" in run(*arguments, "--spares", 2, code=2).stderr
+
+
+def test_a_reliable_system_shows_its_unreliabilities(run):
+    arguments = "allocate", "A & (B | C)", "--lifetime", SPARE, "--spare", SPARE, "--at", 1e-12
+    found = [policy["unreliability"] for policy in document(run(*arguments, "--json"))["policies"]]
+    assert found == pytest.approx([4.5e-24, 1.5e-12, 1.5e-12], rel=1e-9, abs=0)
+    assert "4.5e-24" in run(*arguments).stdout

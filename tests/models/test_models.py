@@ -107,7 +107,7 @@ def test_importance_by_its_definitions(monkeypatch, system, data, from_cut_lists
             down / total,
             total / up if up else inf,
         ]
-        assert [found[measure][i + 1] for measure in list(found)[1:]] == pytest.approx(
+        assert [found[measure][i + 1] for measure in list(found)[1:-1]] == pytest.approx(
             [*map(float, expected)]
         )
     both = (
@@ -196,7 +196,7 @@ def test_costs_of_chapter_3(run):
     ) == {"both"}
     assert run(
         "analyze", MODELS / "eight-components.toml", "--scenarios", "--csv"
-    ).stdout.startswith("first,second,third,none,second,third,both\n")
+    ).stdout.startswith("first,second,third,none,second,third,both,none_decimal,")
 
 
 def test_at_the_break_even_cost_the_scenarios_tie():

@@ -48,7 +48,7 @@ def test_order_200():
     assert lifted.minimal == (0, 2, 2, -5, 2) + (0,) * 195 and lifted.mean == Fraction(49, 60)
     assert lifted.reduce().signature == fractions("0 1/5 3/5 1/5 0")
     assert exp(lifted.entropy) == pytest.approx(1.92341474954, abs=1e-10)
-    assert gpusig.compare("100-of-200:G", "2-of-3:G").lifetime_order == {"st": "none"}
+    assert gpusig.compare("100-of-200:G", "2-of-3:G").lifetime_order["st"] == "none"
 
 
 @pytest.mark.parametrize(
@@ -207,6 +207,8 @@ def test_realisation(run):
 
 
 def at_most(a, b, kind):
+    if kind == "rhr":
+        return at_most(b[::-1], a[::-1], "hr")
     if kind != "lr":
         a, b = ([sum(s[i:]) for i in range(len(s))] for s in (a, b))
     if kind == "st":
@@ -219,7 +221,7 @@ def test_comparisons_by_their_definitions(first, second):
     result = gpusig.compare(first, second)
     a, b = first.lift(result.order), second.lift(result.order)
     verdicts = {(True, True): "=", (True, False): "<", (False, True): ">", (False, False): "none"}
-    for kind in ("st", "hr", "lr"):
+    for kind in ("st", "hr", "rhr", "lr"):
         assert result.signature_order[kind] == verdicts[at_most(a, b, kind), at_most(b, a, kind)]
     gaps = [
         reliability(b, p) - reliability(a, p) for p in (Fraction(k, 300) for k in range(1, 300))
@@ -228,15 +230,42 @@ def test_comparisons_by_their_definitions(first, second):
     assert all(abs(reliability(a, p) - reliability(b, p)) < 1e-14 for p in result.crossings)
 
 
+def hazard_verdict(first, second):
+    """The worse one's hazard is the greater if the ratio of reliabilities only grows with time."""
+    late_first = (Fraction(k, 200) for k in range(1, 201))
+    ratios = [reliability(second, p) / reliability(first, p) for p in late_first]
+    verdicts = {(True, True): "=", (True, False): "<", (False, True): ">", (False, False): "none"}
+    return verdicts[ratios == sorted(ratios, reverse=True), ratios == sorted(ratios)]
+
+
+def test_the_hazard_rate_order_of_lifetimes():
+    table, beyond_signatures = list(gpusig.signature_table(5))[::3], 0
+    for first, second in combinations(table, 2):
+        result = gpusig.compare(first, second)
+        if result.signature_order["hr"] == "none" and result.lifetime_order["st"] != "none":
+            assert result.lifetime_order["hr"] == hazard_verdict(first, second)
+            beyond_signatures += result.lifetime_order["hr"] != "none"
+    assert beyond_signatures
+    assert gpusig.compare("A & B", "A").lifetime_order["hr"] == hazard_verdict(
+        Signature("1 0"), Signature("1")
+    )
+
+
+def test_a_narrow_change_of_sign_is_not_missed():
+    close_roots = polynomials.multiplied([-1000, 3001], [-1001, 3001])
+    assert roots.signs_taken(close_roots) == [1, -1]
+    assert roots.signs_taken(polynomials.multiplied([1, -3], [-1, 3])) == [-1]
+
+
 def test_published_comparisons(run):
     result = document(run("compare", "(1/5, 2/5, 2/5, 0, 0)", "[0, 0.7, 0.2, 0.1, 0]", "--json"))
-    assert result["signature_order"] == dict.fromkeys(["st", "hr", "lr"], "none") and result[
-        "lifetime_order"
-    ] == {"st": "<"}
+    assert result["signature_order"] == dict.fromkeys(["st", "hr", "rhr", "lr"], "none")
+    assert result["lifetime_order"]["st"] == "<"
     crossing = gpusig.compare(gpusig.open(5).find(number=103)[0], "A")
     assert [-log(p) for p in crossing.crossings] == pytest.approx(
         [0.80959], abs=1e-5
     ) and crossing.better_early == "first"
+    assert crossing.lifetime_order == {"st": "none", "hr": "none"}
     assert document(run("compare", "2-of-3:G", "{1,2} {1,3} {2,4}", "--json"))["equivalent"] is True
 
 
@@ -256,7 +285,7 @@ def test_roots_with_multiplicity(zeros, complex_pairs):
     assert roots.complex_pairs(polynomials.scaled(polynomial)[0]) == complex_pairs
 
 
-@pytest.mark.parametrize("kind", ["st", "hr", "lr"])
+@pytest.mark.parametrize("kind", ["st", "hr", "rhr", "lr"])
 def test_the_relation_on_a_catalogue(run, kind):
     table = gpusig.signature_table(5)
     listed, below = list(table), table.relation(kind)
