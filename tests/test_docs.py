@@ -4,10 +4,12 @@ import doctest
 import re
 import runpy
 import shlex
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
-from helpers import ROOT
+from helpers import GPUSIG, ROOT
 
 from gpusig import System, limits
 from gpusig.cli import cli
@@ -38,6 +40,22 @@ def test_snippets(run, page):
             test = doctest.DocTestParser().get_doctest(body, names, page.name, str(page), 0)
             assert doctest.DocTestRunner().run(test, clear_globs=False).failed == 0
             names = test.globs
+
+
+def _marked(body):
+    return pytest.param(body, marks=[pytest.mark.order7] * ("build 7" in body), id=body[2:22])
+
+
+@pytest.mark.parametrize(
+    "body", [_marked(body) for kind, body in BLOCK.findall(text_of(PAGES[0])) if kind == "console"]
+)
+def test_the_readme_shows_real_output(tmp_path, monkeypatch, body):
+    command, _, expected = body.removeprefix("$ ").partition("\n")
+    if "nauty-geng" in command and not shutil.which("nauty-geng"):
+        pytest.skip("nauty is not installed")
+    monkeypatch.setenv("COLUMNS", "100")
+    command = command.replace("gpusig", shlex.join(GPUSIG))
+    assert subprocess.check_output(command, shell=True, cwd=tmp_path, text=True) == expected
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
