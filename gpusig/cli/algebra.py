@@ -137,9 +137,9 @@ def orderings(catalogue: str, kind: str, hasse: bool, plot: Any) -> Report:
     edges = covers(below) if hasse or plot else []
     if plot:
         with plots.figure(plot) as (axes,):
-            plots.hasse(
-                axes, edges, [str(s) if len(s) < 5 else str(k) for k, s in enumerate(table)]
-            )
+            labels = [str(s) if len(s) < 5 else f"row {k}" for k, s in enumerate(table)]
+            plots.hasse(axes, edges, labels)
+            axes.set_title(f"{_ORDERS[kind]} order; the better is higher", fontsize="small")
     if hasse:
         signatures = list(table)
         rows = [[low, high, signatures[low], signatures[high]] for low, high in edges]
