@@ -13,6 +13,11 @@ from hypothesis import strategies as st
 from gpusig import InputError, Model, System
 
 TIME = "<system-mission-time/>"
+TWICE = f'<mul><int value="2"/>{TIME}</mul>'
+BINS = "".join(
+    f'<bin><float value="{top}"/><int value="{weight}"/></bin>'
+    for top, weight in ((0.2, 1), (0.4, 3))
+)
 
 
 def number(value):
@@ -135,6 +140,18 @@ def test_house_events_switch_branches(saved, setting, expected):
     assert Model.load(saved(text)).unreliability() == pytest.approx(expected)
 
 
+def test_a_constant_in_a_formula(saved):
+    top = gate("top", f'<and>{use("a")}<constant value="true"/></and>')
+    assert Model.load(saved(tree(top, event("a", 0.2)))).unreliability() == pytest.approx(0.2)
+
+
+def test_a_private_name_hides_a_public_one(saved):
+    inner = gate("out", use("pump")) + event("pump", 0.1)
+    component = f'<define-component name="c" role="private">{inner}</define-component>'
+    text = tree(gate("top", f"<and>{use('c.out', 'pump')}</and>"), component, event("pump", 0.5))
+    assert Model.load(saved(text)).unreliability() == pytest.approx(0.05)
+
+
 def test_private_names_are_kept_apart(saved):
     def train(name, chance):
         inner = gate("out", f"<or>{use('pump', 'power')}</or>") + event("pump", chance)
@@ -162,6 +179,8 @@ def test_private_names_are_kept_apart(saved):
         (f"<Weibull>{number(80)}{number(3)}{number(20)}{TIME}</Weibull>", 1 - 1 / math.e),
         (f"<Weibull>{number(80)}{number(3)}{number(20)}{number(10)}</Weibull>", 0),
         ('<mul><parameter name="rate"/><int value="3"/></mul>', 0.006),
+        (f"<Weibull>{number(160)}{number(3)}{number(40)}{TWICE}</Weibull>", 1 - 1 / math.e),
+        (f"<histogram>{number(0)}{BINS}</histogram>", 0.25),
         (f"<sub>{number(1)}{number(0.5)}{number(0.25)}</sub>", 0.25),
         (f"<ite><lt>{number(2)}{number(1)}</lt>{number(0.1)}{number(0.3)}</ite>", 0.3),
     ],
@@ -262,6 +281,8 @@ def test_an_include_is_read_only_from_the_same_folder(saved):
         (event("x", 0.1) + event("x", 0.2), "defined twice"),
         (event("x", 0.1) + "<define-wish/>", "found <define-wish>"),
         (event("x", number("&value;")), "entit"),
+        (event("x", '<parameter name="p" unit="fit"/>') + parameter("p", number(0)), "units"),
+        (gate("x", '<attributes><attribute name="flavor" value="pand"/></attributes>'), "dynamic"),
         ("<define-gate", "not valid XML"),
     ],
 )

@@ -130,6 +130,24 @@ def test_direction(analysed):
     assert analysed(*options, 0.9, "--undirected") == pytest.approx(0.99)
 
 
+def test_gml_keeps_its_direction_its_order_and_commas_in_names(analysed):
+    nodes = 'node [ id 0 label "Washington, DC" ] node [ id 1 label "b" ] node [ id 2 label "c" ]'
+    edges = "".join(f"edge [ source {a} target {b} ]\n" for a, b in ((2, 1), (1, 0), (0, 2)))
+    options = "--terminals", "Washington, DC,b", "--reliability", 0.9
+    assert analysed("n.gml", f"graph [ directed 1 {nodes} {edges} ]", *options) == pytest.approx(
+        0.81
+    )
+    assert System.parse("n.gml", terminals=["Washington, DC", "b"]).minimal_paths == ((1, 3),)
+
+
+def test_edges_of_both_kinds_are_not_guessed_at(analysed):
+    edges = '<edge source="s" target="t" directed="true"/><edge source="s" target="t"/>'
+    text = graphml(f'<node id="s"/><node id="t"/>{edges}')
+    assert "only some edges are directed" in analysed(
+        "n.graphml", text, "--terminals", "all", code=2
+    )
+
+
 def test_a_node_with_no_edge_is_still_a_terminal(analysed):
     body = '<node id="s"/><node id="t"/><node id="far"/><edge source="s" target="t"/>'
     assert "cannot work" in analysed("n.graphml", graphml(body), "--terminals", "all", code=2)
@@ -145,6 +163,7 @@ def test_a_node_with_no_edge_is_still_a_terminal(analysed):
         ("net.csv", HUB + "t,,0.5\n", "all", "line 5: an edge needs two nodes"),
         ("net.csv", "s,t,0.9\nt,u,0.9\n", "all", "line 1: '0.9' is in a column with no heading"),
         ("net.csv", "this,that\ns,t\nt,u\n", "all", "line 1 may be a header"),
+        ("net.csv", "from,to,rel,unrel\ns,t,.9,.2\n", "all", "line 2: it has both"),
         ("net.csv", "", "all", "no network"),
         ("net.g6", "Bw\nBw\n", "all", "2 graphs"),
         (

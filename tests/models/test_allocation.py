@@ -174,3 +174,13 @@ def test_a_reliable_system_shows_its_unreliabilities(run):
     found = [policy["unreliability"] for policy in document(run(*arguments, "--json"))["policies"]]
     assert found == pytest.approx([4.5e-24, 1.5e-12, 1.5e-12], rel=1e-9, abs=0)
     assert "4.5e-24" in run(*arguments).stdout
+
+
+def test_a_policys_copula_follows_the_order_of_unlike_spares():
+    model, laws = unlike("1 & 2", 2, 1), [SPARE, "exponential(rate=4)"]
+    copulas = {(1, 1): None, (1, 2): None, (2, 1): "clayton(theta=2)", (2, 2): None}
+    plain, joined = (
+        {policy.at: policy.mttf for policy in allocate(model, laws, copula=each).policies}
+        for each in (None, copulas)
+    )
+    assert [at for at in plain if joined[at] != pytest.approx(plain[at])] == [(2, 1)]

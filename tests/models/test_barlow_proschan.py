@@ -64,3 +64,8 @@ def test_a_fixed_probability_has_no_time_of_failure():
     }
     found = Model("A & B", types).importance(1)["barlow_proschan"]
     assert found["A"] == pytest.approx(0.75) and isnan(found["B"])
+
+
+def test_a_law_too_abrupt_to_integrate_is_owned_up_to(caplog):
+    found = unlike("1 & 2", "weibull(shape=0.05, scale=1, location=1)", 0.1).barlow_proschan
+    assert isnan(found[1]) and "too abrupt" in caplog.text

@@ -65,6 +65,26 @@ def test_a_range_that_is_very_narrow_or_very_wide():
     assert low == pytest.approx(1e-20, rel=1e-6, abs=0) and high > 5
 
 
+def test_of_two_ranges_the_more_rewarding_is_given(caplog):
+    def pair(a, b, rate):
+        return {"components": [a, b], "lifetime": f"exponential(rate={rate})"}
+
+    # The first branch is soon gone; the second seldom works, but lasts far longer.
+    types = {"quick": pair("A", "B", 1), "slow": pair("C", "D", 1e-4)}
+    types["switch"] = {"components": ["E"], "reliability": 0.3}
+    model = Model("A | C & E | A & B | C & D & E", types, [["A", "B"], ["C", "D"]])
+    low, high = model.costs(penalty=100, swap=2).worthwhile["swaps"]["horizon"]
+    assert low < 1 < high < 10 and "also pays, but less, at horizon" in caplog.text
+
+
+def test_a_missions_costs_follow_its_rule_and_the_latest_prices(tmp_path):
+    path = tmp_path / "m.toml"
+    path.write_text((MODELS / "mission-two-types.toml").read_text() + "[costs]\nanytime = 1\n")
+    mission, penalty = Mission.load(path).with_policy("never", "importance"), [1000, 800, 500]
+    found = mission.costs(penalty=penalty, anytime=50)["fixed"].costs["anytime"]
+    assert found == pytest.approx(52.28, abs=0.1)
+
+
 def test_the_cheapest_policy_of_a_mission(run):
     prices = "--penalty", "1000,800,500", "--downtime", "1000,800,500"
     swap_costs = "--anytime-cost", 50, "--transitions-cost", 3

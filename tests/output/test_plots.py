@@ -121,3 +121,8 @@ def test_costs_are_drawn_as_curves(run, monkeypatch, arguments, labels):
         curves = [line.get_data() for line in axes.lines if len(line.get_xdata()) > 1]
         for (x,), (y,) in (line.get_data() for line in axes.lines[len(curves) :]):
             assert min(abs(np.interp(x, *curve) / y - 1) for curve in curves) < 1e-3
+
+
+def test_a_models_signature_has_its_swaps(axes):
+    gpusig.plot.signature(Model("A & B | A", swaps=[["A", "B"]]), ax=axes)
+    assert [bar.get_height() for bar in axes.patches] == [0, 1]

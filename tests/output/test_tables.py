@@ -62,6 +62,12 @@ def test_any_table_fits_with_no_word_lost(monkeypatch, rows, width):
     assert not Counter(given_words) - Counter(" ".join(lines).split())
 
 
+def test_each_panel_repeats_the_columns_that_tell_rows_apart(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "16")
+    lines = fitting.table(["t", "k", "x", "y"], [["1", k, "0.123456", "0.654321"] for k in "ab"])
+    assert [*lines][3:] == ["", "t  k  y", "1  a  0.654321", "1  b  0.654321"]
+
+
 def test_a_pipe_and_a_csv_are_never_wrapped(run, monkeypatch):
     arguments = "importance", "bridge", "--reliability", 0.9
     monkeypatch.delenv("COLUMNS")
@@ -87,6 +93,8 @@ def test_what_is_sorted_or_filtered_on_is_shown(run):
     ).stdout.splitlines()
     assert heading.split()[-2:] == ["variance", "entropy"] and "minimal_cut_count" in heading
     assert row.split()[-2:] == ["5/16", "0.6541021217"]
+    series = run("find", 3, "--cuts", 3, "--paths", 1).stdout.splitlines()[1]
+    assert series.split()[1:4] == ["{1,2,3}", "1", "3"]
     assert "kurtosis" in run("find", 7, "--signatures", "--sort", "kurtosis", "--limit", 1).stdout
 
 
