@@ -132,12 +132,12 @@ def test_direction(analysed):
 
 def test_gml_keeps_its_direction_its_order_and_commas_in_names(analysed):
     nodes = 'node [ id 0 label "Washington, DC" ] node [ id 1 label "b" ] node [ id 2 label "c" ]'
-    edges = "".join(f"edge [ source {a} target {b} ]\n" for a, b in ((2, 1), (1, 0), (0, 2)))
+    edges = "".join(f"edge [ source {a} target {b} ]\n" for a, b in ((2, 1), (0, 2), (1, 0)))
     options = "--terminals", "Washington, DC,b", "--reliability", 0.9
     assert analysed("n.gml", f"graph [ directed 1 {nodes} {edges} ]", *options) == pytest.approx(
         0.81
     )
-    assert System.parse("n.gml", terminals=["Washington, DC", "b"]).minimal_paths == ((1, 3),)
+    assert System.parse("n.gml", terminals=["Washington, DC", "b"]).minimal_paths == ((1, 2),)
 
 
 def test_edges_of_both_kinds_are_not_guessed_at(analysed):

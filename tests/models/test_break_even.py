@@ -82,7 +82,9 @@ def test_a_missions_costs_follow_its_rule_and_the_latest_prices(tmp_path):
     path.write_text((MODELS / "mission-two-types.toml").read_text() + "[costs]\nanytime = 1\n")
     mission, penalty = Mission.load(path).with_policy("never", "importance"), [1000, 800, 500]
     found = mission.costs(penalty=penalty, anytime=50)["fixed"].costs["anytime"]
-    assert found == pytest.approx(52.28, abs=0.1)
+    ends = 0.999996, 0.999371, 0.996827
+    expected = 50 + sum(price * (1 - end) for price, end in zip(penalty, ends))
+    assert found == pytest.approx(expected, abs=0.002)
 
 
 def test_the_cheapest_policy_of_a_mission(run):
