@@ -12,11 +12,13 @@ from gpusig.cli import options
 from gpusig.cli.printing import note, print_fields, print_json, print_table
 from gpusig.cli.progress import progress_bar
 
+_DEFAULT_FAMILY = "coherent"
+
 
 def _default_output(order: int, settings: dict[str, Any]) -> str:
     """Only the whole catalogue gets the plain name."""
     parts = [f"order{order}"]
-    if settings["family"] != "coherent":
+    if settings["family"] != _DEFAULT_FAMILY:
         parts.append(settings["family"])
     if settings["max_paths"] is not None:
         parts.append(str(settings["max_paths"]))
@@ -39,7 +41,7 @@ def _default_output(order: int, settings: dict[str, Any]) -> str:
 @click.option(
     "--family",
     type=options.choice(*families.NAMES),
-    default="coherent",
+    default=_DEFAULT_FAMILY,
     show_default=True,
 )
 @click.option("--max-paths", type=int, metavar="M", help="For few-paths: the most minimal paths.")

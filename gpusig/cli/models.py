@@ -190,11 +190,12 @@ def importance(at: tuple[float, ...], joint: bool, plot: Any, **arguments: Any) 
         if joint:
             pairs = {} if timeless and plot else model.joint_importance(t)
             return [{"first": a, "second": b, "joint": value} for (a, b), value in pairs.items()]
-        found: dict[str, dict[Any, Any]] = {
-            "structural": model.swapped_system.structural_importance,
-            "barlow_proschan": model.barlow_proschan,
-        }
-        found = found if timeless else model.importance(t)
+        found: dict[str, dict[Any, Any]]
+        if timeless:
+            structural = model.swapped_system.structural_importance
+            found = {"structural": structural, "barlow_proschan": model.barlow_proschan}
+        else:
+            found = model.importance(t)
         names = model.system.components
         return [
             {"component": name}
@@ -206,8 +207,9 @@ def importance(at: tuple[float, ...], joint: bool, plot: Any, **arguments: Any) 
     records = [{"time": t} | row for t in at or [None] for row in rows_at(t)]
     columns = list(records[0])[not at :] if records else ["first", "second", "joint"]
     document = {"swaps": model.swaps, "fussell_vesely_definition": _BY_CUTS, "importance": records}
-    remarks = [f"fussell_vesely is {_BY_CUTS}; its other definition equals criticality."]
-    remarks *= "fussell_vesely" in columns
+    remarks = []
+    if "fussell_vesely" in columns:
+        remarks.append(f"fussell_vesely is {_BY_CUTS}; its other definition equals criticality.")
     if not joint and not any(kind.lifetime for kind in types_of(model)):
         remarks.append("barlow_proschan is for like components, since none has a lifetime law.")
     rows = ([record[key] for key in columns] for record in records)

@@ -124,7 +124,8 @@ def _forecast(states: int, widths: Array) -> float:
     if states < _FORECAST_FROM:
         return 0
     extra = widths - widths[0]
-    ahead = extra[: np.argmax(np.append(extra, -2) < -1)]
+    narrower = np.flatnonzero(extra < -1)  # it dips by one whenever a node leaves
+    ahead = extra[: narrower[0]] if len(narrower) else extra
     return states * (_LEAST_GROWTH**ahead).sum()
 
 

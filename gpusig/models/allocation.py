@@ -90,7 +90,7 @@ class _Spares:
     def __init__(self, model: Model, spares: list[Law], standby: bool) -> None:
         self.system, self.spares, self.standby = model.swapped_system, spares, standby
         self.laws = component_laws(model)
-        self._cold = {law: Standby(law, spares) for law in self.laws} if standby else {}
+        self._cold = {law: Standby(law, spares) for law in set(self.laws)} if standby else {}
         self._times, self._known = np.zeros(0), dict[tuple[Law, ...], Array]()
 
     def placements(self) -> list[Places]:

@@ -91,7 +91,7 @@ def _frank(theta: float, size: int) -> Copula:
         raise InputError(
             f"theta of a frank copula must be from {low:g} to {high}, of either sign, not {theta:g}"
         )
-    if theta < (least := _least_frank_theta(size)):
+    if theta < 0 and theta < (least := _least_frank_theta(size)):
         raise InputError(
             f"frank(theta={theta:g}) is no copula of {size} lifetimes, since some events would "
             f"have a negative probability; theta must be at least {ceil(least * 1e8) / 1e8:.8g}"

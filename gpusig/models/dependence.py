@@ -48,7 +48,7 @@ class _Terms:
     """Components with equal `kinds` have equal chances."""
 
     def __init__(self, system: System, copula: Copula, kinds: Sequence[int]) -> None:
-        self._copula, self._kinds = copula, kinds
+        self._copula = copula
         states = tables.to_states(system.truth_table, system.order).astype(np.int64)
         signs = differenced(states, system.order)
         terms: Counter[int] = Counter()

@@ -328,7 +328,7 @@ def _read_prices(model: Section, defaults: costs.Prices | None = None) -> costs.
 
 def _binomial_chances(count: int, p: Array, q: Array) -> Array:
     working = np.arange(count + 1)[:, None]
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):  # SciPy's xlogy would add a third to a quick command
         logs = [np.where(k > 0, k * np.log(x), 0) for k, x in ((working, p), (count - working, q))]
     return np.exp(log_binomials(count)[:, None] + logs[0] + logs[1])
 

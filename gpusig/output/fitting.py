@@ -18,12 +18,10 @@ def screen_width() -> int:
     return shutil.get_terminal_size((_UNLIMITED, 1)).columns
 
 
-def wrapped(text: str, width: int, indent: str = "") -> list[str]:
+def wrapped(text: str, width: int) -> list[str]:
     if len(text) <= width:
         return [text]
-    return textwrap.wrap(
-        text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
-    )
+    return textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False)
 
 
 def _longest_word(text: str) -> int:

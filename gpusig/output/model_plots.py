@@ -21,7 +21,7 @@ _PROPER_NAMES = {"birnbaum": "Birnbaum", "fussell_vesely": "Fussell-Vesely"}
 
 
 def _times(model: Model, life: Any = None) -> Array:
-    return plots.time_grid((life or model).reliability, curve_of(model)[1], None)
+    return plots.time_grid((life or model).reliability, curve_of(model)[1])
 
 
 def reliability(model: Model, lives: Mapping[str, Any], target: plots.Target) -> None:
@@ -147,7 +147,7 @@ def mission(chosen: Mission, priced: dict[str, PolicyCosts], target: plots.Targe
 
 def allocation(model: Model, result: Allocation, target: plots.Target) -> None:
     knots = curve_of(model)[1]
-    times = plots.time_grid(result.policies[0].reliability, np.append(knots, knots[-1] + 5), None)
+    times = plots.time_grid(result.policies[0].reliability, np.append(knots, knots[-1] + 5))
     shown = {f"spare at {readable(p.at)[1:-1]}": p for p in result.policies[:_MOST_POLICIES]}
     with plots.figure(target, 2) as (left, right):
         own = {name: policy.reliability(times) for name, policy in shown.items()}

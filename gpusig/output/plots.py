@@ -251,15 +251,10 @@ def hasse(axes: Any, edges: Sequence[tuple[int, int]], labels: Sequence[str]) ->
     )
 
 
-def time_grid(
-    reliability: Callable[[Array], Array], log_times: Array, until: float | None
-) -> Array:
-    """From 0 to `until`, or else to when the system has all but surely failed."""
-    if until is None:
-        times = np.exp(
-            np.interp(np.linspace(0, 1, 400), np.linspace(0, 1, len(log_times)), log_times)
-        )
-        until = float(times[np.searchsorted(-reliability(times[:-1]), -0.01)])
+def time_grid(reliability: Callable[[Array], Array], log_times: Array) -> Array:
+    """From 0 to when the system has all but surely failed."""
+    times = np.exp(np.interp(np.linspace(0, 1, 400), np.linspace(0, 1, len(log_times)), log_times))
+    until = float(times[np.searchsorted(-reliability(times[:-1]), -0.01)])
     return np.linspace(0, until, 201)
 
 
