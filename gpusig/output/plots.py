@@ -182,7 +182,8 @@ def bars(
     width, places = 0.8 / len(heights), np.arange(len(groups))
     for k, (label, row) in enumerate(heights.items()):
         axes.bar(places - 0.4 + width * (k + 0.5), row, width, label=_short(label, _LONGEST_LABEL))
-    _name_bars(axes, groups)
+    if groups:
+        _name_bars(axes, groups)
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.grid(False, axis="x")
     if [*heights] != [y_label]:

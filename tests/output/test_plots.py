@@ -1,6 +1,7 @@
 """Pictures from Python, which the commands also draw."""
 
 from itertools import pairwise
+from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -126,3 +127,8 @@ def test_costs_are_drawn_as_curves(run, monkeypatch, arguments, labels):
 def test_a_models_signature_has_its_swaps(axes):
     gpusig.plot.signature(Model("A & B | A", swaps=[["A", "B"]]), ax=axes)
     assert [bar.get_height() for bar in axes.patches] == [0, 1]
+
+
+def test_a_single_component_has_no_pairs_to_draw(run):
+    run("importance", "series(1)", "--reliability", 0.9, "--joint", "--plot", "a.png")
+    assert Path("a.png").stat().st_size
