@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Integral
 
+CANNOT_WORK = "the system cannot work: it fails even with every component working"
+
 
 class InputError(ValueError):
     """The input is wrong, or past a stated limit."""

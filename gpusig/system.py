@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from gpusig import combining, limits, probabilities
 from gpusig.combining import Part
-from gpusig.errors import InputError, TooLargeError, one_of, shown, whole_number
+from gpusig.errors import CANNOT_WORK, InputError, TooLargeError, one_of, shown, whole_number
 from gpusig.evaluation import Evaluator, Settings, Structure
 from gpusig.formats import networks, operands, sets, systems, truth_tables
 from gpusig.formats.files import FilePath
@@ -71,7 +71,7 @@ class System:
         self._names = names = source
         self._evaluator = Evaluator(structure, settings or Settings())
         if not self._evaluator.works([True] * len(names)):
-            raise InputError("the system cannot work: it fails even with every component working")
+            raise InputError(CANNOT_WORK)
         if self._evaluator.works([False] * len(names)):
             raise InputError("the system cannot fail: it works even with every component failed")
 

@@ -187,10 +187,6 @@ extern "C" __global__ void count_gates(Programs programs, Division division, Res
     count<GATES>(programs, division, results);
 }
 
-extern "C" __global__ void count_graphs(Programs programs, Division division, Results results) {
-    count<GRAPH>(programs, division, results);
-}
-
 extern "C" __global__ void count_tables(Programs programs, Division division, Results results) {
     count<TABLE>(programs, division, results);
 }

@@ -1,7 +1,7 @@
 // A run of truth-table words from each kind of program. backends/programs.py defines their code.
 
-enum { SETS, GATES, GRAPH, TABLE };
-constexpr int SLOTS = 96, MOST_NODES = 64, GRAPH_HEADER = 3;
+enum { SETS, GATES, TABLE };
+constexpr int SLOTS = 96;
 constexpr int LONG_RUN = 4;  // components that vary across the words a thread holds at once
 
 struct Programs {
@@ -77,28 +77,6 @@ __device__ inline u64 word_of_gates(Program gates, int order, u32 word, const Sc
     return result;
 }
 
-// Each node's states of being reached from the first terminal spread along the edges.
-__device__ inline u64 word_of_graph(Program graph, int order, u32 word, const Scratch& scratch) {
-    u64 reached[MOST_NODES], terminals = graph.code[1] | (u64)graph.code[2] << 32;
-    for (u32 node = 0; node < graph.code[0]; ++node) reached[node] = 0;
-    reached[__ffsll(terminals) - 1] = ~0ull;
-    bool outwards = true;  // sweeping to and fro also follows the paths that turn back
-    for (u64 changed = 1; changed; outwards = !outwards) {
-        changed = 0;
-        for (int step = 0; step < order; ++step) {
-            int i = outwards ? step : order - 1 - step;
-            u32 edge = graph.code[GRAPH_HEADER + i], a = edge & 255, b = edge >> 8;
-            u64 crossing = (reached[a] ^ reached[b]) & component_states(i, word, scratch);
-            reached[a] |= crossing;
-            reached[b] |= crossing;
-            changed |= crossing;
-        }
-    }
-    u64 connected = ~0ull;
-    for (; terminals; terminals &= terminals - 1) connected &= reached[__ffsll(terminals) - 1];
-    return connected;
-}
-
 // The 2^Run words of the table from word `first` on.
 template <int Kind, int Run>
 __device__ inline void produce(Program program, int order, u32 first, Scratch& scratch, u64* words) {
@@ -110,9 +88,7 @@ __device__ inline void produce(Program program, int order, u32 first, Scratch& s
     } else {
 #pragma unroll 1
         for (int k = 0; k < 1 << Run; ++k)
-            scratch.words[k][threadIdx.x] = Kind == GATES
-                                                ? word_of_gates(program, order, first + k, scratch)
-                                                : word_of_graph(program, order, first + k, scratch);
+            scratch.words[k][threadIdx.x] = word_of_gates(program, order, first + k, scratch);
 #pragma unroll
         for (int k = 0; k < 1 << Run; ++k) words[k] = scratch.words[k][threadIdx.x];
     }

@@ -15,6 +15,7 @@ from gpusig.threads import each, executor, in_order, spans
 
 _GATE_WORDS_PER_PART = 1 << 28
 _LEAST_WORK_TO_SHARE = 1 << 20  # starting threads costs about as much
+_LEAST_PLAN_WORK_TO_SHARE = 1 << 27  # each share gathers its own tables
 
 
 class CpuBackend(ABC):
@@ -32,6 +33,9 @@ class CpuBackend(ABC):
 
         The programs' other components are held, working where `held` has a bit.
         """
+
+    @abstractmethod
+    def _fill_from_plans(self, plans: Programs, found: Array) -> None: ...
 
     @abstractmethod
     def _fill_tables(self, sets: Programs, tables: Words) -> None: ...
@@ -86,6 +90,13 @@ class CpuBackend(ABC):
         for i in range(last):
             without, within = truth_tables.halves_along(totals.T, 1 << i)
             counted.relevant[(without != within).any(axis=(1, 2))] |= np.uint32(1 << (varied + i))
+
+    def run_plans(self, plans: Programs) -> Array:
+        found = np.empty((plans.systems, plans.order + 1), np.int64)
+        share = max(plans.work / self.threads, _LEAST_PLAN_WORK_TO_SHARE)
+        parts = spans(plans.systems, plans.rows_within(share) + 1)
+        each(lambda s: self._fill_from_plans(plans.part(s), found[s]), parts, self.threads)
+        return found
 
     def _by_spans(self, rows: int, order: int, work: Callable[[slice], None]) -> None:
         each(work, spans(rows, self.words_per_span // word_count(order)), self.threads)

@@ -4,8 +4,10 @@ A program is a run of uint32 words, and component i is bit i.
 
 - Sets: a mask for each path set. A zero mask is padding.
 - Gates: a `gate` for each. Slot i holds component i, and the last gate gives the output.
-- Graph: the number of nodes, the terminals' mask in two words, then each component's `edge`.
 - Table: the truth table of a monotone system.
+- Graph: the number of nodes, the terminals' mask in two words, then each component's `edge`. No
+  kernel takes this: it first becomes a plan.
+- Frontier, subsets: a graph's plan, which graphs/plans.py describes.
 """
 
 from collections.abc import Sequence
@@ -14,20 +16,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpusig import limits
 from gpusig.structure.words import Array, Words, word_count
 
 Ints = Any  # one integer, or an array of them
 
-SETS, GATES, GRAPH, TABLE = range(4)
-MOST_ORDER = 32
+SETS, GATES, TABLE, GRAPH, FRONTIER, SUBSETS = range(6)
+PLANS = FRONTIER, SUBSETS
+MOST_ORDER = 32  # of those that are run on every state
+MOST_EDGES = limits.INT64_ORDER
 FIRST_SCRATCH = MOST_ORDER  # the slots from here on hold gates' results
 SLOTS = FIRST_SCRATCH + 64
-MOST_NODES = 64
+MOST_NODES = 62  # which one character of graph6 can count
 GRAPH_HEADER = 3
+PLAN_WORK = 0  # the word of a plan that forecasts its work
 
 # Work is counted in words of sets' tables, of which a core does this many a second.
 WORK_PER_SECOND = 3e9
-_WORK_PER_SYSTEM, _WORK_PER_CODE_WORD, _GATES_PER_WORK, _WORK_PER_GRAPH_WORD = 60, 4, 4, 20
+_WORK_PER_SYSTEM, _WORK_PER_CODE_WORD, _GATES_PER_WORK = 60, 4, 4
 
 
 def _end_to_end(lists: Sequence) -> Array:
@@ -68,8 +74,10 @@ class Programs(NamedTuple):
     @property
     def work(self) -> float:
         """A rough cost of the whole batch."""
+        if self.kind in PLANS:
+            return float(self.code[self.starts[:-1] + PLAN_WORK].sum())
         length, words = int(self.starts[-1]), word_count(self.order)
-        per_word = self.systems * (_WORK_PER_GRAPH_WORD if self.kind == GRAPH else 1)
+        per_word = self.systems
         if self.kind == GATES:
             per_word += length // _GATES_PER_WORK
         return float(

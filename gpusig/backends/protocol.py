@@ -21,6 +21,9 @@ class Backend(Protocol):
     def count(self, programs: Programs) -> Counted:
         """Run every program on all its states. No whole truth table is made."""
 
+    def run_plans(self, plans: Programs) -> Array:
+        """(N, order + 1) int64: path counts; by subsets, their polynomial in powers of 1 + x."""
+
     def tables_from_sets(self, sets: Programs) -> Words: ...
 
     def cut_counts(self, tables: Words, order: int, /) -> Array:

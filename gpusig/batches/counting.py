@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusig import limits
 from gpusig.backends import choice
-from gpusig.backends.programs import Programs, traffic
+from gpusig.backends.graphs import plans
+from gpusig.backends.programs import PLANS, Programs, traffic
 from gpusig.backends.protocol import Backend
 from gpusig.batches.reading import Read
 from gpusig.errors import InputError
@@ -19,24 +21,28 @@ from gpusig.system import System
 from gpusig.threads import spans
 
 _WORK_PER_UNIT = {"numpy": 1e7, "cuda": 1e11}  # each a fraction of a second
-_MACHINE_ORDER = 66  # up to which counts fit int64
 
 
 class Evaluated(NamedTuple):
     """A block's good lines, in order."""
 
     lines: Array
-    names: list[str] | None
+    names: Array | None  # of str; "" for a system that has none
     coherent: Array
     places: Array  # of each system's counts among the rows of `path_counts`, taken end to end
     path_counts: list[Array]  # each of one order
     errors: list[tuple[int, str]]
     notes: dict[str, int]
+    beaten: int  # how many good lines are left out, if only the unbeaten are wanted
+    skipped: int = 0  # how many bad lines, once their errors have been reported
 
     def by_system(self, values: Callable[[Array], Iterable], dtype: type) -> Array:
         """Work something out once for each signature, and give it to each system."""
         parts: list[Array] = [np.fromiter(values(c), dtype, len(c)) for c in self.path_counts]
         return np.concatenate([np.zeros(0, dtype), *parts])[self.places]
+
+    def name_list(self) -> list[str]:
+        return [""] * len(self.lines) if self.names is None else self.names.tolist()
 
     @property
     def orders(self) -> Array:
@@ -60,7 +66,7 @@ Piece = tuple[Array, _Counted | str]  # some rows, with their counts or their fa
 
 
 def _count_type(order: int) -> type:
-    return np.int64 if order <= _MACHINE_ORDER else object
+    return np.int64 if order <= limits.INT64_ORDER else object
 
 
 def _count_piece(backend: Backend, piece: Programs | System) -> _Counted | str:
@@ -70,6 +76,10 @@ def _count_piece(backend: Backend, piece: Programs | System) -> _Counted | str:
             return _Counted(counts, np.zeros(1, np.intp), np.array([piece.coherent]))
         except InputError as error:
             return str(error)
+    if piece.kind in PLANS:
+        distinct, places = columns.distinct_rows(plans.path_counts(backend, piece))
+        coherent = plans.rows_of(piece)[:, plans.IS_COHERENT] != 0
+        return _Counted(columns.opposite(distinct) if piece.dual else distinct, places, coherent)
     cut_counts, relevant = backend.count(piece)
     distinct, places = columns.distinct_rows(cut_counts)
     return _Counted(columns.opposite(distinct), places, relevant == (1 << piece.order) - 1)
@@ -127,11 +137,18 @@ def _assembled(read: Read, pieces: Iterable[Piece]) -> Evaluated:
             path_counts.append(counted.path_counts)
             signatures += len(counted.path_counts)
     good = np.flatnonzero(places >= 0)
-    names = read.names and [read.names[row] for row in good.tolist()]
+    names = None if read.names is None else read.names[good]
     bad = [(int(read.lines[row]), errors[row]) for row in sorted(errors)]
     return Evaluated(
-        read.lines[good], names, coherent[good], places[good], path_counts, bad, read.notes
+        read.lines[good], names, coherent[good], places[good], path_counts, bad, read.notes, read.beaten
     )
+
+
+def count_block(backend: Backend, read: Read) -> Evaluated:
+    """All in one place, where `count_blocks` shares a block out."""
+    alone = [(np.array([row]), system) for row, system in read.alone]
+    pieces = [(rows, _count_piece(backend, piece)) for rows, piece in [*read.groups, *alone]]
+    return _assembled(read, pieces)
 
 
 def count_blocks(
@@ -158,5 +175,6 @@ def count_blocks(
         pieces += zip(rows, results)
         advance(sum(map(len, rows)))
         if is_last:
+            advance(read.beaten)
             yield _assembled(read, pieces)
             pieces = []

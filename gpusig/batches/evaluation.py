@@ -14,8 +14,9 @@ from gpusig.batches import masks, sources
 from gpusig.batches.pipeline import Resources, evaluated_blocks
 from gpusig.batches.reading import Rules
 from gpusig.errors import InputError, shown, whole_number
-from gpusig.formats import records
+from gpusig.formats import networks, records
 from gpusig.formats.cells import SHOWN_ROWS, html_table
+from gpusig.formats.graph6 import read_terminals
 from gpusig.formats.labels import CUTS
 from gpusig.formats.names import listed
 from gpusig.formats.records import Record
@@ -94,6 +95,8 @@ def evaluate(
     cuts: bool = False,
     backend: str = "auto",
     threads: int | None = None,
+    *,
+    terminals: str | Iterable[Any] | None = None,
 ) -> Evaluation:
     """Count the working and failed states of many systems of one order.
 
@@ -101,21 +104,32 @@ def evaluate(
     lists of sets, texts or Systems. Sets are paths, unless `cuts`. For an array on a GPU, the
     results stay there. `order` adds irrelevant components to systems that have fewer.
 
+    With `terminals`, which is "all" or some nodes, systems may be NetworkX graphs or graph6 texts.
+    Their edges fail.
+
     >>> evaluate(["A & (B | C)", "2-of-3:G"]).path_counts.tolist()
     [[0, 0, 2, 1], [0, 0, 3, 1]]
     """
     if order is not None:
-        order = whole_number(order, "the order", 1, limits.EVALUATED_ORDER)
+        order = whole_number(order, "the order", 1, _most_order(terminals))
+    is_numbers = isinstance(systems, np.ndarray) and systems.dtype.kind in "biufc"
+    if terminals is not None and (cuts or is_numbers or masks.is_on_device(systems)):
+        raise InputError("terminals are for graphs, and go with neither cuts=True nor an array")
     if masks.is_on_device(systems):
         return _of_device_masks(masks.device_array(systems, backend), order, bool(cuts))
-    if isinstance(systems, np.ndarray) and systems.ndim < 3 and systems.dtype.kind in "biufc":
+    if is_numbers and systems.ndim < 3:
         return _of_masks(systems, order, bool(cuts), Resources(backend, threads))
-    by_headings = isinstance(systems, dict) or hasattr(systems, "columns")
-    if by_headings or isinstance(systems, str | bytes) or not isinstance(systems, Iterable):
+    is_one = isinstance(systems, str | bytes | dict) or networks.is_graph_object(systems)
+    if is_one or hasattr(systems, "columns") or not isinstance(systems, Iterable):
         raise InputError(
             f"systems must be an array of masks or a list of systems, not {shown(systems)}"
         )
-    return _of_objects(systems, order, bool(cuts), Resources(backend, threads))
+    return _of_objects(systems, order, bool(cuts), Resources(backend, threads), terminals)
+
+
+def _most_order(terminals: object) -> int:
+    """Graphs need no masks, so they reach a little further."""
+    return limits.EVALUATED_ORDER if terminals is None else limits.INT64_ORDER
 
 
 def _no_sets(row: int, cuts: bool) -> InputError:
@@ -147,7 +161,16 @@ def _of_device_masks(array: Any, order: int | None, cuts: bool) -> Evaluation:
     return Evaluation(cut_counts, coherent)
 
 
-def _record(value: Any, order: int | None, cuts: bool) -> Record:
+def _are_numbers(terminals: str | list) -> bool:
+    return isinstance(terminals, str) or all(isinstance(t, Integral) and t >= 0 for t in terminals)
+
+
+def _record(value: Any, order: int | None, cuts: bool, terminals: Any) -> Record:
+    value = sources.from_graph_object(value, terminals, "edges")
+    if isinstance(value, str) and terminals is not None:
+        if not _are_numbers(terminals):
+            raise InputError("a text's nodes count from 0, so its terminals must be such numbers")
+        return Record("", (value,))
     if isinstance(value, System):
         if cuts:
             raise InputError("cuts=True is for sets, but this is a System")
@@ -162,11 +185,21 @@ def _record(value: Any, order: int | None, cuts: bool) -> Record:
 
 
 def _of_objects(
-    values: Iterable[Any], order: int | None, cuts: bool, resources: Resources
+    values: Iterable[Any],
+    order: int | None,
+    cuts: bool,
+    resources: Resources,
+    terminals: Any = None,
 ) -> Evaluation:
-    blocks = sources.in_blocks(enumerate(values), partial(_record, order=order, cuts=cuts))
+    rules, most = Rules(), _most_order(terminals)
+    if terminals is not None:
+        terminals = terminals if isinstance(terminals, str) else listed(terminals, "terminals")
+        if _are_numbers(terminals):
+            terminals = read_terminals(terminals)
+            rules = Rules(terminals)
+    reader = partial(_record, order=order, cuts=cuts, terminals=terminals)
     common, counts, coherent = order, [], []
-    for part in evaluated_blocks(blocks, Rules(), resources):
+    for part in evaluated_blocks(sources.in_blocks(enumerate(values), reader), rules, resources):
         for row, message in part.errors:
             raise InputError(f"system {row}: {message}")
         for message, row in part.notes.items():
@@ -174,8 +207,9 @@ def _of_objects(
         orders = part.orders
         common = common or int(orders[0])
         wrong = orders > common if order else orders != common
-        if wrong.any() or common > limits.EVALUATED_ORDER:
-            raise _wrong_order(part.lines[wrong.argmax()], orders[wrong.argmax()], common, order)
+        if wrong.any() or common > most:
+            row = wrong.argmax()
+            raise _wrong_order(part.lines[row], orders[row], common, order, most)
         padded = [columns.with_irrelevant(some, common) for some in part.path_counts]
         counts.append(columns.opposite(np.concatenate(padded))[part.places])
         coherent.append(part.coherent & (orders == common))
@@ -184,9 +218,9 @@ def _of_objects(
     return Evaluation(np.concatenate(counts), np.concatenate(coherent))
 
 
-def _wrong_order(row: int, found: int, common: int, given: int | None) -> InputError:
-    if found > limits.EVALUATED_ORDER:
-        cause = f"past the limit of {limits.EVALUATED_ORDER} for int64 counts; use iter_batch"
+def _wrong_order(row: int, found: int, common: int, given: int | None, most: int) -> InputError:
+    if found > most:
+        cause = f"past the limit of {most} for int64 counts; use iter_batch"
     elif given:
         cause = f"more than the order {given}"
     else:

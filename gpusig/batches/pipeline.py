@@ -5,10 +5,12 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from gpusig.backends import choice
-from gpusig.batches.counting import Evaluated, count_blocks
+from gpusig.batches.best import winners_of
+from gpusig.batches.counting import Evaluated, count_block, count_blocks
 from gpusig.batches.reading import Rules, read_block
 from gpusig.batches.sources import Block
 from gpusig.running.pool import open_pool
+from gpusig.running.worker import Worker
 
 
 class Resources(NamedTuple):
@@ -16,6 +18,10 @@ class Resources(NamedTuple):
     threads: int | None
     devices: str | Sequence[int] | None = None
     scheduler: Any = None
+
+
+def _own_winners(rules: Rules, worker: Worker, block: Block) -> Evaluated:
+    return winners_of(count_block(worker.backend, read_block(block, rules)))
 
 
 def evaluated_blocks(
@@ -28,5 +34,10 @@ def evaluated_blocks(
     on_this_cpu = backend != "cuda" and resources.devices is resources.scheduler is None
     rules = rules._replace(diagrams=backend == "auto" and resources.devices is None)
     with open_pool(*resources, small=True) as pool:
-        reads = pool.map_on_cpus(partial(read_block, rules=rules), blocks)
-        yield from count_blocks(pool, reads, backend if on_this_cpu else None, advance)
+        if rules.best and pool.remote:  # a worker does both stages, so that little comes back
+            for part in pool.map(partial(_own_winners, rules), blocks):
+                advance(len(part.lines) + part.beaten)
+                yield part
+        else:
+            reads = pool.map_on_cpus(partial(read_block, rules=rules), blocks)
+            yield from count_blocks(pool, reads, backend if on_this_cpu else None, advance)

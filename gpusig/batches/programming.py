@@ -1,13 +1,15 @@
-"""A parsed system's program, for the lines that no scanner took and for System objects."""
+"""A parsed system's program, for the lines that no scanner took; and graphs' plans."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusig.backends import programs
-from gpusig.backends.programs import GATES, GRAPH, SETS, TABLE
+from gpusig.backends import choice, programs
+from gpusig.backends.graphs import planning, plans
+from gpusig.backends.programs import GATES, GRAPH, PLANS, SETS, TABLE, Programs
 from gpusig.backends.sweep import allocate_slots
+from gpusig.batches.scanning import Group
 from gpusig.evaluation import Dual, Structure
 from gpusig.structure import network
 from gpusig.structure.circuit import FIRST_INPUT, Circuit
@@ -15,6 +17,8 @@ from gpusig.structure.network import PERFECT, Network
 from gpusig.structure.tables import Table
 from gpusig.structure.threshold import Threshold
 from gpusig.structure.words import Array
+
+_PLANNING_SECONDS_PER_EDGE = 1e-4  # in Python
 
 
 class Program(NamedTuple):
@@ -25,15 +29,17 @@ class Program(NamedTuple):
 
 def program_of(structure: Structure) -> Program | None:
     """None if it is too large for the kernels. The system can both work and fail."""
-    if structure.order > programs.MOST_ORDER:
-        return None
     if isinstance(structure, Dual):
         original = program_of(structure.original)
         return original and original._replace(dual=not original.dual)
+    if isinstance(structure, Network) and (graph := _graph(structure)):
+        return graph
+    if structure.order > programs.MOST_ORDER:
+        return None
     if isinstance(structure, Table):
         return Program(TABLE, False, np.ascontiguousarray(structure.words).view(np.uint32))
     if isinstance(structure, Network):
-        return _graph(structure) or _gates(network.to_circuit(structure))
+        return _gates(network.to_circuit(structure))
     if isinstance(structure, Threshold):
         return _gates(structure.to_circuit())
     if structure.sets:
@@ -45,7 +51,8 @@ def program_of(structure: Structure) -> Program | None:
 def _graph(graph: Network) -> Program | None:
     nodes = len(graph.node_components)
     only_edges_fail = set(graph.node_components) == {PERFECT} and len(graph.edges) == graph.order
-    if graph.directed or nodes > programs.MOST_NODES or not only_edges_fail:
+    too_large = nodes > programs.MOST_NODES or graph.order > programs.MOST_EDGES
+    if graph.directed or too_large or not only_edges_fail:
         return None
     upper, lower = divmod(sum(1 << node for node in graph.terminals), 1 << 32)
     return Program(
@@ -62,3 +69,18 @@ def _gates(circuit: Circuit) -> Program | None:
     is_and, a, b, target = steps.T
     code = programs.gate(is_and, a - FIRST_INPUT, b - FIRST_INPUT, target - FIRST_INPUT)
     return Program(GATES, False, code)
+
+
+def planned(graphs: Group, scale: float = 1) -> Iterator[Group]:
+    """A group for each method. Graphs that are too wide for both are left out."""
+    order, count = graphs.programs.order, graphs.programs.systems
+    plan_graphs = planning.plan_graphs
+    if choice.numba_repays(scale * count * order * _PLANNING_SECONDS_PER_EDGE):
+        from gpusig.backends.numba.planning import plan_graphs
+    written = np.empty((count, plans.HEADER + order + 1), np.uint32)
+    kinds, code = np.empty(count, np.int64), graphs.programs.code.astype(np.int64)
+    plan_graphs(code.reshape(count, -1), written, kinds, planning.new_workspace())
+    for kind in PLANS:
+        if (chosen := kinds == kind).any():
+            some = Programs.of_rows(kind, order, written[chosen], graphs.programs.dual)
+            yield Group(graphs.rows[chosen], some)

@@ -10,10 +10,10 @@ from gpusig import limits, notes
 from gpusig.backends import choice
 from gpusig.backends.programs import GATES, GRAPH, Programs
 from gpusig.batches import sources
-from gpusig.batches.programming import program_of
+from gpusig.batches.programming import planned, program_of
 from gpusig.batches.scanning import Group, numbered
 from gpusig.batches.sources import Block, Entry
-from gpusig.errors import InputError
+from gpusig.errors import CANNOT_WORK, InputError
 from gpusig.formats import graph6
 from gpusig.formats.graph6 import Terminals
 from gpusig.formats.records import Record
@@ -29,6 +29,8 @@ class Rules(NamedTuple):
     terminals: Terminals | None = None  # None if no line is a graph
     most_order: int = limits.COMPONENTS
     diagrams: bool = True  # whether they may stand in for the kernels
+    failing: str = "edges"  # in a line that is a graph
+    best: bool = False  # whether only the unbeaten are wanted
 
 
 @dataclass
@@ -36,38 +38,57 @@ class Read:
     """A block's systems. A row is a place in `lines`, and blank rows appear nowhere else."""
 
     lines: Array
-    names: list[str] | None
+    names: Array | None  # of str
     scale: float  # how many times this block the whole input is likely to be
     groups: list[Group] = field(default_factory=list)
     alone: list[tuple[int, System]] = field(default_factory=list)  # too large for the kernels
     errors: dict[int, str] = field(default_factory=dict)
     orders: dict[int, int] = field(default_factory=dict)  # where they are stated
     notes: dict[str, int] = field(default_factory=dict)  # each with the first line that has it
+    beaten: int = 0  # systems that cannot work, if only the unbeaten are wanted
 
 
 def read_block(block: Block, rules: Rules) -> Read:
     if '"' in block.text:
         block = sources.entries_of(block)
     text = block.text or "".join([_as_line(entry) + "\n" for entry in block.entries])
-    read = Read(block.line_numbers(), block.names if any(block.names) else None, block.scale)
+    names = np.array(block.names, object) if any(block.names) else None
+    read = Read(block.line_numbers(), names, block.scale)
     read.orders, read.notes = block.orders, dict(block.notes)
-    groups = _scan(text, len(read.lines), block.scale, rules.terminals) if text else []
-    read.groups = [group for group in groups if not _better_by_diagram(group.programs, rules)]
-    left = np.ones(len(read.lines), bool)
-    for group in read.groups:
-        left[group.rows] = False
+    left, is_graph = np.ones(len(read.lines), bool), np.zeros(len(read.lines), bool)
+    for group in _scan(text, len(read.lines), block.scale, rules.terminals) if text else []:
+        is_graph[group.rows] = group.programs.kind == GRAPH
+        left[_take(read, group, rules)] = False
     if left.any() or rules.terminals:
         entries: list = text.split("\n") if block.text else block.entries
         rows = np.flatnonzero(left).tolist()
         if block.text:
             rows = [row for row in rows if not sources.is_blank(entries[row])]
+        unscanned = {row: entries[row] for row in rows}
         if rules.terminals:
-            _name_graphs(read, entries, rows)
-        _parse(read, {row: entries[row] for row in rows}, rules)
+            own = _graph_names(entries if block.text else text.split("\n"), is_graph, unscanned)
+            read.names = own if names is None else np.where(names == "", own, names)
+        _parse(read, unscanned, rules)
     for row, order in read.orders.items():
         if order > rules.most_order:
             read.errors[row] = _past_the_format(order, rules)
+    if rules.best:
+        faults = {row: error for row, error in read.errors.items() if error != CANNOT_WORK}
+        read.beaten, read.errors = len(read.errors) - len(faults), faults
     return read
+
+
+def _take(read: Read, scanned: Group, rules: Rules) -> Array:
+    """Adds what it can of a scanner's group, and returns the rows that need no parsing."""
+    if scanned.programs.kind != GRAPH:
+        groups = [] if _better_by_diagram(scanned.programs, rules) else [scanned]
+    elif not scanned.programs.order:
+        read.errors |= dict.fromkeys(scanned.rows.tolist(), CANNOT_WORK)
+        return scanned.rows
+    else:
+        groups = list(planned(scanned, read.scale)) if rules.failing == "edges" else []
+    read.groups += groups
+    return np.concatenate([scanned.rows[:0], *(group.rows for group in groups)])
 
 
 def _past_the_format(order: int, rules: Rules) -> str:
@@ -93,7 +114,7 @@ def _scan(text: str, lines: int, scale: float, terminals: Terminals | None) -> l
 
 
 def _better_by_diagram(programs: Programs, rules: Rules) -> bool:
-    heavy = programs.kind in (GATES, GRAPH) and programs.work > _DIAGRAM_WORK * programs.systems
+    heavy = programs.kind == GATES and programs.work > _DIAGRAM_WORK * programs.systems
     return heavy and rules.diagrams and bool(choice.obstacle("cuda"))
 
 
@@ -105,32 +126,30 @@ def _graph_in(entry: Entry) -> str | None:
     return text
 
 
-def _name_graphs(read: Read, entries: list, unscanned: list[int]) -> None:
-    names = read.names or [""] * len(read.lines)
-    for rows, programs in read.groups:
-        if programs.kind == GRAPH:
-            for row in rows.tolist():
-                names[row] = names[row] or entries[row].strip()
-    for row in unscanned:
-        names[row] = names[row] or _graph_in(entries[row]) or ""
-    read.names = names if any(names) else None
+def _graph_names(lines: list[str], is_graph: Array, unscanned: dict[int, Entry]) -> Array:
+    """A graph's own text, and "" for other rows."""
+    names = np.array(lines[: len(is_graph)], object)
+    names[~is_graph] = ""
+    for row, entry in unscanned.items():
+        names[row] = _graph_in(entry) or ""
+    return names
 
 
-def _system_of(entry: Entry, terminals: Terminals | None) -> System:
+def _system_of(entry: Entry, rules: Rules) -> System:
     if isinstance(entry, InputError):
         raise entry
     if isinstance(entry, System):
         return entry
     if isinstance(entry, Record):
-        first, *others = (_system_of(each, terminals) for each in entry.systems)
+        first, *others = (_system_of(each, rules) for each in entry.systems)
         if any(other.path_counts != first.path_counts for other in others):
             raise InputError(
                 "it gives its system twice, and the two differ; keep one, or head the other 'name'"
             )
         return first
-    if terminals and (graph := _graph_in(entry)):
+    if rules.terminals and (graph := _graph_in(entry)):
         try:
-            return System(graph6.described_by_graph(graph, terminals))
+            return System(graph6.described_by_graph(graph, rules.terminals, rules.failing))
         except InputError as error:
             hint = "; beside graphs, write a formula with spaces" * (
                 "|" in graph and "wrong" in str(error)
@@ -150,10 +169,11 @@ def _system_of(entry: Entry, terminals: Terminals | None) -> System:
 
 def _parse(read: Read, entries: dict[int, Entry], rules: Rules) -> None:
     alike: dict[tuple[int, int, bool], dict[int, object]] = defaultdict(dict)
+    systems: dict[int, System] = {}
     for row, entry in entries.items():
         try:
             with notes.collected() as found:
-                system = _system_of(entry, rules.terminals)
+                system = _system_of(entry, rules)
             if system.order > rules.most_order:
                 raise InputError(_past_the_format(system.order, rules))
         except InputError as error:
@@ -161,12 +181,16 @@ def _parse(read: Read, entries: dict[int, Entry], rules: Rules) -> None:
             continue
         for message in found:
             read.notes.setdefault(message, int(read.lines[row]))
+        systems[row] = system
         program = program_of(evaluator_of(system).structure)
         single = program and Programs.of_lists(program.kind, system.order, [program.code])
         if program and single and not _better_by_diagram(single, rules):
             alike[program.kind, system.order, program.dual][row] = single.code
-        else:
-            read.alone.append((row, system))
     for (kind, order, dual), codes in alike.items():
         programs = Programs.of_lists(kind, order, list(codes.values()), dual)
-        read.groups.append(Group(np.array(list(codes)), programs))
+        group = Group(np.array(list(codes)), programs)
+        for runnable in planned(group, read.scale) if kind == GRAPH else [group]:
+            read.groups.append(runnable)
+            for row in runnable.rows.tolist():
+                del systems[row]
+    read.alone = list(systems.items())

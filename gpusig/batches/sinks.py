@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import islice, repeat
+from itertools import islice
 from json import dumps
 from typing import Any, BinaryIO
 
@@ -41,7 +41,7 @@ def _text_sink(
         return map(known.__getitem__, rows)
 
     def write(part: Evaluated) -> None:
-        names = (quote(name) if name else no_name for name in part.names or repeat(""))
+        names = (quote(name) if name else no_name for name in part.name_list())
         coherent = np.array(["false", "true"], object)[part.coherent.astype(np.intp)]
         endings = part.by_system(endings_of, object)
         lines = map(
@@ -82,7 +82,7 @@ def hdf5_sink(file: BinaryIO) -> Iterator[Sink]:
 
         def write(part: Evaluated) -> None:
             rows = writer.signature_rows(part.path_counts)[part.places]
-            writer.add_systems(part.lines, part.names, part.orders, part.coherent, rows)
+            writer.add_systems(part.lines, part.name_list(), part.orders, part.coherent, rows)
 
         yield write
         writer.flush()

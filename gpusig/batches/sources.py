@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import chain
 from typing import Any, BinaryIO
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from gpusig import notes
 from gpusig.errors import InputError
-from gpusig.formats import files, records, spreadsheets
+from gpusig.formats import files, networks, records, spreadsheets
 from gpusig.formats.records import Record
 from gpusig.structure.words import Array
 from gpusig.system import System
@@ -23,6 +24,7 @@ _PLAIN_RECORD = re.compile(
     rf'"(paths|cuts|system)": ?(\[\[{_NUMBER}(?:(?:, ?|\], ?\[){_NUMBER})*+\]\]))\}}'
 )
 _ROWS_PER_BLOCK = 8192
+_BLOCK_BYTES, _DENSE_BLOCK_BYTES = 1 << 21, 1 << 17
 
 Entry = str | System | Record | InputError  # a Record, only if it gives its system twice
 
@@ -71,6 +73,21 @@ def _record(value: Any) -> Record:
     return Record("", (value if isinstance(value, str | System) else records.lists_text(value),))
 
 
+def _graph_record(terminals: Any, failing: str, value: Any) -> Record:
+    return _record(from_graph_object(value, terminals, failing))
+
+
+def from_graph_object(value: Any, terminals: Any, failing: str) -> Any:
+    """The System of a NetworkX graph, or the text of the graph6 bytes that NetworkX writes."""
+    if networks.is_graph_object(value):
+        if terminals is None:
+            raise InputError('this is a graph, so it needs terminals="all", or a list of nodes')
+        return System.from_network(value, terminals, failing=failing)
+    if isinstance(value, bytes) and terminals is not None:
+        return value.decode(errors="replace").strip().removeprefix(">>graph6<<")
+    return value
+
+
 def _json_record(line: str) -> Record:
     return _record(records.parse_json(line))
 
@@ -106,13 +123,15 @@ def in_blocks(rows: Iterable[tuple[int, Any]], reader: Callable[[Any], Record]) 
         yield block
 
 
-def object_blocks(values: Any) -> Iterator[Block]:
+def object_blocks(values: Any, terminals: Any, failing: str) -> Iterator[Block]:
     if hasattr(values, "columns") and hasattr(values, "itertuples"):
         return _frame_blocks(values)
     if isinstance(values, Mapping):
         raise InputError("a batch is a list of systems or records, not one dict; put it in a list")
-    rows = enumerate(values, 1)
-    return in_blocks(((k, v) for k, v in rows if not (isinstance(v, str) and is_blank(v))), _record)
+    if networks.is_graph_object(values):
+        raise InputError("a batch is a list of systems or graphs, not one graph; put it in a list")
+    rows = ((k, v) for k, v in enumerate(values, 1) if not (isinstance(v, str) and is_blank(v)))
+    return in_blocks(rows, partial(_graph_record, terminals, failing))
 
 
 def _frame_blocks(frame: Any) -> Iterator[Block]:
@@ -139,8 +158,9 @@ def _sheet_blocks(sheet: spreadsheets.Sheet, texts: Iterator[str]) -> Iterator[B
         yield block
 
 
-def stream_blocks(stream: BinaryIO, name: str) -> Iterator[Block]:
-    texts = files.text_blocks(stream, name)
+def stream_blocks(stream: BinaryIO, name: str, dense: bool) -> Iterator[Block]:
+    """`dense` asks for small blocks, where a short line is much work."""
+    texts = files.text_blocks(stream, name, _DENSE_BLOCK_BYTES if dense else _BLOCK_BYTES)
     first = next(texts, "")
     texts = chain([first], texts)
     if sheet := spreadsheets.find_sheet(first, name):

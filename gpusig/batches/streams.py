@@ -11,15 +11,16 @@ from typing import Any, BinaryIO, NamedTuple, cast
 
 from gpusig import limits
 from gpusig.batches import sinks, sources
+from gpusig.batches.best import winners
 from gpusig.batches.counting import Evaluated
 from gpusig.batches.pipeline import Resources, evaluated_blocks
 from gpusig.batches.reading import Rules
 from gpusig.batches.sources import Block
-from gpusig.catalogue.batch_file import HDF5_ORDER
 from gpusig.catalogue.batch_results import BatchResult
-from gpusig.errors import InputError
+from gpusig.errors import CANNOT_WORK, InputError, one_of
 from gpusig.formats.files import FilePath, open_input
 from gpusig.formats.graph6 import read_terminals
+from gpusig.formats.networks import FAILING
 from gpusig.notes import note
 from gpusig.signatures.signature import Signature
 from gpusig.storage.targets import checked_target, new_file
@@ -45,7 +46,7 @@ def _scaled(blocks: Iterable[Block], share_read: Callable[[], float]) -> Iterato
         yield block
 
 
-def _evaluated(
+def _checked_parts(
     source: Source, rules: Rules, skip_bad: bool, resources: Resources, progress: Progress
 ) -> Iterator[Evaluated]:
     with ExitStack() as stack:
@@ -55,10 +56,12 @@ def _evaluated(
             size = os.fstat(stream.fileno()).st_size
         elif isinstance(source, io.BufferedIOBase):
             stream, name = cast(BinaryIO, source), "the input"
+        # With `best`, a cluster's worker takes a whole block.
+        dense = bool(rules.terminals) or (rules.best and resources.scheduler is not None)
         blocks = (
-            sources.stream_blocks(stream, name)
+            sources.stream_blocks(stream, name, dense)
             if stream
-            else sources.object_blocks(cast(Iterable, source))
+            else sources.object_blocks(source, rules.terminals, rules.failing)
         )
         seen = done = skipped = 0
         place, said = f"{name}, " * bool(name), set[str]()
@@ -82,7 +85,8 @@ def _evaluated(
         ):
             for line, message in part.errors:
                 if not skip_bad:
-                    raise InputError(f"{place}line {line}: {message}")
+                    hint = "; --skip-bad leaves such lines out" * (message == CANNOT_WORK)
+                    raise InputError(f"{place}line {line}: {message}{hint}")
                 skipped += 1
                 if skipped <= _WARNINGS:
                     log.warning("skipped %sline %d: %s", place, line, message.split("\n")[0])
@@ -90,13 +94,26 @@ def _evaluated(
                 if message not in said and len(said) < _WARNINGS:
                     said.add(message)
                     note(f"{place}line {line}, and any like it: {message}")
-            yield part
+            yield part._replace(errors=[], notes={}, skipped=len(part.errors))
         if not done and not skipped:
             note(f"{name or 'the input'} holds no systems")
 
 
-def _rules(terminals: str | Iterable[int] | None, most_order: int = limits.COMPONENTS) -> Rules:
-    return Rules(None if terminals is None else read_terminals(terminals), most_order)
+def _evaluated(
+    source: Source, rules: Rules, skip_bad: bool, resources: Resources, progress: Progress
+) -> Iterator[Evaluated]:
+    parts = _checked_parts(source, rules, skip_bad, resources, progress)
+    return winners(parts) if rules.best else parts
+
+
+def _rules(terminals: str | Iterable[int] | None, failing: str, best: bool) -> Rules:
+    failing = one_of(failing, "failing", FAILING)
+    nodes = None if terminals is None else read_terminals(terminals)
+    if failing != "edges" and nodes is None:
+        raise InputError("--failing is for graphs, and goes with --terminals")
+    if failing == "nodes" and nodes == "all":
+        raise InputError("terminals never fail, so --failing nodes needs some such as 0,5, not all")
+    return Rules(nodes, failing=failing, best=bool(best))
 
 
 def batch(
@@ -104,6 +121,8 @@ def batch(
     path: FilePath,
     *,
     terminals: str | Iterable[int] | None = None,
+    failing: str = "edges",
+    best: bool = False,
     skip_bad: bool = False,
     force: bool = False,
     backend: str = "auto",
@@ -114,26 +133,36 @@ def batch(
 ) -> BatchTotals:
     """Evaluate a file, a binary stream or an iterable of systems, into .csv, .jsonl or .h5.
 
-    With `terminals`, which is "all" or some nodes, lines may be graph6 or sparse6.
+    With `terminals`, which is "all" or some nodes, a system may be a NetworkX graph or a line of
+    graph6, sparse6 or digraph6, whose "edges" or "nodes" are `failing`. With `best`, only the rows
+    that no other of the same order beats are written.
     """
     open_sink = sinks.sink_for(Path(path).suffix)
     if isinstance(source, str | os.PathLike) and Path(source).resolve() == Path(path).resolve():
         raise InputError(f"{path} is the input; write the results to another file")
     target = checked_target(path, force)
-    rules = _rules(terminals, HDF5_ORDER if open_sink is sinks.hdf5_sink else limits.COMPONENTS)
+    rules = _rules(terminals, failing, best)
+    if open_sink is sinks.hdf5_sink:
+        rules = rules._replace(most_order=limits.INT64_ORDER)
     resources = Resources(backend, threads, devices, scheduler)
-    systems = skipped = 0
+    written = beaten = skipped = 0
     with new_file(target, force) as file, open_sink(file) as write:
         for part in _evaluated(source, rules, skip_bad, resources, progress):
             write(part)
-            systems, skipped = systems + len(part.lines), skipped + len(part.errors)
-    return BatchTotals(systems, skipped)
+            written += len(part.lines)
+            beaten += part.beaten
+            skipped += part.skipped
+    if best:
+        log.info("unbeaten: %s", f"{written:,}")
+    return BatchTotals(written + beaten, skipped)
 
 
 def iter_batch(
     source: Source,
     *,
     terminals: str | Iterable[int] | None = None,
+    failing: str = "edges",
+    best: bool = False,
     skip_bad: bool = False,
     backend: str = "auto",
     threads: int | None = None,
@@ -148,9 +177,10 @@ def iter_batch(
     """
     resources = Resources(backend, threads, devices, scheduler)
     signature_of = lru_cache(_REMEMBERED)(Signature.from_path_counts)
-    for part in _evaluated(source, _rules(terminals), skip_bad, resources, progress):
+    rules = _rules(terminals, failing, best)
+    for part in _evaluated(source, rules, skip_bad, resources, progress):
         signatures = part.by_system(
             lambda counts: map(signature_of, map(tuple, counts.tolist())), object
         )
-        names = [name or None for name in part.names or [""] * len(part.lines)]
+        names = [name or None for name in part.name_list()]
         yield from map(BatchResult, part.lines.tolist(), names, part.coherent.tolist(), signatures)

@@ -1,16 +1,16 @@
 """A batch's file as a lazy sequence of results."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from operator import index as as_index
-from typing import Any, NamedTuple, overload
+from typing import Any, NamedTuple, TypeVar, overload
 
 import numpy as np
 
 from gpusig.catalogue.batch_file import BatchFile
 from gpusig.catalogue.queries import Query
 from gpusig.catalogue.selection import check_frame_size
-from gpusig.catalogue.signatures import data_frame, orders_text
+from gpusig.catalogue.signatures import data_frame, orders_text, path_counts_at, signature_of
 from gpusig.catalogue.stored import Opened
 from gpusig.errors import InputError, whole_number
 from gpusig.formats.cells import html_table
@@ -19,7 +19,9 @@ from gpusig.signatures.signature import Signature
 from gpusig.structure.words import Array
 from gpusig.threads import Progress, no_progress, spans
 
+Made = TypeVar("Made")
 _ROWS_AT_ONCE = 1 << 16
+_REMEMBERED = 1 << 13
 
 
 class BatchResult(NamedTuple):
@@ -61,10 +63,8 @@ class BatchSelection(Sequence[BatchResult]):
         return next(iter(BatchSelection(self._file, np.array([self._rows[place]]))))
 
     def __iter__(self) -> Iterator[BatchResult]:
-        signature_at = lru_cache(1 << 13)(self._file.signatures.__getitem__)
-        for block in column_blocks(self):
+        for block, signatures in result_blocks(self, signature_of):
             lines, names, coherent = (block[key].tolist() for key in ("line", "name", "coherent"))
-            signatures = map(signature_at, block["signature_row"].tolist())
             yield from map(BatchResult, lines, names, coherent, signatures)
 
     def _repr_html_(self) -> str:
@@ -74,17 +74,31 @@ class BatchSelection(Sequence[BatchResult]):
         """A row a system, with its signature's columns."""
         check_frame_size(len(self))
         columns = self._file.system_columns(self.rows)
+        columns["signature_row"] = self._file.distinct_places(self.rows)
+        places = self._file.stored_places(self.rows)
         for name in ("path_counts", *DERIVED):
-            columns[name] = self._file.signatures.column(name)[columns["signature_row"]]
+            columns[name] = self._file.stored_signatures.column(name)[places]
         return data_frame(columns, self.rows, "row")
 
     def __repr__(self) -> str:
         return f"<{len(self):,} results from {self._file.stored.path}>"
 
 
-def column_blocks(found: BatchSelection) -> Iterator[dict[str, Array]]:
+def result_blocks(
+    found: BatchSelection, made_from_counts: Callable[[tuple[int, ...]], Made]
+) -> Iterator[tuple[dict[str, Array], Iterator[Made]]]:
+    """Some rows' own columns, and for each row what is made from its padded path counts."""
+    file, made = found._file, lru_cache(_REMEMBERED)(made_from_counts)
+
+    def values(rows: Array) -> Iterator[Made]:
+        distinct, places = np.unique(file.stored_places(rows), return_inverse=True)
+        counts = path_counts_at(file.stored_signatures, distinct)
+        made_at = lru_cache(_REMEMBERED)(lambda place: made(tuple(counts[place].tolist())))
+        return map(made_at, places.tolist())
+
     for span in spans(len(found), _ROWS_AT_ONCE):
-        yield found._file.system_columns(_as_array(found._rows[span]))
+        rows = _as_array(found._rows[span])
+        yield file.system_columns(rows), values(rows)
 
 
 class BatchResults(Opened, BatchSelection):
@@ -92,16 +106,16 @@ class BatchResults(Opened, BatchSelection):
 
     def __init__(self, file: BatchFile) -> None:
         super().__init__(file, range(file.length))
-        self.signatures, self.order = file.signatures, file.signatures.order
+        self.signatures, self.order = file.distinct_signatures(), file.order
 
     def __repr__(self) -> str:
-        return f"<BatchResults of {orders_text(self.signatures)}: {len(self):,} systems>"
+        return f"<BatchResults of {orders_text(self._file.stored_signatures)}: {len(self):,} systems>"
 
     def _summary(self) -> dict[str, Any]:
         file = self._file
         return file.stored.summary(
             order=self.order,
-            orders=np.unique(self.signatures.column("order")),
+            orders=np.unique(file.stored_signatures.column("order")),
             systems=len(self),
             coherent=sum(int(file.system_column("coherent", span).sum()) for span in file.spans()),
             signatures=len(self.signatures),
@@ -119,19 +133,23 @@ class BatchResults(Opened, BatchSelection):
             given = [key for key in ("paths", "cuts", "self_dual") if filters.get(key) is not None]
             raise _needs_systems(given[0] if given else f"sort {query.sort}")
         limit = None if limit is None else whole_number(limit, "the limit", 0)
-        chosen = np.zeros(len(self.signatures), bool)
-        chosen[query.signature_places(self.signatures)] = True
-        rows, keys = [np.zeros(0, np.int64)], [np.zeros(0)]
+        table = self._file.stored_signatures
+        chosen = np.zeros(len(table), bool)
+        chosen[query.passing(table)] = True
+        rows, keys = np.zeros(0, np.int64), np.zeros(0)
         for span in self._file.spans():
-            places = self._file.signature_places(span)
-            rows.append(span.start + np.flatnonzero(chosen[places]))
+            places = self._file.stored_places(span)
+            matches = np.flatnonzero(chosen[places])
+            rows = np.append(rows, span.start + matches)
             if query.sort in MOMENTS:
-                keys.append(self.signatures.column(query.sort)[places[chosen[places]]])
+                keys = np.append(keys, table.column(query.sort)[places[matches]])
+                rank = np.argsort(keys, kind="stable")
+                rows, keys = rows[rank], keys[rank]
+            if limit is not None:
+                kept = slice(max(len(rows) - limit, 0), None) if query.descending else slice(limit)
+                rows, keys = rows[kept], keys[kept]
             progress(span.stop, len(self))
-        found = np.concatenate(rows)
-        if query.sort in MOMENTS:
-            found = found[np.argsort(np.concatenate(keys), kind="stable")]
-        return BatchSelection(self._file, (found[::-1] if query.descending else found)[:limit])
+        return BatchSelection(self._file, rows[::-1] if query.descending else rows)
 
 
 def _needs_systems(name: str) -> InputError:

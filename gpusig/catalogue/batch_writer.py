@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gpusig.catalogue.batch_file import FORMAT, VERSION
+from gpusig.catalogue.batch_file import FORMAT, NARROW_VERSION, WIDE_VERSION
 from gpusig.catalogue.signature_store import SignatureStore
+from gpusig.signatures.columns import NARROW_ORDER
 from gpusig.storage.growing import GrowingGroup
 from gpusig.storage.hdf5 import Guard
 from gpusig.structure.words import Array
@@ -17,11 +18,12 @@ _FLUSH_ROWS = 1 << 16
 
 class BatchWriter:
     def __init__(self, root: Any, guard: Guard) -> None:
+        self._root, self._guard = root, guard
         self._rows: dict[bytes, int] = {}
         self._signatures = SignatureStore(root, guard)
         self._systems = GrowingGroup(root, "systems", guard, _FLUSH_ROWS)
         with guard.writing():
-            root.attrs.update(format=FORMAT, format_version=VERSION)
+            root.attrs.update(format=FORMAT, format_version=NARROW_VERSION)
         none = np.zeros(0, np.int64)
         self._add_signatures(none.reshape(0, 2))
         self.add_systems(none, None, none, none, none)
@@ -47,8 +49,12 @@ class BatchWriter:
         return np.array([self._rows[key] for some in keys for key in some], np.int64)
 
     def _add_signatures(self, path_counts: Array) -> None:
-        orders = np.full(len(path_counts), path_counts.shape[1] - 1)
-        self._signatures.add_signatures(path_counts, order=orders)
+        order = path_counts.shape[1] - 1
+        if order > NARROW_ORDER and self._signatures.has_polynomials:
+            self._signatures.drop_polynomials()
+            with self._guard.writing():
+                self._root.attrs.update(format_version=WIDE_VERSION)
+        self._signatures.add_signatures(path_counts, order=np.full(len(path_counts), order))
 
     def add_systems(
         self, lines: Array, names: list[str] | None, orders: Array, coherent: Array, rows: Array
@@ -70,6 +76,7 @@ class BatchWriter:
 
 
 def _keys(counts: Array) -> list[bytes]:
-    narrow = np.ascontiguousarray(counts, np.min_scalar_type(1 << (counts.shape[1] - 2)))
+    bound = 1 << min(counts.shape[1] - 2, 63)
+    narrow = np.ascontiguousarray(counts, np.min_scalar_type(bound))
     # The type grows with the order, so keys of different orders differ in length.
     return narrow.view(f"V{narrow.strides[0]}").ravel().tolist() if len(counts) else []

@@ -106,7 +106,16 @@ class Query:
     def signature_places(
         self, table: SignatureTable, has_match: Callable[[int], bool] = lambda place: True
     ) -> Array:
-        """The signatures that may have matching systems, in the order asked for.
+        """Those of `passing`, in the order asked for."""
+        places = self.passing(table, has_match)
+        if self.sort in MOMENTS:
+            places = places[np.argsort(table.column(self.sort)[places], kind="stable")]
+        return places[::-1] if self.descending else places
+
+    def passing(
+        self, table: SignatureTable, has_match: Callable[[int], bool] = lambda place: True
+    ) -> Array:
+        """The places of the signatures that may have matching systems.
 
         Only a signature that `has_match` can be the best, or beat another.
         """
@@ -120,7 +129,7 @@ class Query:
                     signatures.read_signature(table, Signature.from_minimal(self.minimal_signature))
                 )
         for signature in wanted:
-            chosen &= np.arange(len(table)) == signatures.place_of(table, signature.path_counts)
+            chosen &= signatures.has_counts(table, signature.path_counts)
         for name, allowed in self.moments.items():
             chosen &= allowed.contain(table.column(name))
         if self.self_dual:
@@ -130,11 +139,7 @@ class Query:
                 counts = table.column(name)
                 chosen &= counts[np.arange(len(counts)), (counts > 0).argmax(axis=1)] <= limits.high
         places = np.flatnonzero(chosen)
-        if self.best:
-            places = signatures.unbeaten_places(table, places, has_match)
-        if self.sort in MOMENTS:
-            places = places[np.argsort(table.column(self.sort)[places], kind="stable")]
-        return places[::-1] if self.descending else places
+        return signatures.unbeaten_places(table, places, has_match) if self.best else places
 
     def _is_self_dual(self, block: Block, file: CatalogueFile) -> Array:
         rows, order = block.tables, file.family.order

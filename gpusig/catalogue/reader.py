@@ -4,6 +4,8 @@ import os
 import pickle
 import re
 from bisect import bisect_left
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -216,6 +218,16 @@ def open(source: int | FilePath) -> Any:
 def _column_of(stored: bytes, name: str) -> Array:
     with pickle.loads(stored) as opened:
         return opened.signatures.column(name)
+
+
+@contextmanager
+def opened_signatures(source: int | FilePath) -> Iterator[SignatureTable]:
+    """As `signature_table`, but a file stays open, and so need not be read whole."""
+    if order_meant(source) in (7, 8):
+        yield signature_table(source)
+    else:
+        with open(source) as opened:
+            yield opened.signatures
 
 
 def signature_table(source: int | FilePath) -> SignatureTable:

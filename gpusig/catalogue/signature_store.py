@@ -1,11 +1,12 @@
 """The group /signatures, which catalogues and batch files have alike."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from gpusig.catalogue.stored import StoredFile
-from gpusig.signatures.columns import DERIVED, derived_columns
+from gpusig.signatures.columns import DERIVED, POLYNOMIALS, derived_columns
 from gpusig.storage.growing import GrowingGroup
 from gpusig.storage.hdf5 import Guard
 from gpusig.structure.words import Array
@@ -16,15 +17,23 @@ _FLUSH_SIGNATURES = 1 << 13
 class SignatureStore(GrowingGroup):
     def __init__(self, root: Any, guard: Guard) -> None:
         super().__init__(root, "signatures", guard, _FLUSH_SIGNATURES)
+        self.has_polynomials = True
+
+    def drop_polynomials(self) -> None:
+        self.has_polynomials = False
+        self.remove(POLYNOMIALS)
 
     def add_signatures(self, path_counts: Array, **others: Array) -> None:
         """Of one order, with every column that follows from them."""
         path_counts = path_counts.astype(np.int64, copy=False)
-        self.add({"path_counts": path_counts, **others, **derived_columns(path_counts)})
+        derived = derived_columns(path_counts, self.has_polynomials)
+        self.add({"path_counts": path_counts, **others, **derived})
 
 
-def check_shapes(stored: StoredFile, signatures: int, order: int, *others: str) -> None:
-    for name in ("path_counts", *others, *DERIVED):
+def check_shapes(
+    stored: StoredFile, signatures: int, order: int, *others: str, left_out: Sequence[str] = ()
+) -> None:
+    for name in ("path_counts", *others, *(name for name in DERIVED if name not in left_out)):
         width = (order + 1,) if "counts" in name else (order,) if "signature" in name else ()
         if stored.root[f"signatures/{name}"].shape != (signatures, *width):
             raise stored.corrupt(f"/signatures/{name} has the wrong shape")

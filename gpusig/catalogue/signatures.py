@@ -2,7 +2,7 @@
 
 import csv
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any, overload
 
 import numpy as np
@@ -12,15 +12,18 @@ from gpusig.formats.cells import html_table
 from gpusig.resources import DATA
 from gpusig.signatures import orderings
 from gpusig.signatures.columns import DERIVED, derived_columns
+from gpusig.signatures.leaders import Leaders
 from gpusig.signatures.polynomials import trimmed
 from gpusig.signatures.signature import Numbers, Signature, opposite_counts, signature_among
 from gpusig.signatures.witnesses import coherent_path_counts
 from gpusig.structure import tables
 from gpusig.structure.words import Array, Words
+from gpusig.threads import spans
 
 COLUMNS = ("systems", "labelled", "path_counts", *DERIVED)
 ORDER_7 = DATA / "order7-signatures.csv"
 _MOST_RELATED = 30_000
+_ROWS_AT_ONCE = 1 << 16
 
 
 class SignatureTable(Sequence[Signature]):
@@ -30,10 +33,14 @@ class SignatureTable(Sequence[Signature]):
     """
 
     def __init__(
-        self, order: int | None, read: Callable[[str], Array], columns: Sequence[str] = COLUMNS
+        self,
+        order: int | None,
+        read: Callable[[str], Array],
+        columns: Sequence[str] = COLUMNS,
+        pick_counts: Callable[[Array], Array] | None = None,
     ) -> None:
         self.order, self._columns = order, columns
-        self._read = cache(read)
+        self._read, self._pick_counts = cache(read), pick_counts
 
     def column(self, name: str) -> Array:
         """`systems`, or one of the names under /signatures in the file."""
@@ -56,11 +63,11 @@ class SignatureTable(Sequence[Signature]):
     def __getitem__(self, place: int | slice) -> Signature | list[Signature]:
         counts = self._read("path_counts")[place].tolist()
         if isinstance(place, slice):
-            return [*map(_signature_of, counts)]
-        return _signature_of(counts)
+            return [*map(signature_of, counts)]
+        return signature_of(counts)
 
     def __iter__(self) -> Iterator[Signature]:
-        return map(_signature_of, self._read("path_counts").tolist())
+        return map(signature_of, self._read("path_counts").tolist())
 
     def __reduce__(self) -> tuple:
         columns = {name: self._read(name) for name in self._columns}
@@ -100,7 +107,7 @@ class SignatureTable(Sequence[Signature]):
         return data_frame(columns, np.arange(len(self)), "signature_row")
 
 
-def _signature_of(padded_counts: list[int]) -> Signature:
+def signature_of(padded_counts: Sequence[int]) -> Signature:
     return Signature.from_path_counts(trimmed(padded_counts))
 
 
@@ -108,6 +115,7 @@ def loaded(table: SignatureTable) -> SignatureTable:
     """With every column read, so that its file may be closed."""
     for name in table._columns:
         table.column(name)
+    table._pick_counts = None
     return table
 
 
@@ -117,7 +125,9 @@ def totals_of(table: SignatureTable) -> list[str]:
 
 
 def orders_of(table: SignatureTable) -> Array:
-    return table.column("order") if table.order is None else np.full(len(table), table.order)
+    if table.order is None:
+        return table.column("order")
+    return np.broadcast_to(table.order, len(table))
 
 
 def orders_text(table: SignatureTable) -> str:
@@ -127,26 +137,58 @@ def orders_text(table: SignatureTable) -> str:
     return f"order {table.order}" if table.order else f"orders {orders.min()} to {orders.max()}"
 
 
-def place_of(table: SignatureTable, path_counts: Sequence[Any]) -> int | None:
+def path_counts_at(table: SignatureTable, places: Array) -> Array:
+    """A batch's column may be too large to read whole."""
+    return table._pick_counts(places) if table._pick_counts else table.column("path_counts")[places]
+
+
+def where_counts(table: SignatureTable, test: Callable[[Array], Array]) -> Array:
+    """For each signature, what `test` says of its padded path counts."""
+    passed = np.zeros(len(table), bool)
+    for span in spans(len(table), _ROWS_AT_ONCE):
+        passed[span] = test(path_counts_at(table, np.arange(span.start, span.stop)))
+    return passed
+
+
+def has_counts(table: SignatureTable, path_counts: Sequence[Any]) -> Array:
     """Counts end with a 1, so the padding keeps those of different orders apart."""
-    stored = table.column("path_counts")
-    padding = stored.shape[1] - len(path_counts)
+    padding = path_counts_at(table, np.zeros(0, np.intp)).shape[1] - len(path_counts)
     if padding < 0 or any(c.denominator != 1 for c in path_counts):
-        return None
-    found = np.flatnonzero((stored == [*map(int, path_counts), *[0] * padding]).all(axis=1))
+        return np.zeros(len(table), bool)
+    wanted = [*map(int, path_counts), *[0] * padding]
+    return where_counts(table, lambda counts: (counts == wanted).all(axis=1))
+
+
+def place_of(table: SignatureTable, path_counts: Sequence[Any]) -> int | None:
+    found = np.flatnonzero(has_counts(table, path_counts))
     return int(found[0]) if len(found) else None
 
 
+def _counts_by_order(table: SignatureTable, places: Array) -> Iterator[tuple[Array, Array]]:
+    """Some places of one order at a time, with their path counts. A catalogue's best come first."""
+    orders = orders_of(table)
+    for span in reversed(spans(len(places), _ROWS_AT_ONCE)):
+        some, counts = places[span], path_counts_at(table, places[span])
+        for order in np.unique(orders[some]):
+            alike = orders[some] == order
+            yield some[alike], counts[alike, : order + 1]
+
+
+def _place_takes_part(takes_part: Callable[[int], bool], places: Array, row: int) -> bool:
+    return takes_part(int(places[row]))
+
+
 def unbeaten_places(
-    table: SignatureTable, places: Array, counts_as: Callable[[int], bool]
+    table: SignatureTable, places: Array, takes_part: Callable[[int], bool]
 ) -> Array:
-    """Those of the places that count, and that no other such of the same order beats."""
-    orders, keep = orders_of(table)[places], np.zeros(len(table), bool)
-    for order in np.unique(orders):
-        alike = places[orders == order]
-        counts = table.column("path_counts")[alike, : order + 1]
-        keep[orderings.unbeaten(counts, alike, counts_as)] = True
-    return places[keep[places]]
+    """Those of the places that take part, and that no other such of the same order beats."""
+    leaders, has_led, leads = Leaders(), *np.zeros((2, len(table)), bool)
+    for some, counts in _counts_by_order(table, places):
+        admitted = leaders.admit(counts, partial(_place_takes_part, takes_part, some))
+        has_led[some[admitted]] = True
+    for some, counts in _counts_by_order(table, np.flatnonzero(has_led)):
+        leads[some[leaders.among(counts)]] = True
+    return np.flatnonzero(leads)
 
 
 def read_signature(table: SignatureTable, values: Numbers) -> Signature:

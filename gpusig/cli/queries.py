@@ -54,18 +54,20 @@ def _by_signature(query: dict[str, Any]) -> bool:
     )
 
 
-def _signature_places(source: str, query: dict[str, Any]) -> tuple[Any, list[int]]:
+@contextmanager
+def _signature_places(source: str, query: dict[str, Any]) -> Iterator[tuple[Any, Any]]:
     from gpusig.catalogue.queries import Query
+    from gpusig.catalogue.reader import opened_signatures
 
     if not _by_signature(query):
         raise gpusig.InputError(
             "--signatures takes only the filters that follow from the signature"
         )
-    table = gpusig.signature_table(source)
     chosen = Query.of(
         **{key: value for key, value in query.items() if key not in (*_PER_SYSTEM, "limit")}
     )
-    return table, chosen.signature_places(table).tolist()
+    with opened_signatures(source) as table:
+        yield table, chosen.signature_places(table)
 
 
 @contextmanager
@@ -76,23 +78,23 @@ def _listing(
 
     asked = [query["sort"], *(key for key, value in query.items() if value is not None)]
     if signatures:
-        table, places = _signature_places(source, query)
-        listed = listings.signature_table(table, places[: query["limit"]], form, asked)
-        yield tables.table_lines(*listed, form)
+        with _signature_places(source, query) as (table, places):
+            listed = listings.signature_table(table, places[: query["limit"]], form, asked)
+            yield tables.table_lines(*listed, form)
         return
     with gpusig.open(source) as opened, progress_bar("searching", "rows") as progress:
         found = opened.find(progress=progress, **query)
         if isinstance(opened, gpusig.Catalogue):
             listed = listings.system_table(opened, found, form, asked)
         else:
-            listed = listings.batch_table(opened.signatures, found, form, asked)
+            listed = listings.batch_table(found, form, asked)
         yield tables.table_lines(*listed, form)
 
 
 def _count(source: str, signatures: bool, query: dict[str, Any]) -> int:
-    if signatures or _by_signature(query):
-        table, places = _signature_places(source, query)
-        total = len(places) if signatures else int(table.column("systems")[places].sum())
+    if signatures or (source.isdecimal() and _by_signature(query)):  # order 7 needs no file
+        with _signature_places(source, query) as (table, places):
+            total = len(places) if signatures else int(table.column("systems")[places].sum())
         return total if query["limit"] is None else min(total, query["limit"])
     with gpusig.open(source) as catalogue, progress_bar("searching", "rows") as progress:
         query["sort"] = "row"

@@ -92,8 +92,16 @@ def show(
 @click.option(
     "--terminals",
     metavar="all|A,B",
-    help="Read graph6 and sparse6 lines. Edges fail, and nodes count from 0.",
+    help="Read graph6, sparse6 and digraph6 lines, whose nodes count from 0.",
 )
+@click.option(
+    "--failing",
+    type=options.choice("edges", "nodes", "both"),
+    default="edges",
+    show_default=True,
+    help="What fails in a graph; terminals never do.",
+)
+@click.option("--best", is_flag=True, help="Keep only the rows that `find --best` would.")
 @click.option("--skip-bad", is_flag=True, help="Report bad lines and go on, instead of stopping.")
 @options.force
 @options.pool

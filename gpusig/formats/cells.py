@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from gpusig import limits
 from gpusig.signatures import columns
 from gpusig.signatures.signature import Signature
 from gpusig.structure.words import Array
@@ -40,7 +41,7 @@ def signature_fields(signature: Signature) -> dict[str, Any]:
 
 def signature_records(path_counts: Array, keys: Sequence[str]) -> list[list]:
     """The same fields for many signatures of one order, with fractions as text."""
-    if path_counts.shape[1] - 1 > columns.MOST_ORDER:
+    if path_counts.shape[1] - 1 > limits.INT64_ORDER:
         signatures = map(Signature.from_path_counts, path_counts.tolist())
         return [_jsonable([signature_field(each, key) for key in keys]) for each in signatures]
     fields = {"path_counts": path_counts, **columns.derived_columns(path_counts)}

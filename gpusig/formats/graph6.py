@@ -1,6 +1,7 @@
-"""nauty's graph6 and sparse6 lines. Each character from ? to ~ holds six bits, the highest first.
+"""nauty's graph6, sparse6 and digraph6 lines.
 
-The two decoders are also compiled, for the batch scanner, so they use only what numba knows.
+Each character from ? to ~ holds six bits, the highest first. The first two decoders are
+also compiled, for the batch scanner, so they use only what numba knows.
 """
 
 import re
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gpusig import limits
-from gpusig.errors import InputError, shown, whole_number
+from gpusig.errors import CANNOT_WORK, InputError, shown, whole_number
 from gpusig.formats.names import Described, as_name, listed
 from gpusig.formats.networks import described_by_edges
 
@@ -74,6 +75,23 @@ def sparse6_edges(data: Any, nodes: int, edges: Any) -> int:
     return count if 6 * len(data) - place < 6 else WRONG_PADDING
 
 
+def _digraph6_edges(data: bytes, nodes: int, edges: Any) -> int:
+    """A bit for each entry of the adjacency matrix, row by row."""
+    if len(data) != (nodes * nodes + 5) // 6:
+        return WRONG_LENGTH
+    bits = np.unpackbits(np.frombuffer(data, np.uint8)[:, None] - BIAS, axis=1)[:, 2:]
+    entries = np.flatnonzero(bits)
+    if len(entries) > len(edges):
+        return TOO_MANY_EDGES
+    if (entries >= nodes * nodes).any():
+        return WRONG_PADDING
+    edges[: len(entries)] = np.column_stack(np.divmod(entries, nodes))
+    return len(entries)
+
+
+_DECODERS = {":": ("sparse6", sparse6_edges), "&": ("digraph6", _digraph6_edges)}
+
+
 def graph_text(line: str) -> str | None:
     """The line without its header, if it has only the characters of a graph."""
     match = _LINE.fullmatch(line.partition("#")[0].strip())
@@ -82,11 +100,10 @@ def graph_text(line: str) -> str | None:
 
 def decoded(text: str) -> tuple[int, list[list[int]]]:
     """The number of nodes, and the edges."""
-    if text[0] in ";&":
-        kind = "incremental sparse6" if text[0] == ";" else "digraph6"
-        raise InputError(f"{kind} is not read; give graph6 or sparse6")
-    kind, decode = ("sparse6", sparse6_edges) if text[0] == ":" else ("graph6", graph6_edges)
-    data = text.removeprefix(":").encode()
+    if text[0] == ";":
+        raise InputError("incremental sparse6 is not read; `copyg -s` makes it plain sparse6")
+    kind, decode = _DECODERS.get(text[0], ("graph6", graph6_edges))
+    data = text.lstrip(":&").encode()
     first, last = (2, 8) if data.startswith(b"~~") else (1, 4) if data[:1] == b"~" else (0, 1)
     nodes = sum((byte - BIAS) << 6 * k for k, byte in enumerate(reversed(data[first:last])))
     if nodes > limits.NETWORK_EDGES:
@@ -108,11 +125,12 @@ def is_graph(line: str) -> bool:
         return False
 
 
-def described_by_graph(text: str, terminals: Terminals) -> Described:
-    """The edges fail."""
+def described_by_graph(text: str, terminals: Terminals, failing: str = "edges") -> Described:
     nodes, edges = decoded(text)
     if not isinstance(terminals, str) and max(terminals) >= nodes:
         raise InputError(
             f"there is no node {max(terminals)}: the graph's {nodes} nodes count from 0"
         )
-    return described_by_edges(edges, terminals, "edges", False, range(nodes))
+    if nodes > 1 and not edges:
+        raise InputError(CANNOT_WORK)
+    return described_by_edges(edges, terminals, failing, text[0] == "&", range(nodes))

@@ -25,6 +25,11 @@ def link_text(ends: tuple[Name, Name]) -> str:
     return " to ".join(map(str, ends))
 
 
+def is_graph_object(value: object) -> bool:
+    """Whether it behaves like a NetworkX graph."""
+    return hasattr(value, "edges") and hasattr(value, "is_directed")
+
+
 def _node(value: object) -> Name:
     return as_name(str(value) if isinstance(value, tuple) else value)
 
@@ -38,7 +43,7 @@ def described_by_edges(
     edges: Any, terminals: Any, failing: str, directed: bool | None, nodes: Iterable[object] = ()
 ) -> Described:
     """`edges` is a list of pairs, or anything that behaves like a NetworkX graph."""
-    if hasattr(edges, "edges") and hasattr(edges, "is_directed"):
+    if is_graph_object(edges):
         directed = edges.is_directed() if directed is None else directed
         edges, nodes = edges.edges(), edges.nodes
     elif hasattr(edges, "_graph"):  # a view of a graph's edges

@@ -5,11 +5,11 @@ from functools import lru_cache, partial
 from typing import Any
 
 from gpusig.catalogue import published
-from gpusig.catalogue.batch_results import BatchResult, BatchSelection, column_blocks
+from gpusig.catalogue.batch_results import BatchResult, BatchSelection, result_blocks
 from gpusig.catalogue.queries import set_counts
 from gpusig.catalogue.reader import Catalogue, file_of
 from gpusig.catalogue.selection import Selection, extra_columns, path_texts, signature_rows
-from gpusig.catalogue.signatures import SignatureTable, totals_of
+from gpusig.catalogue.signatures import SignatureTable, path_counts_at, signature_of, totals_of
 from gpusig.formats.cells import (
     BATCH_KEYS,
     CSV_KEYS,
@@ -21,6 +21,7 @@ from gpusig.formats.cells import (
 from gpusig.output.tables import Rows, Shared
 from gpusig.signatures.signature import Signature
 from gpusig.structure import tables
+from gpusig.structure.words import Array
 from gpusig.threads import spans
 
 BRIEF = ("signature", "minimal_signature", "mean")
@@ -51,18 +52,15 @@ def result_table(results: Iterable[BatchResult], form: str) -> tuple[list[str], 
     return [*BATCH_KEYS, *_keys(form)], rows
 
 
-def batch_table(
-    table: SignatureTable, found: BatchSelection, form: str, asked: Sequence[str]
-) -> tuple[list[str], Rows]:
+def batch_table(found: BatchSelection, form: str, asked: Sequence[str]) -> tuple[list[str], Rows]:
     """Of a batch's file."""
-    shared = _cells_by_place(table, _keys(form, asked))
+    keys = _keys(form, asked)
 
     def rows() -> Iterator[Sequence[Any]]:
-        for block in column_blocks(found):
-            signatures = map(shared, block["signature_row"].tolist())
-            yield from zip(*(block[key].tolist() for key in BATCH_KEYS), signatures)
+        for block, cells in result_blocks(found, lambda c: _cells(signature_of(c), keys)):
+            yield from zip(*(block[key].tolist() for key in BATCH_KEYS), cells)
 
-    return [*BATCH_KEYS, *_keys(form, asked)], rows()
+    return [*BATCH_KEYS, *keys], rows()
 
 
 def system_table(
@@ -110,17 +108,18 @@ def _as_json(paths: str) -> Json:
 
 
 def signature_table(
-    table: SignatureTable, places: Sequence[int], form: str, asked: Sequence[str]
+    table: SignatureTable, places: Array, form: str, asked: Sequence[str]
 ) -> tuple[list[str], Rows]:
     keys = _keys(form, asked)
     totals = {name: table.column(name)[places].tolist() for name in totals_of(table)}
 
     def cells() -> Iterator[Sequence[Any]]:
         for span in spans(len(places), 4096):
+            counts = path_counts_at(table, places[span])
             if form not in _FULL or table.order is None:
-                yield from (_cells(table[k], keys) for k in places[span])
+                yield from (_cells(signature_of(row), keys) for row in counts.tolist())
             else:
-                yield from signature_records(table.column("path_counts")[places[span]], keys)
+                yield from signature_records(counts, keys)
 
-    rows = ([*first, *rest] for *first, rest in zip(places, *totals.values(), cells()))
+    rows = ([*first, *rest] for *first, rest in zip(places.tolist(), *totals.values(), cells()))
     return ["signature_row", *totals, *keys], rows

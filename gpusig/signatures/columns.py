@@ -10,9 +10,11 @@ from gpusig.structure.words import Array, states_by_size
 from gpusig.threads import spans
 
 MOMENTS = ("mean", "variance", "skewness", "kurtosis", "entropy")
-DERIVED = ("cut_counts", "signature", "minimal_signature", "maximal_signature", *MOMENTS)
-MOST_ORDER = 40  # the greatest at which every minimal signature is sure to fit int64
+POLYNOMIALS = ("minimal_signature", "maximal_signature")
+DERIVED = ("cut_counts", "signature", *POLYNOMIALS, *MOMENTS)
+NARROW_ORDER = 40  # the greatest at which every minimal signature is sure to fit int64
 _FLOAT_ORDER = 50  # up to which a count times the order fits a float's 53 bits
+_LEAST_DIGIT_BITS = 6  # with fewer, it is quicker to use Python's integers throughout
 _ROWS_AT_ONCE = 1 << 13
 
 
@@ -32,7 +34,13 @@ def with_irrelevant(path_counts: Array, order: int) -> Array:
 @cache
 def _to_minimal(order: int) -> Array:
     unit_rows = np.eye(order + 1, dtype=np.int64).tolist()
-    return np.array([polynomials.from_path_counts(row)[1:] for row in unit_rows], np.int64)
+    exact = np.int64 if order <= NARROW_ORDER else object
+    return np.array([polynomials.from_path_counts(row)[1:] for row in unit_rows], exact)
+
+
+def minimal_signatures(path_counts: Array) -> Array:
+    """From cut counts, the maximal signatures. Past NARROW_ORDER they are Python's integers."""
+    return path_counts @ _to_minimal(path_counts.shape[1] - 1)
 
 
 def _scaled_moments(path_counts: Array, power: int) -> Array:
@@ -42,7 +50,9 @@ def _scaled_moments(path_counts: Array, power: int) -> Array:
     """
     order = path_counts.shape[1] - 1
     weights = np.array(moments.state_weights(order, power), object)
-    digit_bits = max(63 - order, 1)
+    digit_bits = 63 - order
+    if digit_bits < _LEAST_DIGIT_BITS:
+        return path_counts.astype(object) @ weights
     total = np.zeros(len(path_counts), object)
     for shift in range(0, int(weights.max()).bit_length(), digit_bits):
         digits = (weights >> shift & (1 << digit_bits) - 1).astype(np.int64)
@@ -95,25 +105,21 @@ def means_and_variances(path_counts: Array) -> Array:
     return result
 
 
-def derived_columns(path_counts: Array) -> dict[str, Array]:
+def derived_columns(path_counts: Array, with_polynomials: bool = True) -> dict[str, Array]:
     """Signatures, means and variances are one rounding from exact."""
     order = path_counts.shape[1] - 1
     path_counts = path_counts.astype(np.int64, copy=False)
     cut_counts = opposite(path_counts)
-    signature = signature_rows(cut_counts)
+    found = {"cut_counts": cut_counts, "signature": signature_rows(cut_counts)}
+    if with_polynomials:
+        found |= zip(POLYNOMIALS, map(minimal_signatures, (path_counts, cut_counts)))
     raw = [_scaled_moments(path_counts, power) for power in range(1, 5)]
     skewness_squared, sign, kurtosis = moments.shape(*raw)
-    columns = (
-        cut_counts,
-        signature,
-        path_counts @ _to_minimal(order),
-        cut_counts @ _to_minimal(order),
-        *_rounded(raw[0], raw[1], order),
-        sign * np.sqrt(skewness_squared.astype(float)),
-        kurtosis.astype(float),
-        moments.entropies(signature),
-    )
-    return dict(zip(DERIVED, columns))
+    found["mean"], found["variance"] = _rounded(raw[0], raw[1], order)
+    found["skewness"] = sign * np.sqrt(skewness_squared.astype(float))
+    found["kurtosis"] = kurtosis.astype(float)
+    found["entropy"] = moments.entropies(found["signature"])
+    return found
 
 
 @cache

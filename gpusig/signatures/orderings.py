@@ -1,11 +1,10 @@
 """Stochastic orders between signatures, and between the lifetimes that they give."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import accumulate, combinations, pairwise
 from math import comb, lcm
-from typing import Any
 
 import numpy as np
 
@@ -102,23 +101,6 @@ def relation(path_counts: Array, kind: str) -> Array:
             for i, j in pairs:
                 below[span] &= rows[j] * values[i] <= rows[i] * values[j]
     return below
-
-
-def unbeaten(path_counts: Array, labels: Array, counts_as: Callable[[int], bool]) -> list[int]:
-    """The labels of the greatest of these distinct rows, in the usual stochastic order.
-
-    A row beats another if no count of it is less. So the row with the greatest total is unbeaten,
-    and `counts_as` is never asked about a row that has already lost.
-    """
-    rank = np.argsort(-path_counts.sum(axis=1), kind="stable")
-    counts, labels, winners = path_counts[rank], labels[rank], []
-    while len(labels):
-        left: Any = slice(1, None)
-        if counts_as(int(labels[0])):
-            winners.append(int(labels[0]))
-            left = (counts > counts[0]).any(axis=1)
-        counts, labels = counts[left], labels[left]
-    return winners
 
 
 def covers(below: Array) -> list[tuple[int, int]]:

@@ -1,6 +1,6 @@
 """HDF5 datasets that grow together, a batch of rows at a time."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,6 +59,12 @@ class GrowingGroup:
                 for k, chunk in enumerate(chunks):
                     corner = (first + k * CHUNK_ROWS, 0)[: len(shape)]
                     self._datasets[name].id.write_direct_chunk(corner, chunk)
+
+    def remove(self, names: Iterable[str]) -> None:
+        self.flush()
+        with self._guard.writing():
+            for name in names:
+                del self._datasets[name], self._stored[name]
 
     def flush(self, last: bool = False) -> None:
         names = dict.fromkeys(name for _, columns in self._parts for name in columns)

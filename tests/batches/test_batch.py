@@ -61,7 +61,7 @@ def test_every_output_agrees_with_show(run, backend):
 
 
 def test_order_and_line_numbers_hold_across_blocks(tmp_path, monkeypatch):
-    monkeypatch.setattr(files.text_blocks, "__defaults__", (61,))
+    monkeypatch.setattr(sources, "_BLOCK_BYTES", 61)
     monkeypatch.setattr(batch_writer, "_FLUSH_ROWS", 20)
     monkeypatch.setattr(batch_writer, "_REMEMBERED", 0)
     lines = random.Random(0).choices([*MIXED[:5], "", '{"name": "é", "system": "A | B"}'], k=300)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from gpusig import limits
-from gpusig.backends.cuda import batches, sweep, tables
+from gpusig.backends.cuda import batches, graphs, sweep, tables
 from gpusig.backends.cuda.batches import Resident
 from gpusig.backends.cuda.device import Device, device_numbered
 from gpusig.backends.cuda.enumerator import CudaEnumerator
@@ -41,6 +41,16 @@ class CudaBackend:
         mean_length = len(programs.code) // max(programs.systems, 1)
         self._by_spans(programs.systems, programs.order + mean_length, work)
         return counted
+
+    def run_plans(self, plans: Programs) -> Array:
+        found = np.empty((plans.systems, plans.order + 1), np.int64)
+
+        def work(span: slice) -> None:
+            found[span] = graphs.run_plans(self.device, plans.part(span)).get()
+
+        for span in spans(plans.systems, plans.rows_within(graphs.WORK_PER_LAUNCH)):
+            list(self.device.in_pieces(span, work))
+        return found
 
     def tables_from_sets(self, sets: Programs) -> Words:
         made = np.empty((sets.systems, word_count(sets.order)), np.uint64)

@@ -5,15 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusig.backends.cuda.device import BLOCK, Device, kernel_source
-from gpusig.backends.programs import GATES, GRAPH, SETS, TABLE, Programs
+from gpusig.backends.programs import GATES, SETS, TABLE, Programs
 from gpusig.structure.words import IN_WORD, word_count
 from gpusig.threads import spans
 
-_KERNELS = {SETS: "count_sets", GATES: "count_gates", GRAPH: "count_graphs", TABLE: "count_tables"}
+_KERNELS = {SETS: "count_sets", GATES: "count_gates", TABLE: "count_tables"}
 _LONG_RUN, _MOST_ROUND_BITS, _WARP_BITS, _BLOCK_BITS = 4, 6, 5, 7  # as in the kernels
 _THREAD_BITS_TO_FILL = 18  # of a device
 _STEPS_PER_LAUNCH = 1 << 32  # a fraction of a second on a small card, well inside a watchdog's time
-_SWEEPS = 6  # over a graph's edges, roughly
 
 
 class Resident(NamedTuple):
@@ -49,8 +48,7 @@ class Resident(NamedTuple):
     @property
     def steps_per_word(self) -> int:
         steps = {SETS: self.longest >> run_bits(self.order), GATES: self.longest + self.order}
-        steps |= {GRAPH: _SWEEPS * self.order, TABLE: 0}
-        return 4 + steps[self.kind]
+        return 4 + steps.get(self.kind, 0)
 
 
 def run_bits(order: int) -> int:

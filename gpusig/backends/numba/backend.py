@@ -2,10 +2,12 @@
 
 from gpusig.backends.cpu import CpuBackend
 from gpusig.backends.halves import HalfIndex
-from gpusig.backends.numba import batches, sweep, tables
+from gpusig.backends.numba import batches, frontier, subsets, sweep, tables
 from gpusig.backends.numba.enumerator import NumbaEnumerator
+from gpusig.backends.programs import FRONTIER, Programs
 from gpusig.backends.protocol import Enumerator
 from gpusig.structure.circuit import Circuit
+from gpusig.structure.words import Array
 
 
 class NumbaBackend(CpuBackend):
@@ -19,6 +21,9 @@ class NumbaBackend(CpuBackend):
     _fill_counts = staticmethod(tables.fill_counts)
     _fill_classes = staticmethod(tables.fill_classes)
     _sweeper = staticmethod(sweep.sweeper)
+
+    def _fill_from_plans(self, plans: Programs, found: Array) -> None:
+        (frontier.fill_counts if plans.kind == FRONTIER else subsets.fill_polynomials)(plans, found)
 
     def _block_components(self, circuit: Circuit) -> int:
         return sweep.BLOCK_COMPONENTS

@@ -9,7 +9,6 @@ import numpy as np
 from gpusig.backends.numba import abreast, two_words
 from gpusig.backends.numba.compiling import helper, hot_helper, lean_kernel, read_only, signed
 from gpusig.backends.numba.gates import fill_from_gates, load_inputs
-from gpusig.backends.numba.graphs import Spreading, fill_from_graph, new_spreading
 from gpusig.backends.numba.intrinsics import (
     LANES,
     any_bit,
@@ -29,7 +28,7 @@ from gpusig.backends.numba.vectors import (
     aligned_words,
     effect_of_repair,
 )
-from gpusig.backends.programs import GATES, GRAPH, SETS, SLOTS, Counted, Programs
+from gpusig.backends.programs import GATES, SETS, SLOTS, Counted, Programs
 from gpusig.structure import tables
 from gpusig.structure.words import IN_WORD, Array, Words, states_by_size
 
@@ -45,7 +44,6 @@ class _Workspace(NamedTuple):
     block: Words
     slots: Words
     probe: Words
-    spreading: Spreading
     tally: Tally
     block_totals: Array
     by_size: Array
@@ -60,7 +58,6 @@ def _workspace(thread: int, components: int) -> _Workspace:
         block=new_block(),
         slots=aligned_words(SLOTS * STRIP_WORDS),
         probe=np.empty(SLOTS, np.uint64),
-        spreading=new_spreading(),
         tally=new_tally(components),
         block_totals=np.empty(1 << max(components - IN_BLOCK, 0), np.int64),
         by_size=np.zeros(max(components, IN_VECTOR) + 1, np.int64),
@@ -117,8 +114,6 @@ def _count_programs(
                 fill_from_gates(
                     code, programs.order, work.block, words, word, work.slots, work.probe
                 )
-            elif programs.kind == GRAPH:
-                fill_from_graph(code, work.block, words, word, work.slots, work.spreading)
             else:
                 _fill_from_table(code[2 * word :], work.block.view(np.uint32), 2 * words)
             _drop_unused_states(work)

@@ -1,18 +1,22 @@
 """How functions are handed to numba."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from numba.core import event
 
+from gpusig.backends.numba.caching import KernelCache
 from gpusig.notes import announce
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # numba takes a mix of signed and unsigned integers for a float, so kernels cast with this.
 signed: Any = np.int64
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+HELPER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
 
 
 class _Announcer(event.Listener):
@@ -31,23 +35,20 @@ event.register("numba:compile", _Announcer())
 
 def lean_kernel(function: Function) -> Function:
     """For Python to call. It runs without the GIL, allocates nothing, and counts no references."""
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no cache folder can be written
-        return numba.njit(**options)(function)
+    kernel = numba.njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # no cache folder can be written
+        kernel._cache = KernelCache(function)
+    return kernel
 
 
 def helper(function: Function) -> Function:
     """For kernels to call. It allocates nothing, and LLVM decides whether to inline it."""
-    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(error_model="numpy", _nrt=False, **wrappers)(function)
+    return numba.njit(**HELPER_OPTIONS)(function)
 
 
 def hot_helper(function: Function) -> Function:
     """A helper that LLVM always inlines."""
-    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(error_model="numpy", _nrt=False, forceinline=True, **wrappers)(function)
+    return numba.njit(forceinline=True, **HELPER_OPTIONS)(function)
 
 
 def read_only(array: Any) -> Any:

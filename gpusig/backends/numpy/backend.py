@@ -2,7 +2,7 @@
 
 from gpusig.backends.cpu import CpuBackend
 from gpusig.backends.halves import HalfIndex
-from gpusig.backends.numpy import batches, sweep, tables
+from gpusig.backends.numpy import batches, graphs, sweep, tables
 from gpusig.backends.numpy.enumerator import NumpyEnumerator
 from gpusig.backends.protocol import Enumerator
 
@@ -14,6 +14,7 @@ class NumpyBackend(CpuBackend):
     part_components = batches.PART_COMPONENTS
 
     _fill_part = staticmethod(batches.fill_part)
+    _fill_from_plans = staticmethod(graphs.fill_from_plans)
     _fill_tables = staticmethod(tables.fill_tables)
     _fill_counts = staticmethod(tables.fill_counts)
     _fill_classes = staticmethod(tables.fill_classes)

@@ -3,23 +3,13 @@
 import numpy as np
 
 from gpusig.backends.numpy import tables
-from gpusig.backends.programs import (
-    GATES,
-    GRAPH,
-    GRAPH_HEADER,
-    SETS,
-    TABLE,
-    Counted,
-    Programs,
-    edge_ends,
-    gate_fields,
-)
+from gpusig.backends.programs import GATES, SETS, TABLE, Counted, Programs, gate_fields
 from gpusig.structure import words as bits
 from gpusig.structure.words import ALL, IN_WORD, Words, states_by_size, word_count
 from gpusig.threads import spans
 
 PART_COMPONENTS = 20
-_WORDS_AT_ONCE = {SETS: 1 << 17, GATES: 1 << 15, GRAPH: 1 << 14, TABLE: 1 << 17}
+_WORDS_AT_ONCE = {SETS: 1 << 17, GATES: 1 << 15, TABLE: 1 << 17}
 
 
 def _inputs(order: int, first_word: int, words: int) -> Words:
@@ -49,35 +39,12 @@ def _from_gates(programs: Programs, first_word: int, words: int) -> Words:
     return slots[np.arange(programs.systems), target[programs.starts[1:] - 1]]
 
 
-def _from_graphs(programs: Programs, first_word: int, words: int) -> Words:
-    code = programs.code.reshape(programs.systems, -1)
-    nodes, rows = int(code[:, 0].max()), np.arange(programs.systems)
-    terminal_bytes = code[:, 1:GRAPH_HEADER].astype("<u4").view(np.uint8)
-    is_terminal = np.unpackbits(terminal_bytes, 1, nodes, "little").view(bool)
-    reached = np.zeros((programs.systems, nodes, words), np.uint64)
-    reached[rows, is_terminal.argmax(axis=1)] = ALL
-    inputs = _inputs(programs.order, first_word, words)
-    edges = list(zip(inputs, *edge_ends(code[:, GRAPH_HEADER:].T)))
-    changed = True
-    while changed:
-        changed = False
-        for works, a, b in edges:
-            at_a, at_b = reached[rows, a], reached[rows, b]
-            crossing = (at_a ^ at_b) & works
-            if crossing.any():
-                reached[rows, a], reached[rows, b] = at_a | crossing, at_b | crossing
-                changed = True
-        edges.reverse()  # sweeping to and fro also follows the paths that turn back
-    reached[~is_terminal] = ALL
-    return np.bitwise_and.reduce(reached, axis=1)
-
-
 def _from_tables(programs: Programs, first_word: int, words: int) -> Words:
     whole = programs.code.view(np.uint64).reshape(programs.systems, -1)
     return whole[:, first_word : first_word + words]
 
 
-_PRODUCERS = {SETS: _from_sets, GATES: _from_gates, GRAPH: _from_graphs, TABLE: _from_tables}
+_PRODUCERS = {SETS: _from_sets, GATES: _from_gates, TABLE: _from_tables}
 
 
 def fill_part(programs: Programs, held: int, counted: Counted) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusig.backends.numba.compiling import hot_helper, lean_kernel
-from gpusig.backends.programs import GATES, GRAPH, GRAPH_HEADER, MOST_ORDER, SETS, Programs
+from gpusig.backends.programs import GATES, GRAPH, GRAPH_HEADER, MOST_EDGES, SETS, Programs
 from gpusig.batches.scanning import Group, formulas, graphs, sets, tokens
 from gpusig.batches.scanning.tokens import COLON, CUTS, LEFT, PATHS, Line
 from gpusig.formats.graph6 import Terminals
@@ -14,6 +14,7 @@ from gpusig.formats.tokens import PLAIN
 from gpusig.structure.words import Array
 
 _ROOM = 1 << 16  # in words, besides one for each byte of text: `atleast` makes many gates
+_EDGES_PER_BYTE = 4  # in a typical line of graph6
 
 
 class _Scanned(NamedTuple):
@@ -42,13 +43,13 @@ def scan(text: str, terminals: Terminals | None) -> Iterator[Group]:
     """The text ends with a newline."""
     data = np.frombuffer(_letters_only(text).encode(errors="replace"), np.uint8)
     ends = np.flatnonzero(data == ord("\n"))
-    workspace = tokens.new_line(data), formulas.new_writer(), np.empty((MOST_ORDER, 2), np.int64)
-    first = 0
+    workspace = tokens.new_line(data), formulas.new_writer(), np.empty((MOST_EDGES, 2), np.int64)
+    first, words = 0, len(data) * (_EDGES_PER_BYTE if terminals else 1) + 2 * _ROOM
     while first < len(ends):
         scanned = _Scanned(
             np.empty(len(ends) - first, np.int32),
             np.zeros(len(ends) - first + 1, np.int64),
-            np.empty(len(data) + 2 * _ROOM, np.uint32),
+            np.empty(words, np.uint32),
         )
         done = _scan(ends, first, graphs.terminal_mask(terminals), *workspace, scanned)
         everything = Programs(SETS, 0, scanned.code, scanned.starts[: done + 1])

@@ -9,7 +9,6 @@ from gpusig.formats.graph6 import BIAS, Terminals
 from gpusig.structure.words import Array
 
 NO_GRAPHS, ALL_NODES = 0, -1  # in place of a mask of terminals
-_MOST_NODES = MOST_NODES - 2  # that one character can count
 
 _graph6_edges, _sparse6_edges = helper(graph6.graph6_edges), helper(graph6.sparse6_edges)
 _edge = hot_helper(programs.edge)
@@ -19,7 +18,7 @@ def terminal_mask(terminals: Terminals | None) -> int:
     """A terminal too large for the mask becomes one that no scanned graph has."""
     if terminals is None or isinstance(terminals, str):
         return ALL_NODES if terminals else NO_GRAPHS
-    return sum({1 << min(node, _MOST_NODES) for node in terminals})
+    return sum({1 << min(node, MOST_NODES) for node in terminals})
 
 
 @helper
@@ -38,21 +37,23 @@ def may_be_graph(text: Array) -> bool:
 
 @helper
 def read_graph(text: Array, terminals: int, edges: Array, code: Array) -> int:
-    """Returns the number of edges, or LEFT."""
+    """Returns the number of edges, 0 for a graph that cannot work, or LEFT."""
     sparse = signed(text[0] == ord(":"))
     for character in text[sparse:]:
         if not BIAS <= character <= ord("~"):
             return LEFT
     nodes = signed(text[sparse]) - BIAS if len(text) > sparse else 0
-    if not 2 <= nodes <= _MOST_NODES or len(code) < GRAPH_HEADER + len(edges):
+    if not 2 <= nodes <= MOST_NODES or len(code) < GRAPH_HEADER + len(edges):
         return LEFT
     count = (
         _sparse6_edges(text[2:], nodes, edges) if sparse else _graph6_edges(text[1:], nodes, edges)
     )
     if terminals == ALL_NODES:
         terminals = (1 << nodes) - 1
-    if count <= 0 or terminals >> nodes or not _connects(edges[:count], terminals):
+    if count < 0 or terminals >> nodes:
         return LEFT
+    if not _connects(edges[:count], terminals):
+        return 0
     code[0], code[1], code[2] = nodes, terminals & 0xFFFFFFFF, terminals >> 32
     for k in range(count):
         code[GRAPH_HEADER + k] = _edge(edges[k, 0], edges[k, 1])

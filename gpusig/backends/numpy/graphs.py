@@ -1,0 +1,78 @@
+"""Graphs' plans in NumPy. The graphs of a span that take the same step take it at once."""
+
+from functools import cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gpusig.backends.graphs import plans as layout
+from gpusig.backends.graphs.plans import HEADER, rows_of
+from gpusig.backends.graphs.steps import FINISHED, START, step_table
+from gpusig.backends.programs import FRONTIER, Programs
+from gpusig.backends.sweep import subset_sums
+from gpusig.structure.words import Array, members
+from gpusig.threads import spans
+
+_TERMS_AT_ONCE = 1 << 21
+_step_table = cache(step_table)
+
+
+def fill_from_plans(plans: Programs, found: Array) -> None:
+    rows, by_frontier = rows_of(plans), plans.kind == FRONTIER
+    size_and_terminals = rows[:, [layout.TERMINAL_COUNT, layout.MOST_STATES]]
+    for header in np.unique(size_and_terminals, axis=0):
+        alike = np.flatnonzero((size_and_terminals == header).all(axis=1))
+        first = rows[alike[0]]
+        states = int(first[layout.MOST_STATES]) if by_frontier else 1 << int(first[layout.NODES])
+        for span in spans(len(alike), _TERMS_AT_ONCE // (states * (plans.order + 1))):
+            run = _by_frontier if by_frontier else _by_subsets
+            found[alike[span]] = run(rows[alike[span]].astype(np.int64), plans.order)
+
+
+def _by_frontier(plans: Array, order: int) -> Array:
+    least_working = plans[0, layout.TERMINAL_COUNT] - 1
+    # [graph, state, 1 + power]. The first column stays 0, for a shift to bring in.
+    layers = np.zeros((len(plans), plans[0, layout.MOST_STATES], order - least_working + 2), "u8")
+    layers[:, START, 1] = 1
+    powers = np.arange(1, layers.shape[2])
+    for words in plans[:, HEADER:].T:
+        for word in np.unique(words).tolist():
+            table, graphs = _step_table(word), np.flatnonzero(words == word)[:, None]
+            windows = sliding_window_view(layers, len(powers), axis=2)
+            terms = windows[graphs, table.sources, 1 - table.shifted]
+            targets, starts = np.unique(table.targets, return_index=True)
+            layers[graphs[:, 0], : table.states] = 0
+            layers[graphs, targets, 1:] = np.add.reduceat(terms, starts, axis=1)
+    return np.pad(layers[:, FINISHED, 1:], [(0, 0), (least_working, 0)])
+
+
+def _edges_inside(plans: Array, nodes: int) -> Array:
+    """[graph, mask of nodes]."""
+    a, b, weights = layout.weighted_edge_fields(plans[:, HEADER:])
+    inside = np.zeros((len(plans), 1 << nodes), np.int64)
+    np.add.at(inside, (np.arange(len(plans))[:, None], 1 << a | 1 << b), weights)
+    for node in range(nodes):
+        halves = inside.reshape(len(plans), -1, 2, 1 << node)
+        halves[:, :, 1] += halves[:, :, 0]
+    return inside
+
+
+def _by_subsets(plans: Array, order: int) -> Array:
+    """The sets that hold node 0 are numbered by their other nodes."""
+    nodes, terminals = plans[0, layout.NODES], int(plans[0, layout.TERMINAL_MASK]) >> 1
+    inside = _edges_inside(plans, nodes)
+    without_0, with_0 = inside[:, ::2], inside[:, 1::2]
+    everyone, graphs = with_0.shape[1] - 1, np.arange(len(plans))[:, None]
+    # Graphs differ in a set's degree, so a polynomial may be shifted with some zeros after it.
+    spare = int((with_0.max(axis=0) - with_0.min(axis=0)).max())
+    connected = np.zeros((len(plans), everyone + 1, order + 1 + spare), np.int64)
+    connected[graphs, np.arange(everyone + 1), with_0] = 1
+    found = np.zeros_like(connected[:, 0])
+    for piece in range(everyone + 1):
+        terms = connected[:, piece, None, : with_0[:, piece].max() + 1]
+        rests = subset_sums([1 << node for node in members(everyone - piece)])
+        windows = sliding_window_view(connected, terms.shape[2], axis=2, writeable=True)
+        windows[graphs, piece + rests[1:], without_0[:, rests[1:]]] -= terms
+        if piece & terminals == terminals:
+            found[graphs, without_0[:, rests[-1:]] + np.arange(terms.shape[2])] += terms[:, 0]
+    return found[:, : order + 1]

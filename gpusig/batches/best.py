@@ -1,0 +1,59 @@
+"""`--best`: only the rows that no other of the same order beats."""
+
+import pickle
+from collections.abc import Callable, Iterable, Iterator
+from tempfile import SpooledTemporaryFile
+
+import numpy as np
+
+from gpusig.batches.counting import Evaluated
+from gpusig.signatures.leaders import Leaders
+from gpusig.structure.words import Array
+
+_HELD_BYTES = 1 << 24  # past this, rows that tie for the lead wait on disk
+
+
+def _keeping(part: Evaluated, chosen_rows: Callable[[Array], Array]) -> Evaluated:
+    """With only the systems whose counts `chosen_rows` picks."""
+    new_places, path_counts, kept = [np.zeros(0, np.intp)], [], 0
+    for counts in part.path_counts:
+        chosen = chosen_rows(counts)
+        new_places.append(np.full(len(counts), -1))
+        new_places[-1][chosen] = kept + np.arange(len(chosen))
+        path_counts += [counts[chosen]] * bool(len(chosen))
+        kept += len(chosen)
+    places = np.concatenate(new_places)[part.places]
+    rows = np.flatnonzero(places >= 0)
+    return part._replace(
+        lines=part.lines[rows],
+        names=None if part.names is None else part.names[rows],
+        coherent=part.coherent[rows],
+        places=places[rows],
+        path_counts=path_counts,
+        beaten=part.beaten + len(places) - len(rows),
+    )
+
+
+def winners_of(part: Evaluated) -> Evaluated:
+    """Within one block."""
+    leaders = Leaders()
+    return _keeping(_keeping(part, leaders.admit), leaders.among)
+
+
+def winners(parts: Iterable[Evaluated]) -> Iterator[Evaluated]:
+    """Nothing comes until all have been seen."""
+    leaders = Leaders()
+    held = beaten = skipped = 0
+    with SpooledTemporaryFile(_HELD_BYTES) as spool:
+        for part in parts:
+            leading = _keeping(part, leaders.admit)
+            beaten += leading.beaten
+            skipped += leading.skipped
+            if len(leading.lines):
+                pickle.dump(leading._replace(beaten=0, skipped=0), spool)
+                held += 1
+        spool.seek(0)
+        for _ in range(held):
+            yield _keeping(pickle.load(spool), leaders.among)
+    none = np.zeros(0, np.intp)
+    yield Evaluated(none, None, none.astype(bool), none, [], [], {}, beaten, skipped)
