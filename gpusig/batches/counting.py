@@ -140,7 +140,14 @@ def _assembled(read: Read, pieces: Iterable[Piece]) -> Evaluated:
     names = None if read.names is None else read.names[good]
     bad = [(int(read.lines[row]), errors[row]) for row in sorted(errors)]
     return Evaluated(
-        read.lines[good], names, coherent[good], places[good], path_counts, bad, read.notes, read.beaten
+        read.lines[good],
+        names,
+        coherent[good],
+        places[good],
+        path_counts,
+        bad,
+        read.notes,
+        read.beaten,
     )
 
 

@@ -23,7 +23,9 @@ def _pick(stored: StoredFile, name: str, rows: Array) -> Array:
     """Rows in any order. Each chunk that holds some is read once."""
     rank = np.argsort(rows, kind="stable")
     runs = np.split(rows[rank], np.flatnonzero(np.diff(rows[rank] // CHUNK_ROWS)) + 1)
-    parts = [stored.read(name, slice(run[0], run[-1] + 1))[run - run[0]] for run in runs if len(run)]
+    parts = [
+        stored.read(name, slice(run[0], run[-1] + 1))[run - run[0]] for run in runs if len(run)
+    ]
     values = np.concatenate(parts) if parts else stored.read(name, slice(0))
     values[rank] = values.copy()
     return values

@@ -109,7 +109,9 @@ class BatchResults(Opened, BatchSelection):
         self.signatures, self.order = file.distinct_signatures(), file.order
 
     def __repr__(self) -> str:
-        return f"<BatchResults of {orders_text(self._file.stored_signatures)}: {len(self):,} systems>"
+        return (
+            f"<BatchResults of {orders_text(self._file.stored_signatures)}: {len(self):,} systems>"
+        )
 
     def _summary(self) -> dict[str, Any]:
         file = self._file

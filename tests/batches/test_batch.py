@@ -13,7 +13,6 @@ import gpusig
 from gpusig import InputError, System
 from gpusig.batches import sources
 from gpusig.catalogue import batch_writer
-from gpusig.formats import files
 
 MIXED = [
     BRIDGE,

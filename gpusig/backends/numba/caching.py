@@ -58,4 +58,6 @@ class KernelCache(FunctionCache):
         try:
             super().save_overload(signature, compiled)
         except OSError as error:
-            announce(f"note: kernels cannot be cached ({error.strerror}), so each run compiles them")
+            announce(
+                f"note: kernels cannot be cached ({error.strerror}), so each run compiles them"
+            )
