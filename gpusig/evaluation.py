@@ -7,11 +7,12 @@ from math import comb, prod
 
 import numpy as np
 
-from gpusig import limits
+from gpusig import limits, node_subsets
 from gpusig.backends import choice, sweep
-from gpusig.diagrams import circuits, counts, diagram, frontier
+from gpusig.diagrams import chances, circuits, counts, diagram, frontier
 from gpusig.diagrams.diagram import Diagram
 from gpusig.errors import InputError, TooLargeError, one_of, whole_number
+from gpusig.node_subsets import DenseNetwork
 from gpusig.structure import network, tables
 from gpusig.structure.circuit import Circuit
 from gpusig.structure.network import Network
@@ -29,6 +30,7 @@ _NUMPY_WORK = 3e8
 _WORK_PER_MEGABYTE = 2e7  # of diagram that takes as long to build
 _QUICK_CELLS = 100_000
 _QUICK_WORDS = 1e8
+_QUICK_TERMS = 1e10  # of a dense network
 
 
 @dataclass(frozen=True)
@@ -152,6 +154,41 @@ class Evaluator:
         except TooLargeError:
             return diagram.from_table(self.table)
 
+    @cached_property
+    def dense(self) -> DenseNetwork | None:
+        """The network, or the one of which this is the dual, if node subsets beat its diagram."""
+        if isinstance(self.structure, Dual):
+            return self._original.dense
+        if self.settings.method != "auto" or self.order <= limits.CPU_STATE_COMPONENTS:
+            return None
+        if not isinstance(self.structure, Network) or not node_subsets.suits(self.structure):
+            return None
+        dense = DenseNetwork(self.structure)
+        try:
+            self.diagram(min(self.settings.memory_mb, max(3**dense.nodes / 1e6, 1)))
+        except TooLargeError:
+            return dense
+        return None
+
+    def _dense_for(self, shape: Sequence[int]) -> DenseNetwork | None:
+        fits = self.dense and self.dense.counting_megabytes(shape) <= self.settings.memory_mb
+        return self.dense if fits else None
+
+    def outcome(self, p: Array, q: Array) -> Array:
+        """As `chances.outcome`."""
+        if not self.dense:
+            return chances.outcome(self.diagram(), p, q)
+        if isinstance(self.structure, Dual):
+            return self._original.outcome(q, p)[::-1]
+        return self.dense.outcome(p, q, choice.thread_count(self.settings.threads))
+
+    def relevant(self) -> set[int]:
+        if self.dense:
+            return self.dense.relevant()
+        if (built := self.affordable_diagram()) is not None:
+            return built.relevant()
+        return {i for i, count in enumerate(self.critical_counts()) if count}
+
     def _work(self) -> float:
         return word_count(self.order) * (len(self.circuit.gates) + 16.0)
 
@@ -165,6 +202,8 @@ class Evaluator:
             return False
         if self.order <= _INTEGER_COMPONENTS or isinstance(self.structure, Table | Threshold):
             return True
+        if self.dense:
+            return self.dense.counting_terms(_shape(types)) < _QUICK_TERMS
         if self.settings.method == "states" or (built := self.affordable_diagram()) is None:
             return True  # nothing else is any quicker
         return counts.counting_work(built, types) < _QUICK_WORDS
@@ -184,6 +223,8 @@ class Evaluator:
             )
         if isinstance(self.structure, Dual):
             return states_by_type(shape) - np.flip(self._original.counts(types))
+        if dense := self._dense_for(shape):
+            return dense.counts(types, shape, self.settings.backend, self.settings.threads)
         method, budget = self.settings.method, float(self.settings.memory_mb)
         if isinstance(self.structure, Threshold) and method == self.settings.backend == "auto":
             return states_by_type(shape) * self.structure.working_cells(shape)
@@ -241,7 +282,7 @@ class Evaluator:
         return total.astype(object).reshape(shape)
 
     def working_states(self) -> int:
-        if self.order <= limits.CUDA_STATE_COMPONENTS:
+        if self.order <= limits.CUDA_STATE_COMPONENTS or self.dense:
             return int(self.counts([0] * self.order).sum())
         return counts.working_states(self.diagram())
 

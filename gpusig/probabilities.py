@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from gpusig.diagrams import chances
 from gpusig.errors import InputError, shown
 from gpusig.evaluation import Evaluator
 from gpusig.formats.names import Name, as_name, listing
@@ -35,5 +34,5 @@ def reliability(evaluator: Evaluator, names: Sequence[Name], given: Any) -> Any:
     else:
         rows = [as_probabilities(given, "a reliability")] * len(names)
     p = np.array([row.ravel() for row in rows])
-    works = chances.outcome(evaluator.diagram(), p, 1 - p)[0]
+    works = evaluator.outcome(p, 1 - p)[0]
     return shaped(np.minimum(works, 1), rows[0].shape)

@@ -216,9 +216,7 @@ class System:
     @cached_property
     def irrelevant(self) -> tuple[Name, ...]:
         """The components whose state never matters."""
-        if (diagram := self._evaluator.affordable_diagram()) is None:
-            return tuple(name for name, share in self.structural_importance.items() if not share)
-        relevant = diagram.relevant()
+        relevant = self._evaluator.relevant()
         return tuple(name for i, name in enumerate(self._names) if i not in relevant)
 
     @property

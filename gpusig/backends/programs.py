@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusig import limits
+from gpusig.structure.network import Network
 from gpusig.structure.words import Array, Words, word_count
 
 Ints = Any  # one integer, or an array of them
@@ -130,6 +131,11 @@ def edge(a: int, b: int) -> int:
 
 def edge_ends(word: Ints) -> tuple[Ints, Ints]:
     return word & 255, word >> 8
+
+
+def graph_code(graph: Network) -> list[int]:
+    upper, lower = divmod(sum(1 << node for node in graph.terminals), 1 << 32)
+    return [len(graph.node_components), lower, upper, *(edge(a, b) for a, b, _ in graph.edges)]
 
 
 def traffic(programs: Programs) -> int:

@@ -153,8 +153,8 @@ def _assembled(read: Read, pieces: Iterable[Piece]) -> Evaluated:
 
 def count_block(backend: Backend, read: Read) -> Evaluated:
     """All in one place, where `count_blocks` shares a block out."""
-    alone = [(np.array([row]), system) for row, system in read.alone]
-    pieces = [(rows, _count_piece(backend, piece)) for rows, piece in [*read.groups, *alone]]
+    pieces = [(rows, _count_piece(backend, programs)) for rows, programs in read.groups]
+    pieces += [(np.array([row]), _count_piece(backend, system)) for row, system in read.alone]
     return _assembled(read, pieces)
 
 

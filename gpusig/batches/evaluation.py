@@ -162,7 +162,9 @@ def _of_device_masks(array: Any, order: int | None, cuts: bool) -> Evaluation:
 
 
 def _are_numbers(terminals: str | list) -> bool:
-    return isinstance(terminals, str) or all(isinstance(t, Integral) and t >= 0 for t in terminals)
+    if isinstance(terminals, str):
+        return True
+    return all(isinstance(node, Integral) and int(node) >= 0 for node in terminals)
 
 
 def _record(value: Any, order: int | None, cuts: bool, terminals: Any) -> Record:
@@ -208,7 +210,7 @@ def _of_objects(
         common = common or int(orders[0])
         wrong = orders > common if order else orders != common
         if wrong.any() or common > most:
-            row = wrong.argmax()
+            row = int(wrong.argmax())
             raise _wrong_order(part.lines[row], orders[row], common, order, most)
         padded = [columns.with_irrelevant(some, common) for some in part.path_counts]
         counts.append(columns.opposite(np.concatenate(padded))[part.places])

@@ -13,7 +13,7 @@ from gpusig.batches.scanning import Group
 from gpusig.evaluation import Dual, Structure
 from gpusig.structure import network
 from gpusig.structure.circuit import FIRST_INPUT, Circuit
-from gpusig.structure.network import PERFECT, Network
+from gpusig.structure.network import Network
 from gpusig.structure.tables import Table
 from gpusig.structure.threshold import Threshold
 from gpusig.structure.words import Array
@@ -50,14 +50,10 @@ def program_of(structure: Structure) -> Program | None:
 
 def _graph(graph: Network) -> Program | None:
     nodes = len(graph.node_components)
-    only_edges_fail = set(graph.node_components) == {PERFECT} and len(graph.edges) == graph.order
     too_large = nodes > programs.MOST_NODES or graph.order > programs.MOST_EDGES
-    if graph.directed or too_large or not only_edges_fail:
+    if graph.directed or too_large or not graph.only_edges_fail:
         return None
-    upper, lower = divmod(sum(1 << node for node in graph.terminals), 1 << 32)
-    return Program(
-        GRAPH, False, [nodes, lower, upper, *(programs.edge(a, b) for a, b, _ in graph.edges)]
-    )
+    return Program(GRAPH, False, programs.graph_code(graph))
 
 
 def _gates(circuit: Circuit) -> Program | None:

@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusig.backends import choice
-from gpusig.backends.programs import SETS, Programs
-from gpusig.batches.programming import program_of
+from gpusig.backends.graphs import plans
+from gpusig.backends.programs import GRAPH, SETS, Programs
+from gpusig.batches.programming import planned, program_of
+from gpusig.batches.scanning import Group
 from gpusig.catalogue.reader import open_catalogue
 from gpusig.catalogue.signatures import order_7
 from gpusig.families import coherent
@@ -38,11 +40,9 @@ def _bridge(worker: Worker) -> bool:
 
 
 def _each_kind_of_program(worker: Worker) -> bool:
-    """Each is k-of-n:G: a ring needs all but one of its edges."""
     for order in 5, 19:
-        ring = System.from_network([(k, (k + 1) % order) for k in range(order)], "all")
         pairs = System.from_cuts(combinations(range(1, order + 1), 2))
-        for system in ring, pairs, System.parse(f"2-of-{order}:F"):
+        for system in pairs, System.parse(f"2-of-{order}:F"):
             counts, relevant = worker.backend.count(copies(system, 3))
             expected = [comb(order, k) * (k >= 2) for k in range(order + 1)]
             if counts.tolist() != [expected] * 3 or (relevant != (1 << order) - 1).any():
@@ -50,10 +50,21 @@ def _each_kind_of_program(worker: Worker) -> bool:
     return True
 
 
+def _spanning_trees(worker: Worker) -> bool:
+    """A ring is planned by its frontier, and a complete graph by its subsets."""
+    ring, complete = [(k, (k + 1) % 19) for k in range(19)], [*combinations(range(8), 2)]
+    for edges, nodes, trees in (ring, 19, 19), (complete, 8, 8**6):
+        counts = plans.path_counts(worker.backend, copies(System.from_network(edges, "all"), 3))
+        if counts[:, nodes - 2 : nodes].tolist() != [[0, trees]] * 3:
+            return False
+    return True
+
+
 def copies(system: System, count: int) -> Programs:
     program = program_of(evaluator_of(system).structure)
     assert program
-    return Programs.of_lists(program.kind, system.order, [program.code] * count, program.dual)
+    made = Programs.of_lists(program.kind, system.order, [program.code] * count, program.dual)
+    return next(planned(Group(np.arange(count), made))).programs if made.kind == GRAPH else made
 
 
 def _all_states(worker: Worker) -> bool:
@@ -86,7 +97,8 @@ def _order_7(worker: Worker) -> bool:
 
 _CHECKS = {
     "batch": (_bridge, "the bridge's table, counts and relevance"),
-    "engine": (_each_kind_of_program, "sets, formulas and graphs of orders 5 and 19"),
+    "engine": (_each_kind_of_program, "sets and formulas of orders 5 and 19"),
+    "graphs": (_spanning_trees, "the spanning trees of a ring and of a complete graph"),
     "states": (_all_states, "all states of 11-of-22:G, and of 6-of-12:G from its paths"),
     "order 6": (_order_6, "every table of the shipped catalogue"),
     "order 7": (_order_7, "twelve signatures' counts and first tables"),

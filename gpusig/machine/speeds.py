@@ -58,15 +58,13 @@ def _backend_rates(name: str, threads: int, device: int) -> dict[str, float]:
     circuit = evaluator_of(System.parse("consecutive-3-of-30:F")).circuit
     large = Programs.of_rows(SETS, 20, _random_sets(20, 500))
     ladder = [(k, k + step) for k in range(10) for step in (1, 2)]
-    graphs = copies(System.from_network(ladder, "all"), 50)
+    graphs = copies(System.from_network(ladder, "all"), 10_000)
     return {
         "batch of sets, order 7": _best_rate(partial(backend.count, sets), count),
         "states in a batch of sets, order 20": _best_rate(
             partial(backend.count, large), large.systems << 20
         ),
-        "states in a batch of graphs, order 20": _best_rate(
-            partial(backend.count, graphs), graphs.systems << 20
-        ),
+        "batch of graphs, order 20": _best_rate(partial(backend.run_plans, graphs), graphs.systems),
         "tables from 12 paths, order 7": _best_rate(partial(backend.tables_from_sets, sets), count),
         "cut counts, order 7": _best_rate(partial(backend.cut_counts, made, 7), count),
         "monotonicity and relevance, order 7": _best_rate(

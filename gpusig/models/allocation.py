@@ -11,7 +11,6 @@ import numpy as np
 import scipy
 
 from gpusig import limits
-from gpusig.diagrams import chances
 from gpusig.errors import InputError, located, whole_number
 from gpusig.formats.cells import html_table
 from gpusig.formats.model_file import amount
@@ -153,7 +152,7 @@ class _Spares:
 
         def outcome(times: Array, refined: Any = True) -> Array:
             rows = [self._chances(laws, times) for laws in backed]
-            p, q = chances.outcome(evaluator_of(self.system).diagram(), *np.swapaxes(rows, 0, 1))
+            p, q = evaluator_of(self.system).outcome(*np.swapaxes(rows, 0, 1))
             return np.array([p, q, accuracy * np.minimum(p, q) + floor])
 
         return Curves(lambda times: outcome(times)[0], outcome)

@@ -13,7 +13,6 @@ import numpy as np
 
 from gpusig import limits
 from gpusig.diagrams import chances
-from gpusig.diagrams.diagram import Diagram
 from gpusig.errors import InputError, TooLargeError, located
 from gpusig.evaluation import states_by_type
 from gpusig.formats import files, systems
@@ -85,8 +84,9 @@ class Model:
 
     def _changed(self, **attributes: Any) -> "Model":
         other = copy(self)
-        for name in ("swapped_system", "_shares", "_diagram", "_knots", "_life", "barlow_proschan"):
-            vars(other).pop(name, None)
+        for name, attribute in vars(Model).items():
+            if isinstance(attribute, cached_property):
+                vars(other).pop(name, None)
         vars(other).update(attributes)
         return other
 
@@ -167,26 +167,29 @@ class Model:
         return dict(zip(np.ndindex(counts.shape), map(Fraction, counts.flat, states.flat)))
 
     @cached_property
-    def _diagram(self) -> Diagram | None:
-        """None where the survival signature is the cheaper way to a probability."""
+    def _by_signature(self) -> bool:
+        """Whether the survival signature is the cheaper way to a probability."""
         evaluator = evaluator_of(self.swapped_system)
         if signature_size(self) > limits.SURVIVAL_CELLS or self.system.order > limits.COMPONENTS:
-            return evaluator.diagram()
+            return False
         at_hand = "_shares" in vars(self) and signature_size(self) < _SMALL_SIGNATURE
         if at_hand or evaluator.settings.method == "states":
-            return None
+            return True
+        if evaluator.dense:  # an integral needs many probabilities, and each is slow to find
+            return not all(kind.fixed for kind in self._types) and has_quick_signature(self)
         try:
-            return evaluator.affordable_diagram()
+            return evaluator.affordable_diagram() is None
         except TooLargeError:
             if self.system.order > limits.CUDA_STATE_COMPONENTS:
                 raise
-            return None
+            return True
 
     def _outcome(self, times: Array | None) -> Array:
         """Two rows: reliability and unreliability. Neither is found by subtraction."""
         by_type = np.array([kind.chances(times) for kind in self._types])
-        if self._diagram is not None:
-            return np.minimum(chances.outcome(self._diagram, *self._by_component(by_type)), 1)
+        if not self._by_signature:
+            evaluator = evaluator_of(self.swapped_system)
+            return np.minimum(evaluator.outcome(*self._by_component(by_type)), 1)
         shares = self._shares[1]
         result = np.empty_like(by_type[0])
         for span in spans(result.shape[1], (1 << 22) // shares.size):

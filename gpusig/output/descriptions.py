@@ -115,6 +115,9 @@ def describe_system(
         symmetry = _unless_too_large(omitted, "symmetry", lambda: system.symmetry._asdict())
     if has_signature:
         self_dual = _unless_too_large(omitted, "self_dual", lambda: _duality(system))
+    importance = _unless_too_large(
+        omitted, "structural_importance", lambda: system.structural_importance
+    )
     return {
         "order": system.order,
         "components": system.components,
@@ -124,7 +127,7 @@ def describe_system(
         **({} if longest is None else {"max_size": longest}),
         **sets,
         **numbers,
-        "structural_importance": system.structural_importance,
+        "structural_importance": importance,
         "dual_signature": system.signature.dual() if has_signature else None,
         "self_dual": self_dual,
         "symmetry": symmetry,

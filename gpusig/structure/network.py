@@ -19,6 +19,11 @@ class Network:
     directed: bool
     node_names: tuple[int | str, ...] = ()
 
+    @property
+    def only_edges_fail(self) -> bool:
+        """Whether each edge is a component, and no node is."""
+        return set(self.node_components) == {PERFECT} and len(self.edges) == self.order
+
     def links(self) -> dict[int, tuple[int | str, int | str]]:
         """The names of the two nodes of each edge that may fail, by its component."""
         names = self.node_names

@@ -63,6 +63,14 @@ def plan_graphs(graphs: Array, written: Array, kinds: Array, work: Workspace) ->
             work.links[a, b] = work.links[b, a] = 0
 
 
+def subsets_plan(graph: Array) -> Array:
+    """Whatever it costs. The graph's terminals are among its first 32 nodes."""
+    edges, terminals, work = graph[GRAPH_HEADER:], int(graph[1]), new_workspace()
+    plan = np.zeros(HEADER + len(edges) + 1, np.uint32)
+    _write_subsets(edges, _read_edges(graph[0], edges, terminals, work), terminals, plan, work)
+    return plan
+
+
 def _read_edges(count: int, edges: Array, terminals: int, work: Workspace) -> int:
     """Fills in the neighbours and links, and returns the nodes that matter."""
     for node in range(count):

@@ -50,7 +50,7 @@ def step(
     return width | place << 4 | entry << 8 | flags << 10
 
 
-def weighted_edge(a: int, b: int, weight: int) -> int:
+def weighted_edge(a: Ints, b: Ints, weight: Ints) -> Ints:
     return a | b << 5 | weight << 10
 
 

@@ -1,7 +1,7 @@
 """Frontier plans. A layer is kept in planes: each has one vector of every state's polynomial."""
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -106,7 +106,7 @@ def _clear(plane: Array, states: int) -> None:
 
 @hot_helper
 def _step_plane(
-    step: Array, pairs: Array, old: Array, new: Array, first: int, plane_size: int
+    step: Any, pairs: Array, old: Array, new: Array, first: int, plane_size: int
 ) -> None:
     source, target = old[first:], new[first:]
     if not step.in_place:
