@@ -4,7 +4,6 @@ A system of order n has 2n random sets of n/5 to n/2 components.
 """
 
 import json
-import shutil
 import subprocess
 import tempfile
 from collections.abc import Callable
@@ -126,15 +125,6 @@ def processes(source: Path) -> None:
         write_systems(source, order, count, form)
         for suffix in suffixes.split():
             timed_batch(f"of order {order}, as {task}", count, source, suffix)
-    geng = shutil.which("nauty-geng") or shutil.which("geng")
-    for task, flags in (
-        ("graphs of 10 nodes and 15 edges", "10 15:15"),
-        ("cubic graphs of 16 nodes", "-d3 -D3 16"),
-    ):
-        if not geng:
-            return row(task, "geng is not installed")
-        source.write_bytes(subprocess.check_output([geng, "-q", "-c", *flags.split()]))
-        timed_batch(task, source.read_bytes().count(b"\n"), source, "h5", "--terminals", "all")
 
 
 if __name__ == "__main__":

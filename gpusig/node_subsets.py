@@ -52,8 +52,8 @@ class DenseNetwork:
     ) -> Array:
         """An edge weighs its type's stride, so that a power of one variable names a whole cell."""
         weights = np.array([prod(shape[kind + 1 :]) for kind in types])
-        plan = self._plan.copy()
-        plan[plans.HEADER : -1] = plans.weighted_edge(*self._ends.T, weights)
+        plan, (a, b) = self._plan.copy(), self._ends.T
+        plan[plans.HEADER : -1] = plans.weighted_edge(a, b, weights)
         small = self.counting_terms(shape) < _NUMPY_TERMS
         single = Programs.of_rows(SUBSETS, prod(shape) - 1, plan[None])
         found = choice.choose(backend, threads, small=small).run_plans(single)

@@ -124,7 +124,7 @@ def test_python_objects(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "bad", ["{1,2", "{}", '{"name": "x"}', '{"system": ', "other.txt", "parallel(41)"]
+    "bad", ["{1,2", "{}", '{"name": "x"}', '{"system": ', "other.txt", "parallel(67)"]
 )
 def test_a_bad_line_stops_the_run_or_is_skipped(run, bad):
     text = f"bridge\n\n{bad}\n{{1}}\n"

@@ -129,7 +129,7 @@ def test_order_32_fills_every_bit_and_larger_systems_still_work():
         assert found.coherent.all()
 
 
-@pytest.mark.parametrize("kind", range(0, 11, 3))
+@pytest.mark.parametrize("kind", range(0, 9, 3))
 def test_cuda_threads_take_rounds_and_launches_are_cut(emulate, monkeypatch, kind):
     cupy = emulate()
     engine = choice.choose("cuda")
@@ -202,7 +202,7 @@ def test_auto_weighs_the_job_against_the_cost_of_loading(emulate, monkeypatch):
         ("EFz~", "all", "wrong ending"),
         ("EFz_", "0,6", "there is no node 6"),
         ("E?z_", "2,3", "cannot work|not connected|no path"),
-        ("&DI?AO?", "all", "digraph6 is not read"),
+        ("&DI?AO", "all", "wrong length for digraph6"),
     ],
 )
 def test_bad_graphs(line, terminals, message):

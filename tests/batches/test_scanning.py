@@ -2,15 +2,17 @@
 
 import json
 
+import numpy as np
 import pytest
 from helpers import BRIDGE, formulas, graph_line, graphs, set_lists
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gpusig import notes
+from gpusig import InputError, notes
 from gpusig.backends import choice
 from gpusig.batches import reading
-from gpusig.batches.scanning import compiled, numbered
+from gpusig.batches.counting import count_block
+from gpusig.batches.scanning import Group, compiled, numbered
 
 NAMES = [
     *("1", "2", "02", "0", "31", "A", "a", "pump_1", "X10", "x-1", "v1.2", "é", "1a", "min"),
@@ -62,13 +64,22 @@ def scanned(scan, lines, *options):
 
 
 def assert_read_as_the_parser_reads(groups, lines, terminals=None):
+    rules = reading.Rules(terminals)
     for rows, programs in groups:
-        for row, cut_counts, relevant in zip(rows, *choice.choose("numpy").count(programs)):
+        if not programs.order:
+            for row in rows:
+                with pytest.raises(InputError, match="cannot work|no path|not connected"):
+                    reading._system_of(lines[row], rules)
+            continue
+        read = reading.Read(np.arange(len(lines)), None, 1)
+        assert len(reading._take(read, Group(rows, programs), rules._replace(diagrams=False)))
+        found = count_block(choice.choose("numpy"), read)
+        counts = found.by_system(lambda counts: map(tuple, counts.tolist()), object)
+        for row, path_counts, coherent in zip(found.lines, counts, found.coherent):
             with notes.collected() as said:
-                parsed = reading._system_of(lines[row], terminals)
+                parsed = reading._system_of(lines[row], rules)
             assert not said, lines[row]
-            assert tuple(cut_counts) == parsed.cut_counts, lines[row]
-            assert int(relevant).bit_count() == parsed.order - len(parsed.irrelevant), lines[row]
+            assert (path_counts, coherent) == (parsed.path_counts, parsed.coherent), lines[row]
 
 
 @given(some(set_lines | set_lists(7).map(json.dumps)))

@@ -42,6 +42,29 @@ def test_the_frozen_file_opens_whole():
         ]
 
 
+def test_the_frozen_file_of_large_orders_opens_whole():
+    with gpusig.open(FROZEN.with_name("batch-2.h5")) as results:
+        assert list(results) == [
+            (1, "bridge", True, System.parse("bridge").signature),
+            (2, None, True, System.parse("33-of-66:G").signature),
+        ]
+
+
+@pytest.mark.parametrize("order", [40, 41, 66])
+def test_large_orders_keep_every_column_exact(run, order):
+    texts = ["A | B", f"{order // 2}-of-{order}:G", f"consecutive-2-of-{order}:F"]
+    gpusig.batch(texts, "large.h5")
+    signatures = [System.parse(text).signature for text in texts]
+    with gpusig.open("large.h5") as results:
+        assert [result.signature for result in results] == signatures
+        frame = results.to_pandas()
+        assert results.find(best=True).rows.tolist() == [0, 1]
+    assert frame["mean"].tolist() == [float(signature.mean) for signature in signatures]
+    assert [*frame["minimal_signature"][1]] == [*signatures[1].minimal]
+    assert [*frame["maximal_signature"][2]] == [*signatures[2].maximal]
+    assert document(run("info", "large.h5", "--json"))["format_version"] == 1 + (order > 40)
+
+
 def test_a_file_is_a_sequence_of_results(mixed):
     expected = list(gpusig.iter_batch({"name": f"n{k}", "system": t} for k, t in enumerate(LINES)))
     with gpusig.open(mixed) as results:
@@ -125,7 +148,7 @@ def test_petersens_graph():
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda file: file.attrs.update(format_version=2), "upgrade gpusig"),
+        (lambda file: file.attrs.update(format_version=3), "upgrade gpusig"),
         (lambda file: file["systems/order"].resize((1,)), "wrong shape"),
         (lambda file: file["systems/signature_row"].__setitem__(0, 9), "not a row"),
         (lambda file: file.pop("signatures/mean"), "corrupt"),

@@ -268,5 +268,5 @@ def test_a_pickle_of_a_file_that_has_changed_is_refused(tmp_path):
 
 
 def test_a_stated_order_is_held_to_the_formats_limit(tmp_path):
-    with pytest.raises(InputError, match="line 1: order 41 is past"):
-        gpusig.batch([{"order": 41, "system": "A & B"}], tmp_path / "a.h5")
+    with pytest.raises(InputError, match="line 1: order 67 is past"):
+        gpusig.batch([{"order": 67, "system": "A & B"}], tmp_path / "a.h5")

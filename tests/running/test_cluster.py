@@ -5,11 +5,15 @@ import signal
 import socket
 import sys
 
+import networkx
 import pytest
 from distributed import Client, LocalCluster
-from helpers import ROOT, assert_same_datasets, document
+from helpers import ROOT, assert_same_datasets, document, graph_line
 
 import gpusig
+from gpusig.batches import sources
+from gpusig.batches.pipeline import Resources, evaluated_blocks
+from gpusig.batches.reading import Rules
 from gpusig.catalogue import layout
 from gpusig.families import scanning, segments
 from gpusig.running import cluster, pool
@@ -45,6 +49,16 @@ def test_commands_take_a_scheduler_address(run, client):
             "batch", "-", "-o", "bad.csv", "--scheduler", address, input="A\nA &\n", code=2
         ).stderr
     )
+
+
+def test_workers_send_back_only_their_winners(client, monkeypatch):
+    monkeypatch.setattr(sources, "_ROWS_PER_BLOCK", 20)
+    lines = [graph_line(g) for g in networkx.graph_atlas_g() if (len(g), len(g.edges)) == (7, 12)]
+    rules, resources = Rules("all", best=True), Resources("numpy", None, None, client)
+    parts = list(evaluated_blocks(sources.object_blocks(lines, "all", "edges"), rules, resources))
+    assert sum(len(part.lines) for part in parts) < sum(part.beaten for part in parts) / 4
+    remote = gpusig.iter_batch(lines, terminals="all", best=True, scheduler=client, backend="numpy")
+    assert list(remote) == list(gpusig.iter_batch(lines, terminals="all", best=True))
 
 
 @pytest.mark.parametrize(
