@@ -13,6 +13,7 @@ from .catalogue.reader import open as open
 from .catalogue.reader import signature_table as signature_table
 from .catalogue.verification import verify as verify
 from .errors import InputError as InputError
+from .errors import InputWarning as InputWarning
 from .errors import RunError as RunError
 from .lifetimes.identical import Lifetime as Lifetime
 from .models.allocation import allocate as allocate

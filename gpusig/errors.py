@@ -12,6 +12,10 @@ class InputError(ValueError):
     """The input is wrong, or past a stated limit."""
 
 
+class InputWarning(UserWarning):
+    """A note on an answer that was given: which reading was taken, or what was not used."""
+
+
 class RunError(RuntimeError):
     """The input was fine, but the work could not be finished."""
 
@@ -22,6 +26,29 @@ class CorruptedError(RunError):
 
 class TooLargeError(InputError):
     """One method ran out of its budget; another may still succeed."""
+
+
+_on_command_line = False
+
+
+@contextmanager
+def on_command_line() -> Iterator[None]:
+    """For all threads, since a command runs alone in its process."""
+    global _on_command_line
+    _on_command_line = True
+    try:
+        yield
+    finally:
+        _on_command_line = False
+
+
+def is_command_line() -> bool:
+    return _on_command_line
+
+
+def worded(for_commands: str, for_python: str) -> str:
+    """Part of a message, in the terms of whoever will read it."""
+    return for_commands if _on_command_line else for_python
 
 
 def whole_number(value: object, what: str, least: int, most: int | None = None) -> int:

@@ -1,20 +1,36 @@
 """What a user should know of an answer that was given: a reading chosen, or input not used."""
 
 import logging
+import sys
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 
+from gpusig.errors import InputWarning, is_command_line
+
+_OWN_MODULES = ("gpusig.", "functools", "contextlib")
 _held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
+def _depth_of_caller() -> int:
+    """For a warning to point at the user's own line."""
+    depth, frame = 1, sys._getframe(1)
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_OWN_MODULES):
+        depth, frame = depth + 1, frame.f_back
+    return depth
+
+
 def note(message: str) -> None:
-    if (held := _held.get()) is None:
-        logging.getLogger("gpusig").warning("note: %s", message)
-    else:
-        held.append(message)
+    if (held := _held.get()) is not None:
+        return held.append(message)
+    log = logging.getLogger("gpusig")
+    if log.hasHandlers():  # with none, logging would print it beside the warning
+        log.warning("note: %s", message)
+    if not is_command_line():
+        warnings.warn(message, InputWarning, stacklevel=_depth_of_caller())
 
 
 @contextmanager

@@ -7,12 +7,12 @@ import numpy as np
 
 from gpusig.errors import InputError, shown
 from gpusig.evaluation import Evaluator
-from gpusig.formats.names import Name, as_name, listing
+from gpusig.formats.names import Name, as_name, by_component, listing
 from gpusig.formats.numbers import as_probabilities, shaped
 from gpusig.structure.words import Array
 
 
-def _by_component(names: Sequence[Name], given: Mapping[Any, Any]) -> list[Array]:
+def _rows_by_name(names: Sequence[Name], given: Mapping[Any, Any]) -> list[Array]:
     values: dict[Name, Array] = {}
     for key, value in given.items():
         if (name := as_name(key)) not in names:
@@ -29,8 +29,9 @@ def _by_component(names: Sequence[Name], given: Mapping[Any, Any]) -> list[Array
 
 
 def reliability(evaluator: Evaluator, names: Sequence[Name], given: Any) -> Any:
+    given = by_component(given, names)
     if isinstance(given, Mapping):
-        rows = _by_component(names, given)
+        rows = _rows_by_name(names, given)
     else:
         rows = [as_probabilities(given, "a reliability")] * len(names)
     p = np.array([row.ravel() for row in rows])

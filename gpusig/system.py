@@ -8,7 +8,15 @@ from typing import Any, NamedTuple
 
 from gpusig import combining, limits, probabilities
 from gpusig.combining import Part
-from gpusig.errors import CANNOT_WORK, InputError, TooLargeError, one_of, shown, whole_number
+from gpusig.errors import (
+    CANNOT_WORK,
+    InputError,
+    TooLargeError,
+    one_of,
+    shown,
+    whole_number,
+    worded,
+)
 from gpusig.evaluation import Evaluator, Settings, Structure
 from gpusig.formats import networks, operands, sets, systems, truth_tables
 from gpusig.formats.files import FilePath
@@ -80,11 +88,12 @@ class System:
         """From any of the text forms, or from the path of a file that holds one.
 
         A fault tree may go on in `more` files, and takes `top`. A network's file takes `terminals`,
-        `failing` and `directed`.
+        `failing`, `directed` and `header`.
         """
         described = systems.read_system(Source.of(text, more=more, **options))
         if has_values(described.types):
-            note("only the structure is used here, and not the file's probabilities or laws")
+            advice = worded("", "; Model.load reads them")
+            note(f"only the structure is used here, and not the file's values{advice}")
         return cls(described)
 
     @classmethod
@@ -186,7 +195,8 @@ class System:
     def reliability(self, p: Any) -> Any:
         """Of independent components that all have reliability p, or each its own from a dict.
 
-        An array, alone or in the dict, gives an array of results.
+        A pandas Series that is indexed by component serves as the dict. An array, alone or in the
+        dict, gives an array of results.
 
         >>> System("A | B").reliability([0.5, 1]), System("A & B").reliability({"A": 0.5, "B": 0.5})
         (array([0.75, 1.  ]), 0.25)

@@ -15,8 +15,8 @@ from gpusig.machine import diagnostics
 
 # Whatever is listed here has been released: names may be added, but never removed.
 PUBLIC = {
-    "gpusig": """Catalogue InputError Lifetime Mission Model RunError Signature System allocate
-        batch build classify compare count cut_counts equivalents evaluate iter_batch
+    "gpusig": """Catalogue InputError InputWarning Lifetime Mission Model RunError Signature System
+        allocate batch build classify compare count cut_counts equivalents evaluate iter_batch
         k_out_of_n_equivalent merges open plot realise signature_table splits truth_tables
         verify""",
     "System": """canonical coherent components cut_counts dual from_adjacency from_cuts

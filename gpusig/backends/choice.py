@@ -1,6 +1,7 @@
 """Choosing a backend, and saying why."""
 
 import logging
+import os
 import re
 import sys
 from contextlib import suppress
@@ -12,6 +13,7 @@ from gpusig.backends.probe import gives_known_answers
 from gpusig.backends.programs import WORK_PER_SECOND
 from gpusig.backends.protocol import Backend
 from gpusig.errors import CorruptedError, InputError, one_of, whole_number
+from gpusig.notes import announce
 from gpusig.threads import apart, usable_cores
 
 WRONG_ANSWER = "a known-answer launch gave a wrong result"
@@ -56,6 +58,9 @@ def _cause(error: BaseException) -> str:
 
 @cache
 def probe(name: str, device: int) -> str | None:
+    if name == "numba" and os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
+        announce("note: NUMBA_DISABLE_JIT is set, so NumPy does the work, more slowly")
+        return "NUMBA_DISABLE_JIT is set"
     try:
         backend = load(name, 1, device)
         if name == "cuda" and not apart(partial(gives_known_answers, backend)):

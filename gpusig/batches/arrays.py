@@ -11,11 +11,16 @@ from gpusig.backends.programs import SETS, Programs
 from gpusig.backends.protocol import Backend
 from gpusig.batches import masks
 from gpusig.errors import InputError, whole_number
+from gpusig.notes import note
+from gpusig.structure.tables import from_states
 from gpusig.structure.words import IN_WORD, Array, Words, used_bits, word_count
 
 if TYPE_CHECKING:
     from gpusig.backends.cuda.arrays import DeviceMatrix
 
+_TAKEN_FOR_MASKS = (
+    "the array is read as sets' bit masks, but it looks like truth tables; give those as tables="
+)
 _MOST_BYTES = 16 << 30
 
 
@@ -65,6 +70,71 @@ def _device_tables(tables: Any, order: int, backend: str) -> "DeviceMatrix":
     if may_be_wrong and not 0 <= matrix.all_bits() <= used_bits(order):
         _checked_tables(array.get(), order)  # to name the fault
     return matrix
+
+
+def _order_of(tables: Any) -> int:
+    """A system works in its last state, so the top bit of a single word gives the order."""
+    if tables.ndim != 2 or tables.dtype.kind not in "ui" or not tables.shape[1]:
+        raise InputError("truth tables must be an (N, W) array of uint64 words")
+    states = 64 * tables.shape[1] if tables.shape[1] > 1 else masks.all_bits(tables).bit_length()
+    return max((states - 1).bit_length(), 1)
+
+
+def _as_words(tables: Any) -> Array:
+    """A 0 or 1 for each state is packed."""
+    array = np.asarray(tables) if hasattr(tables, "dtype") else np.array(tables, object)
+    width = array.shape[1] if array.ndim == 2 else 0
+    if width > 1 and width.bit_count() == 1 and ((array == 0) | (array == 1)).all():
+        return from_states(array != 0)
+    is_whole = array.dtype == object and all(isinstance(x, int | np.integer) for x in array.flat)
+    return array.astype(np.uint64) if is_whole and (array >= 0).all() else array
+
+
+def _check_systems(cut_counts: Array, monotone: Array) -> None:
+    for fault, rows in (
+        ("is not monotone", ~monotone),
+        ("cannot work", cut_counts[:, 0] > 0),
+        ("cannot fail", cut_counts[:, -1] == 0),
+    ):
+        if rows.any():
+            raise InputError(f"system {rows.argmax()} {fault}")
+
+
+def counted_tables(
+    tables: Any, order: int | None, backend: str, threads: int | None
+) -> tuple[Any, Any]:
+    """The int64 cut counts of monotone systems' tables, and which are coherent."""
+    on_device = masks.is_on_device(tables)
+    array: Any = masks.device_array(tables, backend) if on_device else _as_words(tables)
+    order = _checked_order(_order_of(array) if order is None else order)
+    if on_device:
+        counts, coherent, is_sound = _device_tables(array, order, backend).count_tables(order)
+        if not is_sound:
+            counted_tables(array.get(), order, "auto", threads)  # to name the fault
+        return counts, coherent
+    counts = cut_counts(array, order, backend, threads=threads).astype(np.int64)
+    classes = classify(array, order, backend, threads=threads)
+    _check_systems(counts, classes.monotone)
+    return counts, classes.coherent
+
+
+def note_if_tables(array: Any, order: int | None) -> None:
+    """Masks and truth tables are both arrays of integers, and some arrays could be either."""
+    if array.ndim != 2 or array.dtype.kind not in "ui" or not array.size:
+        return
+    width = array.shape[1]
+    if width.bit_count() != 1 or (masks.is_on_device(array) and array.dtype != np.uint64):
+        return
+    first = array[:4].get() if masks.is_on_device(array) else array[:100]
+    if width > 1 and first.max() == 1 and order in (None, width.bit_length() - 1):
+        return note(_TAKEN_FOR_MASKS)
+    found = _order_of(first)
+    could_be = found > 1 and order in (None, found) and (first.dtype == np.uint64 or len(first) > 3)
+    if could_be and found <= limits.TABLE_COMPONENTS and first.min() >= 0:
+        words = first.astype(np.uint64)
+        works_at_last = words[:, -1] > used_bits(found) >> np.uint64(1)
+        if works_at_last.all() and classify(words, found, "numpy").monotone.all():
+            note(_TAKEN_FOR_MASKS)
 
 
 def _backend(name: str, threads: int | None, words: int) -> Backend:

@@ -10,7 +10,7 @@ import numpy as np
 from gpusig import limits
 from gpusig.backends import choice
 from gpusig.backends.programs import MOST_ORDER, SETS, Programs, traffic
-from gpusig.batches import masks, sources
+from gpusig.batches import arrays, masks, sources
 from gpusig.batches.pipeline import Resources, evaluated_blocks
 from gpusig.batches.reading import Rules
 from gpusig.errors import InputError, shown, whole_number
@@ -90,13 +90,14 @@ class Evaluation:
 
 
 def evaluate(
-    systems: Any,
+    systems: Any = None,
     order: int | None = None,
     cuts: bool = False,
     backend: str = "auto",
     threads: int | None = None,
     *,
     terminals: str | Iterable[Any] | None = None,
+    tables: Any = None,
 ) -> Evaluation:
     """Count the working and failed states of many systems of one order.
 
@@ -105,19 +106,26 @@ def evaluate(
     results stay there. `order` adds irrelevant components to systems that have fewer.
 
     With `terminals`, which is "all" or some nodes, systems may be NetworkX graphs or graph6 texts.
-    Their edges fail.
+    Their edges fail. Truth tables, as `truth_tables` and catalogues give them, go in `tables`.
 
     >>> evaluate(["A & (B | C)", "2-of-3:G"]).path_counts.tolist()
     [[0, 0, 2, 1], [0, 0, 3, 1]]
     """
+    if tables is not None:
+        if systems is not None or cuts or terminals is not None:
+            raise InputError("tables= stands in place of systems, and takes no cuts or terminals")
+        return Evaluation(*arrays.counted_tables(tables, order, backend, threads))
     if order is not None:
         order = whole_number(order, "the order", 1, _most_order(terminals))
     is_numbers = isinstance(systems, np.ndarray) and systems.dtype.kind in "biufc"
     if terminals is not None and (cuts or is_numbers or masks.is_on_device(systems)):
         raise InputError("terminals are for graphs, and go with neither cuts=True nor an array")
     if masks.is_on_device(systems):
-        return _of_device_masks(masks.device_array(systems, backend), order, bool(cuts))
+        array = masks.device_array(systems, backend)
+        arrays.note_if_tables(array, order)
+        return _of_device_masks(array, order, bool(cuts))
     if is_numbers and systems.ndim < 3:
+        arrays.note_if_tables(systems, order)
         return _of_masks(systems, order, bool(cuts), Resources(backend, threads))
     is_one = isinstance(systems, str | bytes | dict) or networks.is_graph_object(systems)
     if is_one or hasattr(systems, "columns") or not isinstance(systems, Iterable):

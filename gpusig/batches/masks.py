@@ -36,7 +36,13 @@ def device_array(values: Any, backend: str) -> Any:
     if isinstance(values, cupy.ndarray):
         choice.choose("cuda", device=values.device.id)
         return values
-    return device_array(cupy.asarray(values), backend)
+    from gpusig.backends.cuda.device import device_numbered
+
+    address, runtime = values.__cuda_array_interface__["data"][0], cupy.cuda.runtime
+    number = runtime.pointerGetAttributes(address).device if address else runtime.getDevice()
+    with device_numbered(number).current():  # on any other, CuPy would copy it across
+        shared = cupy.asarray(values)
+    return device_array(shared, backend)
 
 
 def device_matrix(array: Any) -> "DeviceMatrix":
@@ -45,7 +51,7 @@ def device_matrix(array: Any) -> "DeviceMatrix":
     return DeviceMatrix(array)
 
 
-def _all_bits(masks: Any, threads: int | None) -> int:
+def all_bits(masks: Any, threads: int | None = None) -> int:
     if is_on_device(masks):
         return device_matrix(masks).all_bits()
     pieces = spans(len(masks), _MASKS_AT_ONCE // max(masks.shape[1], 1))
@@ -60,9 +66,9 @@ def checked_order(masks: Any, order: int | None, threads: int | None) -> int:
     if masks.ndim != 2 or masks.dtype.kind not in "ui":
         raise InputError(
             "sets as bit masks must be an (N, m) array of integers, "
-            f"not {masks.shape} of {masks.dtype}"
+            f"not {masks.shape} of {masks.dtype}; `evaluate` takes truth tables as tables="
         )
-    bits = _all_bits(masks, threads)
+    bits = all_bits(masks, threads)
     if bits < 0 or (order is not None and bits >> order):
         on_host = masks.get() if is_on_device(masks) else masks
         if bits < 0:

@@ -1,5 +1,6 @@
 """The first stage of a batch: a block of input to programs, by the fastest reader that takes it."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -22,6 +23,7 @@ from gpusig.structure.words import Array
 from gpusig.system import System, evaluator_of
 
 _NUMBERED_SECONDS_PER_BYTE, _PARSER_SECONDS_PER_LINE = 4e-8, 7e-4
+_IN_QUOTES = re.compile(r'"(?:[^"]|"")*+"\s*(?:$|#|//)')
 _DIAGRAM_WORK = 1e8  # a diagram usually answers sooner than a CPU does this much
 
 
@@ -98,7 +100,9 @@ def _past_the_format(order: int, rules: Rules) -> str:
 
 
 def _as_line(entry: Entry) -> str:
-    return entry.strip() if isinstance(entry, str) and "\n" not in entry.strip() else ""
+    """Empty for what the scanners must leave to the parser."""
+    line = entry.strip() if isinstance(entry, str) else ""
+    return "" if "\n" in line or (line[:1] == '"' and _IN_QUOTES.match(line)) else line
 
 
 def _scan(text: str, lines: int, scale: float, terminals: Terminals | None) -> list[Group]:

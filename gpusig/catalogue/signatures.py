@@ -7,7 +7,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from gpusig.errors import InputError, one_of
+from gpusig.errors import InputError, one_of, shown
 from gpusig.formats.cells import html_table
 from gpusig.resources import DATA
 from gpusig.signatures import orderings
@@ -68,6 +68,17 @@ class SignatureTable(Sequence[Signature]):
 
     def __iter__(self) -> Iterator[Signature]:
         return map(signature_of, self._read("path_counts").tolist())
+
+    def index(self, value: Any, start: int = 0, stop: int | None = None) -> int:
+        """The row of a Signature. Raises a ValueError if it is not here."""
+        if not isinstance(value, tuple):
+            raise InputError(
+                f"index takes a Signature, such as System(...).signature, not {shown(value)}"
+            )
+        place = place_of(self, Signature(value).path_counts)
+        if place is None or place not in range(len(self))[start:stop]:
+            raise InputError("the signature is not in this table")
+        return place
 
     def __reduce__(self) -> tuple:
         columns = {name: self._read(name) for name in self._columns}

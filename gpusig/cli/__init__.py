@@ -22,7 +22,7 @@ from gpusig.cli import (
     queries,
     systems,
 )
-from gpusig.errors import InputError, RunError
+from gpusig.errors import InputError, RunError, on_command_line
 
 
 def _refuse_repeats(command: click.Command, ctx: click.Context, arguments: list[str]) -> None:
@@ -56,7 +56,8 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> object:
         """Exit 2 is bad input and 1 a failed run; neither shows a traceback."""
         try:
-            result = super().invoke(ctx)
+            with on_command_line():
+                result = super().invoke(ctx)
             sys.stdout.flush()
             return result
         except (click.ClickException, click.exceptions.Exit):

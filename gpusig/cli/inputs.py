@@ -13,10 +13,14 @@ if TYPE_CHECKING:
     from gpusig.formats.source import Source
 
 Command = Callable[..., Any]
-_KEYS = ("top", "terminals", "failing", "directed")
+_KEYS = ("top", "terminals", "failing", "directed", "header")
 _file_options = options.together(
     click.option("--top", metavar="GATE", help="A fault tree's top gate, if it has several."),
-    click.option("--terminals", metavar="all|A,B", help="The nodes that a network must connect."),
+    click.option(
+        "--terminals",
+        metavar="all|A,B",
+        help="The nodes that a network must connect; id:A or label:A where a name could be either.",
+    ),
     click.option(
         "--failing",
         type=options.choice("edges", "nodes", "both"),
@@ -26,6 +30,11 @@ _file_options = options.together(
         "--directed/--undirected",
         default=None,
         help="Whether edges are one-way.  [default: as the file says]",
+    ),
+    click.option(
+        "--header/--no-header",
+        default=None,
+        help="Whether an edge list's first line is a header, or an edge.  [default: as it seems]",
     ),
 )
 
@@ -81,7 +90,7 @@ def system_filter(command: Command) -> Command:
     @wraps(command)
     def given_system(system: str | None, **arguments: Any) -> Any:
         if system is None and any(arguments[key] is not None for key in _KEYS):
-            raise click.UsageError("--top, --terminals, --failing and --directed go with --system")
+            raise click.UsageError("the options for reading a file go with --system")
         found = _sources([] if system is None else [system], arguments)
         return command(system=found[0] if found else None, **arguments)
 

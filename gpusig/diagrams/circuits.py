@@ -76,8 +76,9 @@ def from_circuit(circuit: Circuit, megabytes: float, order: list[int] | None = N
     """`order` is one that is known to be good."""
     gates = wide_gates(circuit)
     orders = [order] if order else [depth_first(circuit, gates, rank) for rank in RANKS]
-    for capacity in managers.growing_capacities(megabytes):
-        runners = [_Runner(circuit, gates, each, capacity) for each in orders]
-        if built := interruptibly(partial(_race, runners), runners.clear):
-            return built
-    raise over_budget(megabytes)
+    with managers.reserved(megabytes) as budget:
+        for capacity in managers.growing_capacities(budget):
+            runners = [_Runner(circuit, gates, each, capacity) for each in orders]
+            if built := interruptibly(partial(_race, runners), runners.clear):
+                return built
+    raise over_budget(budget)

@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from gpusig.errors import TooLargeError
+from gpusig.errors import TooLargeError, worded
 from gpusig.structure import tables
 from gpusig.structure.circuit import FALSE, TRUE, Builder, Circuit
 from gpusig.structure.threshold import Threshold
@@ -59,8 +59,9 @@ class Diagram:
 
 
 def over_budget(megabytes: float, what: str = "decision diagram") -> TooLargeError:
+    option = worded("--memory", "using(memory_mb=), or --memory")
     return TooLargeError(
-        f"the {what} outgrows the memory budget of {megabytes:,.0f} MB (see --memory)"
+        f"the {what} outgrows the memory budget of {megabytes:,.0f} MB (see {option})"
     )
 
 

@@ -161,4 +161,4 @@ def from_network(network: Network, megabytes: float) -> Diagram:
 
 def component_order(network: Network) -> list[int]:
     """The same order serves for a directed network, whose diagram comes from its circuit."""
-    return [component for *_, component in _steps(network) if component != PERFECT]
+    return [*dict.fromkeys(part for *_, part in _steps(network) if part != PERFECT)]

@@ -1,19 +1,59 @@
 """OxiDD builds diagrams within a fixed number of nodes; this turns its results into arrays."""
 
 import os
-from collections.abc import Sequence
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from math import inf
+from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
+from gpusig import limits
 from gpusig.diagrams.diagram import ENDS, Diagram
+from gpusig.errors import RunError
 
 _BYTES_PER_NODE = 160  # with its share of the cache, and of the arrays that are made from it
 _CAPACITIES = (1 << 16, 1 << 20, 6 << 20, 1 << 25, 1 << 27)
 _NODES_PER_CACHE_ENTRY = 3  # with many more, one operation may take for ever
 _MOST_NODES = 1 << 30
+_STACK_BYTES = 4096 * limits.PROBABILITY_COMPONENTS
+_MEGABYTES_OF_THREADS, _LEAST_MEGABYTES = 100, 20  # the stacks of a race's managers; its nodes
+_RESERVED_PER_USED = 1.5
+_one_builder = threading.RLock()
 _TRUE_NAMES = (b"T", b"B")  # in a diagram of a function, and of a family of sets
+
+
+def _room_megabytes() -> float:
+    """What is left of the process's address space, if a scheduler or `ulimit` has limited it."""
+    if sys.platform != "linux":
+        return inf
+    import resource
+
+    room, status = inf, ""
+    for limit, field in (resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData"):
+        if (most := resource.getrlimit(limit)[0]) != resource.RLIM_INFINITY:
+            status = status or Path("/proc/self/status").read_text()
+            used = int(status.partition(f"{field}:")[2].split()[0]) * 1024
+            room = min(room, (most - used) / 1e6)
+    return room
+
+
+@contextmanager
+def reserved(megabytes: float) -> Iterator[float]:
+    """The budget that managers may really use. OxiDD aborts the process if it is refused memory,
+    so under a limit one thread builds at a time, within what is left."""
+    if _room_megabytes() == inf:
+        yield megabytes
+        return
+    with _one_builder:
+        room = _room_megabytes() - _MEGABYTES_OF_THREADS
+        if room < _LEAST_MEGABYTES:
+            raise RunError("the process's memory limit (ulimit) leaves no room for a diagram")
+        yield min(megabytes, room / _RESERVED_PER_USED)
 
 
 def most_nodes(megabytes: float) -> int:
@@ -28,6 +68,8 @@ def growing_capacities(megabytes: float) -> list[int]:
 
 def new_manager(capacity: int, order: int, of_sets: bool = False) -> Any:
     """Its operations raise MemoryError once it is full. Variable 0 is at the top."""
+    # Its default is a gigabyte for each manager. It recurses once for each component.
+    os.environ.setdefault("OXIDD_STACK_SIZE", str(_STACK_BYTES))
     from oxidd import bdd, zbdd  # most systems are too small to need it
 
     kind = zbdd.ZBDDManager if of_sets else bdd.BDDManager

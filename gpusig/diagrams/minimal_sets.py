@@ -75,6 +75,11 @@ class Family:
 
 
 def minimal_paths(diagram: Diagram, megabytes: float, most: float = inf) -> Family:
+    with managers.reserved(megabytes) as budget:
+        return _minimal_paths(diagram, budget, most)
+
+
+def _minimal_paths(diagram: Diagram, megabytes: float, most: float) -> Family:
     """Those that hold a node's component come from the working child's, less the other child's."""
     order = len(diagram.components)
     for capacity in managers.growing_capacities(megabytes):

@@ -1,15 +1,16 @@
 """Text files as people save them. Every reader decodes here."""
 
 import codecs
-import logging
 import os
 import re
 from collections.abc import Iterator
+from importlib import import_module
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from gpusig import limits
 from gpusig.errors import InputError
+from gpusig.notes import note
 
 FilePath = str | os.PathLike[str]
 
@@ -22,8 +23,11 @@ _MARKS = {
 _BINARY = {
     b"\x89HDF": "an HDF5 file",
     b"PK\x03\x04": "a workbook or zip file",
-    b"\x1f\x8b": "gzipped",
+    b"\x28\xb5\x2f\xfd": "compressed by zstd",
 }
+# The module that unpacks each, by how it begins.
+_PACKED = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY&SY": "bz2", rb"\xfd7zXZ\x00": "lzma"}
+_PACKED_SUFFIX = re.compile(r"\.(?:gz|bz2|xz)$", re.IGNORECASE)
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
 
 
@@ -52,11 +56,9 @@ class _Utf8OrWindows(codecs.BufferedIncrementalDecoder):
                 excerpt = data[max(error.start - 10, 0) : error.start + 10].decode(
                     "cp1252", "replace"
                 )
-                logging.getLogger("gpusig").warning(
-                    "%s is not UTF-8, and is read as Windows-1252 (%r); if that is wrong, set "
-                    "GPUSIG_ENCODING, to cp1251 for example",
-                    self._name,
-                    excerpt,
+                note(
+                    f"{self._name} is not UTF-8, and is read as Windows-1252 ({excerpt!r}); if "
+                    "that is wrong, set GPUSIG_ENCODING, to cp1251 for example"
                 )
             return codecs.utf_8_decode(data, "gpusig-cp1252", final)
 
@@ -91,9 +93,42 @@ def _decoder(head: bytes, name: str) -> codecs.IncrementalDecoder:
         raise InputError(f"GPUSIG_ENCODING names the unknown encoding '{encoding}'") from None
 
 
+class _Rewound:
+    """A stream with its first bytes put back, since a pipe cannot seek."""
+
+    def __init__(self, head: bytes, stream: BinaryIO) -> None:
+        self._head, self._stream = head, stream
+
+    def read(self, size: int) -> bytes:
+        taken, self._head = self._head[:size], self._head[size:]
+        return taken + self._stream.read(size - len(taken))
+
+
+def _unpacked_blocks(stream: BinaryIO, name: str, size: int) -> Iterator[bytes]:
+    """The last is empty."""
+    head = stream.read(10)
+    plain: Any = _Rewound(head, stream)
+    packer = next((module for start, module in _PACKED.items() if re.match(start, head)), None)
+    plain = import_module(packer).open(plain) if packer else plain
+    try:
+        while block := plain.read(size):
+            yield block
+    except Exception as error:  # each module has errors of its own
+        if not packer:
+            raise
+        raise InputError(f"{name} is compressed, but damaged or cut short: {error}") from None
+    yield b""
+
+
+def suffix_of(path: str) -> str:
+    """In lower case, and before any such as .gz."""
+    return os.path.splitext(_PACKED_SUFFIX.sub("", path))[1].lower()
+
+
 def text_blocks(stream: BinaryIO, name: str, size: int = 1 << 21) -> Iterator[str]:
     """The text in runs of whole lines, each ended by a plain newline."""
-    raw = stream.read(size)
+    blocks = _unpacked_blocks(stream, name, size)
+    raw = next(blocks)
     decoder, rest = _decoder(raw, name), ""
     while True:
         try:
@@ -119,7 +154,7 @@ def text_blocks(stream: BinaryIO, name: str, size: int = 1 << 21) -> Iterator[st
             yield lines if lines.endswith("\n") else lines + "\n"
         if not raw:
             return
-        raw = stream.read(size)
+        raw = next(blocks)
 
 
 def read_text(path: FilePath) -> str:
@@ -143,9 +178,11 @@ def is_file_name(text: str) -> bool:
     if os.path.exists(text) and not Path(text).is_dir():
         return True
     known_suffix = re.search(
-        r"\.(?:txt|toml|jsonl?|[ct]sv|h5|hdf5|dat|xml|graphml|gml|[gs]6|dft)\s*$",
+        r"\.(?:txt|toml|jsonl?|[ct]sv|h5|hdf5|dat|xml|graphml|gml|[dgs]6|dft|gz)\s*$",
         text,
         re.IGNORECASE,
     )
     plain = not re.search(r"[{}\[\]&|(),#]|--|->|//", text)
-    return bool(known_suffix or (plain and re.search(r"[/\\]|\.[A-Za-z]\w*$", text)))
+    is_formula = re.search(r"\s(?:and|or)\s|[*+]|[\u2227-\u222a\u00b7]", text, re.IGNORECASE)
+    has_suffix = re.search(r"\.[A-Za-z]\w*$", text) and not is_formula
+    return bool(known_suffix or (plain and (has_suffix or re.search(r"[/\\]", text))))

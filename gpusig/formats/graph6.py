@@ -19,6 +19,7 @@ Terminals = str | tuple[int, ...]  # "all", or nodes
 
 BIAS = ord("?")
 TOO_MANY_EDGES, WRONG_LENGTH, WRONG_PADDING = -1, -2, -3
+HEADERS = (">>graph6<<", ">>sparse6<<", ">>digraph6<<")
 _LINE = re.compile(r"(?:>>(?:graph6|sparse6|digraph6)<<)?([:;&]?[?-~]+)")
 
 

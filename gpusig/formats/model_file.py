@@ -10,7 +10,7 @@ from decimal import Decimal
 from numbers import Real
 from typing import Any
 
-from gpusig.errors import InputError, located, shown, suggestion
+from gpusig.errors import InputError, located, shown, suggestion, worded
 from gpusig.formats import files, graph_files, networks, sets, text
 from gpusig.formats.named_gates import Gates
 from gpusig.formats.names import Described, as_name
@@ -99,7 +99,8 @@ def read(source: Source) -> Described:
     model = parse_toml(source.content)
     described = model_structure(model, source.folder)
     if others := [key for key in ("types", "swaps") if model.get(key)]:
-        note(f"only the model's structure is used here, and not its {' or '.join(others)}")
+        unused = " or ".join(others) + worded("", "; Model.load reads it all")
+        note(f"only the model's structure is used here, and not its {unused}")
     return described
 
 
@@ -118,9 +119,11 @@ def parse_toml(content: str) -> Section:
 
 
 def _network_of(section: Section, folder: str) -> Described:
-    keys = ("edges", "file", "terminals", "failing", "directed")
+    keys = ("edges", "file", "terminals", "failing", "directed", "header")
     table = Section(section["network"], section.key("network"), keys)
     if "file" not in table:
+        if "header" in table:
+            raise InputError(f"{table.key('header')} goes with {table.key('file')}")
         parts = table["edges"], table["terminals"], table.get("failing", "edges")
         with section.at("network"):
             return networks.described_by_edges(*parts, table.get("directed", False))

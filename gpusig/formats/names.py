@@ -10,6 +10,7 @@ import numpy as np
 
 from gpusig import limits
 from gpusig.errors import InputError, shown
+from gpusig.notes import note
 from gpusig.structure.circuit import Circuit
 from gpusig.structure.network import Network
 from gpusig.structure.tables import Table
@@ -46,10 +47,34 @@ def listed(values: object, what: str) -> list:
     return list(values)
 
 
+def by_component(values: Any, names: Sequence[Name]) -> Any:
+    """A dict for a pandas Series, or a data frame, whose labels are components. Others stay."""
+    if not (hasattr(values, "keys") and hasattr(values, "to_numpy")):
+        return values
+    if not (labels := [*values.keys()]):
+        return values
+    are_positions = labels == [*range(len(labels))]
+    are_names = all(isinstance(label, str) for label in labels)
+    if are_names or {*map(str, labels)} == {*map(str, names)}:
+        if are_positions:
+            note(f"the labels 0 to {len(labels) - 1} are taken for the components")
+        if len({*labels}) < len(labels):
+            raise InputError(f"a label repeats: {shown(max(labels, key=labels.count))}")
+        return dict(values.items())
+    if len(labels) == len(names):
+        note(f"the labels are not the components, which are {listing(names)}, so they are not used")
+    return values
+
+
 def as_state(working: Iterable[Name], names: Sequence[Name]) -> list[bool]:
     """From the working components, or from a 0 or 1 for each component."""
     values = listed(working, "the working components")
     if all(value in (0, 1) for value in values):
+        if isinstance(labelled := by_component(working, names), dict):
+            states = {as_name(label): bool(state) for label, state in labelled.items()}
+            if states.keys() != {*names}:
+                raise InputError(f"a state's labels must be the components: {listing(names)}")
+            return [states[name] for name in names]
         are_names = len(set(values)) == len(values) and set(values) <= set(names)
         if not are_names or any(isinstance(value, bool | np.bool_) for value in values):
             if len(values) != len(names):

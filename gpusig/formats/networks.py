@@ -12,6 +12,7 @@ from gpusig.formats.names import Described, Name, as_name, check_order, in_order
 from gpusig.formats.tokens import Tokens
 from gpusig.notes import note
 from gpusig.structure.network import PERFECT, Network
+from gpusig.structure.words import Array
 
 FAILING = ("edges", "nodes", "both")
 
@@ -40,9 +41,17 @@ def _check_edge_count(count: int) -> None:
 
 
 def described_by_edges(
-    edges: Any, terminals: Any, failing: str, directed: bool | None, nodes: Iterable[object] = ()
+    edges: Any,
+    terminals: Any,
+    failing: str,
+    directed: bool | None,
+    nodes: Iterable[object] = (),
+    two_way: Iterable[int] = (),
 ) -> Described:
-    """`edges` is a list of pairs, or anything that behaves like a NetworkX graph."""
+    """`edges` is a list of pairs, or anything that behaves like a NetworkX graph.
+
+    `two_way` has the places of the edges that are so even in a directed network.
+    """
     if is_graph_object(edges):
         directed = edges.is_directed() if directed is None else directed
         edges, nodes = edges.edges(), edges.nodes
@@ -79,12 +88,13 @@ def described_by_edges(
     if len(set(names)) < len(names):
         raise InputError("a node such as 3 is the component node_3, and another has that name")
     place = {node: i for i, node in enumerate(inner, numbered)}
+    arcs = [(number[a], number[b], k if numbered else PERFECT) for k, (a, b) in enumerate(pairs)]
+    if directed:
+        arcs += [(b, a, component) for a, b, component in map(arcs.__getitem__, two_way)]
     network = Network(
         order=len(names),
         node_components=tuple(place.get(node, PERFECT) for node in number),
-        edges=tuple(
-            (number[a], number[b], k if numbered else PERFECT) for k, (a, b) in enumerate(pairs)
-        ),
+        edges=tuple(arcs),
         terminals=tuple(number[end] for end in ends),
         directed=bool(directed),
         node_names=tuple(number),
@@ -101,18 +111,27 @@ def described_by_matrix(
         raise InputError("an adjacency matrix must be a square table of numbers") from None
     if counts.ndim != 2 or len(counts) != counts.shape[1]:
         raise InputError(f"an adjacency matrix must be square, not of shape {counts.shape}")
+    numbers = range(1, len(counts) + 1)
+    labels = [*getattr(matrix, "columns", numbers)]
+    if labels != [*numbers]:
+        note(f"the matrix's nodes count from 1, and its labels are not used: {shown(labels)}")
+    pairs, directed = matrix_edges(counts, directed)
+    edges = [(a + 1, b + 1) for a, b in pairs]
+    return described_by_edges(edges, terminals, failing, directed, numbers)
+
+
+def matrix_edges(counts: Array, directed: bool | None) -> tuple[list[tuple[int, int]], bool]:
+    """With nodes from 0; and whether they are directed, as they are unless it is symmetric."""
     if (bad := np.argwhere(~((counts >= 0) & (counts == np.floor(counts)) & (counts < 1e9)))).size:
         row, column = bad[0]
         raise InputError(
             f"row {row + 1}, column {column + 1} of the matrix is {counts[row, column]:g}, "
             "not a number of edges"
         )
-    symmetric = bool((counts == counts.T).all())
-    directed = not symmetric if directed is None else directed
+    directed = bool((counts != counts.T).any()) if directed is None else directed
     links = (counts if directed else np.triu(np.maximum(counts, counts.T))).astype(np.int64)
     _check_edge_count(int(links.sum()))
-    edges = [(a + 1, b + 1) for a, b in np.argwhere(links).tolist() for _ in range(links[a, b])]
-    return described_by_edges(edges, terminals, failing, directed, range(1, len(counts) + 1))
+    return [(a, b) for a, b in np.argwhere(links).tolist() for _ in range(links[a, b])], directed
 
 
 def parse_block_diagram(tokens: Tokens) -> Described:

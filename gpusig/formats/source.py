@@ -11,10 +11,11 @@ from gpusig.formats import files
 # Each with what to say when no input can use it.
 OPTIONS = {
     "more": "only an Open-PSA fault tree comes in several files; put a system's text in quotes",
-    "top": "--top is for an Open-PSA fault tree, and none is given",
+    "top": "--top is for a fault tree, and none is given",
     "terminals": "--terminals is for a network's file, and none is given",
     "failing": "--failing is for a network's file, and none is given",
     "directed": "--directed and --undirected are for a network's file, and none is given",
+    "header": "--header and --no-header are for an edge list, and none is given",
 }
 
 
@@ -46,7 +47,7 @@ class Source:
 
     @property
     def suffix(self) -> str:
-        return os.path.splitext(self.text)[1].lower() if self.is_path else ""
+        return files.suffix_of(self.text) if self.is_path else ""
 
     @property
     def folder(self) -> str:

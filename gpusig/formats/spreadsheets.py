@@ -8,7 +8,8 @@ from itertools import chain, islice
 
 from gpusig import limits
 from gpusig.errors import InputError, located
-from gpusig.formats import records
+from gpusig.formats import graph6, records
+from gpusig.formats.files import suffix_of
 from gpusig.formats.labels import CUTS, SYSTEM
 from gpusig.formats.records import Layout, Record
 from gpusig.notes import note
@@ -83,7 +84,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 def _find_header(lines: list[str], is_csv: bool) -> tuple[int, str, list[str]] | None:
     for number, line in enumerate(lines):
-        if _SYSTEM_SIGNS.search(line) or line.lstrip().startswith("# "):
+        if _SYSTEM_SIGNS.search(line) or graph6.is_graph(line) or line.lstrip().startswith("# "):
             continue
         splits = [(_cells(line, sign), sign) for sign in ",;\t" + "|" * is_csv]
         if found := [split for split in splits if any(map(_is_system_heading, split[0]))]:
@@ -101,7 +102,7 @@ def _is_system_heading(cell: str) -> bool:
 
 def find_sheet(text: str, name: str) -> Sheet | None:
     """From the start of a file; None if it has no header."""
-    lines, is_csv = text.split("\n", _HEADER_SEARCH)[:-1], name.lower().endswith((".csv", ".tsv"))
+    lines, is_csv = text.split("\n", _HEADER_SEARCH)[:-1], suffix_of(name) in (".csv", ".tsv")
     header = _find_header(lines, is_csv)
     if header is None:
         if is_csv and text.strip():

@@ -1,6 +1,7 @@
 """A system from a file or from its text, in whichever format claims it."""
 
 import os
+import re
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, nullcontext
 from types import ModuleType
@@ -52,12 +53,21 @@ def _checked_format(source: Source) -> ModuleType:
     return kind
 
 
+def _is_one_set(vector: str) -> bool:
+    """Different whole numbers in brackets, as a batch reads them too."""
+    numbers = re.findall(r"\d+", vector)
+    is_whole = re.fullmatch(r"\s*(?:c?\(|[\[{])[\d\s,;]+[)\]}]\s*", vector)
+    return bool(is_whole) and len(set(numbers)) == len(numbers)
+
+
 def read_system(source: Source) -> Described:
     if operands.is_vector(source.text) and not os.path.isfile(source.text):
-        raise InputError(
-            f"{shown(source.text)} is a list of numbers, not a system: write path sets as "
-            "{1,2} {1,3}, or give a signature to `signature` or `realise`"
-        )
+        if not _is_one_set(source.text):
+            raise InputError(
+                f"{shown(source.text)} is a list of numbers, not a system: write path sets as "
+                "{1,2} {1,3}, or give a signature to `signature` or `realise`"
+            )
+        note(f"{shown(source.text)} is read as one path set; braces would say so")
     kind = _checked_format(source)
     with nullcontext() if kind is fault_trees else inside(source):  # a tree names its own files
         described: Described = kind.read(source)

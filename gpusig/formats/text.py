@@ -1,6 +1,7 @@
 """A system's text, in whichever of its forms."""
 
 import re
+from contextlib import suppress
 
 from gpusig.errors import InputError, suggestion
 from gpusig.formats import families, formulas, labels, networks, sets, truth_tables
@@ -33,8 +34,19 @@ def _skip_formula_label(tokens: Tokens, length: int) -> None:
     tokens.position += length
 
 
+def _inside_quotes(tokens: Tokens) -> Described | None:
+    """JSON and CSV put a whole system in quotes, which is likelier than one such component."""
+    whole = tokens.peek().text
+    if whole[:1] == '"' and tokens.peek(1).kind == "end":
+        with suppress(InputError):
+            return parse_text(whole[1:-1].replace('""', '"'))
+    return None
+
+
 def parse_text(text: str) -> Described:
     tokens = Tokens(text)
+    if unquoted := _inside_quotes(tokens):
+        return unquoted
     if tokens.peek().kind == "end":
         raise InputError("there is no system in the text")
     if sets.are_sets(tokens):

@@ -30,9 +30,16 @@ class Tag(Element):
         return InputError(f"{self.place}: {message}")
 
     def required(self, attribute: str) -> str:
-        if not (value := self.get(attribute, "").strip()):
+        if not (value := self.get(attribute)):
             raise self.error(f"<{self.tag}> has no {attribute}")
         return value
+
+    def made(self, tag: str, /, *parts: "Tag", **attributes: str) -> "Tag":
+        """A new element at the same place."""
+        new = Tag(tag, attributes)
+        new.file, new.line = self.file, self.line
+        new.extend(parts)
+        return new
 
     def parts(self) -> list["Tag"]:
         return [child for child in self if isinstance(child, Tag)]
@@ -58,7 +65,7 @@ def parse_xml(content: str, file: str = "") -> Tag:
         tag = here(name)
         if len(stack) > limits.NESTING:
             raise tag.error(f"elements are nested past the limit of {limits.NESTING}")
-        tag.attrib.update(attributes)
+        tag.attrib.update((key, value.strip()) for key, value in attributes.items())
         stack[-1].append(tag)
         stack.append(tag)
 

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
-from gpusig.errors import InputError, located, shown
+from gpusig.errors import InputError, located, shown, worded
 from gpusig.formats.model_file import Section, amount
 from gpusig.formats.names import Name, as_name, listed
 from gpusig.lifetimes.choice import as_law
@@ -29,9 +30,13 @@ class ComponentType:
         if self.fixed is not None:
             return Constant(*self.fixed)
         if self.lifetime is None:
+            advice = worded(
+                "the model, or with --lifetime (or --reliability, for a fixed probability)",
+                "the types. Model.load reads those of a file, of which Model takes the structure",
+            )
             raise InputError(
                 f"types.{self.name}.lifetime is missing, and this result needs it; give it in "
-                "the model, or with --lifetime (or --reliability, for a fixed probability)"
+                + advice
             )
         return self.lifetime
 
@@ -39,8 +44,9 @@ class ComponentType:
         """Two rows, with a column for each time; or one column if there are no times."""
         law = self.law()
         if times is None and not isinstance(law, Constant):
+            how = worded("--at", "the argument t")
             raise InputError(
-                f"types.{self.name} has a lifetime, so this result needs a time (--at)"
+                f"types.{self.name} has a lifetime, so this result needs a time ({how})"
             )
         return law.chances(np.zeros(1) if times is None else times)
 
@@ -77,6 +83,17 @@ def _read_type(name: str, values: Any) -> ComponentType:
     return ComponentType(name, components, fixed=fixed)
 
 
+def _not_in_structure(
+    name: Name, kind: ComponentType, types: Sequence[ComponentType], used: Sequence[Name]
+) -> InputError:
+    """The slip may be in either place, so the structure's nearest spelling is named too."""
+    typed = {other for each in types for other in each.components}
+    untyped = {str(other).lower(): other for other in used if other not in typed}
+    close = get_close_matches(str(name).lower(), untyped, n=1, cutoff=0)
+    hint = f", whose {shown(untyped[close[0]])} is in no type" if close else ""
+    return InputError(f"types.{kind.name}.components: {shown(name)} is not in the structure{hint}")
+
+
 def read_types(
     model: Section, used: Sequence[Name], idle_allowed: bool = False
 ) -> tuple[ComponentType, ...]:
@@ -95,9 +112,7 @@ def read_types(
                     f"types.{kind.name}.components: component {shown(name)} is listed {where}"
                 )
             if name not in used and not idle_allowed:
-                raise InputError(
-                    f"types.{kind.name}.components: {shown(name)} is not in the structure"
-                )
+                raise _not_in_structure(name, kind, types, used)
             owner[name] = kind.name
     if types and (missing := [name for name in used if name not in owner]):
         raise InputError(f"types: component {shown(missing[0])} is in no type")

@@ -13,7 +13,7 @@ import numpy as np
 
 from gpusig import limits
 from gpusig.diagrams import chances
-from gpusig.errors import InputError, TooLargeError, located
+from gpusig.errors import InputError, TooLargeError, located, worded
 from gpusig.evaluation import states_by_type
 from gpusig.formats import files, systems
 from gpusig.formats.model_file import MODEL_KEYS, Section
@@ -288,7 +288,8 @@ class Model:
         elif all(kind.lifetime or kind.fixed for kind in self._types):
             found = barlow_proschan.of_laws(diagram, component_laws(self))
         else:
-            note("Barlow-Proschan importance needs a law for every type, or none; see --lifetime")
+            advice = worded("; see --lifetime", "")
+            note(f"Barlow-Proschan importance needs a law for every type, or none{advice}")
             found = np.full(self.system.order, np.nan)
         return dict(zip(self.system.components, found.tolist()))
 

@@ -58,6 +58,9 @@ def _fault(entries: Sequence[Fraction]) -> str | None:
 class Signature(tuple[Fraction, ...]):
     """Entry i is the probability that the (i + 1)-th component failure ends the system.
 
+    It is a tuple, so `<`, `max` and `sorted` go by its first entries, and not by reliability. To
+    tell which of two systems is the better, use `gpusig.compare`, or their `mean`.
+
     Any probability vector is the signature of a mixed system. It may be given as numbers or as
     text. Decimals that add up to 1 are taken exactly; others must be the rounded signature of
     just one monotone system.

@@ -10,7 +10,10 @@ PERFECT = -1  # in place of the component of an edge or node that never fails
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Nodes count from 0. If directed, the first terminal must reach all the others."""
+    """Nodes count from 0. If directed, the first terminal must reach all the others.
+
+    A two-way edge of a directed network is listed each way, with the same component.
+    """
 
     order: int
     node_components: tuple[int, ...]
@@ -27,7 +30,11 @@ class Network:
     def links(self) -> dict[int, tuple[int | str, int | str]]:
         """The names of the two nodes of each edge that may fail, by its component."""
         names = self.node_names
-        return {i: (names[a], names[b]) for a, b, i in self.edges if i != PERFECT and names}
+        links: dict[int, tuple[int | str, int | str]] = {}
+        for a, b, component in self.edges if names else ():
+            if component != PERFECT:
+                links.setdefault(component, (names[a], names[b]))
+        return links
 
 
 def to_circuit(network: Network) -> Circuit:

@@ -41,8 +41,20 @@ def test_evaluate(cupy, dtype, cuts):
     assert_stayed(cupy, [(getattr(found, name), getattr(wanted, name)) for name in COLUMNS])
 
 
+@pytest.mark.parametrize("order", [3, 5, 6])
+def test_evaluate_takes_tables(cupy, order):
+    tables = gpusig.open(order).truth_tables[:200]
+    found, wanted = gpusig.evaluate(tables=uploaded(cupy, tables)), gpusig.evaluate(tables=tables)
+    assert_stayed(cupy, [(getattr(found, name), getattr(wanted, name)) for name in COLUMNS])
+    with pytest.raises(InputError, match="system 1 is not monotone"):
+        gpusig.evaluate(tables=uploaded(cupy, tables[:2] ^ np.uint64([[0], [1]])))
+
+
 def test_tables_counts_and_classes(cupy):
-    foreign = SimpleNamespace(__cuda_array_interface__={}, wrapped=uploaded(cupy, MASKS))
+    array = uploaded(cupy, MASKS)
+    foreign = SimpleNamespace(
+        __cuda_array_interface__=array.__cuda_array_interface__, wrapped=array
+    )
     tables = gpusig.truth_tables(foreign, 9, cuts=True)
     wanted = gpusig.truth_tables(MASKS, 9, "numpy", cuts=True)
     pairs = [

@@ -153,6 +153,7 @@ class StandIn:
                 getDevice=lambda: self._thread.device or 0,
                 setDevice=self._set_device,
                 getDeviceProperties=lambda number: {"name": b"Emulated", "totalGlobalMem": memory},
+                pointerGetAttributes=self._pointer_attributes,
                 driverGetVersion=lambda: 13000,
                 CUDARuntimeError=CudaError,
             ),
@@ -166,6 +167,10 @@ class StandIn:
         if number == self.busy:
             raise CudaError("CUDA-capable device(s) is/are busy or unavailable")
         self._thread.device = number
+
+    def _pointer_attributes(self, address):
+        owner = next(array for array in self.live.values() if array.data.ptr == address)
+        return SimpleNamespace(device=owner.device.id)
 
     def _stream(self, non_blocking):
         self.streams.append(_Stream(self))
@@ -192,7 +197,10 @@ class StandIn:
 
     def asarray(self, values):
         if hasattr(values, "__cuda_array_interface__"):
-            return values.wrapped
+            if values.wrapped.device.id == self.cuda.runtime.getDevice():
+                return values.wrapped
+            self._set_device(self.cuda.runtime.getDevice())
+            values = values.wrapped._values  # CuPy copies it to the current device
         array = self.empty(values.shape, values.dtype)
         array._values[...] = values
         self.uploaded[array.device.id] += values.nbytes

@@ -1,16 +1,18 @@
 """Open-PSA fault trees, and named gates in model files."""
 
 import math
+import os
+import sys
 from fractions import Fraction
 from pathlib import Path
 
 import pytest
 import reference
-from helpers import document
+from helpers import document, python
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpusig import InputError, Model, System
+from gpusig import InputError, InputWarning, Model, System
 
 TIME = "<system-mission-time/>"
 TWICE = f'<mul><int value="2"/>{TIME}</mul>'
@@ -262,7 +264,7 @@ def test_an_include_is_read_only_from_the_same_folder(saved):
         (gate("x", f"<not>{use('a')}</not>"), "a NOT gate"),
         (gate("x", f"<or>{use('b')}<xor>{use('a', 'b')}</xor></or>"), "a XOR gate"),
         (gate("x", f"<pand>{use('a', 'b')}</pand>"), "dynamic gate"),
-        (event("x", f"<GLM>{number(0) * 3}{TIME}</GLM>"), "repair"),
+        (event("x", f"<GLM>{number(0.1) * 3}{TIME}</GLM>"), "repair"),
         (event("x", f"<periodic-test>{number(1) * 3}{TIME}</periodic-test>"), "periodic tests"),
         ('<define-CCF-group name="x" model="beta-factor"/>', "common-cause group"),
         ('<define-event-tree name="x"/>', "event tree"),
@@ -272,6 +274,8 @@ def test_an_include_is_read_only_from_the_same_folder(saved):
         (gate("x", f'<atleast min="3">{use("a", "b")}</atleast>'), "min must be from 1"),
         (gate("x", f'<atleast min="2">{use("a", "a", "b")}</atleast>'), "repeats an argument"),
         (gate("x", "<and/>"), "no arguments"),
+        (gate("x", f'<cardinality min="1" max="1">{use("a", "b")}</cardinality>'), "holds a NOT"),
+        (event("x", f"<mod>{number(7.5)}{number(2)}</mod>"), "whole numbers"),
         (event("x", 1.5), "probability 1.5"),
         (event("x", number("much")), "'much' is not a number"),
         (event("x", f"<mul>{number(0.1)}{TIME}</mul>"), "cannot grow with the time"),
@@ -304,9 +308,93 @@ def test_entities_are_refused(saved, declaration):
         Model.load(saved(text))
 
 
-def test_a_galileo_file_is_named(run, saved):
-    saved('// pumps\ntoplevel "T";\n"T" and "A" "B";\n"A" lambda=0.1;\n"B" lambda=0.1;\n', "t.dft")
-    assert "t.dft, line 2: this is a Galileo file" in run("analyze", "t.dft", code=2).stderr
+HOUSE = '<define-house-event name="h"><constant value="false"/></define-house-event>'
+YEARLY = '<define-parameter name="rate" unit="years-1"><float value="0.1"/></define-parameter>'
+HOURLY = f'<div><parameter name="rate"/>{number(8760)}</div><system-mission-time unit="hours"/>'
+
+
+@pytest.mark.parametrize(
+    ("formula", "more", "at_1000"),
+    [
+        (f'<cardinality min="2" max="3">{use(*"abc")}</cardinality>', "", 0.098),
+        (f"<and>{use('a')}<not>{use('h')}</not></and>", HOUSE, 0.1),
+        (f"<and>{use('a')}<imply><not>{use('h')}</not>{use('b')}</imply></and>", HOUSE, 0.02),
+        (f"<or>{use('a')}<xor>{use('h', 'h')}</xor></or>", HOUSE, 0.1),
+        ('<event name=" g " type=" gate "/>', gate("g", use("c")), 0.3),
+        (use("x"), event("x", f"<GLM>{number(0)}{number(1e-4)}{number(0)}{TIME}</GLM>"), 0.0951626),
+        (use("x"), event("x", f"<GLM>{number(0.25)}{number(0) * 2}{TIME}</GLM>"), 0.25),
+        (use("x"), event("x", f"<exponential>{HOURLY}</exponential>") + YEARLY, 0.0113506),
+        (use("x"), event("x", f"<div><mod>{number(7)}{number(2)}</mod>{number(4)}</div>"), 0.25),
+    ],
+)
+def test_forms_that_only_look_incoherent(saved, formula, more, at_1000):
+    events = event("a", 0.1), event("b", 0.2), event("c", 0.3)
+    model = Model.load(saved(tree(gate("top", formula), more, *events)))
+    assert model.unreliability(1000) == pytest.approx(at_1000, rel=1e-5)
+
+
+def test_units_that_the_file_converts_get_a_note(saved):
+    law = event("x", f"<exponential>{HOURLY}</exponential>")
+    with pytest.warns(InputWarning, match="line 5: units are not converted"):
+        Model.load(saved(tree(gate("top", use("x")), law, YEARLY)))
+
+
+def test_an_include_in_scrams_form(saved):
+    saved(f"<opsa-mef><model-data>{event('b', 0.1)}</model-data></opsa-mef>", "b.xml")
+    include = '<xi:include href="b.xml" xpointer="xpointer(/opsa-mef/*)"/>'
+    assert Model.load(saved(tree(*PUMPS[:4], include))).unreliability() == pytest.approx(0.0199)
+
+
+GALILEO = 'toplevel "T";\n"T" and "P" "Q";\n"P" prob=0.1;\n"Q" prob=0.2;\n'
+
+
+@pytest.mark.parametrize(
+    ("text", "at_2"),
+    [
+        (GALILEO, 0.02),
+        (GALILEO.replace('"', "").replace("\n", " /* ; */ ").replace("=", " = ") + "// end", 0.02),
+        (GALILEO.replace("and", "VOT1"), 0.28),
+        (GALILEO.replace("prob=0.1", "lambda=0.5 dorm=0 repl=1"), 0.2 * (1 - 1 / math.e)),
+        (GALILEO.replace('toplevel "T"', 'toplevel "Q"'), 0.2),
+    ],
+)
+def test_galileo(saved, text, at_2):
+    assert Model.load(saved(text, "t.txt")).unreliability(2) == pytest.approx(at_2)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        *(("and", kind, f"line 2: {kind}.* is a dynamic") for kind in ("pand", "wsp", "mutex")),
+        ("and", "pdep=0.5", "line 2: pdep is a dynamic"),
+        ("prob=0.1", "lambda=1 repair=2", "line 3: repair= is not supported"),
+        ("prob=0.1", "lambda=1 prob=0.1", "line 3: .* both"),
+        ("prob=0.1", "prob=0,1", "line 3: '0,1' is not a number"),
+        ("and", "2of3", "line 2: the gate is 2of3, but has 2 inputs"),
+        ('"Q";', '"Q"', "line 3: .* is a ; missing"),
+        ("0.2;", "0.2", "line 4: the last statement"),
+        ('"Q" prob', '"P" prob', "line 4: 'P' is defined twice"),
+        ('toplevel "T";', "", "line 1: .* toplevel"),
+    ],
+)
+def test_what_galileo_may_say_but_is_refused(saved, old, new, message):
+    with pytest.raises(InputError, match=f"t.dft, {message}"):
+        Model.load(saved(GALILEO.replace(old, new), "t.dft"))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the limit is Linux's")
+def test_eight_threads_under_a_memory_limit(saved):
+    gates = [gate(f"g{k}", f"<and>{use(f'e{k}', f'e{k + 1}')}</and>") for k in range(60)]
+    top = gate("top", f"<or>{use(*(f'g{k}' for k in range(60)))}</or>")
+    saved(tree(top, *gates, *(event(f"e{k}", 0.1) for k in range(61))))
+    result = python(
+        "import resource; resource.setrlimit(resource.RLIMIT_AS, [2_048_000_000] * 2)\n"
+        "import gpusig; from concurrent.futures import ThreadPoolExecutor\n"
+        "work = lambda _: gpusig.Model.load('tree.xml').reliability()\n"
+        "print(*set(ThreadPoolExecutor(8).map(work, range(24))))",
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+    )
+    assert float(result.stdout) == pytest.approx(System("consecutive-2-of-61:F").reliability(0.9))
 
 
 @pytest.mark.parametrize(

@@ -140,12 +140,10 @@ def test_gml_keeps_its_direction_its_order_and_commas_in_names(analysed):
     assert System.parse("n.gml", terminals=["Washington, DC", "b"]).minimal_paths == ((1, 2),)
 
 
-def test_edges_of_both_kinds_are_not_guessed_at(analysed):
-    edges = '<edge source="s" target="t" directed="true"/><edge source="s" target="t"/>'
-    text = graphml(f'<node id="s"/><node id="t"/>{edges}')
-    assert "only some edges are directed" in analysed(
-        "n.graphml", text, "--terminals", "all", code=2
-    )
+def test_edges_of_both_kinds(analysed):
+    edges = '<edge source="t" target="s" directed="true"/><edge source="t" target="s"/>'
+    options = "n.graphml", graphml(f'<node id="s"/><node id="t"/>{edges}'), "--terminals", "s,t"
+    assert analysed(*options, "--reliability", 0.9) == pytest.approx(0.9)
 
 
 def test_a_node_with_no_edge_is_still_a_terminal(analysed):
@@ -162,7 +160,6 @@ def test_a_node_with_no_edge_is_still_a_terminal(analysed):
         ("net.csv", HUB.replace("reliability", "p"), "all", "'p' is ambiguous"),
         ("net.csv", HUB + "t,,0.5\n", "all", "line 5: an edge needs two nodes"),
         ("net.csv", "s,t,0.9\nt,u,0.9\n", "all", "line 1: '0.9' is in a column with no heading"),
-        ("net.csv", "this,that\ns,t\nt,u\n", "all", "line 1 may be a header"),
         ("net.csv", "from,to,rel,unrel\ns,t,.9,.2\n", "all", "line 2: it has both"),
         ("net.csv", "", "all", "no network"),
         ("net.g6", "Bw\nBw\n", "all", "2 graphs"),

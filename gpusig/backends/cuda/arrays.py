@@ -11,7 +11,7 @@ import numpy as np
 from gpusig.backends.cuda import batches, tables
 from gpusig.backends.cuda.batches import Resident
 from gpusig.backends.cuda.device import BLOCK, device_numbered, kernel_source
-from gpusig.backends.programs import SETS
+from gpusig.backends.programs import SETS, TABLE
 from gpusig.signatures import moments
 from gpusig.structure.words import Array, states_by_size
 
@@ -77,17 +77,27 @@ class DeviceMatrix:
 
     def count_sets(self, order: int, cuts: bool) -> tuple[Any, Any, bool]:
         """The int64 cut counts, which systems are coherent, and whether any row has no set."""
-        device = self.device
-        with device.current():
-            narrow, relevant = batches.count(device, self._as_sets(order, cuts))
-            cut_counts, coherent = (
-                device.empty(narrow.shape, np.int64),
-                device.empty(len(narrow), bool),
+        with self.device.current():
+            return self._widened(*batches.count(self.device, self._as_sets(order, cuts)))
+
+    def count_tables(self, order: int) -> tuple[Any, Any, bool]:
+        """Likewise, but the last says whether all are monotone, and can both work and fail."""
+        with self.device.current():
+            words = self._packed("pack_words", np.uint64)
+            resident = Resident.of_rows(self.device, TABLE, order, words.view(np.uint32))
+            cut_counts, coherent, any_constant = self._widened(
+                *batches.count(self.device, resident)
             )
-            constant = device.zeros(1, np.int32)
-            arguments = narrow, relevant, _counts_struct(cut_counts), coherent, constant
-            self._launch("widen_counts", len(narrow), *arguments)
-            return cut_counts, coherent, bool(constant.get()[0])
+            effects = tables.effects(self.device, words, order)
+        any_falls = DeviceMatrix(effects[:, None]).all_bits() & tables.FALLS
+        return cut_counts, coherent, not (any_constant or any_falls)
+
+    def _widened(self, narrow: Any, relevant: Any) -> tuple[Any, Any, bool]:
+        cut_counts = self.device.empty(narrow.shape, np.int64)
+        coherent, constant = self.device.empty(len(narrow), bool), self.device.zeros(1, np.int32)
+        arguments = narrow, relevant, _counts_struct(cut_counts), coherent, constant
+        self._launch("widen_counts", len(narrow), *arguments)
+        return cut_counts, coherent, bool(constant.get()[0])
 
 
 def _counts_struct(cut_counts: Any) -> dict[str, Any]:

@@ -1,41 +1,40 @@
-"""Fault trees in the Open-PSA model exchange format. Their gates say when the system fails."""
-
-import re
+"""Fault trees in Open-PSA's and Galileo's formats. Their gates say when the system fails."""
 
 from gpusig.errors import InputError
+from gpusig.formats.fault_trees import galileo
 from gpusig.formats.fault_trees.definitions import Definitions
 from gpusig.formats.fault_trees.expressions import Expressions
 from gpusig.formats.fault_trees.gates import Tree
-from gpusig.formats.fault_trees.scope import SCOPE
 from gpusig.formats.names import Described
 from gpusig.formats.source import Source
 from gpusig.formats.values import as_types
-from gpusig.formats.xml_files import root_name
+from gpusig.formats.xml_files import parse_xml, root_name
 from gpusig.notes import note
 
 OPTIONS = ("more", "top")
-_GALILEO = re.compile(r"""^[ \t]*toplevel[ \t]+["'\w][^\n;&|,]*;""", re.MULTILINE | re.IGNORECASE)
+_NETWORK_ROOTS = ("graphml", "gexf", "network", "graph", "gxl")
 
 
 def claims(source: Source) -> bool:
-    return root_name(source.content) not in (None, "graphml") or bool(
-        _GALILEO.search(source.content)
-    )
+    root = root_name(source.content)
+    return galileo.is_in(source) if root is None else root not in _NETWORK_ROOTS
 
 
 def read(source: Source) -> Described:
     content, file = source.content, source.text if source.is_path else ""
-    if root_name(content) is None and (galileo := _GALILEO.search(content)):
-        line = content.count("\n", 0, galileo.start()) + 1
-        raise InputError(
-            f"{file + ', ' if file else ''}line {line}: this is a Galileo file, a format for "
-            f"dynamic fault trees; {SCOPE}, and reads them from Open-PSA XML"
-        )
-    definitions = Definitions()
-    definitions.add_file(content, file)
+    definitions, top = Definitions(), None
+    if root_name(content) is None:
+        if "more" in source.options:
+            raise InputError("a Galileo tree is all in one file")
+        root, top = galileo.parse(content, file)
+    else:
+        root = parse_xml(content, file)
+    definitions.add_file(root)
     for path in source.options.get("more", ()):
         definitions.add_path(path)
-    tree = Tree(definitions, source.options.get("top"))
+    tree = Tree(definitions, source.options.get("top", top))
+    if "top" not in source.options:
+        tree.note_idle()
     circuit, expressions = tree.circuit(), Expressions(definitions)
     values = {name: expressions.value_of(event) for name, event in tree.events.items()}
     expressions.finish()

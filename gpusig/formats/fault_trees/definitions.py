@@ -14,6 +14,7 @@ from gpusig.formats.xml_files import Tag, parse_xml, root_name
 
 GATE, BASIC, HOUSE, PARAMETER = "gate", "basic-event", "house-event", "parameter"
 EVENTS = (GATE, BASIC, HOUSE)
+_POINTER = re.compile(r"xpointer\(\s*((?:/(?:\*|[A-Za-z][\w-]*))+)\s*\)")
 _REMARKS = ("label", "attributes")
 
 
@@ -50,10 +51,10 @@ class Definitions:
         content = files.read_text(path)
         if root_name(content) is None:
             raise InputError(f"{path} is not XML, so it cannot be more of the fault tree")
-        self.add_file(content, os.fspath(path))
+        self.add_file(parse_xml(content, os.fspath(path)))
 
-    def add_file(self, content: str, file: str) -> None:
-        root = parse_xml(content, file)
+    def add_file(self, root: Tag) -> None:
+        file = root.file
         if root.tag not in ("opsa-mef", "open-psa"):
             raise root.error(f"<{root.tag}> is neither Open-PSA's <opsa-mef> nor <graphml>")
         if file and Path(file).resolve() in self._files:
@@ -61,25 +62,31 @@ class Definitions:
         self._files.append(Path(file).resolve())
         self._add_contents(root, "", False, 0)
 
-    def _included(self, tag: Tag) -> Tag:
+    def _included(self, tag: Tag) -> list[Tag]:
         target = tag.get("file") or tag.required("href")
         folder = Path(tag.file).parent
         path = (folder / target).resolve()
         is_url = re.match(r"[A-Za-z][\w+.-]*:|//", target)
         if is_url or not tag.file or not path.is_relative_to(folder.resolve()):
             raise tag.error(f"the include '{target}' leaves the file's folder, and is not read")
-        if tag.get("xpointer") or tag.get("parse", "xml") != "xml":
-            raise tag.error("an include must be of a whole XML file")
+        pointer = _POINTER.fullmatch(tag.get("xpointer", "xpointer(/*)"))
+        if not pointer or tag.get("parse", "xml") != "xml":
+            raise tag.error("an include is of a whole XML file, or such as xpointer(/opsa-mef/*)")
         if path in self._files:
             raise tag.error(f"'{target}' is included twice, or includes itself")
         self._files.append(path)
         if not path.is_file():
             raise tag.error(f"there is no file '{target}' to include")
-        return parse_xml(files.read_text(path), str(folder / target))
+        document = Tag("")
+        document.append(parse_xml(files.read_text(path), str(folder / target)))
+        chosen = [part for part in document.findall(f".{pointer[1]}") if isinstance(part, Tag)]
+        if not chosen:
+            raise tag.error(f"there is nothing at {pointer[1]} in '{target}'")
+        return chosen
 
     def _contents(self, container: Tag) -> Iterator[Tag]:
         for tag in container.parts():
-            yield self._included(tag) if tag.tag == "include" else tag
+            yield tag.made("model-data", *self._included(tag)) if tag.tag == "include" else tag
 
     def _add_contents(self, container: Tag, scope: str, private: bool, depth: int) -> None:
         if depth > limits.NESTING:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from gpusig import limits
 from gpusig.errors import InputError
 from gpusig.formats.fault_trees.definitions import PARAMETER, Definition, Definitions
-from gpusig.formats.fault_trees.scope import refusal
+from gpusig.formats.fault_trees.scope import SCOPE, refusal
 from gpusig.formats.values import Value
 from gpusig.formats.xml_files import Tag
 from gpusig.notes import note
@@ -25,6 +25,13 @@ class Time(NamedTuple):
 
 Result = float | Time | str  # a text is a law
 
+
+def _remainder(dividend: float, divisor: float) -> float:
+    if dividend % 1 or divisor % 1:
+        raise ValueError("it takes whole numbers")
+    return math.fmod(dividend, divisor)
+
+
 _OF_ONE = ("exp", "log", "log10", "sqrt", "ceil", "floor")
 _ANGULAR = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
 _COMPARISONS = {"eq": "eq", "df": "ne", "lt": "lt", "gt": "gt", "leq": "le", "geq": "ge"}
@@ -36,7 +43,7 @@ _FUNCTIONS: dict[str, Callable[..., float]] = {
     "abs": abs,
     "not": operator.not_,
     "pow": math.pow,
-    "mod": math.fmod,
+    "mod": _remainder,
     "add": lambda *values: reduce(operator.add, values),
     "sub": lambda *values: reduce(operator.sub, values),
     "mul": lambda *values: reduce(operator.mul, values),
@@ -87,7 +94,25 @@ def _weibull(scale: float, shape: float, start: float, time: float | Time) -> Re
     return -math.expm1(-((max(time - start, 0) / scale) ** shape))
 
 
-_LAWS: dict[str, Callable[..., Result]] = {"exponential": _exponential, "Weibull": _weibull}
+def _glm(on_demand: float, rate: float, repair_rate: float, time: float | Time) -> Result:
+    if repair_rate:
+        raise ValueError(f"its rate of repair is not 0, and {SCOPE}")
+    if not 0 <= on_demand <= 1:
+        raise ValueError("its chance of failing on demand is not from 0 to 1")
+    if on_demand and not rate:
+        return on_demand
+    later = _exponential(rate, time)
+    if on_demand and not isinstance(later, float):
+        raise ValueError("a failure on demand and a rate must be two events under an <or>")
+    return on_demand + (1 - on_demand) * later if isinstance(later, float) else later
+
+
+_LAWS: dict[str, Callable[..., Result]] = {
+    "exponential": _exponential,
+    "Weibull": _weibull,
+    "GLM": _glm,
+}
+_UNITS = ("", "bool", "int", "float", "demands", "hours", "years", "fit")
 
 
 def truth_of(tag: Tag) -> bool:
@@ -118,6 +143,10 @@ def _scaled_time(tag: Tag, values: list[Result]) -> Time:
     )
 
 
+def _mixed_unit(units: dict[str, Tag]) -> Tag | None:
+    return units.get("fit", units.get("years") if "hours" in units else None)
+
+
 class Expressions:
     def __init__(self, definitions: Definitions) -> None:
         self._definitions = definitions
@@ -126,6 +155,8 @@ class Expressions:
         self._depth = 0
         self._uncertain: list[Tag] = []
         self._units: dict[str, Tag] = {}
+        self._unscaled_units: dict[str, Tag] = {}  # of values that nothing multiplies or divides
+        self._scalings = 0  # how many such operations are open
 
     def value_of(self, event: Definition) -> Value | None:
         if event.body is None:
@@ -140,10 +171,13 @@ class Expressions:
         return Value("unreliability", Decimal(repr(result + 0.0)))
 
     def finish(self) -> None:
-        if "fit" in self._units or {"hours", "years"} <= self._units.keys():
-            raise self._units["fit" if "fit" in self._units else "years"].error(
+        if (mixed := _mixed_unit(self._unscaled_units)) is not None:
+            raise mixed.error(
                 "units are not converted; give every rate and time in hours, or all in years"
             )
+        unknown = (tag for unit, tag in self._units.items() if unit not in _UNITS)
+        if (odd := next(unknown, _mixed_unit(self._units))) is not None:
+            note(f"{odd.place}: units are not converted, except by the file's own arithmetic")
         if self._uncertain:
             others = f", as are {len(self._uncertain) - 1} more" * (len(self._uncertain) > 1)
             note(f"{self._uncertain[0].place}: an uncertain parameter is taken at its mean{others}")
@@ -155,22 +189,27 @@ class Expressions:
             raise tag.error(f"the parameters make a cycle: {' -> '.join(p.name for p in cycle)}")
         if meant.body is None:
             raise meant.tag.error(f"the parameter '{meant.name}' has no value")
+        self._note_unit(meant.tag)
         if meant not in self._known:
-            self._note_unit(meant.tag)
             self._open.append(meant)
             self._known[meant] = self._evaluate(meant.body, meant.scope)
             self._open.pop()
         return self._known[meant]
 
     def _note_unit(self, tag: Tag) -> None:
-        self._units.setdefault(tag.get("unit", "").removesuffix("-1"), tag)
+        unit = tag.get("unit", "").lower().removesuffix("-1")
+        self._units.setdefault(unit, tag)
+        if not self._scalings:
+            self._unscaled_units.setdefault(unit, tag)
 
     def _evaluate(self, tag: Tag, scope: str) -> Result:
         self._depth += 1
         if self._depth > limits.NESTING:
             raise tag.error(f"parameters are nested past the limit of {limits.NESTING}")
         self._note_unit(tag)
+        self._scalings += tag.tag in ("mul", "div")
         result = self._result(tag, scope)
+        self._scalings -= tag.tag in ("mul", "div")
         if isinstance(result, float) and not math.isfinite(result):
             raise tag.error(f"<{tag.tag}> is not a finite number")
         self._depth -= 1

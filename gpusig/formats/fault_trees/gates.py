@@ -1,6 +1,6 @@
 """From the gates under a tree's top to a circuit, whose wires say what works."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from graphlib import CycleError, TopologicalSorter
 
 from gpusig.errors import InputError, suggestion
@@ -14,6 +14,16 @@ from gpusig.notes import note
 from gpusig.structure.circuit import FALSE, TRUE, Builder, Circuit
 
 _REFERENCES = ("event", *EVENTS)
+_COUNTING = ("atleast", "cardinality")
+# Each with its number of arguments, if that is fixed, and its value.
+_NEGATING: dict[str, tuple[int | None, Callable[[list[bool]], bool]]] = {
+    "not": (1, lambda values: not values[0]),
+    "nor": (None, lambda values: not any(values)),
+    "nand": (None, lambda values: not all(values)),
+    "xor": (None, lambda values: sum(values) % 2 == 1),
+    "iff": (2, lambda values: values[0] == values[1]),
+    "imply": (2, lambda values: values[1] or not values[0]),
+}
 
 
 def _references(tag: Tag) -> Iterator[Tag]:
@@ -29,18 +39,38 @@ def _formula(gate: Definition) -> Tag:
     return gate.body
 
 
+def _count(tag: Tag, attribute: str, least: int) -> int:
+    text, most = tag.required(attribute), len(tag.parts())
+    if not (text.isdecimal() and len(text) < 9 and least <= int(text) <= most):
+        raise tag.error(
+            f"{attribute} must be from {least} to the {most} arguments of <{tag.tag}>, not {text}"
+        )
+    return int(text)
+
+
 def _failures_needed(tag: Tag) -> int:
     count = len(tag.parts())
-    if tag.tag not in ("and", "or", "atleast"):
+    if tag.tag not in ("and", "or", *_COUNTING):
         raise refusal(tag, "and, or, atleast or an event")
     if not count:
         raise tag.error(f"<{tag.tag}> has no arguments")
-    if tag.tag != "atleast":
-        return count if tag.tag == "and" else 1
-    least = tag.required("min")
-    if not (least.isdecimal() and len(least) < 9 and 1 <= int(least) <= count):
-        raise tag.error(f"min must be from 1 to the {count} arguments of <atleast>, not {least}")
-    return int(least)
+    most = tag.required("max") if tag.tag == "cardinality" else str(count)
+    if not most.isdecimal() or float(most) < count:
+        raise refusal(tag, "")
+    if tag.tag in _COUNTING:
+        return _count(tag, "min", int(tag.tag == "atleast"))
+    return count if tag.tag == "and" else 1
+
+
+def _negating(tag: Tag, wires: list[int]) -> int:
+    """Such a gate is coherent where what it negates is a constant, as a house event is."""
+    if tag.tag == "imply" and len(wires) == 2 and wires[0] in (FALSE, TRUE):
+        return wires[1] if wires[0] == FALSE else FALSE
+    has_failed = [wire == FALSE for wire in wires]
+    arguments, fails = _NEGATING[tag.tag]
+    if not wires or arguments not in (None, len(wires)) or not {*wires} <= {FALSE, TRUE}:
+        raise refusal(tag, "")
+    return FALSE if fails(has_failed) else TRUE
 
 
 class Tree:
@@ -63,9 +93,13 @@ class Tree:
         below = reached(uses, [self._top])
         self._used = [each for each in ordered if each in below]
         self.events = _by_name([each for each in self._used if each.kind == BASIC])
-        idle = [each.name for each in definitions.all if each.kind == BASIC and each not in below]
-        if idle and top is None:
-            note(f"no gate uses the events {listing(idle)}")
+        self._idle = [each for each in definitions.all if each not in below]
+
+    def note_idle(self) -> None:
+        if events := [each.name for each in self._idle if each.kind == BASIC]:
+            note(f"no gate under the top uses the events {listing(events)}")
+        if gates := [each.name for each in self._idle if each.kind == GATE]:
+            note(f"the gates {listing(gates)} are not under the top, and are not used")
 
     def circuit(self) -> Circuit:
         build = Builder(len(self.events))
@@ -76,10 +110,12 @@ class Tree:
                 return wires[self._meant[tag]]
             if tag.tag == "constant":
                 return FALSE if truth_of(tag) else TRUE
+            if tag.tag in _NEGATING:
+                return _negating(tag, [*map(wire, tag.parts())])
             needed, parts = _failures_needed(tag), tag.parts()
             named = [self._meant[part] for part in parts if part in self._meant]
-            if tag.tag == "atleast" and len(set(named)) < len(named):
-                raise tag.error("<atleast> repeats an argument, which may count once or twice")
+            if tag.tag in _COUNTING and len(set(named)) < len(named):
+                raise tag.error(f"<{tag.tag}> repeats an argument, which may count once or twice")
             return build.at_least(len(parts) - needed + 1, [*map(wire, parts)])
 
         for each in self._used:

@@ -7,14 +7,14 @@ SCOPE = "gpusig takes coherent systems without repair"
 DYNAMIC = (
     *("pand", "por", "priority", "priority-and", "priority-or"),
     *("spare", "csp", "wsp", "hsp", "cold-spare", "warm-spare", "hot-spare"),
-    *("fdep", "pdep", "functional-dependency", "seq", "sequence", "sequence-enforcing"),
+    *("fdep", "pdep", "functional-dependency", "seq", "sequence", "sequence-enforcing", "mutex"),
 )
 
 _OUTSIDE = {
     **{tag: f"a {tag.upper()} gate is not coherent" for tag in ("not", "xor", "nand", "nor")},
-    **dict.fromkeys(("imply", "iff", "cardinality"), "this gate holds a NOT"),
+    **dict.fromkeys(("imply", "iff"), "this gate holds a NOT"),
+    "cardinality": "with a max below its number of arguments, this gate holds a NOT",
     **dict.fromkeys(DYNAMIC, "this is a dynamic gate"),
-    "glm": "this is a law with repair",
     "periodic-test": "this is a law with periodic tests",
     "define-ccf-group": "this is a common-cause group",
     **{

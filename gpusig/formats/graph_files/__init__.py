@@ -1,101 +1,112 @@
-"""Networks from GraphML, GML, graph6 and edge lists."""
+"""Networks from GraphML, GML, node-link JSON, graph6, edge lists and adjacency matrices."""
 
-import re
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
-from unicodedata import normalize
+from collections import Counter
+from collections.abc import Callable, Iterable
 
-from gpusig.errors import InputError, located, one_of, shown, suggestion
+from gpusig import notes
+from gpusig.errors import InputError, located, one_of, shown
 from gpusig.formats import graph6, networks
-from gpusig.formats.graph_files import edge_lists, gml, graphml
-from gpusig.formats.graph_files.graph import Edge, Graph, Node, meaning_of, value_in
-from gpusig.formats.names import Described, Name, as_name, listed, listing
+from gpusig.formats.graph_files import edge_lists, gml, graphml, headers, node_link, unread
+from gpusig.formats.graph_files.attributes import direction_in, has_remark, meaning_of, value_in
+from gpusig.formats.graph_files.graph import Edge, Graph, Node
+from gpusig.formats.graph_files.terminals import terminals_in
+from gpusig.formats.names import Described, Name
 from gpusig.formats.source import Source
+from gpusig.formats.text import parse_text
 from gpusig.formats.values import Value, as_types
 from gpusig.formats.xml_files import root_name
 from gpusig.notes import note
 
-OPTIONS = ("terminals", "failing", "directed")
+OPTIONS = ("terminals", "failing", "directed", "header")
 
 
 def _lines(content: str) -> list[str]:
     return [line for line in content.split("\n") if line.partition("#")[0].strip()]
 
 
-def _read_graph6(content: str) -> Graph:
-    lines = _lines(content)
+def _read_graph6(source: Source) -> Graph:
+    lines = _lines(source.content)
     if len(lines) != 1:
         raise InputError(f"it holds {len(lines):,} graphs, not one; `batch` takes many")
     if (text := graph6.graph_text(lines[0])) is None:
-        raise InputError(f"{shown(lines[0])} is not graph6 or sparse6")
-    count, edges = graph6.decoded(text)
-    return Graph([Edge(a, b, {}, 1) for a, b in edges], dict.fromkeys(range(count), Node({}, 1)))
+        raise InputError(f"{shown(lines[0])} is not graph6, sparse6 or digraph6")
+    count, pairs = graph6.decoded(text)
+    edges, node = [Edge(a, b, {}, "line 1") for a, b in pairs], Node({}, "line 1")
+    return Graph(edges, dict.fromkeys(range(count), node), directed=text[0] == "&")
 
 
-def _reader(source: Source) -> Callable[[str], Graph] | None:
+def _refuse(source: Source) -> Graph:
+    raise unread.refusal(source)
+
+
+def _is_a_systems_text(source: Source) -> bool:
+    """Bare lines of names would parse as path sets, so it must have some sign of a system."""
+    signs = ("{", "&", "--", "->")
+    if source.suffix in (".csv", ".tsv") or not any(sign in source.content for sign in signs):
+        return False
+    try:
+        with notes.collected():
+            return bool(parse_text(source.content))
+    except InputError:
+        return False
+
+
+def _reader(source: Source) -> Callable[[Source], Graph] | None:
     content, suffix = source.content, source.suffix
     if root_name(content) == "graphml":
         return graphml.read
     if suffix == ".gml" or gml.START.match(content):
         return gml.read
-    if suffix in (".g6", ".s6") or content.startswith((">>graph6<<", ">>sparse6<<")):
+    if suffix in (".g6", ".s6", ".d6") or content.startswith(graph6.HEADERS):
         return _read_graph6
-    is_system = re.search(r"[{}&]|--|->", content) and suffix not in (".csv", ".tsv")
-    if "terminals" not in source.options:
-        has_rows = content.count("\n") > 1 and not is_system
-        return edge_lists.read if has_rows and edge_lists.find_header(content) else None
-    if all(map(graph6.is_graph, _lines(content)[:1])):
-        return _read_graph6
-    is_list = "\n" in content and (not is_system or edge_lists.find_header(content))
-    return edge_lists.read if is_list else None
+    if unread.is_in(source):
+        return _refuse
+    if node_link.is_in(content):
+        return node_link.read
+    if "terminals" in source.options and all(map(graph6.is_graph, _lines(content)[:1])):
+        return _read_graph6 if _lines(content) else edge_lists.read
+    if root_name(content) is not None or "\n" not in content:
+        return None
+    has_rows = content.count("\n") > 1
+    if "terminals" in source.options or (has_rows and headers.delimiter_of_header(content)):
+        return None if _is_a_systems_text(source) else edge_lists.read
+    return None
 
 
 def claims(source: Source) -> bool:
     return _reader(source) is not None
 
 
-def _terminal(graph: Graph, given: object) -> Name:
-    name = as_name(given)
-    for spelling in (name, normalize("NFC", str(name))):
-        if spelling in graph.nodes:
-            return spelling
-    alike = [key for key, node in graph.nodes.items() if node.alias == str(name)]
-    if len(alike) > 1:
-        raise InputError(f"{shown(name)} is the label of {listing(alike)}; name one of those")
-    if not alike:
-        some = [str(key) for key in graph.nodes]
-        hint = suggestion(str(name), some)
-        hint = hint if "did you mean" in hint else f"; the nodes are {listing([*graph.nodes])}"
-        raise InputError(f"there is no node {shown(name)}{hint}")
-    return alike[0]
-
-
-def _split(graph: Graph, text: str) -> Iterator[str]:
-    """At the commas, except those within a node's name, as in "Washington, DC"."""
-    known = {str(name) for name in graph.nodes} | {node.alias for node in graph.nodes.values()}
-    parts = text.split(",")
-    while parts:
-        runs = (k for k in range(len(parts), 1, -1) if ",".join(parts[:k]).strip() in known)
-        length = next(runs, 1)
-        yield ",".join(parts[:length]).strip()
-        del parts[:length]
-
-
-def _terminals(graph: Graph, given: Any) -> list[Name]:
-    if given is None:
-        raise InputError(
-            "this is a network, so it needs --terminals: all, or some of its nodes, which are "
-            + listing([*graph.nodes])
-        )
-    if isinstance(given, str) and given.strip().lower() == "all":
-        return [*graph.nodes]
-    names = _split(graph, given) if isinstance(given, str) else listed(given, "terminals")
-    return [_terminal(graph, name) for name in names]
-
-
 def _value(part: Edge | Node) -> Value | None:
-    with located(f"line {part.line}"):
+    with located(part.place):
         return value_in(part.attributes)
+
+
+def _one_way_edges(graph: Graph) -> list[bool]:
+    said = [
+        {key: direction_in(key, value) for key, value in e.attributes.items()} for e in graph.edges
+    ]
+    keys = {key for answers in said for key, answer in answers.items() if answer is not None}
+    one_way = []
+    for edge, answers in zip(graph.edges, said):
+        given = {answers[key] for key in keys & answers.keys()}
+        if None in given or len(given) > 1:
+            values = ", ".join(shown(edge.attributes[key]) for key in keys & answers.keys())
+            raise InputError(f"{edge.place}: {values} does not say Directed or Undirected")
+        one_way.append(bool(given.pop()) if given else graph.directed)
+    return one_way
+
+
+def _note_direction(graph: Graph, one_way: list[bool]) -> None:
+    links = Counter((edge.start, edge.end) for edge in graph.edges if edge.start != edge.end)
+    if any(one_way):
+        which = "the file's" if all(one_way) else "some of the file's"
+        note(f"{which} edges are directed, and lead from the first terminal; see --undirected")
+    elif links and all(links[b, a] == times for (a, b), times in links.items()):
+        note(
+            "every link is listed both ways, and is read as two parallel links; list each once, "
+            "or give --directed"
+        )
 
 
 def _note_unused(graph: Graph, used: Iterable[Edge | Node]) -> None:
@@ -106,28 +117,36 @@ def _note_unused(graph: Graph, used: Iterable[Edge | Node]) -> None:
     ):
         idle = (part for part in parts if id(part) not in failing)
         if part := next((each for each in idle if any(map(meaning_of, each.attributes))), None):
-            note(f"line {part.line}: the values of {kind} that never fail are not used; {advice}")
+            note(f"{part.place}: the values of {kind} that never fail are not used; {advice}")
     every: list[Edge | Node] = [*graph.edges, *graph.nodes.values()]
-    others = dict.fromkeys(key for part in every for key in part.attributes if not meaning_of(key))
-    if others:
+    items = [item for part in every for item in part.attributes.items()]
+    keys = dict.fromkeys(key for key, value in items if direction_in(key, value) is None)
+    if others := [key for key in keys if not meaning_of(key)]:
         note(f"not used, as they are not reliabilities: {', '.join(others)[:300]}")
+    for key in filter(has_remark, keys):
+        note(f"the brackets in '{key}' hold no known unit, so its values are taken as they stand")
 
 
 def read(source: Source) -> Described:
-    if not _lines(source.content):
+    if not source.content.strip():
         raise InputError("there is no network in it")
-    graph, options = (_reader(source) or edge_lists.read)(source.content), source.options
+    reader, options = _reader(source) or edge_lists.read, source.options
+    graph = reader(source)
+    if "header" in options and reader is not edge_lists.read:
+        raise InputError("--header and --no-header are for an edge list, and this is none")
     if not graph.edges:
         raise InputError("the network has no edges")
-    terminals = _terminals(graph, options.get("terminals"))
     failing = one_of(options.get("failing", "edges"), "failing", networks.FAILING)
-    directed = options.get("directed", graph.directed)
-    if directed is None:
-        raise InputError("only some edges are directed; give --directed or --undirected")
-    if directed and "directed" not in options:
-        note("the file's edges are directed, and lead from the first terminal; see --undirected")
-    pairs = [edge[:2] for edge in graph.edges]
-    described = networks.described_by_edges(pairs, terminals, failing, directed, graph.nodes)
+    one_way = [] if "directed" in options else _one_way_edges(graph)
+    graph.directed = options.get("directed", any(one_way))
+    terminals = terminals_in(graph, options.get("terminals"))
+    if one_way:
+        _note_direction(graph, one_way)
+    pairs = [(edge.start, edge.end) for edge in graph.edges]
+    two_way = [k for k, is_one_way in enumerate(one_way) if not is_one_way]
+    described = networks.described_by_edges(
+        pairs, terminals, failing, graph.directed, graph.nodes, two_way
+    )
     parts: dict[Name, Edge | Node] = {
         networks.node_component(name, failing): node for name, node in graph.nodes.items()
     }

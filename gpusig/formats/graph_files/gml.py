@@ -4,22 +4,22 @@ import re
 from collections import Counter
 
 from gpusig.errors import InputError
-from gpusig.formats.graph_files.graph import Edge, Graph, Node
+from gpusig.formats.graph_files.graph import Edge, Graph, labelled_node
+from gpusig.formats.source import Source
 
 START = re.compile(r'(?:\s+|#.*|\w+[ \t]+(?:"[^"]*"|[-+\d.]+))*+graph\s*\[\s*(?:#|[A-Za-z]\w*\s)')
 _PIECE = re.compile(
-    r'"[^"]*"|#.*|\b(?P<list>graph|node|edge)\s*\[|\bdirected\s+(?P<directed>\d)'
-    r"|\b(?P<key>key)\b|(?<![\w.])(?P<mantissa>\d+)(?=[eE][-+]?\d)"
+    r'"[^"]*"|#.*|\b(?P<list>graph|node|edge)\s*\[|\b(?P<reserved>key|directed)\b'
+    r"|(?<![\w.])(?P<mantissa>\d+)(?=[eE][-+]?\d)"
 )
 
 
-def _prepared(content: str) -> tuple[str, bool]:
-    """A directed multigraph whose nodes and edges hold their places; and its own direction."""
-    directed, line, counted = False, 1, 0
+def _prepared(content: str) -> str:
+    """A directed multigraph whose nodes and edges hold their places."""
+    line, counted = 1, 0
 
     def changed(match: re.Match[str]) -> str:
-        nonlocal directed, line, counted
-        directed |= match["directed"] not in (None, "0")
+        nonlocal line, counted
         if match["list"] == "graph":
             return match[0] + " directed 1 multigraph 1 "
         if match["list"]:
@@ -27,30 +27,28 @@ def _prepared(content: str) -> tuple[str, bool]:
             return f"{match[0]} gpusigLine {line} gpusigPlace {counted} "
         if match["mantissa"]:  # NetworkX would read 1e-3 as 1, and an attribute e
             return match[0] + ".0"
-        return "Key" if match["key"] else match[0]
+        return match[0].title() if match["reserved"] else match[0]
 
-    return _PIECE.sub(changed, content), directed
+    return _PIECE.sub(changed, content)
 
 
-def read(content: str) -> Graph:
+def read(source: Source) -> Graph:
     import networkx
 
-    text, directed = _prepared(content)
     try:
-        parsed = networkx.parse_gml(text, label=None)
+        parsed = networkx.parse_gml(_prepared(source.content), label=None)
     except (networkx.NetworkXError, ValueError, TypeError, AttributeError, RecursionError) as error:
         cause = re.sub(r"at \((\d+), \d+\)", r"at line \1", str(error))
         raise InputError(f"not valid GML: {cause}") from None
-    labels = {
-        key: str(found.pop("label", "")).strip() or str(key) for key, found in parsed.nodes.items()
-    }
-    times = Counter(labels.values())
-    graph, names = Graph(directed=directed), {}
+    labels = {key: str(found.get("label", "")).strip() for key, found in parsed.nodes.items()}
+    times = Counter(label or str(key) for key, label in labels.items())
+    directed = parsed.graph.get("Directed", 0) not in (0, "0")
+    graph, names = Graph(directed=directed, named_by="label" if any(labels.values()) else "id"), {}
     for key, found in parsed.nodes.items():
-        label, line = labels[key], found.pop("gpusigLine")
+        label, place = labels[key] or str(key), f"line {found.pop('gpusigLine')}"
         del found["gpusigPlace"]
-        name, alias = (label, str(key)) if times[label] == 1 else (f"{label}_{key}", label)
-        names[key] = graph.add_node(name, Node(found, line, alias))
+        name = label if times[label] == 1 else f"{label}_{key}"
+        names[key] = graph.add_node(name, labelled_node(key, found, place))
     for start, end, found in sorted(parsed.edges.data(), key=lambda e: e[2].pop("gpusigPlace")):
-        graph.edges.append(Edge(names[start], names[end], found, found.pop("gpusigLine")))
+        graph.edges.append(Edge(names[start], names[end], found, f"line {found.pop('gpusigLine')}"))
     return graph

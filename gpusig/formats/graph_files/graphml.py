@@ -4,7 +4,8 @@ import warnings
 from xml.etree.ElementTree import tostring
 
 from gpusig.errors import InputError
-from gpusig.formats.graph_files.graph import Edge, Graph, Node
+from gpusig.formats.graph_files.graph import Edge, Graph, labelled_node
+from gpusig.formats.source import Source
 from gpusig.formats.xml_files import Tag, parse_xml
 
 
@@ -22,14 +23,20 @@ def _prepared(root: Tag) -> Tag:
     return graphs[0]
 
 
-def read(content: str) -> Graph:
+def _drawn_label(tag: Tag) -> dict[str, object]:
+    """yEd keeps it among the graphics."""
+    texts = (inner.text or "" for inner in tag.iter() if inner.tag in ("NodeLabel", "EdgeLabel"))
+    label = next(filter(str.strip, texts), None)
+    return {"label": label.strip()} if label else {}
+
+
+def read(source: Source) -> Graph:
     import networkx
 
-    root = parse_xml(content)
+    root = parse_xml(source.content)
     body = _prepared(root)
     nodes, edges = ([tag for tag in body.parts() if tag.tag == kind] for kind in ("node", "edge"))
-    default = "true" if body.get("edgedefault") == "directed" else "false"
-    one_way = {edge.attrib.pop("directed", default) in ("true", "1") for edge in edges}
+    directions = [edge.attrib.pop("directed", None) for edge in edges]  # NetworkX refuses a mix
     declared = {node.required("id") for node in nodes}
     for k, edge in enumerate(edges):
         edge.set("id", str(k))
@@ -45,13 +52,14 @@ def read(content: str) -> Graph:
         for kind, values in defaults.items():
             if key.get("for", "all") in (kind, "all") and key.findtext("default"):
                 values[key.attrib["attr.name"]] = key.findtext("default")
-    graph, names = Graph(directed=None if len(one_way) > 1 else True in one_way), {}
+    graph, names = Graph(directed=body.get("edgedefault") == "directed"), {}
     for tag in nodes:
-        found = defaults["node"] | parsed.nodes[tag.attrib["id"]]
-        alias = found.pop("label", None)
-        names[tag.attrib["id"]] = graph.add_node(tag.attrib["id"], Node(found, tag.line, alias))
-    for k, tag in enumerate(edges):
+        node_id = tag.attrib["id"]
+        found = defaults["node"] | _drawn_label(tag) | parsed.nodes[node_id]
+        names[node_id] = graph.add_node(node_id, labelled_node(node_id, found, tag.place))
+    for k, (tag, direction) in enumerate(zip(edges, directions)):
         start, end = tag.attrib["source"], tag.attrib["target"]
-        found = defaults["edge"] | parsed.edges[start, end, k]
-        graph.edges.append(Edge(names[start], names[end], found, tag.line))
+        found = defaults["edge"] | _drawn_label(tag) | parsed.edges[start, end, k]
+        found |= {} if direction is None else {"directed": direction}
+        graph.edges.append(Edge(names[start], names[end], found, tag.place))
     return graph
