@@ -130,8 +130,10 @@ def _gives_counts(row: Row, below: list[Row], nodes: set[str]) -> bool:
     if not all(map(str.isdecimal, row.cells)) or len("".join(row.cells)) > 18:
         return False
     first, second = map(int, row.cells)
-    edges = len(below)
-    return (second == edges and first >= len(nodes)) or (first, second) == (edges, len(nodes))
+    edges, last = len(below), max((float(node) for node in nodes if node.isdecimal()), default=0)
+    if edges > 1 and second == edges and first >= max(len(nodes), last):
+        return True
+    return edges > 1 and first == edges and second == len(nodes) >= last
 
 
 def _is_count_line(row: Row, below: list[Row], nodes: set[str]) -> bool:
@@ -155,7 +157,7 @@ def _is_header_of_two(row: Row, rows: list[Row], delimiter: str, terminals: set[
         return True
     if not nodes:
         return False
-    if _gives_counts(row, below, nodes):
+    if _gives_counts(row, below, nodes) and recurring <= nodes:
         return _is_count_line(row, below, nodes)
     is_repeated = any(other.cells == row.cells for other in below)
     # pandas numbers the columns that have no names.
@@ -189,12 +191,17 @@ def _commented_header(sheet: Sheet) -> Header | None:
     return None
 
 
+def _are_mostly_bits(rows: list[Row], columns: list[int]) -> bool:
+    cells = [cell.removesuffix(".0") for k in columns for cell in _column(rows, k)]
+    return sum(cell in ("0", "1") for cell in cells) > 0.85 * len(cells)
+
+
 def _candidate(rows: list[Row], delimiter: str) -> Header:
     """The row that names the nodes' columns, or else the first. Titles may stand above it."""
     named = _named_header(rows, delimiter)
     if named and named.row is not rows[0]:
         is_an_edge = {named.headings[k] for k in named.ends} & _nodes(rows, named)
-        named = None if is_an_edge and len(named.headings) == len(rows[0].cells) == 2 else named
+        named = None if is_an_edge and len(named.headings) == len(rows[0].cells) else named
     return named or Header(rows[0], rows[0].cells, [])
 
 
@@ -220,6 +227,11 @@ def header_of(sheet: Sheet, given: bool | None, terminals: set[str]) -> Header:
         return header if is_header else NO_HEADER
     if not given and not _is_wide_header(header, below):
         return NO_HEADER
+    if not ends and len(below) > 2 and len(headings) > 3 and _are_mostly_bits(below, header.ends):
+        raise InputError(
+            f"line {row.line}: this looks like an adjacency matrix, but it is no square of numbers "
+            "with the same names along both sides"
+        )
     if not ends and sum(not meaning_of(heading) for heading in headings) > 2:
         chosen = " and ".join(f"'{headings[k]}'" for k in header.ends)
         note(f"line {row.line}: the nodes are taken from {chosen}; to choose, head two from and to")

@@ -1,5 +1,6 @@
 """An adjacency matrix in a text file, with or without its nodes' names along the sides."""
 
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -62,8 +63,17 @@ def _labelled(top: Row, rows: list[Row]) -> Matrix | None:
 
 
 def matrix_in(sheet: Sheet, has_header: bool | None) -> Matrix | None:
-    rows = sheet.rows
-    if rows and has_header is not False and (labelled := _labelled(rows[0], rows[1:])):
+    titles = [
+        *takewhile(lambda row: len(row.cells) == 1 and not is_number(row.cells[0]), sheet.rows)
+    ]
+    found = _matrix_in(sheet.rows[len(titles) :], has_header)
+    for row in titles if found else ():
+        note(f"line {row.line}: this is above the matrix, and is taken for a title")
+    return found
+
+
+def _matrix_in(rows: list[Row], has_header: bool | None) -> Matrix | None:
+    if rows[1:] and has_header is not False and (labelled := _labelled(rows[0], rows[1:])):
         return labelled
     for first in (0, 1) if not has_header else ():
         entries = _entries(rows, first)
