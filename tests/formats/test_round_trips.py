@@ -108,7 +108,7 @@ def outcome(load):
         try:
             value = load().reliability()
         except InputError as error:
-            return None, [str(error)]
+            return None, [str(error), *(str(warning.message) for warning in caught)]
     idle = "not used, as they|edges are directed|--reliability is not used"
     return value, [str(w.message) for w in caught if not re.search(idle, str(w.message))]
 
