@@ -79,9 +79,10 @@ def reading(path: Path) -> None:
     import numpy as np
 
     import gpusig
+    from gpusig.catalogue.catalogues import open_catalogue
 
-    row("opening order 7", duration(best_time(lambda: gpusig.open(path).close())))
-    with gpusig.open(path) as catalogue:
+    row("opening order 7", duration(best_time(lambda: open_catalogue(path).close())))
+    with open_catalogue(path) as catalogue:
         rows = np.random.default_rng(0).integers(len(catalogue), size=100)
         row(
             "reading a random row",

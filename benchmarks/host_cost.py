@@ -23,7 +23,7 @@ from gpusig.backends import choice
 from gpusig.backends.cuda import backend as cuda_backend
 from gpusig.backends.cuda import enumerator as cuda
 from gpusig.backends.cuda.device import Device
-from gpusig.backends.halves import Found
+from gpusig.backends.halves import FoundSystems
 from gpusig.structure.words import Array
 
 
@@ -31,7 +31,7 @@ def recording(folder: Path, parents: Array, buckets: Array, what: str) -> Path:
     return folder / f"{crc32(parents.data):x}-{crc32(buckets.data):x}-{what}.npy"
 
 
-def tile_totals(found: Found, sizes: Array) -> Array:
+def tile_totals(found: FoundSystems, sizes: Array) -> Array:
     """As `mark_canonical` would give them, had each scan's first tile held everything."""
     from gpusig.storage.deflate import words_of
 
@@ -51,18 +51,18 @@ def record(order: int, folder: Path) -> None:
     from dataclasses import replace
 
     from gpusig.families.coherent import possible_signatures
-    from gpusig.families.scanning import Plan, Unit
+    from gpusig.families.scan_plan import ScanPlan, ScanUnit
     from gpusig.running.pool import open_pool
     from gpusig.running.worker import Worker
 
-    def save(worker: Worker, unit: Unit) -> None:
+    def save(worker: Worker, unit: ScanUnit) -> None:
         found = worker.enumerator(order).run(unit.scans, keep=True)
         sizes = worker.indexes[order].sizes(unit.scans)
         np.save(recording(folder, *unit.scans, "totals"), tile_totals(found, sizes))
         np.save(recording(folder, *unit.scans, "planes"), found.planes)
 
     with open_pool("numba") as pool:
-        plan = Plan(pool.indexes[order], possible_signatures(order))
+        plan = ScanPlan(pool.indexes[order], possible_signatures(order))
         list(pool.map(save, plan.units(replace(pool, backend="cuda"))))
 
 

@@ -8,9 +8,7 @@ from .batches.streams import batch as batch
 from .batches.streams import iter_batch as iter_batch
 from .catalogue.building import build as build
 from .catalogue.building import count as count
-from .catalogue.reader import Catalogue as Catalogue
-from .catalogue.reader import open as open
-from .catalogue.reader import signature_table as signature_table
+from .catalogue.catalogues import Catalogue as Catalogue
 from .catalogue.verification import verify as verify
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
@@ -19,6 +17,8 @@ from .lifetimes.identical import Lifetime as Lifetime
 from .models.allocation import allocate as allocate
 from .models.missions.mission import Mission as Mission
 from .models.model import Model as Model
+from .opening import open as open
+from .opening import signature_table as signature_table
 from .searches.equivalence import compare as compare
 from .searches.equivalence import equivalents as equivalents
 from .searches.equivalence import k_out_of_n_equivalent as k_out_of_n_equivalent

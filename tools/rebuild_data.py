@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import gpusig
-from gpusig.catalogue import built_in, signatures
+from gpusig.catalogue import built_in, signature_table
+from gpusig.catalogue.catalogues import open_catalogue
 from gpusig.structure.tables import to_int
 
 
@@ -14,20 +15,20 @@ def write_built_in(folder: Path) -> None:
     tables = []
     for order in range(1, built_in.LAST_ORDER + 1):
         gpusig.build(order, folder / f"order{order}.h5", force=True)
-        with gpusig.open(folder / f"order{order}.h5") as catalogue:
+        with open_catalogue(folder / f"order{order}.h5") as catalogue:
             tables.append(catalogue.truth_tables[:, 0])
     np.save(folder / built_in.ROWS.name, np.concatenate(tables))
 
 
 def write_order_7(folder: Path, source: Path) -> None:
     lines, row = ["path_counts,systems,labelled,first_truth_table"], 0
-    with gpusig.open(source) as catalogue:
+    with open_catalogue(source) as catalogue:
         columns = map(catalogue.signatures.column, ("path_counts", "systems", "labelled"))
         for counts, systems, labelled in zip(*columns):
             first = to_int(catalogue[row].truth_table)
             lines.append(f"{' '.join(map(str, counts))},{systems},{labelled},{first:#x}")
             row += systems
-    (folder / signatures.ORDER_7.name).write_text("\n".join(lines) + "\n", newline="\n")
+    (folder / signature_table.ORDER_7.name).write_text("\n".join(lines) + "\n", newline="\n")
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from gpusig import limits
-from gpusig.backends.programs import Counted, Programs
+from gpusig.backends.programs import Programs, StateCounts
 from gpusig.backends.sweep import Sweep, plan_sweep
 from gpusig.structure import tables as truth_tables
 from gpusig.structure.circuit import Circuit
@@ -28,7 +28,7 @@ class CpuBackend(ABC):
         self.threads = threads
 
     @abstractmethod
-    def _fill_part(self, programs: Programs, held: int, counted: Counted) -> None:
+    def _fill_part(self, programs: Programs, held: int, counted: StateCounts) -> None:
         """Count over the first components, as many as `counted` has room for.
 
         The programs' other components are held, working where `held` has a bit.
@@ -53,8 +53,8 @@ class CpuBackend(ABC):
     def _sweeper(self, sweep: Sweep) -> Callable[[slice], Array]:
         """A function that tallies a span of blocks."""
 
-    def count(self, programs: Programs) -> Counted:
-        counted = Counted.empty(programs.systems, programs.order)
+    def count(self, programs: Programs) -> StateCounts:
+        counted = StateCounts.empty(programs.systems, programs.order)
         work = min(self.work_per_span, max(programs.work / self.threads / 4, _LEAST_WORK_TO_SHARE))
         if programs.order > self.part_components:
             parts = 1 << (programs.order - self.part_components)
@@ -68,14 +68,14 @@ class CpuBackend(ABC):
             )
         return counted
 
-    def _count_by_parts(self, programs: Programs, counted: Counted) -> None:
+    def _count_by_parts(self, programs: Programs, counted: StateCounts) -> None:
         """A part for each state of the last components, so that threads share even one system."""
         varied = self.part_components
         last = programs.order - varied
         parts = 1 << last
 
-        def count_part(held: int) -> Counted:
-            part = Counted.empty(programs.systems, varied)
+        def count_part(held: int) -> StateCounts:
+            part = StateCounts.empty(programs.systems, varied)
             self._fill_part(programs, held, part)
             return part
 

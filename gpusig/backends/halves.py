@@ -43,7 +43,7 @@ class Scans(NamedTuple):
         return Scans(*map(np.concatenate, zip(*parts)))
 
 
-class Found(NamedTuple):
+class FoundSystems(NamedTuple):
     """The canonical systems of some scans, in ascending order."""
 
     runs: Array  # how many each scan found
@@ -51,11 +51,13 @@ class Found(NamedTuple):
     planes: Array  # row k is byte k of their lower halves, as a file wants them; empty if not kept
 
     @staticmethod
-    def joined(parts: Sequence["Found"]) -> "Found":
+    def joined(parts: Sequence["FoundSystems"]) -> "FoundSystems":
         if len(parts) == 1:
             return parts[0]
-        none = Found(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((8, 0), np.uint8))
-        return Found(*(np.concatenate(column, axis=-1) for column in zip(none, *parts)))
+        none = FoundSystems(
+            np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((8, 0), np.uint8)
+        )
+        return FoundSystems(*(np.concatenate(column, axis=-1) for column in zip(none, *parts)))
 
 
 class TieTable(NamedTuple):
@@ -94,13 +96,18 @@ class HalfIndex:
 
     def scans(self, path_counts: Sequence[int]) -> Scans:
         """The parents that can begin a system with these path counts, ascending."""
+        key = sum(int(count) << 8 * size for size, count in enumerate(path_counts))
+        # An upper half's states have one more component working, so its key moves up a byte.
         # A borrow between the bytes leaves a byte above any count, so no bucket matches.
-        wanted = sum(int(c) << 8 * k for k, c in enumerate(path_counts)) - (self.bucket_keys << 8)
-        match = np.searchsorted(self.bucket_keys, wanted).clip(max=len(wanted) - 1)
+        lower_keys = key - (self.bucket_keys << 8)
+        match = np.searchsorted(self.bucket_keys, lower_keys).clip(max=len(lower_keys) - 1)
+        has_lower_bucket = self.bucket_keys[match] == lower_keys
+        # The last component's Chow count is its upper half's weight, and is at least the mean.
         weight = self.bucket_weights
-        # The last component has the greatest Chow count, so at least the mean one.
-        leads = self.order * weight >= sum(k * int(c) for k, c in enumerate(path_counts))
-        usable = (self.bucket_keys[match] == wanted) & leads & (weight > weight[match])
+        chow_total = sum(size * int(count) for size, count in enumerate(path_counts))
+        last_can_lead = self.order * weight >= chow_total
+        last_matters = weight > weight[match]
+        usable = has_lower_bucket & last_can_lead & last_matters
         parents = np.flatnonzero(usable.take(self.parent_bucket))
         return Scans(parents, match[self.parent_bucket[parents]])
 
@@ -163,15 +170,19 @@ def build_index(order: int, threads: int = 1) -> HalfIndex:
     fixed = np.zeros((len(parents), len(sources)), bool)
 
     def note_ties(ids: Array, images: Words) -> None:
-        top = (images >> np.uint64(1 << (size - 1))).astype(np.uint32)[by_top]
-        least = top.min(axis=1)
-        starts = np.searchsorted(least_quarters, least) * (len(ties.entries) // len(least_quarters))
+        """`images` is [relabelling, parent]; `by_top` lists the relabellings by their top."""
+        top_quarters = (images >> np.uint64(1 << (size - 1))).astype(np.uint32)[by_top]
+        least = top_quarters.min(axis=1)  # [component on top, parent]
+        row_length = len(ties.entries) // len(least_quarters)
+        starts = np.searchsorted(least_quarters, least) * row_length
         ties.row_start[ids, :size] = starts.T
-        i, way, k = np.unravel_index(np.flatnonzero(top == least[:, None]), top.shape)
-        bottom = images[by_top[i, way], k] & used_bits(size - 1)
-        ties.relabelling[ids[k], i] = by_top[i, way]
-        entries = ids[k] << RELABELLING_BITS | inverse[by_top[i, way]]
-        ties.entries[starts[i, k] + ties.ranks(bottom)] = entries
+        is_least = top_quarters == least[:, None]
+        i, choice, k = np.unravel_index(np.flatnonzero(is_least), is_least.shape)
+        ways = by_top[i, choice]
+        bottom_quarters = images[ways, k] & used_bits(size - 1)
+        ties.relabelling[ids[k], i] = ways
+        entries = ids[k] << RELABELLING_BITS | inverse[ways]
+        ties.entries[starts[i, k] + ties.ranks(bottom_quarters)] = entries
 
     def fill_bucket(bucket: int) -> Words:
         ids = np.flatnonzero(parent_bucket == bucket)

@@ -96,24 +96,27 @@ class Programs(NamedTuple):
         return self._replace(code=code, starts=starts - starts[0])
 
     def chosen(self, rows: Array) -> "Programs":
-        lengths = self.starts[rows + 1] - self.starts[rows]
+        old_starts = self.starts[rows]
+        lengths = self.starts[rows + 1] - old_starts
         starts = np.append(0, np.cumsum(lengths))
-        if starts[-1] == self.starts[-1]:  # the others are empty
-            return self._replace(code=self.code[: starts[-1]], starts=starts)
-        places = np.repeat(self.starts[rows] - starts[:-1], lengths) + np.arange(starts[-1])
-        return self._replace(code=self.code[places], starts=starts)
+        total = starts[-1]
+        if total == self.starts[-1]:  # the others are empty
+            return self._replace(code=self.code[:total], starts=starts)
+        moved_by = old_starts - starts[:-1]
+        old_places = np.arange(total) + np.repeat(moved_by, lengths)
+        return self._replace(code=self.code[old_places], starts=starts)
 
 
-class Counted(NamedTuple):
+class StateCounts(NamedTuple):
     cut_counts: Array  # (N, order + 1) int64
     relevant: Array  # (N,) uint32 masks; 0 for a system that cannot work or cannot fail
 
     @staticmethod
-    def empty(systems: int, order: int) -> "Counted":
-        return Counted(np.empty((systems, order + 1), np.int64), np.empty(systems, np.uint32))
+    def empty(systems: int, order: int) -> "StateCounts":
+        return StateCounts(np.empty((systems, order + 1), np.int64), np.empty(systems, np.uint32))
 
-    def part(self, span: slice) -> "Counted":
-        return Counted(self.cut_counts[span], self.relevant[span])
+    def part(self, span: slice) -> "StateCounts":
+        return StateCounts(self.cut_counts[span], self.relevant[span])
 
 
 def gate(is_and: Ints, a: Ints, b: Ints, target: Ints) -> Ints:

@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from typing import Protocol
 
-from gpusig.backends.halves import Found, HalfIndex, Scans
-from gpusig.backends.programs import Counted, Programs
+from gpusig.backends.halves import FoundSystems, HalfIndex, Scans
+from gpusig.backends.programs import Programs, StateCounts
 from gpusig.structure.circuit import Circuit
 from gpusig.structure.words import Array, Words
 
 
 class Enumerator(Protocol):
-    def run(self, scans: Scans, keep: bool) -> Found:
+    def run(self, scans: Scans, keep: bool) -> FoundSystems:
         """The canonical coherent systems of these scans; only counted unless `keep`."""
 
 
@@ -18,7 +18,7 @@ class Backend(Protocol):
     name: str
     state_limit: int  # the most components whose states it will sweep
 
-    def count(self, programs: Programs) -> Counted:
+    def count(self, programs: Programs) -> StateCounts:
         """Run every program on all its states. No whole truth table is made."""
 
     def run_plans(self, plans: Programs) -> Array:

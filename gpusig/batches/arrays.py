@@ -84,10 +84,13 @@ def _as_words(tables: Any) -> Array:
     """A 0 or 1 for each state is packed."""
     array = np.asarray(tables) if hasattr(tables, "dtype") else np.array(tables, object)
     width = array.shape[1] if array.ndim == 2 else 0
-    if width > 1 and width.bit_count() == 1 and ((array == 0) | (array == 1)).all():
+    has_cell_for_each_state = width > 1 and width.bit_count() == 1
+    if has_cell_for_each_state and np.isin(array, (0, 1)).all():
         return from_states(array != 0)
-    is_whole = array.dtype == object and all(isinstance(x, int | np.integer) for x in array.flat)
-    return array.astype(np.uint64) if is_whole and (array >= 0).all() else array
+    if array.dtype != object:
+        return array
+    are_words = all(isinstance(word, int | np.integer) and word >= 0 for word in array.flat)
+    return array.astype(np.uint64) if are_words else array
 
 
 def _check_systems(cut_counts: Array, monotone: Array) -> None:

@@ -6,41 +6,41 @@ from tempfile import SpooledTemporaryFile
 
 import numpy as np
 
-from gpusig.batches.counting import Evaluated
+from gpusig.batches.counting import CountedBlock
 from gpusig.signatures.leaders import Leaders
 from gpusig.structure.words import Array
 
 _HELD_BYTES = 1 << 24  # past this, rows that tie for the lead wait on disk
 
 
-def _keeping(part: Evaluated, chosen_rows: Callable[[Array], Array]) -> Evaluated:
+def _keeping(part: CountedBlock, chosen_rows: Callable[[Array], Array]) -> CountedBlock:
     """With only the systems whose counts `chosen_rows` picks."""
-    new_places, path_counts, kept = [np.zeros(0, np.intp)], [], 0
+    new_rows, path_counts, kept = [np.zeros(0, np.intp)], [], 0
     for counts in part.path_counts:
         chosen = chosen_rows(counts)
-        new_places.append(np.full(len(counts), -1))
-        new_places[-1][chosen] = kept + np.arange(len(chosen))
+        new_rows.append(np.full(len(counts), -1))
+        new_rows[-1][chosen] = kept + np.arange(len(chosen))
         path_counts += [counts[chosen]] * bool(len(chosen))
         kept += len(chosen)
-    places = np.concatenate(new_places)[part.places]
-    rows = np.flatnonzero(places >= 0)
+    count_rows = np.concatenate(new_rows)[part.count_rows]
+    rows = np.flatnonzero(count_rows >= 0)
     return part._replace(
         lines=part.lines[rows],
         names=None if part.names is None else part.names[rows],
         coherent=part.coherent[rows],
-        places=places[rows],
+        count_rows=count_rows[rows],
         path_counts=path_counts,
-        beaten=part.beaten + len(places) - len(rows),
+        beaten=part.beaten + len(count_rows) - len(rows),
     )
 
 
-def winners_of(part: Evaluated) -> Evaluated:
+def winners_of(part: CountedBlock) -> CountedBlock:
     """Within one block."""
     leaders = Leaders()
     return _keeping(_keeping(part, leaders.admit), leaders.among)
 
 
-def winners(parts: Iterable[Evaluated]) -> Iterator[Evaluated]:
+def winners(parts: Iterable[CountedBlock]) -> Iterator[CountedBlock]:
     """Nothing comes until all have been seen."""
     leaders = Leaders()
     held = beaten = skipped = 0
@@ -56,4 +56,4 @@ def winners(parts: Iterable[Evaluated]) -> Iterator[Evaluated]:
         for _ in range(held):
             yield _keeping(pickle.load(spool), leaders.among)
     none = np.zeros(0, np.intp)
-    yield Evaluated(none, None, none.astype(bool), none, [], [], {}, beaten, skipped)
+    yield CountedBlock(none, None, none.astype(bool), none, [], [], {}, beaten, skipped)

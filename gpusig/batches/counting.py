@@ -11,7 +11,7 @@ from gpusig.backends import choice
 from gpusig.backends.graphs import plans
 from gpusig.backends.programs import PLANS, Programs, traffic
 from gpusig.backends.protocol import Backend
-from gpusig.batches.reading import Read
+from gpusig.batches.reading import ProgramBlock
 from gpusig.errors import InputError
 from gpusig.running.pool import Pool
 from gpusig.running.worker import Worker
@@ -23,13 +23,13 @@ from gpusig.threads import spans
 _WORK_PER_UNIT = {"numpy": 1e7, "cuda": 1e11}  # each a fraction of a second
 
 
-class Evaluated(NamedTuple):
+class CountedBlock(NamedTuple):
     """A block's good lines, in order."""
 
     lines: Array
     names: Array | None  # of str; "" for a system that has none
     coherent: Array
-    places: Array  # of each system's counts among the rows of `path_counts`, taken end to end
+    count_rows: Array  # of each system's counts among the rows of `path_counts`, taken end to end
     path_counts: list[Array]  # each of one order
     errors: list[tuple[int, str]]
     notes: dict[str, int]
@@ -39,7 +39,7 @@ class Evaluated(NamedTuple):
     def by_system(self, values: Callable[[Array], Iterable], dtype: type) -> Array:
         """Work something out once for each signature, and give it to each system."""
         parts: list[Array] = [np.fromiter(values(c), dtype, len(c)) for c in self.path_counts]
-        return np.concatenate([np.zeros(0, dtype), *parts])[self.places]
+        return np.concatenate([np.zeros(0, dtype), *parts])[self.count_rows]
 
     def name_list(self) -> list[str]:
         return [""] * len(self.lines) if self.names is None else self.names.tolist()
@@ -47,50 +47,54 @@ class Evaluated(NamedTuple):
     @property
     def orders(self) -> Array:
         orders = [counts.shape[1] - 1 for counts in self.path_counts]
-        return np.repeat(np.array(orders, np.int16), [*map(len, self.path_counts)])[self.places]
+        return np.repeat(np.array(orders, np.int16), [*map(len, self.path_counts)])[self.count_rows]
 
 
-class _Unit(NamedTuple):
+class _WorkUnit(NamedTuple):
     backend: str | None  # None for the worker's own
     pieces: list[Programs | System]
     device: int
 
 
-class _Counted(NamedTuple):
+class _DistinctCounts(NamedTuple):
     path_counts: Array  # without repeats
-    places: Array
+    count_rows: Array
     coherent: Array
 
 
-Piece = tuple[Array, _Counted | str]  # some rows, with their counts or their fault
+_CountedRows = tuple[Array, _DistinctCounts | str]  # some rows, with their counts or their fault
 
 
 def _count_type(order: int) -> type:
     return np.int64 if order <= limits.INT64_ORDER else object
 
 
-def _count_piece(backend: Backend, piece: Programs | System) -> _Counted | str:
+def _count_piece(backend: Backend, piece: Programs | System) -> _DistinctCounts | str:
     if isinstance(piece, System):
         try:
             counts: Array = np.array([piece.path_counts], _count_type(piece.order))
-            return _Counted(counts, np.zeros(1, np.intp), np.array([piece.coherent]))
+            return _DistinctCounts(counts, np.zeros(1, np.intp), np.array([piece.coherent]))
         except InputError as error:
             return str(error)
     if piece.kind in PLANS:
-        distinct, places = columns.distinct_rows(plans.path_counts(backend, piece))
+        distinct, count_rows = columns.distinct_rows(plans.path_counts(backend, piece))
         coherent = plans.rows_of(piece)[:, plans.IS_COHERENT] != 0
-        return _Counted(columns.opposite(distinct) if piece.dual else distinct, places, coherent)
+        return _DistinctCounts(
+            columns.opposite(distinct) if piece.dual else distinct, count_rows, coherent
+        )
     cut_counts, relevant = backend.count(piece)
-    distinct, places = columns.distinct_rows(cut_counts)
-    return _Counted(columns.opposite(distinct), places, relevant == (1 << piece.order) - 1)
+    distinct, count_rows = columns.distinct_rows(cut_counts)
+    return _DistinctCounts(
+        columns.opposite(distinct), count_rows, relevant == (1 << piece.order) - 1
+    )
 
 
-def _count_unit(worker: Worker, unit: _Unit) -> list[_Counted | str]:
+def _count_unit(worker: Worker, unit: _WorkUnit) -> list[_DistinctCounts | str]:
     backend = choice.load(unit.backend, 1, unit.device) if unit.backend else worker.backend
     return [_count_piece(backend, piece) for piece in unit.pieces]
 
 
-def _cut(read: Read, most_work: float) -> list[list[tuple[Array, Programs | System]]]:
+def _cut(read: ProgramBlock, most_work: float) -> list[list[tuple[Array, Programs | System]]]:
     """Each unit's pieces, with their rows. Even an empty block has a unit."""
     units: list[list[tuple[Array, Programs | System]]] = [[]]
     work = 0.0
@@ -105,7 +109,7 @@ def _cut(read: Read, most_work: float) -> list[list[tuple[Array, Programs | Syst
     return units + [[(np.array([row]), system)] for row, system in read.alone]
 
 
-def _at_stated_orders(read: Read, pieces: Iterable[Piece]) -> Iterator[Piece]:
+def _at_stated_orders(read: ProgramBlock, pieces: Iterable[_CountedRows]) -> Iterator[_CountedRows]:
     """A stated order adds irrelevant components to a system that names fewer."""
     stated = np.zeros(len(read.lines), np.int64)
     stated[list(read.orders)] = list(read.orders.values())
@@ -120,30 +124,33 @@ def _at_stated_orders(read: Read, pieces: Iterable[Piece]) -> Iterator[Piece]:
             if 0 < order < own:
                 yield rows[chosen], f"it has {own} components, but its order is given as {order}"
                 continue
-            used, places = np.unique(counted.places[chosen], return_inverse=True)
+            used, count_rows = np.unique(counted.count_rows[chosen], return_inverse=True)
             counts: Array = counted.path_counts[used].astype(_count_type(max(order, own)))
             coherent = counted.coherent[chosen] & (order <= own)
-            yield rows[chosen], _Counted(columns.with_irrelevant(counts, order), places, coherent)
+            yield (
+                rows[chosen],
+                _DistinctCounts(columns.with_irrelevant(counts, order), count_rows, coherent),
+            )
 
 
-def _assembled(read: Read, pieces: Iterable[Piece]) -> Evaluated:
-    places, coherent = np.full(len(read.lines), -1), np.zeros(len(read.lines), bool)
+def _assembled(read: ProgramBlock, pieces: Iterable[_CountedRows]) -> CountedBlock:
+    count_rows, coherent = np.full(len(read.lines), -1), np.zeros(len(read.lines), bool)
     path_counts, signatures, errors = [], 0, dict(read.errors)
     for rows, counted in _at_stated_orders(read, pieces) if read.orders else pieces:
         if isinstance(counted, str):
             errors |= dict.fromkeys(rows.tolist(), counted)
         else:
-            places[rows], coherent[rows] = counted.places + signatures, counted.coherent
+            count_rows[rows], coherent[rows] = counted.count_rows + signatures, counted.coherent
             path_counts.append(counted.path_counts)
             signatures += len(counted.path_counts)
-    good = np.flatnonzero(places >= 0)
+    good = np.flatnonzero(count_rows >= 0)
     names = None if read.names is None else read.names[good]
     bad = [(int(read.lines[row]), errors[row]) for row in sorted(errors)]
-    return Evaluated(
+    return CountedBlock(
         read.lines[good],
         names,
         coherent[good],
-        places[good],
+        count_rows[good],
         path_counts,
         bad,
         read.notes,
@@ -151,7 +158,7 @@ def _assembled(read: Read, pieces: Iterable[Piece]) -> Evaluated:
     )
 
 
-def count_block(backend: Backend, read: Read) -> Evaluated:
+def count_block(backend: Backend, read: ProgramBlock) -> CountedBlock:
     """All in one place, where `count_blocks` shares a block out."""
     pieces = [(rows, _count_piece(backend, programs)) for rows, programs in read.groups]
     pieces += [(np.array([row]), _count_piece(backend, system)) for row, system in read.alone]
@@ -159,12 +166,12 @@ def count_block(backend: Backend, read: Read) -> Evaluated:
 
 
 def count_blocks(
-    pool: Pool, reads: Iterable[Read], backend: str | None, advance: Callable[[int], None]
-) -> Iterator[Evaluated]:
+    pool: Pool, reads: Iterable[ProgramBlock], backend: str | None, advance: Callable[[int], None]
+) -> Iterator[CountedBlock]:
     """`backend` is None to use the workers' own. `advance` is told of each piece's systems."""
-    waiting: deque[tuple[Read, list[Array], bool]] = deque()
+    waiting: deque[tuple[ProgramBlock, list[Array], bool]] = deque()
 
-    def units() -> Iterator[_Unit]:
+    def units() -> Iterator[_WorkUnit]:
         for read in reads:
             name = backend
             if name == "auto":
@@ -174,9 +181,9 @@ def count_blocks(
             cut = _cut(read, _WORK_PER_UNIT.get(name or pool.backend, 1e8))
             for unit in cut:
                 waiting.append((read, [rows for rows, _ in unit], unit is cut[-1]))
-                yield _Unit(name, [piece for _, piece in unit], choice.current_device())
+                yield _WorkUnit(name, [piece for _, piece in unit], choice.current_device())
 
-    pieces: list[Piece] = []
+    pieces: list[_CountedRows] = []
     for results in pool.map(_count_unit, units()):
         read, rows, is_last = waiting.popleft()
         pieces += zip(rows, results)

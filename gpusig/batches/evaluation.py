@@ -10,16 +10,17 @@ import numpy as np
 from gpusig import limits
 from gpusig.backends import choice
 from gpusig.backends.programs import MOST_ORDER, SETS, Programs, traffic
-from gpusig.batches import arrays, masks, sources
+from gpusig.batches import arrays, input_blocks, masks
 from gpusig.batches.pipeline import Resources, evaluated_blocks
-from gpusig.batches.reading import Rules
+from gpusig.batches.reading import ReadingRules
 from gpusig.errors import InputError, shown, whole_number
-from gpusig.formats import networks, records
-from gpusig.formats.cells import SHOWN_ROWS, html_table
-from gpusig.formats.graph6 import read_terminals
-from gpusig.formats.labels import CUTS
-from gpusig.formats.names import listed
-from gpusig.formats.records import Record
+from gpusig.formats.component_names import listed
+from gpusig.formats.networks import structures
+from gpusig.formats.networks.graph6 import read_terminals
+from gpusig.formats.notation.labels import CUTS
+from gpusig.formats.tabular import records
+from gpusig.formats.tabular.cell_text import SHOWN_ROWS, html_table
+from gpusig.formats.tabular.records import Record
 from gpusig.notes import note
 from gpusig.signatures import columns
 from gpusig.structure.words import Array, members
@@ -127,7 +128,7 @@ def evaluate(
     if is_numbers and systems.ndim < 3:
         arrays.note_if_tables(systems, order)
         return _of_masks(systems, order, bool(cuts), Resources(backend, threads))
-    is_one = isinstance(systems, str | bytes | dict) or networks.is_graph_object(systems)
+    is_one = isinstance(systems, str | bytes | dict) or structures.is_graph_object(systems)
     if is_one or hasattr(systems, "columns") or not isinstance(systems, Iterable):
         raise InputError(
             f"systems must be an array of masks or a list of systems, not {shown(systems)}"
@@ -176,7 +177,7 @@ def _are_numbers(terminals: str | list) -> bool:
 
 
 def _record(value: Any, order: int | None, cuts: bool, terminals: Any) -> Record:
-    value = sources.from_graph_object(value, terminals, "edges")
+    value = input_blocks.from_graph_object(value, terminals, "edges")
     if isinstance(value, str) and terminals is not None:
         if not _are_numbers(terminals):
             raise InputError("a text's nodes count from 0, so its terminals must be such numbers")
@@ -201,15 +202,17 @@ def _of_objects(
     resources: Resources,
     terminals: Any = None,
 ) -> Evaluation:
-    rules, most = Rules(), _most_order(terminals)
+    rules, most = ReadingRules(), _most_order(terminals)
     if terminals is not None:
         terminals = terminals if isinstance(terminals, str) else listed(terminals, "terminals")
         if _are_numbers(terminals):
             terminals = read_terminals(terminals)
-            rules = Rules(terminals)
+            rules = ReadingRules(terminals)
     reader = partial(_record, order=order, cuts=cuts, terminals=terminals)
     common, counts, coherent = order, [], []
-    for part in evaluated_blocks(sources.in_blocks(enumerate(values), reader), rules, resources):
+    for part in evaluated_blocks(
+        input_blocks.in_blocks(enumerate(values), reader), rules, resources
+    ):
         for row, message in part.errors:
             raise InputError(f"system {row}: {message}")
         for message, row in part.notes.items():
@@ -221,7 +224,7 @@ def _of_objects(
             row = int(wrong.argmax())
             raise _wrong_order(part.lines[row], orders[row], common, order, most)
         padded = [columns.with_irrelevant(some, common) for some in part.path_counts]
-        counts.append(columns.opposite(np.concatenate(padded))[part.places])
+        counts.append(columns.opposite(np.concatenate(padded))[part.count_rows])
         coherent.append(part.coherent & (orders == common))
     if not counts:
         return Evaluation(np.zeros((0, (order or 1) + 1), np.int64), np.zeros(0, bool))

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from gpusig.backends import choice
 from gpusig.batches.best import winners_of
-from gpusig.batches.counting import Evaluated, count_block, count_blocks
-from gpusig.batches.reading import Rules, read_block
-from gpusig.batches.sources import Block
+from gpusig.batches.counting import CountedBlock, count_block, count_blocks
+from gpusig.batches.input_blocks import InputBlock
+from gpusig.batches.reading import ReadingRules, read_block
 from gpusig.running.pool import open_pool
 from gpusig.running.worker import Worker
 
@@ -20,16 +20,16 @@ class Resources(NamedTuple):
     scheduler: Any = None
 
 
-def _own_winners(rules: Rules, worker: Worker, block: Block) -> Evaluated:
+def _own_winners(rules: ReadingRules, worker: Worker, block: InputBlock) -> CountedBlock:
     return winners_of(count_block(worker.backend, read_block(block, rules)))
 
 
 def evaluated_blocks(
-    blocks: Iterable[Block],
-    rules: Rules,
+    blocks: Iterable[InputBlock],
+    rules: ReadingRules,
     resources: Resources,
     advance: Callable[[int], None] = lambda systems: None,
-) -> Iterator[Evaluated]:
+) -> Iterator[CountedBlock]:
     backend = choice.backend_name(resources.backend)
     on_this_cpu = backend != "cuda" and resources.devices is resources.scheduler is None
     rules = rules._replace(diagrams=backend == "auto" and resources.devices is None)

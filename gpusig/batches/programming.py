@@ -1,4 +1,4 @@
-"""A parsed system's program, for the lines that no scanner took; and graphs' plans."""
+"""A parsed system's program, for the lines that no lexer took; and graphs' plans."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -9,14 +9,14 @@ from gpusig.backends import choice, programs
 from gpusig.backends.graphs import planning, plans
 from gpusig.backends.programs import GATES, GRAPH, PLANS, SETS, TABLE, Programs
 from gpusig.backends.sweep import allocate_slots
-from gpusig.batches.scanning import Group
-from gpusig.evaluation import Dual, Structure
+from gpusig.batches.lexers import ProgramGroup
 from gpusig.structure import network
 from gpusig.structure.circuit import FIRST_INPUT, Circuit
 from gpusig.structure.network import Network
 from gpusig.structure.tables import Table
 from gpusig.structure.threshold import Threshold
 from gpusig.structure.words import Array
+from gpusig.system.evaluator import Dual, Structure
 
 _PLANNING_SECONDS_PER_EDGE = 1e-4  # in Python
 
@@ -67,7 +67,7 @@ def _gates(circuit: Circuit) -> Program | None:
     return Program(GATES, False, code)
 
 
-def planned(graphs: Group, scale: float = 1) -> Iterator[Group]:
+def planned(graphs: ProgramGroup, scale: float = 1) -> Iterator[ProgramGroup]:
     """A group for each method. Graphs that are too wide for both are left out."""
     order, count = graphs.programs.order, graphs.programs.systems
     plan_graphs = planning.plan_graphs
@@ -79,4 +79,4 @@ def planned(graphs: Group, scale: float = 1) -> Iterator[Group]:
     for kind in PLANS:
         if (chosen := kinds == kind).any():
             some = Programs.of_rows(kind, order, written[chosen], graphs.programs.dual)
-            yield Group(graphs.rows[chosen], some)
+            yield ProgramGroup(graphs.rows[chosen], some)

@@ -10,24 +10,24 @@ import numpy as np
 from gpusig import limits, notes
 from gpusig.backends import choice
 from gpusig.backends.programs import GATES, GRAPH, Programs
-from gpusig.batches import sources
+from gpusig.batches import input_blocks
+from gpusig.batches.input_blocks import Entry, InputBlock
+from gpusig.batches.lexers import ProgramGroup, numbered
 from gpusig.batches.programming import planned, program_of
-from gpusig.batches.scanning import Group, numbered
-from gpusig.batches.sources import Block, Entry
 from gpusig.errors import CANNOT_WORK, InputError
-from gpusig.formats import graph6
-from gpusig.formats.graph6 import Terminals
-from gpusig.formats.records import Record
-from gpusig.formats.text import parse_text
+from gpusig.formats.networks import graph6
+from gpusig.formats.networks.graph6 import Terminals
+from gpusig.formats.notation.parsing import parse_text
+from gpusig.formats.tabular.records import Record
 from gpusig.structure.words import Array
-from gpusig.system import System, evaluator_of
+from gpusig.system import System, evaluator_of, system_read
 
 _NUMBERED_SECONDS_PER_BYTE, _PARSER_SECONDS_PER_LINE = 4e-8, 7e-4
 _IN_QUOTES = re.compile(r'"(?:[^"]|"")*+"\s*(?:$|#|//)')
 _DIAGRAM_WORK = 1e8  # a diagram usually answers sooner than a CPU does this much
 
 
-class Rules(NamedTuple):
+class ReadingRules(NamedTuple):
     terminals: Terminals | None = None  # None if no line is a graph
     most_order: int = limits.COMPONENTS
     diagrams: bool = True  # whether they may stand in for the kernels
@@ -36,13 +36,13 @@ class Rules(NamedTuple):
 
 
 @dataclass
-class Read:
+class ProgramBlock:
     """A block's systems. A row is a place in `lines`, and blank rows appear nowhere else."""
 
     lines: Array
     names: Array | None  # of str
     scale: float  # how many times this block the whole input is likely to be
-    groups: list[Group] = field(default_factory=list)
+    groups: list[ProgramGroup] = field(default_factory=list)
     alone: list[tuple[int, System]] = field(default_factory=list)  # too large for the kernels
     errors: dict[int, str] = field(default_factory=dict)
     orders: dict[int, int] = field(default_factory=dict)  # where they are stated
@@ -50,27 +50,27 @@ class Read:
     beaten: int = 0  # systems that cannot work, if only the unbeaten are wanted
 
 
-def read_block(block: Block, rules: Rules) -> Read:
+def read_block(block: InputBlock, rules: ReadingRules) -> ProgramBlock:
     if '"' in block.text:
-        block = sources.entries_of(block)
+        block = input_blocks.entries_of(block)
     text = block.text or "".join([_as_line(entry) + "\n" for entry in block.entries])
     names = np.array(block.names, object) if any(block.names) else None
-    read = Read(block.line_numbers(), names, block.scale)
+    read = ProgramBlock(block.line_numbers(), names, block.scale)
     read.orders, read.notes = block.orders, dict(block.notes)
     left, is_graph = np.ones(len(read.lines), bool), np.zeros(len(read.lines), bool)
-    for group in _scan(text, len(read.lines), block.scale, rules.terminals) if text else []:
+    for group in _lex(text, len(read.lines), block.scale, rules.terminals) if text else []:
         is_graph[group.rows] = group.programs.kind == GRAPH
         left[_take(read, group, rules)] = False
     if left.any() or rules.terminals:
         entries: list = text.split("\n") if block.text else block.entries
         rows = np.flatnonzero(left).tolist()
         if block.text:
-            rows = [row for row in rows if not sources.is_blank(entries[row])]
-        unscanned = {row: entries[row] for row in rows}
+            rows = [row for row in rows if not input_blocks.is_blank(entries[row])]
+        unlexed = {row: entries[row] for row in rows}
         if rules.terminals:
-            own = _graph_names(entries if block.text else text.split("\n"), is_graph, unscanned)
+            own = _graph_names(entries if block.text else text.split("\n"), is_graph, unlexed)
             read.names = own if names is None else np.where(names == "", own, names)
-        _parse(read, unscanned, rules)
+        _parse(read, unlexed, rules)
     for row, order in read.orders.items():
         if order > rules.most_order:
             read.errors[row] = _past_the_format(order, rules)
@@ -80,44 +80,44 @@ def read_block(block: Block, rules: Rules) -> Read:
     return read
 
 
-def _take(read: Read, scanned: Group, rules: Rules) -> Array:
-    """Adds what it can of a scanner's group, and returns the rows that need no parsing."""
-    if scanned.programs.kind != GRAPH:
-        groups = [] if _better_by_diagram(scanned.programs, rules) else [scanned]
-    elif not scanned.programs.order:
-        read.errors |= dict.fromkeys(scanned.rows.tolist(), CANNOT_WORK)
-        return scanned.rows
+def _take(read: ProgramBlock, lexed: ProgramGroup, rules: ReadingRules) -> Array:
+    """Adds what it can of a lexer's group, and returns the rows that need no parsing."""
+    if lexed.programs.kind != GRAPH:
+        groups = [] if _better_by_diagram(lexed.programs, rules) else [lexed]
+    elif not lexed.programs.order:
+        read.errors |= dict.fromkeys(lexed.rows.tolist(), CANNOT_WORK)
+        return lexed.rows
     else:
-        groups = list(planned(scanned, read.scale)) if rules.failing == "edges" else []
+        groups = list(planned(lexed, read.scale)) if rules.failing == "edges" else []
     read.groups += groups
-    return np.concatenate([scanned.rows[:0], *(group.rows for group in groups)])
+    return np.concatenate([lexed.rows[:0], *(group.rows for group in groups)])
 
 
-def _past_the_format(order: int, rules: Rules) -> str:
+def _past_the_format(order: int, rules: ReadingRules) -> str:
     if order > limits.COMPONENTS:
         return f"order {order:,} is past the limit of {limits.COMPONENTS:,} for a signature"
     return f"order {order} is past this output format's limit of {rules.most_order}; write .jsonl"
 
 
 def _as_line(entry: Entry) -> str:
-    """Empty for what the scanners must leave to the parser."""
+    """Empty for what the lexers must leave to the parser."""
     line = entry.strip() if isinstance(entry, str) else ""
     return "" if "\n" in line or (line[:1] == '"' and _IN_QUOTES.match(line)) else line
 
 
-def _scan(text: str, lines: int, scale: float, terminals: Terminals | None) -> list[Group]:
-    """The NumPy scanner knows only numbered sets, but for a small job it spares loading numba."""
+def _lex(text: str, lines: int, scale: float, terminals: Terminals | None) -> list[ProgramGroup]:
+    """The NumPy lexer knows only numbered sets, but for a small job it spares loading numba."""
     if not choice.numba_repays(len(text) * scale * _NUMBERED_SECONDS_PER_BYTE):
-        groups = list(numbered.scan(text))
+        groups = list(numbered.lex(text))
         left = lines - sum(len(group.rows) for group in groups)
         if not choice.numba_repays(left * scale * _PARSER_SECONDS_PER_LINE):
             return groups
-    from gpusig.batches.scanning import compiled
+    from gpusig.batches.lexers import compiled
 
-    return list(compiled.scan(text, terminals))
+    return list(compiled.lex(text, terminals))
 
 
-def _better_by_diagram(programs: Programs, rules: Rules) -> bool:
+def _better_by_diagram(programs: Programs, rules: ReadingRules) -> bool:
     heavy = programs.kind == GATES and programs.work > _DIAGRAM_WORK * programs.systems
     return heavy and rules.diagrams and bool(choice.obstacle("cuda"))
 
@@ -130,22 +130,22 @@ def _graph_in(entry: Entry) -> str | None:
     return text
 
 
-def _graph_names(lines: list[str], is_graph: Array, unscanned: dict[int, Entry]) -> Array:
+def _graph_names(lines: list[str], is_graph: Array, unlexed: dict[int, Entry]) -> Array:
     """A graph's own text, and "" for other rows."""
     names = np.array(lines[: len(is_graph)], object)
     names[~is_graph] = ""
-    for row, entry in unscanned.items():
+    for row, entry in unlexed.items():
         names[row] = _graph_in(entry) or ""
     return names
 
 
-def _system_of(entry: Entry, rules: Rules) -> System:
+def _system_in(entry: Entry, rules: ReadingRules) -> System:
     if isinstance(entry, InputError):
         raise entry
     if isinstance(entry, System):
         return entry
     if isinstance(entry, Record):
-        first, *others = (_system_of(each, rules) for each in entry.systems)
+        first, *others = (_system_in(each, rules) for each in entry.systems)
         if any(other.path_counts != first.path_counts for other in others):
             raise InputError(
                 "it gives its system twice, and the two differ; keep one, or head the other 'name'"
@@ -153,14 +153,14 @@ def _system_of(entry: Entry, rules: Rules) -> System:
         return first
     if rules.terminals and (graph := _graph_in(entry)):
         try:
-            return System(graph6.described_by_graph(graph, rules.terminals, rules.failing))
+            return system_read(graph6.described_by_graph(graph, rules.terminals, rules.failing))
         except InputError as error:
             hint = "; beside graphs, write a formula with spaces" * (
                 "|" in graph and "wrong" in str(error)
             )
             raise InputError(f"{error}{hint}") from None
     try:
-        return System(parse_text(entry))
+        return system_read(parse_text(entry))
     except InputError:
         if entry.lstrip().startswith("<"):
             raise InputError("this is XML; give a fault tree or network to `analyze`") from None
@@ -171,13 +171,13 @@ def _system_of(entry: Entry, rules: Rules) -> System:
         raise
 
 
-def _parse(read: Read, entries: dict[int, Entry], rules: Rules) -> None:
+def _parse(read: ProgramBlock, entries: dict[int, Entry], rules: ReadingRules) -> None:
     alike: dict[tuple[int, int, bool], dict[int, object]] = defaultdict(dict)
     systems: dict[int, System] = {}
     for row, entry in entries.items():
         try:
             with notes.collected() as found:
-                system = _system_of(entry, rules)
+                system = _system_in(entry, rules)
             if system.order > rules.most_order:
                 raise InputError(_past_the_format(system.order, rules))
         except InputError as error:
@@ -192,7 +192,7 @@ def _parse(read: Read, entries: dict[int, Entry], rules: Rules) -> None:
             alike[program.kind, system.order, program.dual][row] = single.code
     for (kind, order, dual), codes in alike.items():
         programs = Programs.of_lists(kind, order, list(codes.values()), dual)
-        group = Group(np.array(list(codes)), programs)
+        group = ProgramGroup(np.array(list(codes)), programs)
         for runnable in planned(group, read.scale) if kind == GRAPH else [group]:
             read.groups.append(runnable)
             for row in runnable.rows.tolist():

@@ -8,14 +8,20 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from gpusig.batches.counting import Evaluated
-from gpusig.catalogue.batch_writer import BatchWriter
+from gpusig.batches.counting import CountedBlock
+from gpusig.batches.results.file_writer import BatchWriter
 from gpusig.errors import InputError
-from gpusig.formats.cells import BATCH_KEYS, CSV_KEYS, SIGNATURE_KEYS, csv_cell, signature_records
+from gpusig.formats.tabular.cell_text import (
+    BATCH_KEYS,
+    CSV_KEYS,
+    SIGNATURE_KEYS,
+    csv_cell,
+    signature_records,
+)
 from gpusig.storage.hdf5 import new_hdf5
 from gpusig.structure.words import Array
 
-Sink = Callable[[Evaluated], None]
+Sink = Callable[[CountedBlock], None]
 
 _REMEMBERED = 1 << 14
 _LINES_AT_ONCE = 1 << 12
@@ -40,7 +46,7 @@ def _text_sink(
         known.update(zip([rows[k] for k in new], map(ending, records)))
         return map(known.__getitem__, rows)
 
-    def write(part: Evaluated) -> None:
+    def write(part: CountedBlock) -> None:
         names = (quote(name) if name else no_name for name in part.name_list())
         coherent = np.array(["false", "true"], object)[part.coherent.astype(np.intp)]
         endings = part.by_system(endings_of, object)
@@ -80,8 +86,8 @@ def hdf5_sink(file: BinaryIO) -> Iterator[Sink]:
     with new_hdf5(file) as (root, guard):
         writer = BatchWriter(root, guard)
 
-        def write(part: Evaluated) -> None:
-            rows = writer.signature_rows(part.path_counts)[part.places]
+        def write(part: CountedBlock) -> None:
+            rows = writer.signature_rows(part.path_counts)[part.count_rows]
             writer.add_systems(part.lines, part.name_list(), part.orders, part.coherent, rows)
 
         yield write

@@ -10,17 +10,17 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, cast
 
 from gpusig import limits
-from gpusig.batches import sinks, sources
+from gpusig.batches import input_blocks, sinks
 from gpusig.batches.best import winners
-from gpusig.batches.counting import Evaluated
+from gpusig.batches.counting import CountedBlock
+from gpusig.batches.input_blocks import InputBlock
 from gpusig.batches.pipeline import Resources, evaluated_blocks
-from gpusig.batches.reading import Rules
-from gpusig.batches.sources import Block
-from gpusig.catalogue.batch_results import BatchResult
+from gpusig.batches.reading import ReadingRules
+from gpusig.batches.results.sequences import BatchResult
 from gpusig.errors import CANNOT_WORK, InputError, one_of
-from gpusig.formats.files import FilePath, open_input
-from gpusig.formats.graph6 import read_terminals
-from gpusig.formats.networks import FAILING
+from gpusig.formats.networks.graph6 import read_terminals
+from gpusig.formats.networks.structures import FAILING
+from gpusig.formats.text_files import FilePath, open_input
 from gpusig.notes import note
 from gpusig.signatures.signature import Signature
 from gpusig.storage.targets import checked_target, new_file
@@ -39,7 +39,7 @@ class BatchTotals(NamedTuple):
     skipped: int
 
 
-def _scaled(blocks: Iterable[Block], share_read: Callable[[], float]) -> Iterator[Block]:
+def _scaled(blocks: Iterable[InputBlock], share_read: Callable[[], float]) -> Iterator[InputBlock]:
     """Tell each block how large the whole job is: at least as large as it has been so far."""
     for count, block in enumerate(blocks, 1):
         block.scale = count / (share_read() or 1)
@@ -47,8 +47,8 @@ def _scaled(blocks: Iterable[Block], share_read: Callable[[], float]) -> Iterato
 
 
 def _checked_parts(
-    source: Source, rules: Rules, skip_bad: bool, resources: Resources, progress: Progress
-) -> Iterator[Evaluated]:
+    source: Source, rules: ReadingRules, skip_bad: bool, resources: Resources, progress: Progress
+) -> Iterator[CountedBlock]:
     with ExitStack() as stack:
         stream, name, size = None, "", 0
         if isinstance(source, str | os.PathLike):
@@ -59,9 +59,9 @@ def _checked_parts(
         # With `best`, a cluster's worker takes a whole block.
         dense = bool(rules.terminals) or (rules.best and resources.scheduler is not None)
         blocks = (
-            sources.stream_blocks(stream, name, dense)
+            input_blocks.stream_blocks(stream, name, dense)
             if stream
-            else sources.object_blocks(source, rules.terminals, rules.failing)
+            else input_blocks.object_blocks(source, rules.terminals, rules.failing)
         )
         seen = done = skipped = 0
         place, said = f"{name}, " * bool(name), set[str]()
@@ -70,7 +70,7 @@ def _checked_parts(
             """0 if it is not known."""
             return stream.tell() / size if stream and size else 0
 
-        def noted(block: Block) -> Block:
+        def noted(block: InputBlock) -> InputBlock:
             nonlocal seen
             seen += block.line_count or len(block.lines)
             return block
@@ -100,20 +100,20 @@ def _checked_parts(
 
 
 def _evaluated(
-    source: Source, rules: Rules, skip_bad: bool, resources: Resources, progress: Progress
-) -> Iterator[Evaluated]:
+    source: Source, rules: ReadingRules, skip_bad: bool, resources: Resources, progress: Progress
+) -> Iterator[CountedBlock]:
     parts = _checked_parts(source, rules, skip_bad, resources, progress)
     return winners(parts) if rules.best else parts
 
 
-def _rules(terminals: str | Iterable[int] | None, failing: str, best: bool) -> Rules:
+def _rules(terminals: str | Iterable[int] | None, failing: str, best: bool) -> ReadingRules:
     failing = one_of(failing, "failing", FAILING)
     nodes = None if terminals is None else read_terminals(terminals)
     if failing != "edges" and nodes is None:
         raise InputError("--failing is for graphs, and goes with --terminals")
     if failing == "nodes" and nodes == "all":
         raise InputError("terminals never fail, so --failing nodes needs some such as 0,5, not all")
-    return Rules(nodes, failing=failing, best=bool(best))
+    return ReadingRules(nodes, failing=failing, best=bool(best))
 
 
 def batch(

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from gpusig.catalogue import layout
-from gpusig.catalogue.writer import write_catalogue
+from gpusig.catalogue import file_layout
+from gpusig.catalogue.file_writer import write_catalogue
 from gpusig.families import coherent
-from gpusig.families.protocol import Run, Totals, requested
-from gpusig.formats.files import FilePath
+from gpusig.families.protocol import BuildContext, Totals, requested
+from gpusig.formats.text_files import FilePath
 from gpusig.running.checkpoint import Checkpoint
 from gpusig.running.pool import open_pool
 from gpusig.signatures.signature import Numbers
@@ -63,5 +63,7 @@ def build(
         new_file(target, checkpoint.force, locked=True) as file,
         new_hdf5(file) as (root, guard),
     ):
-        run = Run(pool, checkpoint, progress, layout.chunk_rows(word_count(wanted.order)))
+        run = BuildContext(
+            pool, checkpoint, progress, file_layout.chunk_rows(word_count(wanted.order))
+        )
         return write_catalogue(root, guard, wanted, wanted.parts(run))

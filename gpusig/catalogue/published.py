@@ -13,12 +13,18 @@ from gpusig.structure.words import ALL_WORK, used_bits
 ORDER = 5
 
 
+def _table_of_paths(text: str) -> np.uint64:
+    table = np.uint64(0)
+    for path in text.strip("{}").split("} {"):
+        mask = sum(1 << (int(component) - 1) for component in path.split(","))
+        table |= ALL_WORK[mask]
+    return table & used_bits(ORDER)
+
+
 @cache
 def _canonical_tables() -> list[int]:
     with open(DATA / "navarro-rubio-order5.csv", newline="") as file:
-        listed = [row["minimal_paths"][1:-1].split("} {") for row in csv.DictReader(file)]
-    masks = [[sum(1 << int(i) - 1 for i in path.split(",")) for path in paths] for paths in listed]
-    rows = np.array([[np.bitwise_or.reduce(ALL_WORK[paths])] for paths in masks]) & used_bits(ORDER)
+        rows = np.array([[_table_of_paths(row["minimal_paths"])] for row in csv.DictReader(file)])
     return canonical_tables(rows, ORDER)[0][:, 0].tolist()
 
 

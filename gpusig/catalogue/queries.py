@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusig.catalogue import signatures
-from gpusig.catalogue.file import CatalogueFile
+from gpusig.catalogue import signature_table
+from gpusig.catalogue.file_reader import CatalogueFile
 from gpusig.catalogue.selection import Block, joined, pieces_of, read_block, signature_rows
-from gpusig.catalogue.signatures import SignatureTable
+from gpusig.catalogue.signature_table import SignatureTable
 from gpusig.errors import InputError, located, one_of, shown
 from gpusig.notes import note
 from gpusig.signatures import vectors
@@ -20,6 +20,10 @@ from gpusig.signatures.signature import Numbers, Signature
 from gpusig.structure import tables
 from gpusig.structure.words import Array, Words
 from gpusig.threads import Progress, executor, in_order, no_progress, usable_cores
+
+Bound = float | Fraction | str
+Range = Bound | Sequence[Bound | None]
+"""One value; or an inclusive (low, high), with None for no bound; or text such as "1/2..0.8"."""
 
 SORT_KEYS = ("row", *MOMENTS, "paths", "cuts")
 _MOST_THREADS = 8
@@ -96,7 +100,7 @@ class Query:
         )
 
     @property
-    def scans(self) -> bool:
+    def reads_systems(self) -> bool:
         return (self.paths, self.cuts, self.self_dual) != (
             None,
             None,
@@ -122,14 +126,16 @@ class Query:
         chosen = np.ones(len(table), bool)
         wanted = []
         if self.signature is not None:
-            wanted.append(signatures.read_signature(table, self.signature))
+            wanted.append(signature_table.read_signature(table, self.signature))
         if self.minimal_signature is not None:
             with located("the minimal signature"):
                 wanted.append(
-                    signatures.read_signature(table, Signature.from_minimal(self.minimal_signature))
+                    signature_table.read_signature(
+                        table, Signature.from_minimal(self.minimal_signature)
+                    )
                 )
         for signature in wanted:
-            chosen &= signatures.has_counts(table, signature.path_counts)
+            chosen &= signature_table.has_counts(table, signature.path_counts)
         for name, allowed in self.moments.items():
             chosen &= allowed.contain(table.column(name))
         if self.self_dual:
@@ -139,7 +145,7 @@ class Query:
                 counts = table.column(name)
                 chosen &= counts[np.arange(len(counts)), (counts > 0).argmax(axis=1)] <= limits.high
         places = np.flatnonzero(chosen)
-        return signatures.unbeaten_places(table, places, has_match) if self.best else places
+        return signature_table.unbeaten_places(table, places, has_match) if self.best else places
 
     def _is_self_dual(self, block: Block, file: CatalogueFile) -> Array:
         rows, order = block.tables, file.family.order
@@ -179,11 +185,11 @@ class Query:
                 yield block
 
     def matches_any(self, file: CatalogueFile, ranges: Sequence[range]) -> bool:
-        if not self.scans:
+        if not self.reads_systems:
             return bool(ranges)
         return any(len(block.rows) for block in self._matches(file, ranges, no_progress))
 
-    def scan(
+    def search(
         self,
         file: CatalogueFile,
         ranges: Sequence[range],

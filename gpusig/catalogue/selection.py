@@ -8,15 +8,15 @@ from typing import Any, NamedTuple, overload
 
 import numpy as np
 
-from gpusig.catalogue.file import CatalogueFile
-from gpusig.catalogue.signatures import COLUMNS, SignatureTable, data_frame
+from gpusig.catalogue.file_reader import CatalogueFile
+from gpusig.catalogue.signature_table import COLUMNS, SignatureTable, data_frame
 from gpusig.errors import InputError
-from gpusig.formats.cells import SHOWN_ROWS, html_table
-from gpusig.formats.names import given_names, sets_text
+from gpusig.formats.component_names import given_names, sets_text
+from gpusig.formats.tabular.cell_text import SHOWN_ROWS, html_table
 from gpusig.structure import tables
 from gpusig.structure.tables import Table
 from gpusig.structure.words import Array, Words, members, word_count
-from gpusig.system import System
+from gpusig.system import System, system_of
 from gpusig.threads import spans
 
 _BLOCK_WORDS = 1 << 18
@@ -46,7 +46,7 @@ def read_block(file: CatalogueFile, rows: range) -> Block:
 
 def system_at(file: CatalogueFile, row: int, words: Words) -> System:
     try:
-        return System(given_names(file.family.order), Table(file.family.order, words.copy()))
+        return system_of(given_names(file.family.order), Table(file.family.order, words.copy()))
     except InputError:
         raise file.corrupt(f"row {row} is not a system") from None
 

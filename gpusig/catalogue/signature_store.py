@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusig.catalogue.stored import StoredFile
+from gpusig.catalogue.open_hdf5 import StoredFile
 from gpusig.signatures.columns import DERIVED, POLYNOMIALS, derived_columns
 from gpusig.storage.growing import GrowingGroup
 from gpusig.storage.hdf5 import Guard

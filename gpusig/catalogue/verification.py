@@ -10,14 +10,14 @@ import numpy as np
 from gpusig import limits
 from gpusig.backends import choice
 from gpusig.backends.protocol import Backend
-from gpusig.catalogue import signatures
-from gpusig.catalogue.file import CatalogueFile
-from gpusig.catalogue.reader import Catalogue, file_of, open_catalogue, signature_table
+from gpusig.catalogue import signature_table
+from gpusig.catalogue.catalogues import Catalogue, file_of, open_catalogue
+from gpusig.catalogue.file_reader import CatalogueFile
+from gpusig.catalogue.open_hdf5 import DamagedFileError
 from gpusig.catalogue.selection import Block, extra_columns, joined, signature_rows
-from gpusig.catalogue.stored import DamagedFileError
 from gpusig.errors import whole_number
-from gpusig.formats.cells import html_table
-from gpusig.formats.files import FilePath
+from gpusig.formats.tabular.cell_text import html_table
+from gpusig.formats.text_files import FilePath
 from gpusig.signatures.columns import catalogue_keys, derived_columns
 from gpusig.signatures.signature import Signature
 from gpusig.structure import tables
@@ -172,8 +172,12 @@ def _sample_checks(catalogue: Catalogue, sample: Block, threads: int) -> Iterato
 
 
 def _shipped_totals(path_counts: Sequence[int]) -> tuple[int, ...]:
-    table = signature_table(len(path_counts) - 1)
-    place = signatures.place_of(table, path_counts)
+    if (order := len(path_counts) - 1) == limits.COHERENT_ORDER:
+        table = signature_table.order_7().table
+    else:
+        with open_catalogue(order) as shipped:
+            table = signature_table.loaded(shipped.signatures)
+    place = signature_table.place_of(table, path_counts)
     return (
         (0,)
         if place is None

@@ -117,13 +117,13 @@ def compare(sources: list[Any], as_json: bool) -> None:
 @options.plot
 def orderings(catalogue: str, kind: str, hasse: bool, plot: Any) -> Report:
     """Order a catalogue's signatures. Order 7 needs no file."""
-    from gpusig.output import plots
+    from gpusig.plot import drawing
     from gpusig.signatures.orderings import covers
 
     table = gpusig.signature_table(catalogue)
-    if plot and len(table) > plots.MOST_IN_HASSE:
+    if plot and len(table) > drawing.MOST_IN_HASSE:
         raise gpusig.InputError(
-            f"a drawing takes up to {plots.MOST_IN_HASSE} signatures, not {len(table):,}; "
+            f"a drawing takes up to {drawing.MOST_IN_HASSE} signatures, not {len(table):,}; "
             "--hasse lists the edges"
         )
     below, count = table.relation(kind), len(table)
@@ -136,9 +136,9 @@ def orderings(catalogue: str, kind: str, hasse: bool, plot: Any) -> Report:
     }
     edges = covers(below) if hasse or plot else []
     if plot:
-        with plots.figure(plot) as (axes,):
+        with drawing.figure(plot) as (axes,):
             labels = [str(s) if len(s) < 5 else f"row {k}" for k, s in enumerate(table)]
-            plots.hasse(axes, edges, labels)
+            drawing.hasse(axes, edges, labels)
             axes.set_title(f"{_ORDERS[kind]} order; the better is higher", fontsize="small")
     if hasse:
         signatures = list(table)
@@ -164,7 +164,7 @@ def orderings(catalogue: str, kind: str, hasse: bool, plot: Any) -> Report:
 def realise(signature: str, as_json: bool) -> None:
     """Build a system with this signature, or say why there is none."""
     from gpusig.errors import TooLargeError
-    from gpusig.formats.operands import has_heading
+    from gpusig.formats.notation.signature_text import has_heading
     from gpusig.system import as_signature, list_sets
 
     found = gpusig.realise(as_signature(signature) if has_heading(signature) else signature)
@@ -199,7 +199,7 @@ def realise(signature: str, as_json: bool) -> None:
 @options.as_json
 def splits(source: Any, component: str | None, limit: int, as_json: bool) -> None:
     """Find the splits of a component, and merges of a pair, that keep a system equivalent."""
-    from gpusig.formats.names import sets_text
+    from gpusig.formats.component_names import sets_text
 
     with progress_bar("searching", "steps"):
         parsed = gpusig.System(source)
@@ -261,7 +261,7 @@ def compose(
     `replace` puts the module B in the place of --component, or without that, of every component.
     `hybrid` is A while a new pivot works, and B once it has failed.
     """
-    from gpusig.formats.operands import signature_in
+    from gpusig.formats.notation.signature_text import signature_in
     from gpusig.output.descriptions import describe_signature, describe_system
     from gpusig.system import as_signature
 
@@ -308,10 +308,10 @@ def lifetime(
     source: Any, lifetime: str | None, at: tuple[float, ...], quantile: tuple[float, ...]
 ) -> Report:
     """Moments, quantiles and curves of a model, or of a system or signature of like components."""
-    from gpusig.models.operands import lifetime_of
-    from gpusig.output.tables import field_lines
+    from gpusig.models.coercion import lifetime_of
+    from gpusig.output.layouts import field_lines
 
-    life = lifetime_of(source, lifetime)
+    life: Any = lifetime_of(source, lifetime)
     summary = {
         name: getattr(life, name)
         for name in ("mean", "variance", "skewness", "kurtosis", "entropy")

@@ -44,12 +44,12 @@ def costs(plot: Any, **arguments: Any) -> Report:
 
     Options override the model's [costs].
     """
-    from gpusig.output import model_plots
+    from gpusig.plot import model_figures
 
     model = read_model(arguments)
     report = model.costs(**arguments)
     if plot:
-        model_plots.costs(model, report, plot)
+        model_figures.costs(model, report, plot)
     found = report.scenarios.values()
     rows: list[list[Any]] = [
         ["swap_cost", *(row.swap_cost for row in found), None],

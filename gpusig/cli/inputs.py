@@ -10,7 +10,7 @@ import click
 from gpusig.cli import options
 
 if TYPE_CHECKING:
-    from gpusig.formats.source import Source
+    from gpusig.formats.system_input import Source
 
 Command = Callable[..., Any]
 _KEYS = ("top", "terminals", "failing", "directed", "header")
@@ -41,17 +41,17 @@ _file_options = options.together(
 
 def _sources(texts: Iterable[str], arguments: dict[str, Any], *more: str) -> list["Source"]:
     """It takes the file options out of `arguments`. `-` is standard input."""
-    from gpusig.formats import files, systems
-    from gpusig.formats.source import Source
+    from gpusig.formats import recognition, text_files
+    from gpusig.formats.system_input import Source
 
     chosen = {key: arguments.pop(key) for key in _KEYS}
     found = [Source.of(text, more=more, **chosen) for text in texts]
     for k, source in enumerate(found):
         if source.text == "-":
             found[k] = Source(
-                files.read_stream(sys.stdin.buffer, "the input"), False, source.options
+                text_files.read_stream(sys.stdin.buffer, "the input"), False, source.options
             )
-    return systems.sharing_options(found)
+    return recognition.sharing_options(found)
 
 
 def one(metavar: str) -> options.Decorator:

@@ -44,7 +44,7 @@ def _priced(
 
 
 def _cost_lines(costs: dict[str, Any]) -> Iterator[str]:
-    from gpusig.output.tables import table_lines
+    from gpusig.output.layouts import table_lines
 
     for criterion, found in costs.items():
         headings = ["swaps", f"{criterion} penalty", "with swap cost", "break-even swap cost"]
@@ -94,8 +94,8 @@ def mission(
     Given a swap cost, it also finds the cheapest timing of swaps, and the costs that break even.
     """
     from gpusig.models.missions.mission import has_lifetimes, jumps_of, with_lifetime
-    from gpusig.output import model_plots
-    from gpusig.output.tables import field_lines
+    from gpusig.output.layouts import field_lines
+    from gpusig.plot import model_figures
 
     loaded = gpusig.Mission.load(source).with_policy(swap, rule)
     loaded = loaded if lifetime is None else with_lifetime(loaded, lifetime)
@@ -119,7 +119,7 @@ def mission(
         document["costs"] = {criterion: found._asdict() for criterion, found in costs.items()}
         remarks += _cost_lines(costs)
     if plot:
-        model_plots.mission(loaded, costs, plot)
+        model_figures.mission(loaded, costs, plot)
     if signature:
         flat = [
             [[*sum(history, ()), value] for history, value in table.items()] for table in signatures
@@ -164,13 +164,13 @@ def _unreliability(policy: Any, t: float) -> float | None:
 @options.plot
 def allocate(plot: Any, **request: Any) -> Report:
     """Rank the placements of spares, best first."""
-    from gpusig.output import model_plots
-    from gpusig.output.tables import readable
+    from gpusig.output.layouts import readable
+    from gpusig.plot import model_figures
 
     model = read_model(request)
     result, t = gpusig.allocate(model, **request), request["at"]
     if plot:
-        model_plots.allocation(model, result, plot)
+        model_figures.allocation(model, result, plot)
     records = [
         {"rank": p.rank, "at": p.at, "mttf": p.mttf}
         | (

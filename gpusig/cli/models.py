@@ -42,7 +42,7 @@ no_swaps = click.option("--no-swaps", is_flag=True, help="Leave out the model's 
 
 def read_model(arguments: dict[str, Any]) -> "Model":
     """It takes those of `model_argument` and `no_swaps` out of `arguments`."""
-    from gpusig.models.operands import as_model
+    from gpusig.models.coercion import as_model
 
     model = as_model(*map(arguments.pop, ("source", "lifetime", "reliability")))
     return model.with_swaps([]) if arguments.pop("no_swaps", False) else model
@@ -119,7 +119,7 @@ def analyze(
     MODEL is a model file, a fault tree's files, a network's file, or a bare system.
     """
     from gpusig.models.model import has_quick_signature, types_of
-    from gpusig.output.tables import table_lines
+    from gpusig.output.layouts import table_lines
 
     model = read_model(arguments)
     model = model.using(**arguments)
@@ -135,10 +135,12 @@ def analyze(
     _note_what_is_missing(model, signature)
     document = {"types": model.types, "at": asked_times(at), **own}
     if plot:
-        from gpusig.output import model_plots
+        from gpusig.plot import model_figures
 
         label = copula or ("with swaps" if model.swaps else "system")
-        model_plots.reliability(model, lives if side_by_side else {label: lives[_SIGNATURE]}, plot)
+        model_figures.reliability(
+            model, lives if side_by_side else {label: lives[_SIGNATURE]}, plot
+        )
     if copula is not None:
         document["copula"] = copula
     if side_by_side:
@@ -172,16 +174,16 @@ def analyze(
 @options.plot
 def importance(at: tuple[float, ...], joint: bool, plot: Any, **arguments: Any) -> Report:
     """Each component's importance, by seven measures. Two of them need no time."""
-    from gpusig.formats.networks import link_text
+    from gpusig.formats.networks.structures import link_text
     from gpusig.models.model import types_of
-    from gpusig.output import model_plots
+    from gpusig.plot import model_figures
     from gpusig.system import links_of
 
     model = read_model(arguments)
     model = model.using(**arguments)
     links = {name: link_text(ends) for name, ends in links_of(model.system).items()}
     if plot:
-        model_plots.importance(model, joint, plot)
+        model_figures.importance(model, joint, plot)
     timeless = not at and not all(kind.fixed for kind in types_of(model))
     if timeless and not joint and not plot:
         note("the other measures need chances: give --at and --lifetime, or --reliability")

@@ -88,7 +88,7 @@ def tabular(command: Callable[..., Report]) -> Callable[..., Any]:
         if as_json and as_csv:
             raise click.UsageError("choose one of --json and --csv")
         if path := arguments.get("plot"):
-            from gpusig.output.plots import Target
+            from gpusig.plot.drawing import Target
 
             arguments["plot"] = Target.checked(path, arguments["force"])
         arguments.pop("force", None)

@@ -39,10 +39,10 @@ def plot() -> None:
 
 
 def _draw(kind: str, *drawn: Any, output: str, force: bool, **request: Any) -> None:
-    from gpusig.output import plots
+    from gpusig.plot import drawing
 
-    target = plots.Target.checked(output, force)
-    with progress_bar("drawing", "steps"), plots.figure(target) as (axes,):
+    target = drawing.Target.checked(output, force)
+    with progress_bar("drawing", "steps"), drawing.figure(target) as (axes,):
         getattr(gpusig.plot, kind)(*drawn, ax=axes, **request)
 
 

@@ -43,7 +43,7 @@ def save_lines(lines: Iterable[str], path: str, force: bool) -> None:
 
 
 def print_json(document: Any) -> None:
-    from gpusig.formats.cells import to_json
+    from gpusig.formats.tabular.cell_text import to_json
 
     print_lines([to_json(document)])
 
@@ -58,7 +58,7 @@ def json_document(head: str, key: str, records: Iterable[str]) -> Iterator[str]:
 
 
 def print_fields(fields: dict[str, Any], as_json: bool = False) -> None:
-    from gpusig.output.tables import field_lines
+    from gpusig.output.layouts import field_lines
 
     if as_json:
         print_json(fields)
@@ -75,7 +75,7 @@ def print_text(lines: Iterable[str]) -> None:
 
 
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    from gpusig.output.tables import table_lines
+    from gpusig.output.layouts import table_lines
 
     print_lines(table_lines(columns, rows))
 
@@ -98,7 +98,7 @@ class Report(NamedTuple):
         return Report(document, list(records[0]), ([*row.values()] for row in records), remarks)
 
     def _for_a_reader(self) -> tuple[Sequence[str], Iterable[Sequence[Any]]]:
-        from gpusig.output.tables import shortened
+        from gpusig.output.layouts import shortened
 
         rows = self.rows if self.exact else ([*map(shortened, row)] for row in self.rows)
         if not self.headings:
@@ -107,7 +107,7 @@ class Report(NamedTuple):
         return [*self.headings.values()], ([row[k] for k in places] for row in rows)
 
     def print(self, as_json: bool, as_csv: bool) -> None:
-        from gpusig.output.tables import table_lines, with_decimals
+        from gpusig.output.layouts import table_lines, with_decimals
 
         if as_json:
             print_json(self.document)

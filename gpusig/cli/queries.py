@@ -57,7 +57,7 @@ def _by_signature(query: dict[str, Any]) -> bool:
 @contextmanager
 def _signature_places(source: str, query: dict[str, Any]) -> Iterator[tuple[Any, Any]]:
     from gpusig.catalogue.queries import Query
-    from gpusig.catalogue.reader import opened_signatures
+    from gpusig.opening import opened_signatures
 
     if not _by_signature(query):
         raise gpusig.InputError(
@@ -74,21 +74,21 @@ def _signature_places(source: str, query: dict[str, Any]) -> Iterator[tuple[Any,
 def _listing(
     source: str, signatures: bool, form: str, query: dict[str, Any]
 ) -> Iterator[Iterator[str]]:
-    from gpusig.output import listings, tables
+    from gpusig.output import layouts, listings
 
     asked = [query["sort"], *(key for key, value in query.items() if value is not None)]
     if signatures:
         with _signature_places(source, query) as (table, places):
             listed = listings.signature_table(table, places[: query["limit"]], form, asked)
-            yield tables.table_lines(*listed, form)
+            yield layouts.table_lines(*listed, form)
         return
     with gpusig.open(source) as opened, progress_bar("searching", "rows") as progress:
-        found = opened.find(progress=progress, **query)
+        query["progress"] = progress
         if isinstance(opened, gpusig.Catalogue):
-            listed = listings.system_table(opened, found, form, asked)
+            listed = listings.system_table(opened, opened.find(**query), form, asked)
         else:
-            listed = listings.batch_table(found, form, asked)
-        yield tables.table_lines(*listed, form)
+            listed = listings.batch_table(opened.find(**query), form, asked)
+        yield layouts.table_lines(*listed, form)
 
 
 def _count(source: str, signatures: bool, query: dict[str, Any]) -> int:
@@ -147,7 +147,7 @@ def export(
     **query: Any,
 ) -> None:
     """Write a table of systems or signatures, with the filters of `find`."""
-    from gpusig.output.tables import SUFFIXES
+    from gpusig.output.layouts import SUFFIXES
 
     output = None if output == "-" else output
     form = form or (SUFFIXES.get(Path(output).suffix.lower()) if output else "csv")
@@ -211,10 +211,10 @@ def equivalents(
     as_json: bool,
 ) -> None:
     """List the coherent systems with the same lifetime law as a system or signature."""
-    from gpusig.catalogue.reader import open_catalogue, order_meant
-    from gpusig.catalogue.signatures import place_of
-    from gpusig.formats.cells import to_json
-    from gpusig.output import listings, tables
+    from gpusig.catalogue.catalogues import open_catalogue, order_meant
+    from gpusig.catalogue.signature_table import place_of
+    from gpusig.formats.tabular.cell_text import to_json
+    from gpusig.output import layouts, listings
     from gpusig.searches.equivalence import at_order
     from gpusig.system import as_signature
 
@@ -259,7 +259,7 @@ def equivalents(
         )
     with open_catalogue(searched) as opened:
         form = "jsonl" if as_json else "text"
-        lines = tables.table_lines(
+        lines = layouts.table_lines(
             *listings.system_table(opened, gpusig.equivalents(signature, opened)[:limit], form),
             form,
         )

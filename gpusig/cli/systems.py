@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 def _open_catalogue(path: str) -> "Catalogue":
-    from gpusig.catalogue.reader import open_catalogue  # HDF5 is a quarter of `show`'s time
+    from gpusig.catalogue.catalogues import open_catalogue  # HDF5 is a quarter of `show`'s time
 
     return open_catalogue(path)
 
@@ -69,14 +69,14 @@ def show(
     **settings: Any,
 ) -> None:
     """Show a system's minimal sets, counts, signatures and moments."""
-    from gpusig.formats import systems
+    from gpusig.formats import recognition
     from gpusig.output.descriptions import describe_system
 
     with progress_bar("evaluating", "steps") as progress:
         parsed = gpusig.System(source)
         opened = _open_catalogue(catalogue) if catalogue else None
         parsed = (parsed.dual() if dual else parsed).using(progress=progress, **settings)
-        patient = signature or not systems.is_tree_or_network(source)
+        patient = signature or not recognition.is_tree_or_network(source)
         description = describe_system(parsed, max_sets, opened, max_size, patient)
     print_description(description, as_json)
 
@@ -120,12 +120,12 @@ def batch(source: str, output: str | None, force: bool, as_json: bool, **setting
 
 
 def _result_lines(source: Any, as_json: bool, settings: dict[str, Any]) -> Iterator[str]:
-    from gpusig.output import listings, tables
+    from gpusig.output import layouts, listings
 
     form = "jsonl" if as_json else "text"
     with progress_bar("evaluating", "systems") as progress:
         results = gpusig.iter_batch(source, progress=progress, **settings)
-        lines = tables.table_lines(*listings.result_table(results, form), form)
+        lines = layouts.table_lines(*listings.result_table(results, form), form)
         yield from json_document("", "systems", lines) if as_json else lines
 
 

@@ -5,6 +5,7 @@ Two histories are the same diagram node if they connect the frontier, and the te
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,7 @@ from gpusig.errors import TooLargeError
 from gpusig.structure.network import PERFECT, Network
 from gpusig.structure.words import Array
 
-# A state is a column of labels, one a slot. A label is 2 * (1 + the least slot connected with it),
-# plus 1 if they are connected with a terminal; or 0 if the slot is empty or its node has failed.
+# A state is a column with a `_label` for each slot; 0 if that is empty, or its node has failed.
 _MOST_SLOTS = 120
 _FAILED, _WORKS, _OPEN = 0, 1, 2
 _BYTES_PER_STATE = 160  # while its layer is made
@@ -23,11 +23,17 @@ _BYTES_KEPT = 24  # for each state, until the diagram is reduced
 _FORECAST_FROM = 50_000  # states; fewer say little, and cost little to pass
 _LEAST_GROWTH = 1.5  # of the states with each further slot; on a grid it is over 3
 
-Step = tuple[str, int, int, int]
+ENTER, JOIN, LEAVE = range(3)
 
 
-def _steps(network: Network) -> Iterator[Step]:
-    """("enter", node, _, component), ("join", node, node, component) and ("leave", node, _, _)."""
+class _Step(NamedTuple):
+    action: int
+    node: int
+    component: int = PERFECT
+    other_node: int = -1  # of a join
+
+
+def _steps(network: Network) -> Iterator[_Step]:
     order = node_order(network)
     place = {node: k for k, node in enumerate(order)}
     earlier: list[list[tuple[int, int]]] = [[] for _ in order]
@@ -37,19 +43,34 @@ def _steps(network: Network) -> Iterator[Step]:
         earlier[b].append((a, component))
         open_edges[a] += 1
         open_edges[b] += 1
+
+    def soonest_to_leave(edge: tuple[int, int]) -> tuple[int, int]:
+        other, _ = edge
+        return open_edges[other], place[other]
+
     for node in order:
-        yield "enter", node, node, network.node_components[node]
+        yield _Step(ENTER, node, network.node_components[node])
         if not open_edges[node]:
-            yield "leave", node, node, PERFECT
-        # First the edges that let a node leave.
-        for other, component in sorted(
-            earlier[node], key=lambda e: (open_edges[e[0]], place[e[0]])
-        ):
-            yield "join", other, node, component
+            yield _Step(LEAVE, node)
+        for other, component in sorted(earlier[node], key=soonest_to_leave):
+            yield _Step(JOIN, node, component, other)
             for end in (other, node):
                 open_edges[end] -= 1
                 if not open_edges[end]:
-                    yield "leave", end, end, PERFECT
+                    yield _Step(LEAVE, end)
+
+
+def _label(slot: int, has_terminal: bool = False) -> int:
+    """Of the group of connected nodes whose first is in this slot."""
+    return 2 * (slot + 1) + has_terminal
+
+
+def _terminal_bit(labels: Array) -> Array:
+    return labels & 1
+
+
+def _has_terminal(labels: Array) -> Array:
+    return _terminal_bit(labels) == 1
 
 
 class _States:
@@ -74,17 +95,22 @@ class _States:
             self.labels = np.pad(self.labels, [(0, 1), (0, 0)])
         slot = self.nodes.index(None)
         self.nodes[slot] = node
-        self.labels[slot, working] = 2 * (slot + 1) + terminal
+        self.labels[slot, working] = _label(slot, terminal)
 
     def join(self, a: int, b: int, working: slice, all_terminals_in: bool) -> None:
         labels = self.labels[:, working]
         first, second = labels[self.nodes.index(a)], labels[self.nodes.index(b)]
-        merged = np.minimum(first, second) | (first | second) & 1
-        touched = ((labels == first) | (labels == second)) & (merged > 1)
+        # The lesser label names the joined group. A failed end makes that 0, and joins nothing.
+        merged = np.minimum(first, second) | _terminal_bit(first | second)
+        both_work = merged >= _label(0)
+        in_either_group = (labels == first) | (labels == second)
+        touched = in_either_group & both_work
         np.copyto(labels, merged, where=touched)
         if all_terminals_in:
-            one_group = ((labels & 1 == 0) | touched).all(axis=0) & (merged & 1 == 1)
-            self.fate[working][one_group & (self.fate[working] == _OPEN)] = _WORKS
+            no_terminal_elsewhere = (touched | ~_has_terminal(labels)).all(axis=0)
+            is_connected = no_terminal_elsewhere & _has_terminal(merged)
+            fate = self.fate[working]
+            fate[is_connected & (fate == _OPEN)] = _WORKS
 
     def leave(self, node: int) -> None:
         slot = self.nodes.index(node)
@@ -94,9 +120,10 @@ class _States:
         fellows = (self.labels == label) & (label > 0)
         heir = np.zeros_like(label)
         for other in range(len(fellows) - 1, -1, -1):
-            np.copyto(heir, 2 * (other + 1), where=fellows[other])
-        np.copyto(self.labels, heir | label & 1, where=fellows)
-        self.fate[(label & 1 == 1) & (heir == 0) & (self.fate == _OPEN)] = _FAILED
+            np.copyto(heir, _label(other), where=fellows[other])
+        np.copyto(self.labels, heir | _terminal_bit(label), where=fellows)
+        terminal_is_cut_off = _has_terminal(label) & (heir == 0)
+        self.fate[terminal_is_cut_off & (self.fate == _OPEN)] = _FAILED
 
     def merge(self) -> Array:
         """Keep one of each distinct state; returns the new place of each."""
@@ -114,9 +141,9 @@ class _States:
         return places
 
 
-def _layer_widths(steps: list[Step]) -> Array:
-    changes = [{"enter": 1, "join": 0, "leave": -1}[step] for step, *_ in steps]
-    return np.cumsum(changes)[[component != PERFECT for *_, component in steps]]
+def _layer_widths(steps: list[_Step]) -> Array:
+    widths = np.cumsum([{ENTER: 1, JOIN: 0, LEAVE: -1}[step.action] for step in steps])
+    return widths[[step.component != PERFECT for step in steps]]
 
 
 def _forecast(states: int, widths: Array) -> float:
@@ -136,7 +163,7 @@ def from_network(network: Network, megabytes: float) -> Diagram:
     components: list[int] = []
     layers: list[Array] = []
     kept = 0
-    for step, a, b, component in steps:
+    for action, node, component, other_node in steps:
         working = slice(None)
         if component != PERFECT:
             if components:
@@ -148,17 +175,18 @@ def from_network(network: Network, megabytes: float) -> Diagram:
                 raise over_budget(megabytes)
             components.append(component)
             working = states.branch()
-        if step == "enter":
-            states.enter(a, a in waiting, working)
-            waiting.discard(a)
-        elif step == "join":
-            states.join(a, b, working, not waiting)
+        if action == ENTER:
+            states.enter(node, node in waiting, working)
+            waiting.discard(node)
+        elif action == JOIN:
+            states.join(other_node, node, working, not waiting)
         else:
-            states.leave(a)
+            states.leave(node)
     layers.append((states.fate == _WORKS).reshape(2, -1).T.astype(np.int32))
     return reduced(components, layers)
 
 
 def component_order(network: Network) -> list[int]:
     """The same order serves for a directed network, whose diagram comes from its circuit."""
-    return [*dict.fromkeys(part for *_, part in _steps(network) if part != PERFECT)]
+    components = (step.component for step in _steps(network) if step.component != PERFECT)
+    return list(dict.fromkeys(components))

@@ -22,7 +22,7 @@ class TooManyError(TooLargeError):
     """There are more sets than were wanted."""
 
 
-class Family:
+class SharedSets:
     def __init__(self, sets: Diagram, megabytes: float) -> None:
         self._sets, self._megabytes = sets, megabytes
 
@@ -74,12 +74,12 @@ class Family:
         return found
 
 
-def minimal_paths(diagram: Diagram, megabytes: float, most: float = inf) -> Family:
+def minimal_paths(diagram: Diagram, megabytes: float, most: float = inf) -> SharedSets:
     with managers.reserved(megabytes) as budget:
         return _minimal_paths(diagram, budget, most)
 
 
-def _minimal_paths(diagram: Diagram, megabytes: float, most: float) -> Family:
+def _minimal_paths(diagram: Diagram, megabytes: float, most: float) -> SharedSets:
     """Those that hold a node's component come from the working child's, less the other child's."""
     order = len(diagram.components)
     for capacity in managers.growing_capacities(megabytes):
@@ -97,5 +97,7 @@ def _minimal_paths(diagram: Diagram, megabytes: float, most: float) -> Family:
                     raise TooManyError
         except MemoryError:
             continue
-        return Family(managers.exported(solved[diagram.root], diagram.components[::-1]), megabytes)
+        return SharedSets(
+            managers.exported(solved[diagram.root], diagram.components[::-1]), megabytes
+        )
     raise over_budget(megabytes, _WHAT)

@@ -1,3 +1,9 @@
 """The families of systems that a catalogue can hold. Each has a module, with its `FAMILY`."""
 
-NAMES = ("coherent", "series-parallel", "few-paths", "signatures")
+MODULES = {
+    "coherent": "coherent",
+    "series-parallel": "series_parallel",
+    "few-paths": "few_paths",
+    "signatures": "one_per_signature",
+}
+NAMES = tuple(MODULES)

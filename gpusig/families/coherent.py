@@ -9,8 +9,8 @@ import numpy as np
 from gpusig import limits
 from gpusig.errors import InputError, RunError, whole_number
 from gpusig.families import known, segments
-from gpusig.families.protocol import Family, Part, Run, Shipped, Totals
-from gpusig.families.scanning import Plan, count_unit
+from gpusig.families.protocol import BuildContext, CataloguePart, Family, Shipped, Totals
+from gpusig.families.scan_plan import ScanPlan, count_unit
 from gpusig.running.pool import Pool
 from gpusig.signatures import kruskal_katona
 from gpusig.signatures.columns import catalogue_keys
@@ -49,7 +49,7 @@ def check_labelled(order: int, labelled: int) -> None:
 
 
 def count_systems(order: int, pool: Pool, progress: Progress) -> Totals:
-    plan = Plan(pool.indexes[order], possible_signatures(order))
+    plan = ScanPlan(pool.indexes[order], possible_signatures(order))
     runs, systems, labelled = [], 0, 0
     for found in pool.map(count_unit, plan.units(pool), ahead=4):
         runs.append(found.runs)
@@ -87,9 +87,9 @@ class Coherent(Family):
         restriction = {"signature": " ".join(map(str, self.signature))} if self.signature else {}
         return super().attributes() | restriction
 
-    def parts(self, run: Run) -> Iterator[Part]:
+    def parts(self, run: BuildContext) -> Iterator[CataloguePart]:
         counts = self.known_signatures() if self.signature else possible_signatures(self.order)
-        plan = Plan(run.pool.indexes[self.order], counts)
+        plan = ScanPlan(run.pool.indexes[self.order], counts)
         expected = 0 if self.signature else known.COHERENT[self.order]
         found = labelled = 0
         for part in segments.parts(plan, run, expected):

@@ -19,10 +19,10 @@ from gpusig.backends.protocol import Backend
 from gpusig.errors import InputError, whole_number
 from gpusig.families import known
 from gpusig.families.listing import evaluated, sorted_parts, stored_forms
-from gpusig.families.protocol import Family, Part, Run, Shipped
+from gpusig.families.protocol import BuildContext, CataloguePart, Family, Shipped
 from gpusig.running.worker import Worker
 from gpusig.signatures import columns
-from gpusig.structure.set_families import canonical_paths, invariants
+from gpusig.structure.path_lists import canonical_paths, invariants
 from gpusig.structure.tables import minimal_states, to_states
 from gpusig.structure.words import Array, Words
 from gpusig.threads import spans
@@ -137,7 +137,7 @@ class FewPaths(Family):
     def light(self) -> bool:
         return True
 
-    def parts(self, run: Run) -> Iterator[Part]:
+    def parts(self, run: BuildContext) -> Iterator[CataloguePart]:
         order, pieces = self.order, []
         families = np.zeros((0, 1), np.min_scalar_type((1 << order) - 1))
         done, expected = 0, int(2 * estimated_size(order, self.max_paths))

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpusig import limits
 from gpusig.backends.protocol import Backend
-from gpusig.families.protocol import Part, Run
+from gpusig.families.protocol import BuildContext, CataloguePart
 from gpusig.signatures import columns
 from gpusig.storage import deflate
 from gpusig.structure.canonical import canonical_tables
@@ -46,8 +46,8 @@ def _ascending(tables: Words, signatures: Array, rows: Array) -> Array:
 
 
 def sorted_parts(
-    pieces: Iterable[Sequence[Array]], run: Run, extra_names: Sequence[str] = ()
-) -> Iterator[Part]:
+    pieces: Iterable[Sequence[Array]], run: BuildContext, extra_names: Sequence[str] = ()
+) -> Iterator[CataloguePart]:
     """Each piece has the columns of `evaluated`, and then the extra ones. Systems may repeat."""
     own_counts, own_places, *others = zip(*pieces)
     tables, labellings, *extras = map(np.concatenate, others)
@@ -67,7 +67,7 @@ def sorted_parts(
 
     chunks = each(compress, spans(len(rank), run.chunk_rows), run.pool.threads)
     systems = np.bincount(signatures[rank])
-    yield Part(
+    yield CataloguePart(
         list(chain.from_iterable(chunks)),
         counts[by_key],
         systems,

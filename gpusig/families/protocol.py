@@ -28,7 +28,7 @@ class Totals(NamedTuple):
     signatures: int
 
 
-class Run(NamedTuple):
+class BuildContext(NamedTuple):
     """What a build is done with."""
 
     pool: Pool
@@ -37,7 +37,7 @@ class Run(NamedTuple):
     chunk_rows: int
 
 
-class Part(NamedTuple):
+class CataloguePart(NamedTuple):
     """The next stretch of a catalogue: compressed tables, their signatures, or both."""
 
     chunks: Sequence[bytes]  # across the columns, then down; the last are padded with zeros
@@ -78,7 +78,7 @@ class Family(ABC):
         return self.order < limits.COHERENT_ORDER
 
     @abstractmethod
-    def parts(self, run: Run) -> Iterator[Part]:
+    def parts(self, run: BuildContext) -> Iterator[CataloguePart]:
         """Every system, in catalogue order."""
 
     @abstractmethod
@@ -99,7 +99,7 @@ class Family(ABC):
 
 
 def family_named(name: str) -> type[Family]:
-    module = one_of(name, "the family", families.NAMES).replace("-", "_")
+    module = families.MODULES[one_of(name, "the family", families.NAMES)]
     return import_module(f"gpusig.families.{module}").FAMILY
 
 

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusig.families.protocol import Part, Run
-from gpusig.families.scanning import Plan, Unit
+from gpusig.families.protocol import BuildContext, CataloguePart
+from gpusig.families.scan_plan import ScanPlan, ScanUnit
 from gpusig.running.worker import Worker
 from gpusig.storage import deflate
 from gpusig.structure import canonical
@@ -59,7 +59,7 @@ class _Report(NamedTuple):
     tail: Rows
 
 
-def _list_unit(worker: Worker, unit: Unit, chunk_rows: int) -> tuple[Rows, _Report]:
+def _list_unit(worker: Worker, unit: ScanUnit, chunk_rows: int) -> tuple[Rows, _Report]:
     runs, labelled, planes = worker.enumerator(unit.order).run(unit.scans, keep=True)
     uppers = worker.indexes[unit.order].parents[unit.scans.parents]
     rows = Rows(planes, uppers[runs > 0], np.cumsum(runs[runs > 0]))
@@ -111,13 +111,13 @@ def _compress(segment: _Segment, order: int, chunk_rows: int) -> list[bytes]:
     return record
 
 
-def parts(plan: Plan, run: Run, expected: int) -> Iterator[Part]:
+def parts(plan: ScanPlan, run: BuildContext, expected: int) -> Iterator[CataloguePart]:
     """The chunks, and then the signatures."""
     totals = np.zeros((len(plan), 2), np.int64)
     reported = written = 0  # scans, and rows
     found = 0  # by the scans that were reported
 
-    def part_of(record: list[bytes]) -> Part:
+    def part_of(record: list[bytes]) -> CataloguePart:
         nonlocal reported, written, found
         first = int.from_bytes(record[0], "little")
         latest = np.frombuffer(record[1], "<i8").reshape(-1, 2)
@@ -126,7 +126,7 @@ def parts(plan: Plan, run: Run, expected: int) -> Iterator[Part]:
         totals[first:reported] = latest
         written += len(record[2:]) // word_count(plan.order) * run.chunk_rows
         run.progress(min(written, found), expected)  # the end is padded
-        return Part(record[2:])
+        return CataloguePart(record[2:])
 
     yield from map(part_of, run.checkpoint.replay())
     ends = np.cumsum(totals[:reported, 0])
@@ -141,4 +141,6 @@ def parts(plan: Plan, run: Run, expected: int) -> Iterator[Part]:
         run.checkpoint.append(record)
         yield part_of(record)
     systems, labelled = map(plan.by_signature, totals.T)
-    yield Part([], plan.path_counts[systems > 0], systems[systems > 0], labelled[systems > 0])
+    yield CataloguePart(
+        [], plan.path_counts[systems > 0], systems[systems > 0], labelled[systems > 0]
+    )

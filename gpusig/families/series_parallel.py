@@ -12,7 +12,7 @@ from gpusig import limits
 from gpusig.errors import whole_number
 from gpusig.families import known
 from gpusig.families.listing import evaluated, sorted_parts, stored_forms
-from gpusig.families.protocol import Family, Part, Run, Shipped
+from gpusig.families.protocol import BuildContext, CataloguePart, Family, Shipped
 from gpusig.running.worker import Worker
 from gpusig.signatures import polynomials, roots
 from gpusig.structure import tables
@@ -99,7 +99,7 @@ class SeriesParallel(Family):
     def checked(cls, order: int, **restrictions: Any) -> Self:
         return cls(whole_number(order, "a series-parallel order", 1, limits.SERIES_PARALLEL_ORDER))
 
-    def parts(self, run: Run) -> Iterator[Part]:
+    def parts(self, run: BuildContext) -> Iterator[CataloguePart]:
         total, pieces = len(all_trees(self.order)), []
         units = [(self.order, span) for span in spans(total, _TREES_PER_UNIT)]
         for piece, (_, span) in zip(run.checkpoint.map(run.pool, _evaluate, units), units):

@@ -11,10 +11,12 @@ from numbers import Real
 from typing import Any
 
 from gpusig.errors import InputError, located, shown, suggestion, worded
-from gpusig.formats import files, graph_files, networks, sets, text
-from gpusig.formats.named_gates import Gates
-from gpusig.formats.names import Described, as_name
-from gpusig.formats.source import Source
+from gpusig.formats import text_files
+from gpusig.formats.component_names import NamedStructure, as_name
+from gpusig.formats.networks import network_files, structures
+from gpusig.formats.notation import parsing, sets
+from gpusig.formats.notation.named_gates import Gates
+from gpusig.formats.system_input import Source
 from gpusig.notes import note
 
 OPTIONS = ()
@@ -95,7 +97,7 @@ def claims(source: Source) -> bool:
     return source.suffix == ".toml" or bool(_MODEL_LINE.search(source.content))
 
 
-def read(source: Source) -> Described:
+def read(source: Source) -> NamedStructure:
     model = parse_toml(source.content)
     described = model_structure(model, source.folder)
     if others := [key for key in ("types", "swaps") if model.get(key)]:
@@ -118,7 +120,7 @@ def parse_toml(content: str) -> Section:
     return Section(values, "", MODEL_KEYS)
 
 
-def _network_of(section: Section, folder: str) -> Described:
+def _network_of(section: Section, folder: str) -> NamedStructure:
     keys = ("edges", "file", "terminals", "failing", "directed", "header")
     table = Section(section["network"], section.key("network"), keys)
     if "file" not in table:
@@ -126,7 +128,7 @@ def _network_of(section: Section, folder: str) -> Described:
             raise InputError(f"{table.key('header')} goes with {table.key('file')}")
         parts = table["edges"], table["terminals"], table.get("failing", "edges")
         with section.at("network"):
-            return networks.described_by_edges(*parts, table.get("directed", False))
+            return structures.described_by_edges(*parts, table.get("directed", False))
     if "edges" in table:
         raise InputError(f"give {table.key('edges')} or {table.key('file')}, not both")
     options = {key: table[key] for key in ("terminals", *table.values) if key != "file"}
@@ -134,12 +136,12 @@ def _network_of(section: Section, folder: str) -> Described:
         if not isinstance(table["file"], str):
             raise InputError(f"it must be a path in quotes, not {shown(table['file'])}")
         source = Source(os.path.join(folder, table["file"]), True, options)
-        files.open_input(source.text).close()
+        text_files.open_input(source.text).close()
         with located(source.text):
-            return graph_files.read(source)
+            return network_files.read(source)
 
 
-def _formula_of(section: Section, gates: Gates) -> Described:
+def _formula_of(section: Section, gates: Gates) -> NamedStructure:
     structure = section["structure"]
     with section.at("structure"):
         if not isinstance(structure, str):
@@ -147,10 +149,10 @@ def _formula_of(section: Section, gates: Gates) -> Described:
         # A gate's name alone could pass for a slip, or for a system such as S1.
         if structure.strip() and as_name(structure) in gates:
             return sets.described_by_sets([[structure]], cuts=False)
-        return text.parse_text(structure)
+        return parsing.parse_text(structure)
 
 
-def structure_of(section: Section, gates: Gates, folder: str = "") -> Described:
+def structure_of(section: Section, gates: Gates, folder: str = "") -> NamedStructure:
     """Of a model, or of a mission's phase."""
     if "structure" in section and "network" in section:
         raise InputError(f"give {section.key('structure')} or {section.key('network')}, not both")
@@ -161,7 +163,7 @@ def structure_of(section: Section, gates: Gates, folder: str = "") -> Described:
     return gates.expanded(_formula_of(section, gates))
 
 
-def model_structure(model: Section, folder: str) -> Described:
+def model_structure(model: Section, folder: str) -> NamedStructure:
     gates = Gates(model.named("gates"))
     described = structure_of(model, gates, folder)
     gates.note_idle()

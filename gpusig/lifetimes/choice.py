@@ -5,7 +5,7 @@ from math import log
 from typing import Any
 
 from gpusig.errors import InputError, shown
-from gpusig.formats.calls import parse_call
+from gpusig.formats.notation.law_text import parse_call
 from gpusig.lifetimes.laws import Constant, Delayed, Gamma, Law, Lognormal, Pareto, Weibull
 
 STANDARD = "exponential(rate=1)"

@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from gpusig.errors import InputError
-from gpusig.formats.numbers import as_probabilities, as_times, shaped
+from gpusig.formats.user_arrays import as_probabilities, as_times, shaped
 from gpusig.lifetimes import integration
 from gpusig.lifetimes.integration import Curve
 from gpusig.structure.words import Array

@@ -14,7 +14,7 @@ import scipy
 
 from gpusig.errors import InputError
 from gpusig.formats.model_file import amount
-from gpusig.formats.numbers import as_probabilities, as_times, shaped
+from gpusig.formats.user_arrays import Floats, Values, as_probabilities, as_times, shaped
 from gpusig.lifetimes.choice import STANDARD, as_law
 from gpusig.lifetimes.laws import Constant, undelayed
 from gpusig.signatures import moments
@@ -101,11 +101,11 @@ class Lifetime:
     def _log_chance(self, coefficients: Array, t: Array) -> Array:
         return np.minimum(self._log_sum(coefficients, *self._law.log_chances(t)), 0)
 
-    def reliability(self, t: Any) -> Any:
+    def reliability(self, t: float | Values) -> float | Floats:
         """The chance of still working at each time."""
         return self._over_time(t, lambda times: self._log_chance(self._working, times))
 
-    def unreliability(self, t: Any) -> Any:
+    def unreliability(self, t: float | Values) -> float | Floats:
         """The chance of having failed by each time, accurate however small."""
         return self._over_time(t, lambda times: self._log_chance(self._failed, times))
 
@@ -122,11 +122,11 @@ class Lifetime:
             ]
         return result
 
-    def hazard(self, t: Any) -> Any:
+    def hazard(self, t: float | Values) -> float | Floats:
         """The rate of failure at each time, given survival until then."""
         return self._over_time(t, self._log_hazard)
 
-    def density(self, t: Any) -> Any:
+    def density(self, t: float | Values) -> float | Floats:
         """The probability density of failure at each time."""
 
         def log_density(times: Array) -> Array:
@@ -154,7 +154,7 @@ class Lifetime:
         log_p[:, working == 0], log_q[:, working == 0] = -inf, 0
         return log_p, log_q
 
-    def quantile(self, probability: Any) -> Any:
+    def quantile(self, probability: float | Values) -> float | Floats:
         """The time by which the system has failed with this probability."""
         failed = as_probabilities(probability, "a quantile's probability")
         with np.errstate(all="ignore"):
@@ -198,7 +198,7 @@ class Lifetime:
             before = trial
         raise InputError("the moments of this SciPy distribution cannot be found accurately")
 
-    def mean_residual_life(self, t: Any) -> Any:
+    def mean_residual_life(self, t: float | Values) -> float | Floats:
         """The mean life that remains at each time, given survival until then."""
         log_share, log_rest, log_weight = self._nodes
 
@@ -226,7 +226,7 @@ class Lifetime:
             log_values = power * self._log_times
             return np.exp(self._log_expectation(log_values, log_p, log_q, log_weight, power))
 
-    def moment(self, power: float) -> Any:
+    def moment(self, power: float) -> float | Floats:
         """The raw moment; inf where it diverges."""
         return self._shaped(self._moment(amount(power, "the power of a moment", positive=True)))
 
@@ -252,27 +252,27 @@ class Lifetime:
             return self._shaped(self._central(power) / self._central(2) ** (power / 2))
 
     @property
-    def mean(self) -> Any:
+    def mean(self) -> float | Floats:
         """The mean time to failure; inf where it diverges."""
         return self.moment(1)
 
     @property
-    def variance(self) -> Any:
+    def variance(self) -> float | Floats:
         """inf where it diverges."""
         return self._shaped(self._central(2))
 
     @property
-    def skewness(self) -> Any:
+    def skewness(self) -> float | Floats:
         """nan if the variance is infinite."""
         return self._standardised(3)
 
     @property
-    def kurtosis(self) -> Any:
+    def kurtosis(self) -> float | Floats:
         """Not the excess."""
         return self._standardised(4)
 
     @property
-    def entropy(self) -> Any:
+    def entropy(self) -> float | Floats:
         """In nats. It differs from that under exponential components by the mean log hazard."""
         log_p, log_q, log_weight = moments.unit_nodes(self._step)
         law = undelayed(self._law)[0]

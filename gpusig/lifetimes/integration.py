@@ -95,13 +95,16 @@ def raw_moment(reliability: Curve, knots: Array, power: int = 1) -> Array:
     alive = max(int(np.count_nonzero(greatest(np.exp(knots)) > LEAST)), 1)
     if alive < len(knots):
         knots = np.append(knots[:alive], _last_alive(greatest, *knots[alive - 1 : alive + 1]))
-    first, before, last = reliability(np.exp([knots[0], knots[-1] - 0.5, knots[-1]])).T
+    earliest, latest = knots[0], knots[-1]
+    first, before, last = reliability(np.exp([earliest, latest - 0.5, latest])).T
     with np.errstate(all="ignore"):
-        slope = 2 * np.log(before / last)
-        tail = last * np.exp(power * knots[-1]) * power / (slope - power)
-    tail = np.select([last < LEAST / 1e20, slope > power * (1 + 1e-9)], [0, tail], inf)
+        decay = 2 * np.log(before / last)  # past the knots, R(t) falls as t to minus this
+        tail = last * np.exp(power * latest) * power / (decay - power)
+    is_negligible, converges = last < LEAST / 1e20, decay > power * (1 + 1e-9)
+    tail = np.select([is_negligible, converges], [0, tail], inf)
     body = integrate(lambda x: power * reliability(np.exp(x)) * np.exp(power * x), knots)
-    return first * np.exp(power * knots[0]) + body.sum(axis=-1) + tail
+    head = first * np.exp(power * earliest)
+    return head + body.sum(axis=-1) + tail
 
 
 def _last_alive(reliability: Curve, low: float, high: float) -> float:

@@ -11,12 +11,12 @@ import numpy as np
 from gpusig.backends import choice
 from gpusig.backends.graphs import plans
 from gpusig.backends.programs import GRAPH, SETS, Programs
+from gpusig.batches.lexers import ProgramGroup
 from gpusig.batches.programming import planned, program_of
-from gpusig.batches.scanning import Group
-from gpusig.catalogue.reader import open_catalogue
-from gpusig.catalogue.signatures import order_7
+from gpusig.catalogue.catalogues import open_catalogue
+from gpusig.catalogue.signature_table import order_7
 from gpusig.families import coherent
-from gpusig.families.scanning import tables_of
+from gpusig.families.scan_plan import tables_of
 from gpusig.running.worker import Indexes, Worker
 from gpusig.system import System, evaluator_of
 from gpusig.threads import apart
@@ -64,7 +64,9 @@ def copies(system: System, count: int) -> Programs:
     program = program_of(evaluator_of(system).structure)
     assert program
     made = Programs.of_lists(program.kind, system.order, [program.code] * count, program.dual)
-    return next(planned(Group(np.arange(count), made))).programs if made.kind == GRAPH else made
+    return (
+        next(planned(ProgramGroup(np.arange(count), made))).programs if made.kind == GRAPH else made
+    )
 
 
 def _all_states(worker: Worker) -> bool:

@@ -9,8 +9,8 @@ import numpy as np
 
 from gpusig.backends import choice
 from gpusig.backends.programs import SETS, Programs
-from gpusig.catalogue.signatures import order_7
-from gpusig.families.scanning import Plan, Unit
+from gpusig.catalogue.signature_table import order_7
+from gpusig.families.scan_plan import ScanPlan, ScanUnit
 from gpusig.machine.diagnostics import copies, usable_gpus
 from gpusig.running.pool import open_pool
 from gpusig.running.worker import Worker
@@ -37,14 +37,14 @@ def _random_sets(order: int, systems: int) -> Array:
     return bits[0] & bits[1]
 
 
-def _rows_of(worker: Worker, unit: Unit) -> int:
+def _rows_of(worker: Worker, unit: ScanUnit) -> int:
     return worker.enumerator(unit.order).run(unit.scans, keep=True).planes.shape[1]
 
 
 def _enumeration_rate(name: str, threads: int, device: int) -> float:
     table, chosen = order_7().table, slice(None, None, _SIGNATURE_STEP[name])
     with open_pool(name, threads, [device] if name == "cuda" else None) as pool:
-        plan = Plan(pool.indexes[7], table.column("path_counts")[chosen])
+        plan = ScanPlan(pool.indexes[7], table.column("path_counts")[chosen])
         systems = int(table.column("systems")[chosen].sum())
         return _best_rate(lambda: sum(pool.map(_rows_of, plan.units(pool))), systems)
 

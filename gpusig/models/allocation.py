@@ -12,24 +12,24 @@ import scipy
 
 from gpusig import limits
 from gpusig.errors import InputError, located, whole_number
-from gpusig.formats.cells import html_table
+from gpusig.formats.component_names import Name, as_name, fresh_names
 from gpusig.formats.model_file import amount
-from gpusig.formats.names import Name, as_name, fresh_names
-from gpusig.formats.numbers import as_times, shaped
+from gpusig.formats.tabular.cell_text import html_table
+from gpusig.formats.user_arrays import as_times, shaped
 from gpusig.lifetimes import integration
 from gpusig.lifetimes.choice import as_law
 from gpusig.lifetimes.identical import common_reliability
 from gpusig.lifetimes.integration import LEAST
 from gpusig.lifetimes.laws import Law
 from gpusig.lifetimes.standby import NEGLIGIBLE, TOLERANCE, Standby
+from gpusig.models.coercion import as_model
 from gpusig.models.dependence import Curves, dependent_curves
 from gpusig.models.model import Model, component_laws
-from gpusig.models.operands import as_model
 from gpusig.notes import note
 from gpusig.signatures.signature import Signature
 from gpusig.structure.circuit import Builder
 from gpusig.structure.words import Array
-from gpusig.system import System, evaluator_of
+from gpusig.system import System, evaluator_of, system_of
 
 Places = tuple[int, ...]
 Crossings = dict[tuple[Name, ...], tuple[float, ...]]
@@ -132,7 +132,7 @@ class _Spares:
         for place, spare in zip(places, build.inputs[order:]):
             inputs[place] = build.either(inputs[place], spare)
         circuit = build.finish(build.embed(evaluator_of(self.system).circuit, inputs))
-        return System(names + fresh_names(["spare"] * len(places), names), circuit)
+        return system_of(names + fresh_names(["spare"] * len(places), names), circuit)
 
     def policy(self, places: Places, copula: Any) -> Policy:
         at = tuple(self.system.components[place] for place in places)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from gpusig.errors import InputError, located, shown, worded
+from gpusig.formats.component_names import Name, as_name, listed
 from gpusig.formats.model_file import Section, amount
-from gpusig.formats.names import Name, as_name, listed
 from gpusig.lifetimes.choice import as_law
 from gpusig.lifetimes.laws import Constant, Law
 from gpusig.structure.words import Array

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpusig import limits
 from gpusig.errors import InputError, shown
-from gpusig.formats.calls import parse_call
+from gpusig.formats.notation.law_text import parse_call
 from gpusig.lifetimes.laws import log_complement
 from gpusig.signatures import roots
 from gpusig.structure.words import Array
@@ -72,16 +72,19 @@ def _frank_joint(u: Array, theta: float) -> Array:
     return -np.where(scaled > -0.5, np.log1p(scaled), log_complement(log_scaled)) / theta
 
 
+def _eulerian_number(n: int, ascents: int) -> int:
+    """How many permutations of n things have that many ascents."""
+    terms = (comb(n + 1, j) * (ascents + 1 - j) ** n for j in range(ascents + 1))
+    return sum((-1) ** j * term for j, term in enumerate(terms))
+
+
 def _least_frank_theta(size: int) -> float:
     """Its inverse's first `size` derivatives must alternate in sign. With x = exp(-theta) - 1, the
     last of them does so until -x is a root of the Eulerian polynomial of degree size - 2."""
     if size < 3:
         return -inf
-    eulerian = [
-        sum((-1) ** j * comb(size, j) * (k + 1 - j) ** (size - 1) for j in range(k + 1))
-        for k in range(size - 1)
-    ]
-    _, changes = roots.sign_changes([(-1) ** k * count for k, count in enumerate(eulerian)])
+    at_minus_x = [(-1) ** k * _eulerian_number(size - 1, k) for k in range(size - 1)]
+    _, changes = roots.sign_changes(at_minus_x)
     return -log1p(min(changes, default=1))
 
 

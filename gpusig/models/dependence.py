@@ -13,7 +13,7 @@ import mpmath
 import numpy as np
 
 from gpusig.errors import InputError
-from gpusig.formats.numbers import as_times, shaped
+from gpusig.formats.user_arrays import as_times, shaped
 from gpusig.lifetimes import integration
 from gpusig.lifetimes.laws import Constant, Law
 from gpusig.models.copulas import Copula, as_copula, differenced

@@ -8,11 +8,11 @@ import numpy as np
 from gpusig import limits
 from gpusig.diagrams import chances, diagram
 from gpusig.errors import TooLargeError
-from gpusig.evaluation import Evaluator, Settings
 from gpusig.notes import note
 from gpusig.structure import circuit, tables
 from gpusig.structure.words import Array, used_bits
-from gpusig.system import System, evaluator_of, minimal_sets
+from gpusig.system import System, evaluator_of, minimal_sets_of
+from gpusig.system.evaluator import Evaluator, Settings
 
 _MOST_CUTS = 2_000
 _SMALL = 20
@@ -23,7 +23,7 @@ def _cut_failures(system: System, p: Array, q: Array) -> Iterator[Array]:
     """For each component, the chance that a minimal cut that holds it has failed."""
     evaluator, order = evaluator_of(system), system.order
     try:
-        cuts = minimal_sets(system, True).listed(_MOST_CUTS) if order > _SMALL else None
+        cuts = minimal_sets_of(system, True).listed(_MOST_CUTS) if order > _SMALL else None
     except TooLargeError:
         if order > limits.TABLE_COMPONENTS:
             raise

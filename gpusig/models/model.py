@@ -7,19 +7,18 @@ from fractions import Fraction
 from functools import cached_property
 from math import inf, isclose, prod
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import numpy as np
 
 from gpusig import limits
 from gpusig.diagrams import chances
 from gpusig.errors import InputError, TooLargeError, located, worded
-from gpusig.evaluation import states_by_type
-from gpusig.formats import files, systems
+from gpusig.formats import recognition, text_files
+from gpusig.formats.component_names import Name, listing
 from gpusig.formats.model_file import MODEL_KEYS, Section
-from gpusig.formats.names import Name, listing
-from gpusig.formats.numbers import as_times, shaped
-from gpusig.formats.source import Source
+from gpusig.formats.system_input import ReadingOptions, Source
+from gpusig.formats.user_arrays import Floats, Values, as_times, shaped
 from gpusig.lifetimes import integration
 from gpusig.lifetimes.curves import CurveLifetime
 from gpusig.lifetimes.laws import Law
@@ -29,7 +28,16 @@ from gpusig.notes import note
 from gpusig.signatures.moments import log_binomials
 from gpusig.structure import tables
 from gpusig.structure.words import Array
-from gpusig.system import System, SystemLike, as_system, evaluator_of, place_of
+from gpusig.system import (
+    System,
+    SystemLike,
+    as_system,
+    evaluator_of,
+    place_of,
+    system_of,
+    system_read,
+)
+from gpusig.system.evaluator import CountingOptions, states_by_type
 from gpusig.threads import spans
 
 if TYPE_CHECKING:
@@ -75,12 +83,17 @@ class Model:
         return f"<Model of {self.system.order} components, types {listing([*self.types])}{swaps}>"
 
     @classmethod
-    def load(cls, path: files.FilePath | Source, *more: files.FilePath, **options: Any) -> "Model":
+    def load(
+        cls,
+        path: text_files.FilePath | Source,
+        *more: text_files.FilePath,
+        **options: Unpack[ReadingOptions],
+    ) -> "Model":
         """From a model file, a fault tree or a network. The rest is as for `System.parse`."""
         source = Source.of(Path(path) if isinstance(path, str) else path, more=more, **options)
-        described, arguments = systems.read_model(source)
-        with systems.inside(source):
-            return cls(System(described), **arguments)
+        described, arguments = recognition.read_model(source)
+        with recognition.inside(source):
+            return cls(system_read(described), **arguments)
 
     def _changed(self, **attributes: Any) -> "Model":
         other = copy(self)
@@ -90,7 +103,7 @@ class Model:
         vars(other).update(attributes)
         return other
 
-    def using(self, **settings: Any) -> "Model":
+    def using(self, **settings: Unpack[CountingOptions]) -> "Model":
         """The same model, counted as `System.using` describes."""
         return self._changed(system=self.system.using(**settings))
 
@@ -135,7 +148,7 @@ class Model:
             words = evaluator.table.words
         for group in self.swaps:
             words = tables.symmetrised(words, [place_of(self.system, name) for name in group])
-        return System(
+        return system_of(
             self.system.components, tables.Table(self.system.order, words), evaluator.settings
         )
 
@@ -222,11 +235,19 @@ class Model:
         times = None if t is None else as_times(t)
         return shaped(self._outcome(None if times is None else times.ravel())[row], np.shape(t))
 
-    def reliability(self, t: Any = None) -> Any:
+    @overload
+    def reliability(self, t: float | None = None) -> float: ...
+    @overload
+    def reliability(self, t: Values) -> Floats: ...
+    def reliability(self, t: Any = None) -> float | Floats:
         """No time is needed if every type has a fixed probability."""
         return self._at(t, 0)
 
-    def unreliability(self, t: Any = None) -> Any:
+    @overload
+    def unreliability(self, t: float | None = None) -> float: ...
+    @overload
+    def unreliability(self, t: Values) -> Floats: ...
+    def unreliability(self, t: Any = None) -> float | Floats:
         """The chance of having failed by each time, accurate however small."""
         return self._at(t, 1)
 
@@ -250,11 +271,11 @@ class Model:
         """Of the lifetime; inf where it diverges."""
         return self._life.variance
 
-    def hazard(self, t: Any) -> Any:
+    def hazard(self, t: float | Values) -> float | Floats:
         """The rate of failure at time t, given survival until then."""
         return self._life.hazard(t)
 
-    def quantile(self, probability: Any) -> Any:
+    def quantile(self, probability: float | Values) -> float | Floats:
         """The time by which the system has failed with this probability."""
         return self._life.quantile(probability)
 
@@ -267,14 +288,14 @@ class Model:
         times = None if t is None else as_times(t).ravel()
         return self._by_component(np.array([kind.chances(times) for kind in self._types]))
 
-    def importance(self, t: Any = None) -> dict[str, dict[Name, Any]]:
+    def importance(self, t: float | Values | None = None) -> dict[str, dict[Name, Any]]:
         """Each measure, for each component; docs/models.md defines them."""
-        system = self.swapped_system
+        system, shape = self.swapped_system, _shape_of(t)
         found = importance.measures(system, *self._component_chances(t))
         shares = list(self.barlow_proschan.values())
-        found["barlow_proschan"] = np.outer(shares, np.ones(np.size(t)))
+        found["barlow_proschan"] = np.outer(shares, np.ones(prod(shape)))
         by_name = {
-            measure: {name: shaped(row, np.shape(t)) for name, row in zip(system.components, rows)}
+            measure: {name: shaped(row, shape) for name, row in zip(system.components, rows)}
             for measure, rows in found.items()
         }
         return {"structural": dict(system.structural_importance), **by_name}
@@ -293,11 +314,11 @@ class Model:
             found = np.full(self.system.order, np.nan)
         return dict(zip(self.system.components, found.tolist()))
 
-    def joint_importance(self, t: Any = None) -> dict[tuple[Name, Name], Any]:
+    def joint_importance(self, t: float | Values | None = None) -> dict[tuple[Name, Name], Any]:
         """For each pair: positive if they are complements, negative if they are substitutes."""
         names = self.system.components
         found = importance.joint(self.swapped_system, *self._component_chances(t))
-        return {(names[i], names[j]): shaped(row, np.shape(t)) for (i, j), row in found.items()}
+        return {(names[i], names[j]): shaped(row, _shape_of(t)) for (i, j), row in found.items()}
 
     def costs(
         self,
@@ -322,6 +343,10 @@ class Model:
         report = costs.report(scenarios, prices)
         report.worthwhile = break_even.worthwhile(scenarios, prices)
         return report
+
+
+def _shape_of(times: Any) -> tuple[int, ...]:
+    return np.shape(times)
 
 
 def _read_prices(model: Section, defaults: costs.Prices | None = None) -> costs.Prices:

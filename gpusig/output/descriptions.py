@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 from gpusig import limits
 from gpusig.catalogue import built_in, published
 from gpusig.errors import TooLargeError
-from gpusig.formats.cells import signature_fields
-from gpusig.formats.names import quoted, sets_text
-from gpusig.formats.networks import link_text
-from gpusig.output.tables import field_lines, readable, shortened
+from gpusig.formats.component_names import quoted, sets_text
+from gpusig.formats.networks.structures import link_text
+from gpusig.formats.tabular.cell_text import signature_fields
+from gpusig.output.layouts import field_lines, readable, shortened
 from gpusig.signatures.polynomials import as_text
 from gpusig.signatures.signature import Signature
 from gpusig.structure import tables
 from gpusig.structure.series_parallel import name_of, tree_of
-from gpusig.system import System, evaluator_of, links_of, list_sets, minimal_sets
+from gpusig.system import System, evaluator_of, links_of, list_sets, minimal_sets_of
 
 if TYPE_CHECKING:
-    from gpusig.catalogue.reader import Catalogue
+    from gpusig.catalogue.catalogues import Catalogue
 
 _SYMMETRY_ORDER = 40  # past this it is worth waiting for only when asked for, from Python
 
@@ -68,7 +68,7 @@ def _describe_sets(
     found: dict[str, Any] = {}
     for kind, cuts in (("path", False), ("cut", True)):
         sizes = _unless_too_large(
-            omitted, f"minimal_{kind}_count", minimal_sets(system, cuts).counts
+            omitted, f"minimal_{kind}_count", minimal_sets_of(system, cuts).counts
         )
         listing = partial(list_sets, system, cuts, most, longest)
         found[f"minimal_{kind}s"] = _unless_too_large(omitted, f"minimal_{kind}s", listing)

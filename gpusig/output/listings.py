@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
 from typing import Any
 
+from gpusig.batches.results.sequences import BatchResult, BatchSelection, result_blocks
 from gpusig.catalogue import published
-from gpusig.catalogue.batch_results import BatchResult, BatchSelection, result_blocks
+from gpusig.catalogue.catalogues import Catalogue, file_of
 from gpusig.catalogue.queries import set_counts
-from gpusig.catalogue.reader import Catalogue, file_of
 from gpusig.catalogue.selection import Selection, extra_columns, path_texts, signature_rows
-from gpusig.catalogue.signatures import SignatureTable, path_counts_at, signature_of, totals_of
-from gpusig.formats.cells import (
+from gpusig.catalogue.signature_table import SignatureTable, path_counts_at, signature_of, totals_of
+from gpusig.formats.tabular.cell_text import (
     BATCH_KEYS,
     CSV_KEYS,
     SIGNATURE_KEYS,
@@ -18,7 +18,7 @@ from gpusig.formats.cells import (
     signature_field,
     signature_records,
 )
-from gpusig.output.tables import Rows, Shared
+from gpusig.output.layouts import Rows, Shared
 from gpusig.signatures.signature import Signature
 from gpusig.structure import tables
 from gpusig.structure.words import Array

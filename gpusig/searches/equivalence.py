@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gpusig import limits
-from gpusig.catalogue.reader import Catalogue, open_catalogue
+from gpusig.catalogue.catalogues import Catalogue, open_catalogue
 from gpusig.catalogue.selection import Selection
 from gpusig.errors import InputError, whole_number
-from gpusig.formats.files import FilePath
-from gpusig.formats.names import Name, fresh_names, given_names
+from gpusig.formats.component_names import Name, fresh_names, given_names
+from gpusig.formats.text_files import FilePath
 from gpusig.signatures.orderings import Comparison, compare_signatures
 from gpusig.signatures.signature import Signature
 from gpusig.structure import tables
@@ -19,13 +19,15 @@ from gpusig.structure.circuit import Builder
 from gpusig.structure.composition import joined
 from gpusig.structure.words import members
 from gpusig.system import (
+    SignatureLike,
     System,
     SystemLike,
     as_signature,
     as_system,
     evaluator_of,
-    minimal_sets,
+    minimal_sets_of,
     place_of,
+    system_of,
 )
 
 _MOST_CUTS = 20_000
@@ -47,7 +49,7 @@ class Merge(NamedTuple):
     system: System
 
 
-def compare(first: Any, second: Any) -> Comparison:
+def compare(first: SignatureLike, second: SignatureLike) -> Comparison:
     """Two systems or signatures, of any sizes.
 
     >>> compare("A & B", "A | B").lifetime_order["st"]
@@ -62,7 +64,7 @@ def at_order(signature: Signature, order: int) -> Signature | None:
     return least.lift(order) if least.order <= order else None
 
 
-def equivalents(system: Any, catalogue: Catalogue | int | FilePath) -> Selection:
+def equivalents(system: SignatureLike, catalogue: Catalogue | int | FilePath) -> Selection:
     """The systems of a catalogue, or of a built-in order, with the same reliability polynomial."""
     signature = as_signature(system)
     opened = catalogue if isinstance(catalogue, Catalogue) else open_catalogue(catalogue)
@@ -78,7 +80,7 @@ def k_out_of_n_equivalent(k: int, n: int) -> System:
     *old, new = build.inputs
     others = build.both(build.at_least(k, old), build.any_of(old[: n - k]))
     changed = build.all_of([*old[n - k : -1], new])
-    return System(given_names(n + 1), build.finish(build.either(others, changed)).dual())
+    return system_of(given_names(n + 1), build.finish(build.either(others, changed)).dual())
 
 
 def _cut_classes(holding: list[int], others: list[int]) -> list[list[int]]:
@@ -99,19 +101,21 @@ def splits(system: SystemLike, component: Name | None = None) -> Iterator[Split]
     """Theorem 5: each way to hand some of a component's minimal cuts to a new one, equivalently."""
     system = as_system(system)
     places = range(system.order) if component is None else [place_of(system, component)]
-    cuts = [sum(1 << i for i in cut) for cut in minimal_sets(system, True).listed(_MOST_CUTS)]
+    cuts = [sum(1 << i for i in cut) for cut in minimal_sets_of(system, True).listed(_MOST_CUTS)]
     return (split for place in places for split in _splits_of(system, cuts, place))
 
 
 def _splits_of(system: System, cuts: list[int], place: int) -> Iterator[Split]:
     name, bit = system.components[place], 1 << place
     names = system.components + fresh_names([name], system.components)
-    classes = _cut_classes(
-        [cut for cut in cuts if cut & bit], [cut for cut in cuts if not cut & bit]
-    )[:0:-1]
-    for choice in range(1, 1 << len(classes)):
-        moved = {cut for k, group in enumerate(classes) if choice >> k & 1 for cut in group}
-        masks = [cut ^ bit | 1 << system.order if cut in moved else cut for cut in cuts]
+    holding = [cut for cut in cuts if cut & bit]
+    others = [cut for cut in cuts if not cut & bit]
+    _, *movable = _cut_classes(holding, others)  # the first class stays with the old component
+    movable.reverse()
+    new_bit = 1 << system.order
+    for choice in range(1, 1 << len(movable)):
+        moved = {cut for k in members(choice) for cut in movable[k]}
+        masks = [cut - bit + new_bit if cut in moved else cut for cut in cuts]
         sets = [[names[i] for i in members(mask)] for mask in masks]
         yield Split(name, names[-1], System.from_cuts(sets, names))
 
@@ -138,4 +142,4 @@ def _merges(system: System) -> Iterator[Merge]:
         ):
             places = [*range(j), i, *range(j, system.order - 1)]
             merged = joined(system.order - 1, (evaluator_of(system).circuit, places))
-            yield Merge(names[i], names[j], System(names[:j] + names[j + 1 :], merged))
+            yield Merge(names[i], names[j], system_of(names[:j] + names[j + 1 :], merged))

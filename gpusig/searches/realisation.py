@@ -3,14 +3,14 @@
 from typing import NamedTuple
 
 from gpusig import limits
-from gpusig.catalogue import signatures
+from gpusig.catalogue import signature_table
 from gpusig.catalogue.built_in import LAST_ORDER
-from gpusig.catalogue.reader import open_catalogue
-from gpusig.formats.names import given_names
+from gpusig.catalogue.catalogues import open_catalogue
+from gpusig.formats.component_names import given_names
 from gpusig.signatures import kruskal_katona
 from gpusig.signatures.signature import Numbers, Signature, monotone_signature
 from gpusig.signatures.witnesses import coherent_circuit, compressed_circuit
-from gpusig.system import System
+from gpusig.system import System, system_of
 
 
 class Realisation(NamedTuple):
@@ -26,8 +26,8 @@ def _first_coherent(signature: Signature) -> System | None:
     if signature.order <= LAST_ORDER:
         with open_catalogue(signature.order) as catalogue:
             return next(iter(catalogue.with_signature(signature)), None)
-    shipped = signatures.order_7()
-    place = signatures.place_of(shipped.table, signature.path_counts)
+    shipped = signature_table.order_7()
+    place = signature_table.place_of(shipped.table, signature.path_counts)
     return None if place is None else System.from_truth_table(shipped.first_system(place))
 
 
@@ -44,9 +44,9 @@ def realise(signature: Numbers) -> Realisation:
     if signature.order <= limits.COHERENT_ORDER:
         coherent = _first_coherent(signature)
     elif signature.minimal[-1]:  # an irrelevant component would lower the polynomial's degree
-        coherent = System(names, compressed_circuit(counts))
+        coherent = system_of(names, compressed_circuit(counts))
     else:
         circuit = coherent_circuit(counts)
-        coherent = System(names, circuit) if circuit else None
-    system = coherent or System(names, compressed_circuit(counts))
+        coherent = system_of(names, circuit) if circuit else None
+    system = coherent or system_of(names, compressed_circuit(counts))
     return Realisation(signature, system, None, coherent is not None)

@@ -39,10 +39,14 @@ def state_weights(order: int, power: int) -> list[int]:
 def shape(m1: Any, m2: Any, m3: Any, m4: Any) -> tuple[Any, Any, Any]:
     """Skewness squared, its sign, and kurtosis, from exact raw moments or arrays of them."""
     square = m1 * m1
-    second = m2 - square
+    # The central moments, by Horner's rule in m1.
+    variance = m2 - square
     third = m3 - m1 * (3 * m2 - 2 * square)
     fourth = m4 - m1 * (4 * m3 - m1 * (6 * m2 - 3 * square))
-    return third * third / second**3, 2 * (third >= 0) - 1, fourth / (second * second)
+    skewness_squared = third * third / variance**3
+    sign = 2 * (third >= 0) - 1
+    kurtosis = fourth / (variance * variance)
+    return skewness_squared, sign, kurtosis
 
 
 def summary(minimal: Sequence[Exact]) -> tuple[Fraction, Fraction, float, float]:

@@ -18,11 +18,14 @@ def _primitive(polynomial: list[int]) -> list[int]:
 
 def _pseudo_remainder(a: list[int], b: list[int], modulus: int = 0) -> list[int]:
     """A positive multiple of the remainder of a by b."""
-    lead, sign = abs(b[-1]), 1 if b[-1] > 0 else -1
+    scale, sign = abs(b[-1]), 1 if b[-1] > 0 else -1
     while len(a) >= len(b):
-        factor, shifted = sign * a[-1], [0] * (len(a) - len(b)) + b
-        a = [lead * x - factor * y for x, y in zip(a, shifted)]
-        a = trimmed([x % modulus for x in a] if modulus else a)
+        factor = sign * a[-1]
+        aligned = [0] * (len(a) - len(b)) + b  # so that the leading terms cancel
+        a = [scale * x - factor * y for x, y in zip(a, aligned)]
+        if modulus:
+            a = [x % modulus for x in a]
+        a = trimmed(a)
     return a
 
 

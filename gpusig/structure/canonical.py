@@ -129,7 +129,8 @@ def canonical_tables(rows: Words, order: int, threads: int = 1) -> tuple[Words, 
 
 def canonical_sources(table: Words, order: int) -> list[int]:
     """For each component of the canonical form, the given table's component that it is."""
-    _, last, way, _ = _search(table[None], order, 1)
+    _, (last,), (way,), _ = _search(table[None], order, 1)
     sources = list(range(order))
-    sources[last[0]], sources[-1] = sources[-1], sources[last[0]]
-    return [sources[i] for i in permutation(exchanges(order - 1)[way[0]].tolist(), order)]
+    sources[last], sources[-1] = sources[-1], sources[last]
+    of_the_others = exchanges(order - 1)[way].tolist()
+    return [sources[i] for i in permutation(of_the_others, order)]

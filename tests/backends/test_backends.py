@@ -1,5 +1,8 @@
 """Each backend against the reference. The emulated CUDA runs through the real host code."""
 
+import os
+import shutil
+
 import numpy as np
 import pytest
 import reference
@@ -130,3 +133,14 @@ def test_sets_that_meet_in_one_word_of_a_large_table(backend):
     paths = [[1, 24], [2, 24], [3, 4, 24], [5, 23], [6, 23]]
     (table,) = gpusig.truth_tables([paths], 24, backend)
     assert (table == System.from_paths(paths, 24).truth_table).all()
+
+
+def test_numba_loads_no_kernel_whose_helper_was_edited(tmp_path):
+    shutil.copytree(ROOT / "gpusig", tmp_path / "gpusig", ignore=shutil.ignore_patterns("*.nb?"))
+    options = {"cwd": tmp_path, "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}}
+    code = "import gpusig; print(gpusig.cut_counts([[8]], 2, 'numba'))"
+    assert python(code, **options).stdout == "[[0 2 1]]\n"
+    assert "compiling" not in python(code, **options).stderr
+    helper = tmp_path / "gpusig" / "backends" / "numba" / "intrinsics.py"
+    helper.write_text(helper.read_text().replace("builder.ctpop(args[0])", "_WORD(0)"))
+    assert python(code, **options).stdout == "[[0 0 0]]\n"

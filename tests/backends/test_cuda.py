@@ -23,7 +23,7 @@ from gpusig.backends.cuda import enumerator as cuda_enumerator
 from gpusig.backends.cuda import sweep as cuda_sweep
 from gpusig.backends.cuda.device import OPTIONS, device_numbered, kernel_source
 from gpusig.backends.sweep import plan_sweep
-from gpusig.families import scanning
+from gpusig.families import scan_plan
 from gpusig.machine import description, diagnostics
 from gpusig.structure.circuit import Circuit
 from gpusig.system import evaluator_of
@@ -123,7 +123,7 @@ def test_cuda_without_a_device_is_refused(emulate, run):
 
 
 def test_two_devices_share_the_units_and_get_the_tables_once(emulate, run, monkeypatch):
-    monkeypatch.setitem(scanning.CANDIDATES, "cuda", 1000)
+    monkeypatch.setitem(scan_plan.CANDIDATES, "cuda", 1000)
     cupy = emulate(devices=2)
     run("build", 6, "-o", "shared.h5", "--devices", "all")
     assert_same_datasets("shared.h5", ROOT / "data" / "order6.h5")

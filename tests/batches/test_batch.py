@@ -11,8 +11,8 @@ from helpers import BRIDGE, ROOT, assert_same_datasets, datasets, document
 
 import gpusig
 from gpusig import InputError, System
-from gpusig.batches import sources
-from gpusig.catalogue import batch_writer
+from gpusig.batches import input_blocks
+from gpusig.batches.results import file_writer
 
 MIXED = [
     BRIDGE,
@@ -60,9 +60,9 @@ def test_every_output_agrees_with_show(run, backend):
 
 
 def test_order_and_line_numbers_hold_across_blocks(tmp_path, monkeypatch):
-    monkeypatch.setattr(sources, "_BLOCK_BYTES", 61)
-    monkeypatch.setattr(batch_writer, "_FLUSH_ROWS", 20)
-    monkeypatch.setattr(batch_writer, "_REMEMBERED", 0)
+    monkeypatch.setattr(input_blocks, "_BLOCK_BYTES", 61)
+    monkeypatch.setattr(file_writer, "_FLUSH_ROWS", 20)
+    monkeypatch.setattr(file_writer, "_REMEMBERED", 0)
     lines = random.Random(0).choices([*MIXED[:5], "", '{"name": "é", "system": "A | B"}'], k=300)
     gpusig.batch(io.BytesIO("\r\n".join(lines).encode("utf-16")), tmp_path / "out.h5", threads=3)
     stored = datasets(tmp_path / "out.h5")
@@ -106,7 +106,7 @@ def test_input_layouts(tmp_path, name, text):
 
 
 def test_python_objects(monkeypatch):
-    monkeypatch.setattr(sources, "_ROWS_PER_BLOCK", 2)
+    monkeypatch.setattr(input_blocks, "_ROWS_PER_BLOCK", 2)
     values = [
         System.parse("bridge"),
         "A &\nB",

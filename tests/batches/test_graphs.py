@@ -20,7 +20,7 @@ from gpusig import InputError, System
 from gpusig.backends import choice
 from gpusig.backends.graphs import planning, plans
 from gpusig.backends.programs import FRONTIER, SUBSETS, Programs, graph_code
-from gpusig.batches import best, sources
+from gpusig.batches import best, input_blocks
 from gpusig.system import evaluator_of
 
 
@@ -109,7 +109,7 @@ def beats(one, other):
 
 @given(st.lists(systems(2, 4), max_size=14))
 def test_best_keeps_the_unbeaten_in_order(monkeypatch, some):
-    monkeypatch.setattr(sources, "_ROWS_PER_BLOCK", 3)
+    monkeypatch.setattr(input_blocks, "_ROWS_PER_BLOCK", 3)
     monkeypatch.setattr(best, "_HELD_BYTES", 1)
     counts = [system.path_counts for system in some]
     unbeaten = [k for k, own in enumerate(counts, 1) if not any(beats(c, own) for c in counts)]

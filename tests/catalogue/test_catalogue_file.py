@@ -14,7 +14,7 @@ from scipy.integrate import quad
 import gpusig
 from gpusig import InputError, System
 from gpusig.backends.numba import shuffle
-from gpusig.catalogue import layout, verification
+from gpusig.catalogue import file_layout, verification
 from gpusig.families import segments
 from gpusig.storage import deflate
 
@@ -133,7 +133,7 @@ def test_rows_and_look_ups():
 
 def test_many_small_chunks_hold_the_same_rows(tmp_path, monkeypatch):
     signature = "0 1/21 19/105 13/35 32/105 2/21 0"
-    monkeypatch.setattr(layout, "chunk_rows", lambda words: 64)
+    monkeypatch.setattr(file_layout, "chunk_rows", lambda words: 64)
     monkeypatch.setattr(segments, "SEGMENT_CHUNKS", 3)
     monkeypatch.setattr(verification, "_WORDS_AT_ONCE", 300)
     done = []

@@ -13,8 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpusig
-from gpusig.catalogue.file import CatalogueFile
-from gpusig.output.tables import table_lines
+from gpusig.catalogue.file_reader import CatalogueFile
+from gpusig.output.layouts import table_lines
 
 TABLES = reference.catalogue(5)
 FACTS = {

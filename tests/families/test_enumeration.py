@@ -14,9 +14,9 @@ from hypothesis import given, settings
 import gpusig
 from gpusig import Signature, System
 from gpusig.backends import choice
-from gpusig.catalogue import layout
-from gpusig.families import coherent, scanning
-from gpusig.families.scanning import Plan, Unit, count_unit, tables_of
+from gpusig.catalogue import file_layout
+from gpusig.families import coherent, scan_plan
+from gpusig.families.scan_plan import ScanPlan, ScanUnit, count_unit, tables_of
 from gpusig.running.worker import Indexes, Worker
 from gpusig.structure.canonical import canonical_tables
 
@@ -102,15 +102,15 @@ def test_signatures_of_order_7(backend):
     for place in (0, 300, 550, 1156, 1350, 2184, 2539, 2809, 3320, 4957, 5395):
         counts, tables, labelled = checked_slice(place)
         np.testing.assert_equal(tables_of(worker, 7, counts), (tables, labelled))
-        counted = count_unit(worker, Unit(7, Plan(INDEXES[7], counts).scans))
+        counted = count_unit(worker, ScanUnit(7, ScanPlan(INDEXES[7], counts).scans))
         assert (counted.runs.sum(), counted.labelled.sum()) == (len(tables), labelled)
 
 
 @pytest.mark.parametrize("candidates", [1, 700, 20_000])
 @pytest.mark.parametrize("chunk_rows", [1, 64, 1000])
 def test_units_and_chunks_of_any_size_give_one_file(tmp_path, monkeypatch, candidates, chunk_rows):
-    monkeypatch.setitem(scanning.CANDIDATES, "cpu", candidates)
-    monkeypatch.setattr(layout, "chunk_rows", lambda words: chunk_rows)
+    monkeypatch.setitem(scan_plan.CANDIDATES, "cpu", candidates)
+    monkeypatch.setattr(file_layout, "chunk_rows", lambda words: chunk_rows)
     order = 5 if chunk_rows == 1 else 6
     gpusig.build(order, tmp_path / "a.h5", backend="numba")
     assert_same_datasets(tmp_path / "a.h5", ROOT / "data" / f"order{order}.h5")

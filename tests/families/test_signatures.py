@@ -12,14 +12,14 @@ from helpers import ROOT, assert_same_datasets, datasets, document, systems
 from hypothesis import given
 
 import gpusig
-from gpusig import Signature, System
-from gpusig.catalogue import reader
-from gpusig.families import signatures as family
-from gpusig.formats.names import given_names
+from gpusig import Signature, System, opening
+from gpusig.families import one_per_signature as family
+from gpusig.formats.component_names import given_names
 from gpusig.signatures import witnesses
 from gpusig.signatures.kruskal_katona import monotone_path_counts
 from gpusig.structure.ranked import ranked_tables
 from gpusig.structure.symmetry import automorphisms
+from gpusig.system import system_of
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +49,7 @@ def test_the_construction_decides_every_vector(order):
     for counts in map(tuple, monotone_path_counts(order).tolist()):
         circuit = witnesses.coherent_circuit(counts)
         assert (circuit is not None) == (counts in coherent)
-        system = System(given_names(order), circuit or witnesses.compressed_circuit(counts))
+        system = system_of(given_names(order), circuit or witnesses.compressed_circuit(counts))
         assert reference.path_counts(reference.as_int(system.truth_table), order) == list(counts)
         assert system.coherent == (counts in coherent)
 
@@ -140,7 +140,7 @@ def test_equivalents_past_order_7(run, order_8):
 
 
 def test_a_large_table_is_read_a_column_at_a_time(order_8, monkeypatch):
-    monkeypatch.setattr(reader, "_MOST_LOADED", 10)
+    monkeypatch.setattr(opening, "_MOST_LOADED", 10)
     table = gpusig.signature_table(order_8)
     assert (table.column("mean") == datasets(order_8)["signatures/mean"]).all()
 

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import gpusig
 from gpusig import InputError, Signature, System
-from gpusig.formats.cells import to_json
+from gpusig.formats.tabular.cell_text import to_json
 from gpusig.output.descriptions import describe_signature, describe_system, description_lines
 from gpusig.system import as_signature
 

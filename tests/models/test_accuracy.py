@@ -219,7 +219,7 @@ def test_lifetime_and_plot_use_a_models_own_laws(run, monkeypatch):
     )
     drawn = []
     monkeypatch.setattr(
-        "gpusig.output.plots.curves", lambda _, t, lines, *__: drawn.append((t, lines))
+        "gpusig.plot.drawing.curves", lambda _, t, lines, *__: drawn.append((t, lines))
     )
     for quantity in "reliability", "hazard":
         run("plot", quantity, path, "-o", f"{quantity}.png")

@@ -11,11 +11,11 @@ from distributed import Client, LocalCluster
 from helpers import ROOT, assert_same_datasets, document, graph_line
 
 import gpusig
-from gpusig.batches import sources
+from gpusig.batches import input_blocks
 from gpusig.batches.pipeline import Resources, evaluated_blocks
-from gpusig.batches.reading import Rules
-from gpusig.catalogue import layout
-from gpusig.families import scanning, segments
+from gpusig.batches.reading import ReadingRules
+from gpusig.catalogue import file_layout
+from gpusig.families import scan_plan, segments
 from gpusig.running import cluster, pool
 from gpusig.storage import deflate
 
@@ -52,10 +52,12 @@ def test_commands_take_a_scheduler_address(run, client):
 
 
 def test_workers_send_back_only_their_winners(client, monkeypatch):
-    monkeypatch.setattr(sources, "_ROWS_PER_BLOCK", 20)
+    monkeypatch.setattr(input_blocks, "_ROWS_PER_BLOCK", 20)
     lines = [graph_line(g) for g in networkx.graph_atlas_g() if (len(g), len(g.edges)) == (7, 12)]
-    rules, resources = Rules("all", best=True), Resources("numpy", None, None, client)
-    parts = list(evaluated_blocks(sources.object_blocks(lines, "all", "edges"), rules, resources))
+    rules, resources = ReadingRules("all", best=True), Resources("numpy", None, None, client)
+    parts = list(
+        evaluated_blocks(input_blocks.object_blocks(lines, "all", "edges"), rules, resources)
+    )
     assert sum(len(part.lines) for part in parts) < sum(part.beaten for part in parts) / 4
     remote = gpusig.iter_batch(lines, terminals="all", best=True, scheduler=client, backend="numpy")
     assert list(remote) == list(gpusig.iter_batch(lines, terminals="all", best=True))
@@ -71,9 +73,9 @@ def test_the_other_families_run_on_a_cluster(client, tmp_path, options):
 
 
 def test_killing_a_worker_leaves_the_catalogue_identical(client, tmp_path, monkeypatch):
-    monkeypatch.setattr(layout, "chunk_rows", lambda words: 64)
+    monkeypatch.setattr(file_layout, "chunk_rows", lambda words: 64)
     monkeypatch.setattr(segments, "SEGMENT_CHUNKS", 2)
-    monkeypatch.setitem(scanning.CANDIDATES, "cluster", 3000)
+    monkeypatch.setitem(scan_plan.CANDIDATES, "cluster", 3000)
     monkeypatch.setattr(deflate, "deflate", None)  # the workers compress, and the client cannot
     client.wait_for_workers(2)
     victims, in_flight = list(client.run(os.getpid).values())[:1], []

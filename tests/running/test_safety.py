@@ -15,7 +15,7 @@ from helpers import GPUSIG, ROOT, assert_same_datasets
 
 import gpusig
 from gpusig import InputError
-from gpusig.catalogue import layout
+from gpusig.catalogue import file_layout
 from gpusig.families import segments
 from gpusig.running.checkpoint import SUFFIX, Checkpoint
 
@@ -25,12 +25,12 @@ ORDER_6 = ROOT / "data" / "order6.h5"
 # Order 6 in some 130 small segments, each followed by a pause, behaves like a long build.
 SLOWED = """
 import sys, time
-from gpusig.catalogue import layout
-from gpusig.families import scanning, segments
+from gpusig.catalogue import file_layout
+from gpusig.families import scan_plan, segments
 from gpusig.running.checkpoint import Checkpoint
 from gpusig.cli import main
-layout.chunk_rows, segments.SEGMENT_CHUNKS = lambda words: 64, 2
-scanning.CANDIDATES["cpu"] = 3000
+file_layout.chunk_rows, segments.SEGMENT_CHUNKS = lambda words: 64, 2
+scan_plan.CANDIDATES["cpu"] = 3000
 append = Checkpoint.append
 Checkpoint.append = lambda self, parts: (append(self, parts), print(flush=True), time.sleep(0.01))
 main()
@@ -40,7 +40,7 @@ main()
 @pytest.fixture(autouse=True)
 def small_segments(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(layout, "chunk_rows", lambda words: 64)
+    monkeypatch.setattr(file_layout, "chunk_rows", lambda words: 64)
     monkeypatch.setattr(segments, "SEGMENT_CHUNKS", 2)
 
 

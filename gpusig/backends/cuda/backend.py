@@ -10,7 +10,7 @@ from gpusig.backends.cuda.batches import Resident
 from gpusig.backends.cuda.device import Device, device_numbered
 from gpusig.backends.cuda.enumerator import CudaEnumerator
 from gpusig.backends.halves import HalfIndex
-from gpusig.backends.programs import Counted, Programs
+from gpusig.backends.programs import Programs, StateCounts
 from gpusig.backends.protocol import Enumerator
 from gpusig.structure.circuit import Circuit
 from gpusig.structure.words import Array, Words, word_count
@@ -30,8 +30,8 @@ class CudaBackend:
         for span in spans(rows, _WORDS_AT_ONCE // words_per_row):
             list(self.device.in_pieces(span, work))
 
-    def count(self, programs: Programs) -> Counted:
-        counted = Counted.empty(programs.systems, programs.order)
+    def count(self, programs: Programs) -> StateCounts:
+        counted = StateCounts.empty(programs.systems, programs.order)
 
         def work(span: slice) -> None:
             resident = Resident.uploaded(self.device, programs.part(span))

@@ -7,7 +7,7 @@ import numpy as np
 from isal.isal_zlib import adler32
 
 from gpusig.backends.cuda.device import Device, kernel_source
-from gpusig.backends.halves import Found, HalfIndex, Scans
+from gpusig.backends.halves import FoundSystems, HalfIndex, Scans
 from gpusig.errors import CorruptedError
 from gpusig.structure.words import Array
 
@@ -32,15 +32,15 @@ class CudaEnumerator:
             stream.synchronize()  # other streams will read it
         return fields | {"ties": ties, "size": index.order - 1, "orders": factorial(index.order)}
 
-    def run(self, scans: Scans, keep: bool) -> Found:
-        def work(span: slice) -> Found:
+    def run(self, scans: Scans, keep: bool) -> FoundSystems:
+        def work(span: slice) -> FoundSystems:
             with self.device.own_stream():
                 return self._run(scans.part(span), keep)
 
         whole = slice(0, len(scans.parents))
-        return Found.joined(list(self.device.in_pieces(whole, work)) if whole.stop else [])
+        return FoundSystems.joined(list(self.device.in_pieces(whole, work)) if whole.stop else [])
 
-    def _run(self, scans: Scans, keep: bool) -> Found:
+    def _run(self, scans: Scans, keep: bool) -> FoundSystems:
         device, sizes = self.device, self.index.sizes(scans)
         first_tile = np.append(0, np.cumsum(-(-sizes // TILE)))
         count = int(first_tile[-1])
@@ -60,7 +60,7 @@ class CudaEnumerator:
         self._require((seen == sizes).all() and (runs <= sizes).all())
         rows = int(runs.sum()) if keep else 0
         if not rows:
-            return Found(runs, labelled, np.zeros((8, 0), np.uint8))
+            return FoundSystems(runs, labelled, np.zeros((8, 0), np.uint8))
         first_row = np.cumsum(totals[KEPT]) - totals[KEPT]
         target = {
             "first_row": device.upload(first_row),
@@ -70,7 +70,7 @@ class CudaEnumerator:
         device.launch(self._source, "gather_marked", count * WARP, self._resident, tiles, target)
         planes = device.download(target["planes"])
         self._require(_checksum_of_planes(planes) == _checksum_of_tiles(totals, rows - first_row))
-        return Found(runs, labelled, planes)
+        return FoundSystems(runs, labelled, planes)
 
     def _require(self, intact: Any) -> None:
         if not intact:

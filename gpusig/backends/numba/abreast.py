@@ -15,21 +15,21 @@ from gpusig.backends.numba.intrinsics import (
 from gpusig.backends.numba.sets import close_upwards
 from gpusig.backends.numba.tally import Tally, add_block, clear, lane_counts, new_block, new_tally
 from gpusig.backends.numba.vectors import IN_BLOCK, IN_VECTOR, ZERO, Vector, effect_of_repair, fill
-from gpusig.backends.programs import Counted, Programs
+from gpusig.backends.programs import Programs, StateCounts
 from gpusig.structure.words import ALL_WORK, IN_WORD, Array, Words, states_by_size
 
 _IN_LANES = IN_VECTOR - IN_WORD
 MOST_ORDER = IN_BLOCK - _IN_LANES
 
 
-def count_sets(sets: Programs, counted: Counted) -> None:
+def count_sets(sets: Programs, counted: StateCounts) -> None:
     tally = new_tally(sets.order + _IN_LANES)
     _count_sets(sets, states_by_size(sets.order), new_block(), tally, counted)
 
 
 @lean_kernel
 def _count_sets(
-    sets: Programs, states: Array, block: Words, tally: Tally, counted: Counted
+    sets: Programs, states: Array, block: Words, tally: Tally, counted: StateCounts
 ) -> None:
     order = sets.order
     words = LANES << (order - IN_WORD)

@@ -28,7 +28,7 @@ from gpusig.backends.numba.vectors import (
     aligned_words,
     effect_of_repair,
 )
-from gpusig.backends.programs import GATES, SETS, SLOTS, Counted, Programs
+from gpusig.backends.programs import GATES, SETS, SLOTS, Programs, StateCounts
 from gpusig.structure import tables
 from gpusig.structure.words import IN_WORD, Array, Words, states_by_size
 
@@ -64,7 +64,7 @@ def _workspace(thread: int, components: int) -> _Workspace:
     )
 
 
-def fill_part(programs: Programs, held: int, counted: Counted) -> None:
+def fill_part(programs: Programs, held: int, counted: StateCounts) -> None:
     programs = programs._replace(code=read_only(programs.code), dual=bool(programs.dual))
     if programs.kind == SETS and programs.order <= two_words.MOST_ORDER:
         return two_words.count_sets(programs, counted)
@@ -87,7 +87,7 @@ def _drop_unused_states(work: _Workspace) -> None:
 
 
 @lean_kernel
-def _count_sets(sets: Programs, first_word: int, work: _Workspace, counted: Counted) -> None:
+def _count_sets(sets: Programs, first_word: int, work: _Workspace, counted: StateCounts) -> None:
     words = _block_words(work.components)
     for system in range(len(counted.relevant)):
         masks = sets.code[sets.starts[system] : sets.starts[system + 1]]
@@ -101,7 +101,7 @@ def _count_sets(sets: Programs, first_word: int, work: _Workspace, counted: Coun
 
 @lean_kernel
 def _count_programs(
-    programs: Programs, first_word: int, work: _Workspace, counted: Counted
+    programs: Programs, first_word: int, work: _Workspace, counted: StateCounts
 ) -> None:
     words = _block_words(work.components)
     load_inputs(work.slots)

@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.caching import FunctionCache
 
 from gpusig.notes import announce
 
@@ -50,9 +50,9 @@ class KernelCache(FunctionCache):
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        self._cache_file = IndexDataCacheFile(
-            self.cache_path, self._impl.filename_base, fingerprint(function.__module__)
-        )
+        # The version is checked before the rest of the index is unpickled. That rest may name
+        # classes that an upgrade has removed.
+        self._cache_file._version += f" {fingerprint(function.__module__)}"
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusig.backends.halves import RELABELLING_BITS, SWAPS, Found, HalfIndex, Scans, TieTable
+from gpusig.backends.halves import RELABELLING_BITS, SWAPS, FoundSystems, HalfIndex, Scans, TieTable
 from gpusig.backends.numba.compiling import helper, hot_helper, lean_kernel, signed
 from gpusig.backends.numba.intrinsics import (
     LANES,
@@ -39,6 +39,7 @@ _BATCH = 1024
 _ROOM = _BATCH + TILE + 8
 _BEATEN = 1 << 20  # added to a count of symmetries; sums stay far below 2^63
 u64 = np.uint64
+_ENTRY_SHIFT = u64(32)
 
 
 class _Index(NamedTuple):
@@ -91,13 +92,13 @@ class NumbaEnumerator:
             self._scratch.lowers = np.empty(2 * rows + 1, np.uint64)
         return self._scratch.lowers
 
-    def run(self, scans: Scans, keep: bool) -> Found:
+    def run(self, scans: Scans, keep: bool) -> FoundSystems:
         lowers = self._room_for(self.index.sizes(scans).sum()) if keep else np.empty(0, np.uint64)
         found = _Results(np.zeros_like(scans.parents), np.zeros_like(scans.parents), lowers)
         room: dict[str, Any] = {name: np.empty(_ROOM, np.uint64) for name in _Batch._fields}
         room |= {name: np.empty(_ROOM, np.int64) for name in ("rows", "tie_rows", "symmetries")}
         _enumerate(scans, self._fields, self._planes, self._labellings, _Batch(**room), found)
-        return Found(found.runs, found.labelled, byte_planes(lowers[: found.runs.sum()]))
+        return FoundSystems(found.runs, found.labelled, byte_planes(lowers[: found.runs.sum()]))
 
 
 @lean_kernel
@@ -257,22 +258,28 @@ def _break_ties(parent: int, i: int, index: _Index, batch: _Batch, count: u64) -
     row, same = table.entries[table.row_start[parent, i] :], ZERO
     for k in range(count):
         candidate, image = batch.tied[cases[k]], images[k]
-        top = image >> width
-        ranks = u64(table.rank16[top & u64(0xFFFF)]) | u64(table.rank16[top >> u64(16)]) << u64(8)
-        entry = signed(row[table.rank32[ranks]])
-        batch.symmetries[candidate] += _BEATEN * (entry >> RELABELLING_BITS < parent)
+        entry = signed(row[_rank(table, image >> width)])
+        new_parent = entry >> RELABELLING_BITS
+        batch.symmetries[candidate] += _BEATEN * (new_parent < parent)
         # Those with the same parent are kept, each with its entry above its bottom quarter.
-        cases[same], images[same] = candidate, image & bottom | u64(entry) << u64(32)
-        same += u64(entry >> RELABELLING_BITS == parent)
-    above = (
-        _relabelled(index.parents[parent], swaps, table.relabelling[parent, i]) & bottom
-    ) << width
+        cases[same], images[same] = candidate, image & bottom | u64(entry) << _ENTRY_SHIFT
+        same += u64(new_parent == parent)
+    moved_parent = _relabelled(index.parents[parent], swaps, table.relabelling[parent, i])
+    above = (moved_parent & bottom) << width
+    first, stop = index.automorphism_start[parent], index.automorphism_start[parent + 1]
     for k in range(same):
-        way = images[k] >> u64(32) & u64((1 << RELABELLING_BITS) - 1)
-        rival, lower = _relabelled(above | images[k] & bottom, swaps, way), batch.lowers[cases[k]]
-        batch.symmetries[cases[k]] += _verdict(rival, lower)
-        for place in range(
-            index.automorphism_start[parent] + 1, index.automorphism_start[parent + 1]
-        ):
+        candidate, lower = cases[k], batch.lowers[cases[k]]
+        way_onto_parent = images[k] >> _ENTRY_SHIFT & u64((1 << RELABELLING_BITS) - 1)
+        rival = _relabelled(above | images[k] & bottom, swaps, way_onto_parent)
+        batch.symmetries[candidate] += _verdict(rival, lower)
+        for place in range(first + 1, stop):  # the first is the identity
             image = _relabelled(rival, swaps, index.automorphisms[place])
-            batch.symmetries[cases[k]] += _verdict(image, lower)
+            batch.symmetries[candidate] += _verdict(image, lower)
+
+
+@hot_helper
+def _rank(table: TieTable, quarter: u64) -> int:
+    """Its place among the monotone quarters, from the places of its two 16-bit pieces."""
+    low = u64(table.rank16[quarter & u64(0xFFFF)])
+    high = u64(table.rank16[quarter >> u64(16)])
+    return table.rank32[low | high << u64(8)]

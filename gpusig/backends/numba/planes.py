@@ -98,9 +98,11 @@ def _fill(halves: Words, planes: Words, facts: Words) -> None:
 def _transpose(square: Words) -> None:
     """Transpose eight interleaved 64 x 64 bit matrices, by exchanging ever larger blocks."""
     for i in range(IN_WORD):
-        width, shift, mask = LANES << i, np.uint64(1 << i), ~WORKS[i]
+        width, shift = LANES << i, np.uint64(1 << i)
+        mask = ~WORKS[i]  # the lower of each pair of blocks in a row
         for start in range(0, TILE, 2 * width):
-            top, bottom = square[start : start + width], square[start + width : start + 2 * width]
+            middle = start + width
+            top, bottom = square[start:middle], square[middle : middle + width]
             for k in range(width):
                 differ = ((top[k] >> shift) ^ bottom[k]) & mask
                 bottom[k] ^= differ

@@ -4,7 +4,7 @@ import numpy as np
 
 from gpusig.backends.numba.compiling import helper, hot_helper, signed
 from gpusig.backends.numba.intrinsics import LANES, every_lane, load_lanes, store_lanes
-from gpusig.backends.numba.vectors import IN_VECTOR, ZERO, all_or_none, fill
+from gpusig.backends.numba.vectors import ZERO, all_or_none, fill
 from gpusig.structure.words import ALL, ALL_FAIL, ALL_WORK, IN_WORD, Array, Words
 
 # A set's states within a vector are its states within a word, in the lanes that it allows.
@@ -22,11 +22,14 @@ def fill_from_sets(masks: Array, block: Words, words: int, first_word: int, mirr
     word_covers, lane_covers = _WORD_COVERS[signed(mirrored)], _LANE_COVERS[signed(mirrored)]
     for k in range(len(masks)):
         mask = signed(masks[k])
-        possible = (mask != 0) & (mask >> IN_WORD & outside == 0)
-        cover = every_lane(word_covers[mask & 63] & all_or_none(possible))
-        cover &= load_lanes(lane_covers, (mask >> IN_WORD & (LANES - 1)) * LANES)
-        least = (mask >> IN_VECTOR) * LANES & (words - 1)  # the first vector in which it works
-        store_lanes(block, least, load_lanes(block, least) | cover)
+        # A set's components choose bits of a word, lanes of a vector, and vectors of the block.
+        in_word, beyond_word = mask & 63, mask >> IN_WORD
+        in_lanes = beyond_word & (LANES - 1)
+        can_work = (mask != 0) & (beyond_word & outside == 0)
+        cover = every_lane(word_covers[in_word] & all_or_none(can_work))
+        cover &= load_lanes(lane_covers, in_lanes * LANES)
+        first_vector = (beyond_word - in_lanes) & (words - 1)  # in which it works
+        store_lanes(block, first_vector, load_lanes(block, first_vector) | cover)
     close_upwards(block, words)
 
 
@@ -68,5 +71,8 @@ def relevant_in_sets(masks: Array) -> int:
 def _has_proper_subset(masks: Array, mask: np.uint32) -> bool:
     found = False
     for k in range(len(masks)):
-        found |= (masks[k] & mask == masks[k]) & (masks[k] != mask) & (masks[k] != 0)
+        other = masks[k]
+        is_subset = other & mask == other
+        is_proper = (other != mask) & (other != 0)  # 0 is padding
+        found |= is_subset & is_proper
     return found

@@ -17,7 +17,7 @@ from gpusig.backends.numba.intrinsics import (
     store_lanes,
 )
 from gpusig.backends.numba.vectors import ZERO, aligned_words
-from gpusig.backends.programs import Counted, Programs
+from gpusig.backends.programs import Programs, StateCounts
 from gpusig.structure.words import (
     ALL_FAIL,
     ALL_WORK,
@@ -52,7 +52,7 @@ def fill_tables(sets: Programs, used: np.uint64, tables: Words) -> None:
         tables[system, 0] = lower & used
 
 
-def count_sets(sets: Programs, counted: Counted) -> None:
+def count_sets(sets: Programs, counted: StateCounts) -> None:
     _count_sets(sets, _sorted_covers(sets.order, sets.dual), np.empty(LANES, np.int64), counted)
 
 
@@ -67,16 +67,18 @@ def _sorted_covers(order: int, dual: bool) -> Words:
     covers = aligned_words(LANES * (len(masks) + 1)).reshape(-1, LANES)
     covers[:] = 0
     for size in range(order + 1):
-        states = masks[(np.bitwise_count(masks) == size) & (masks < 1 << order)]
-        holds = masks[:, None] & ~states == 0
-        covers[:-1, size if dual else order - size] = holds @ (1 << np.arange(len(states)))
+        every_state = masks[: 1 << order]
+        states = every_state[np.bitwise_count(every_state) == size]
+        is_inside_state = masks[:, None] & ~states == 0
+        failures = size if dual else order - size
+        covers[:-1, failures] = is_inside_state @ (1 << np.arange(len(states)))
     covers[-1] = 0 if dual else covers[0]
     covers[0] = 0  # padding
     return covers
 
 
 @lean_kernel
-def _count_sets(sets: Programs, covers: Words, row: Array, counted: Counted) -> None:
+def _count_sets(sets: Programs, covers: Words, row: Array, counted: StateCounts) -> None:
     paths, flip = _COVERS[0], load_lanes(covers, LANES << MOST_ORDER)
     for system in range(len(counted.relevant)):
         decided, lower, upper = every_lane(ZERO), ZERO, ZERO
@@ -95,33 +97,43 @@ def _count_sets(sets: Programs, covers: Words, row: Array, counted: Counted) -> 
 @lean_kernel
 def fill_counts_of_order_7(words: Words, counts: Array) -> None:
     for system in range(len(words) // 2):
-        lower, upper = words[2 * system], words[2 * system + 1]
+        lower, upper = _halves(words, system)
         for size in range(MOST_ORDER + 1):
-            counts[8 * system + MOST_ORDER - size] = _of_size(~lower, ~upper, size)
+            failures = MOST_ORDER - size
+            counts[(MOST_ORDER + 1) * system + failures] = _of_size(~lower, ~upper, size)
 
 
 @lean_kernel
 def fill_classes_of_order_7(words: Words, falls: Array, relevant: Array) -> None:
     for system in range(len(falls)):
-        lower, upper = words[2 * system], words[2 * system + 1]
+        lower, upper = _halves(words, system)
         falls[system], relevant[system] = _effects(lower, upper, MOST_ORDER)
 
 
 @lean_kernel
 def are_sound(words: Words, cut_counts: Array) -> bool:
     """Whether tables of order 7 are all coherent, have these counts, and ascend."""
-    faults = 0
+    faults, everyone = 0, (1 << MOST_ORDER) - 1  # any bit in `faults` is one
     for system in range(len(words) // 2):
-        lower, upper = words[2 * system], words[2 * system + 1]
+        lower, upper = _halves(words, system)
         falls, relevant = _effects(lower, upper, MOST_ORDER)
-        faults |= falls | relevant ^ ((1 << MOST_ORDER) - 1)
+        irrelevant = relevant ^ everyone
+        faults |= falls | irrelevant
         for size in range(MOST_ORDER + 1):
-            faults |= _of_size(~lower, ~upper, size) ^ cut_counts[MOST_ORDER - size]
-    for k in range(len(words) // 2 - 1):
-        lower_rises = words[2 * k] < words[2 * k + 2]
-        upper, next_upper = words[2 * k + 1], words[2 * k + 3]
-        faults |= (upper > next_upper) | (upper == next_upper) & (not lower_rises)
+            failed_states = _of_size(~lower, ~upper, size)
+            faults |= failed_states ^ cut_counts[MOST_ORDER - size]
+    for system in range(len(words) // 2 - 1):
+        lower, upper = _halves(words, system)
+        next_lower, next_upper = _halves(words, system + 1)
+        upper_falls = upper > next_upper
+        lower_fails_to_rise = (upper == next_upper) & (lower >= next_lower)
+        faults |= upper_falls | lower_fails_to_rise
     return faults == 0
+
+
+@hot_helper
+def _halves(words: Words, system: int) -> tuple[np.uint64, np.uint64]:
+    return words[2 * system], words[2 * system + 1]
 
 
 @hot_helper
@@ -147,9 +159,11 @@ def effects_within(word: np.uint64, order: int) -> tuple[np.uint64, int]:
     """The states that a repair within the word would fail, and the components that matter."""
     fallen, matters = ZERO, 0
     for i in range(IN_WORD):
-        failed, working = word & ~WORKS[i], (word & WORKS[i]) >> np.uint64(1 << i)
-        fallen |= (failed & ~working) * np.uint64(i < order)
-        matters |= (failed != working) << i
+        failed = word & ~WORKS[i]
+        repaired = (word & WORKS[i]) >> np.uint64(1 << i)  # moved onto the same bits
+        is_component = np.uint64(i < order)
+        fallen |= (failed & ~repaired) * is_component
+        matters |= (failed != repaired) << i
     return fallen, matters
 
 
@@ -158,5 +172,7 @@ def _effects(lower: np.uint64, upper: np.uint64, order: int) -> tuple[bool, int]
     """Whether some repair fails the system, and the mask of the components that matter."""
     lower_fallen, lower_matters = effects_within(lower, order)
     upper_fallen, upper_matters = effects_within(upper, order)
-    falls = (lower_fallen | upper_fallen | lower & ~upper) != 0
-    return falls, lower_matters | upper_matters | (lower != upper) << IN_WORD
+    fallen_by_last = lower & ~upper
+    last_matters = lower != upper
+    falls = (lower_fallen | upper_fallen | fallen_by_last) != 0
+    return falls, lower_matters | upper_matters | last_matters << IN_WORD

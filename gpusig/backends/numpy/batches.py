@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpusig.backends.numpy import tables
-from gpusig.backends.programs import GATES, SETS, TABLE, Counted, Programs, gate_fields
+from gpusig.backends.programs import GATES, SETS, TABLE, Programs, StateCounts, gate_fields
 from gpusig.structure import words as bits
 from gpusig.structure.words import ALL, IN_WORD, Words, states_by_size, word_count
 from gpusig.threads import spans
@@ -47,7 +47,7 @@ def _from_tables(programs: Programs, first_word: int, words: int) -> Words:
 _PRODUCERS = {SETS: _from_sets, GATES: _from_gates, TABLE: _from_tables}
 
 
-def fill_part(programs: Programs, held: int, counted: Counted) -> None:
+def fill_part(programs: Programs, held: int, counted: StateCounts) -> None:
     components = counted.cut_counts.shape[1] - 1
     words = word_count(components)
     for span in spans(programs.systems, _WORDS_AT_ONCE[programs.kind] // words):

@@ -5,7 +5,7 @@ from math import factorial
 
 import numpy as np
 
-from gpusig.backends.halves import RELABELLING_BITS, Found, HalfIndex, Scans
+from gpusig.backends.halves import RELABELLING_BITS, FoundSystems, HalfIndex, Scans
 from gpusig.storage.deflate import byte_planes
 from gpusig.structure import canonical
 from gpusig.structure.words import WORKS, Array, Words, delta_swap, exchange
@@ -34,7 +34,7 @@ class NumpyEnumerator:
             for parent in np.flatnonzero(delta_swap(index.parents, *swap) == index.parents):
                 self.exchanges[parent].append(swap)
 
-    def run(self, scans: Scans, keep: bool) -> Found:
+    def run(self, scans: Scans, keep: bool) -> FoundSystems:
         parts, waiting, count = [], [], 0
         for step, (parent, bucket) in enumerate(zip(*(column.tolist() for column in scans)), 1):
             waiting.append(self._scan(parent, bucket))
@@ -42,7 +42,7 @@ class NumpyEnumerator:
             if count >= _CANDIDATES_AT_ONCE or step == len(scans.parents):
                 parts.append(self._settle(scans.parents[step - len(waiting) : step], waiting, keep))
                 waiting, count = [], 0
-        return Found.joined(parts)
+        return FoundSystems.joined(parts)
 
     def _scan(self, parent: int, bucket: int) -> Words:
         index = self.index
@@ -76,29 +76,36 @@ class NumpyEnumerator:
         equal = np.bincount(owner[images == lowers[owner]], minlength=len(parents))
         return beaten, equal + (rivals == lowers)
 
-    def _settle(self, scanned: Array, candidates: list[Words], keep: bool) -> Found:
+    def _with_last(self, i: int, parents: Array, lowers: Words) -> tuple[Array, Array]:
+        """With component i put last: whether that gives a lesser table, and in how many ways an
+        equal one."""
+        ties, size = self.index.ties, self.size
+        way, row = ties.relabelling[parents, i], ties.row_start[parents, i]
+        uppers = self.index.parents[parents]
+        lower_bottom, lower_top = canonical.halves(self._relabel(lowers, way)[:, None], size)
+        upper_bottom, _ = canonical.halves(self._relabel(uppers, way)[:, None], size)
+        entries = ties.entries.take(row + ties.ranks(lower_top))
+        new_parents, ways_onto_parent = np.divmod(entries, 1 << RELABELLING_BITS)
+        lost, equal = new_parents < parents, np.zeros(len(parents), np.int64)
+        same = new_parents == parents
+        new_lowers = canonical.joined(lower_bottom[same], upper_bottom[same], size)[:, 0]
+        rivals = self._relabel(new_lowers, ways_onto_parent[same])
+        lost[same], equal[same] = self._compare(parents[same], rivals, lowers[same])
+        return lost, equal
+
+    def _settle(self, scanned: Array, candidates: list[Words], keep: bool) -> FoundSystems:
         index, size = self.index, self.size
         scan = np.repeat(np.arange(len(scanned)), [len(lowers) for lowers in candidates])
         lowers, parents = np.concatenate(candidates), scanned[scan]
         beaten, symmetries = self._compare(parents, lowers, lowers)
         for i in range(size):
-            level = np.bitwise_count(lowers & WORKS[i]) == index.slack[:, i].take(parents)
-            tied = np.flatnonzero(level & ~beaten)
-            way, row = (table[parents[tied], i] for table in index.ties[:2])
-            (low_low, low_high), (high_low, _) = (
-                canonical.halves(self._relabel(half, way)[:, None], size)
-                for half in (lowers[tied], index.parents[parents[tied]])
-            )
-            entries = index.ties.entries.take(row + index.ties.ranks(low_high))
-            beaten[tied[entries >> RELABELLING_BITS < parents[tied]]] = True
-            same = entries >> RELABELLING_BITS == parents[tied]
-            lower = canonical.joined(low_low[same], high_low[same], size)[:, 0]
-            rivals = self._relabel(lower, entries[same] & (1 << RELABELLING_BITS) - 1)
-            lost, equal = self._compare(parents[tied[same]], rivals, lowers[tied[same]])
-            beaten[tied[same]] |= lost
-            symmetries[tied[same]] += equal
+            ties_with_last = np.bitwise_count(lowers & WORKS[i]) == index.slack[:, i].take(parents)
+            tied = np.flatnonzero(ties_with_last & ~beaten)
+            lost, equal = self._with_last(i, parents[tied], lowers[tied])
+            beaten[tied] |= lost
+            symmetries[tied] += equal
         labellings = factorial(index.order) // symmetries[~beaten]
-        return Found(
+        return FoundSystems(
             np.bincount(scan[~beaten], minlength=len(scanned)),
             np.bincount(scan[~beaten], labellings, len(scanned)).astype(np.int64),
             byte_planes(lowers[~beaten] if keep else lowers[:0]),

@@ -50,14 +50,15 @@ def fill_classes(tables: Words, order: int, falls: Array, relevant: Array) -> No
     words = np.ascontiguousarray(tables.T)
     for i in range(order):
         if i < IN_WORD:
-            failed, working = (
-                words & ~bits.WORKS[i],
-                (words & bits.WORKS[i]) >> np.uint64(1 << i),
-            )
+            failed = words & ~bits.WORKS[i]
+            working = (words & bits.WORKS[i]) >> np.uint64(1 << i)  # moved onto the same bits
         else:
-            failed, working = words.reshape(-1, 2, 1 << (i - IN_WORD), len(tables)).swapaxes(0, 1)
-        falls |= (failed & ~working != 0).reshape(-1, len(tables)).any(axis=0)
-        relevant |= (failed != working).reshape(-1, len(tables)).any(axis=0) * np.uint32(1 << i)
+            runs = words.reshape(-1, 2, 1 << (i - IN_WORD), len(tables))
+            failed, working = runs[:, 0], runs[:, 1]
+        repair_fails_it = (failed & ~working != 0).reshape(-1, len(tables))
+        repair_changes_it = (failed != working).reshape(-1, len(tables))
+        falls |= repair_fails_it.any(axis=0)
+        relevant |= repair_changes_it.any(axis=0) * np.uint32(1 << i)
 
 
 def _narrow_cut_counts(tables: Words, order: int) -> Array:

@@ -1,13 +1,13 @@
 """Fault trees in Open-PSA's and Galileo's formats. Their gates say when the system fails."""
 
 from gpusig.errors import InputError
+from gpusig.formats.component_names import NamedStructure
+from gpusig.formats.component_values import as_types
 from gpusig.formats.fault_trees import galileo
 from gpusig.formats.fault_trees.definitions import Definitions
 from gpusig.formats.fault_trees.expressions import Expressions
 from gpusig.formats.fault_trees.gates import Tree
-from gpusig.formats.names import Described
-from gpusig.formats.source import Source
-from gpusig.formats.values import as_types
+from gpusig.formats.system_input import Source
 from gpusig.formats.xml_files import parse_xml, root_name
 from gpusig.notes import note
 
@@ -20,7 +20,7 @@ def claims(source: Source) -> bool:
     return galileo.is_in(source) if root is None else root not in _NETWORK_ROOTS
 
 
-def read(source: Source) -> Described:
+def read(source: Source) -> NamedStructure:
     content, file = source.content, source.text if source.is_path else ""
     definitions, top = Definitions(), None
     if root_name(content) is None:
@@ -43,4 +43,4 @@ def read(source: Source) -> Described:
         others = f", nor have {len(lacking) - 1} more" * (len(lacking) > 1)
         note(f"{first.tag.place}: the event '{first.name}' has no probability{others}")
     types = as_types((name, value or "other") for name, value in values.items())
-    return Described(tuple(values), circuit, types if len(lacking) < len(values) else None)
+    return NamedStructure(tuple(values), circuit, types if len(lacking) < len(values) else None)

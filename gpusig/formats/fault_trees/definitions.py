@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gpusig import limits
 from gpusig.errors import InputError
-from gpusig.formats import files
+from gpusig.formats import text_files
 from gpusig.formats.fault_trees.scope import DYNAMIC, refusal
 from gpusig.formats.xml_files import Tag, parse_xml, root_name
 
@@ -47,8 +47,8 @@ class Definitions:
         self._by_path: dict[tuple[bool, str], Definition] = {}
         self._files: list[Path] = []
 
-    def add_path(self, path: files.FilePath) -> None:
-        content = files.read_text(path)
+    def add_path(self, path: text_files.FilePath) -> None:
+        content = text_files.read_text(path)
         if root_name(content) is None:
             raise InputError(f"{path} is not XML, so it cannot be more of the fault tree")
         self.add_file(parse_xml(content, os.fspath(path)))
@@ -78,7 +78,7 @@ class Definitions:
         if not path.is_file():
             raise tag.error(f"there is no file '{target}' to include")
         document = Tag("")
-        document.append(parse_xml(files.read_text(path), str(folder / target)))
+        document.append(parse_xml(text_files.read_text(path), str(folder / target)))
         chosen = [part for part in document.findall(f".{pointer[1]}") if isinstance(part, Tag)]
         if not chosen:
             raise tag.error(f"there is nothing at {pointer[1]} in '{target}'")

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from gpusig import limits
 from gpusig.errors import InputError
+from gpusig.formats.component_values import Value
 from gpusig.formats.fault_trees.definitions import PARAMETER, Definition, Definitions
 from gpusig.formats.fault_trees.scope import SCOPE, refusal
-from gpusig.formats.values import Value
 from gpusig.formats.xml_files import Tag
 from gpusig.notes import note
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gpusig.errors import InputError
 from gpusig.formats.fault_trees.scope import DYNAMIC, SCOPE
-from gpusig.formats.source import Source
+from gpusig.formats.system_input import Source
 from gpusig.formats.xml_files import Tag
 from gpusig.notes import note
 

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 from graphlib import CycleError, TopologicalSorter
 
 from gpusig.errors import InputError, suggestion
+from gpusig.formats.component_names import Name, as_name, in_order, listing
 from gpusig.formats.fault_trees.definitions import BASIC, EVENTS, GATE, Definition, Definitions
 from gpusig.formats.fault_trees.expressions import truth_of
 from gpusig.formats.fault_trees.scope import refusal
-from gpusig.formats.named_gates import reached
-from gpusig.formats.names import Name, as_name, in_order, listing
+from gpusig.formats.notation.named_gates import reached
 from gpusig.formats.xml_files import Tag
 from gpusig.notes import note
 from gpusig.structure.circuit import FALSE, TRUE, Builder, Circuit

@@ -9,19 +9,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
 from gpusig import limits
 from gpusig.errors import InputError, located, one_of, suggestion
-from gpusig.evaluation import Evaluator, Settings
-from gpusig.formats import files, model_file
+from gpusig.formats import model_file, text_files
+from gpusig.formats.component_names import Name, in_order, listed
+from gpusig.formats.component_values import has_values
 from gpusig.formats.model_file import MODEL_KEYS, Section, amount
-from gpusig.formats.named_gates import Gates
-from gpusig.formats.names import Name, in_order, listed
-from gpusig.formats.numbers import as_times, shaped
-from gpusig.formats.values import has_values
+from gpusig.formats.notation.named_gates import Gates
+from gpusig.formats.user_arrays import Floats, Values, as_times, shaped
 from gpusig.lifetimes import integration
 from gpusig.lifetimes.choice import as_law
 from gpusig.lifetimes.laws import Law
@@ -32,7 +31,8 @@ from gpusig.models.missions.phases import PhaseRules
 from gpusig.notes import note
 from gpusig.structure.composition import joined
 from gpusig.structure.words import Array, Words
-from gpusig.system import System, evaluator_of
+from gpusig.system import System, evaluator_of, system_read
+from gpusig.system.evaluator import Evaluator, Settings
 
 SWAPS = ("never", "anytime", "transitions")
 RULES = ("need", "importance")
@@ -55,7 +55,7 @@ def _system_of(phase: Section, gates: Gates, folder: str) -> System:
     if has_values(described.types):
         note(f"{phase.key('network')}: a mission does not use the file's own values")
     with phase.at("network" if "network" in phase else "structure"):
-        return System(described)
+        return system_read(described)
 
 
 def _read_swap_costs(values: Any) -> dict[str, float]:
@@ -120,9 +120,9 @@ class Mission:
         return f"<Mission of {size}, until {self._times[-1]:g}, swaps {self.swap} by {self.rule}>"
 
     @classmethod
-    def load(cls, path: files.FilePath) -> "Mission":
+    def load(cls, path: text_files.FilePath) -> "Mission":
         """From a model file that has phases."""
-        content = files.read_text(path)
+        content = text_files.read_text(path)
         with located(os.fspath(path)):
             section = model_file.parse_toml(content)
             for key in ("structure", "network", "scenarios"):
@@ -215,11 +215,19 @@ class Mission:
             np.array([self._outcome(*pair)[row] for pair in zip(phases, times.flat)]), times.shape
         )
 
-    def reliability(self, t: Any) -> Any:
+    @overload
+    def reliability(self, t: float) -> float: ...
+    @overload
+    def reliability(self, t: Values) -> Floats: ...
+    def reliability(self, t: Any) -> float | Floats:
         """At the moment of a transition, the value after its jump."""
         return self._at(t, 0)
 
-    def unreliability(self, t: Any) -> Any:
+    @overload
+    def unreliability(self, t: float) -> float: ...
+    @overload
+    def unreliability(self, t: Values) -> Floats: ...
+    def unreliability(self, t: Any) -> float | Floats:
         """The chance of having failed by each time, accurate however small."""
         return self._at(t, 1)
 
@@ -257,8 +265,11 @@ class Mission:
 
             start, end = self._times[phase : phase + 2]
             # Edges that crowd towards the start catch failures far quicker than the phase.
-            quick = curve(np.array([start + (end - start) / 50]))[0] - self._starts[phase][1] > 0.2
-            edges = start + (end - start) * np.array([0, *(10.0 ** -np.arange(8 * quick, -1, -1))])
+            length, failed_at_start = end - start, self._starts[phase][1]
+            (failed_soon,) = curve(np.array([start + length / 50]))
+            decades = 8 if failed_soon - failed_at_start > 0.2 else 0
+            shares = np.append(0, np.logspace(-decades, 0, decades + 1))
+            edges = start + length * shares
             return float(integration.integrate(curve, edges, 1e-9).sum())
 
         return sum(

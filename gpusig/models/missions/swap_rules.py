@@ -52,13 +52,14 @@ def by_need(works: Array, can_work: Array, groups: Sequence[Sequence[int]]) -> A
         for group, weight in zip(groups, weights):
             for vacant, giver in permutations(group, 2):
                 move = 1 << vacant | 1 << giver
-                able = np.flatnonzero(pending & move == 1 << giver)
-                after = merit[pending[able] ^ move]
-                better = (after >= 0) & (after + weight > best[able])
-                best[able[better]], via[able[better]] = (
-                    after[better] + weight,
-                    pending[able[better]] ^ move,
-                )
+                only_giver_works = pending & move == 1 << giver
+                able = np.flatnonzero(only_giver_works)
+                moved = pending[able] ^ move
+                is_solved = merit[moved] >= 0
+                new_merit = merit[moved] + weight
+                better = is_solved & (new_merit > best[able])
+                best[able[better]] = new_merit[better]
+                via[able[better]] = moved[better]
         merit[pending], target[pending] = best, target[via]
         pending = pending[best < 0]
     return target

@@ -1,0 +1,103 @@
+"""The compiled lexer: sets, formulas and graphs, numbered or named. It runs without the GIL."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusig.backends.numba.compiling import hot_helper, lean_kernel
+from gpusig.backends.programs import GATES, GRAPH, GRAPH_HEADER, MOST_EDGES, SETS, Programs
+from gpusig.batches.lexers import ProgramGroup, formulas, graphs, sets, tokens
+from gpusig.batches.lexers.tokens import COLON, CUTS, LEFT, PATHS, Line
+from gpusig.formats.networks.graph6 import Terminals
+from gpusig.formats.notation.tokens import PLAIN
+from gpusig.structure.words import Array
+
+_ROOM = 1 << 16  # in words, besides one for each byte of text: `atleast` makes many gates
+_EDGES_PER_BYTE = 4  # in a typical line of graph6
+
+
+class _Lexed(NamedTuple):
+    shapes: Array  # of each line's program; LEFT if it has none
+    starts: Array
+    code: Array
+
+
+@hot_helper
+def _shape(kind: int, order: int, dual: bool) -> int:
+    return kind << 16 | order << 8 | dual
+
+
+def _letters_only(text: str) -> str:
+    """The lexer takes every foreign character for a letter, so others become unknown bytes."""
+    if not text.isascii():
+        quotes = '"' in text or "'" in text
+        for sign in set(text.encode(errors="replace").translate(None, bytes(range(128))).decode()):
+            plain = sign.translate(PLAIN)
+            if not sign.isalpha():
+                text = text.replace(sign, plain if plain in "&|" and not quotes else "\1")
+    return text
+
+
+def lex(text: str, terminals: Terminals | None) -> Iterator[ProgramGroup]:
+    """The text ends with a newline."""
+    data = np.frombuffer(_letters_only(text).encode(errors="replace"), np.uint8)
+    ends = np.flatnonzero(data == ord("\n"))
+    workspace = tokens.new_line(data), formulas.new_writer(), np.empty((MOST_EDGES, 2), np.int64)
+    first, words = 0, len(data) * (_EDGES_PER_BYTE if terminals else 1) + 2 * _ROOM
+    while first < len(ends):
+        lexed = _Lexed(
+            np.empty(len(ends) - first, np.int32),
+            np.zeros(len(ends) - first + 1, np.int64),
+            np.empty(words, np.uint32),
+        )
+        done = _lex(ends, first, graphs.terminal_mask(terminals), *workspace, lexed)
+        everything = Programs(SETS, 0, lexed.code, lexed.starts[: done + 1])
+        shapes = lexed.shapes[:done]
+        for shape in set(np.unique(shapes).tolist()) - {LEFT}:
+            rows = np.flatnonzero(shapes == shape)
+            _, _, code, starts, _ = everything.chosen(rows)
+            yield ProgramGroup(
+                first + rows, Programs(shape >> 16, shape >> 8 & 255, code, starts, bool(shape & 1))
+            )
+        first += done
+
+
+@lean_kernel
+def _lex(
+    ends: Array,
+    first: int,
+    terminals: int,
+    line: Line,
+    writer: formulas.Writer,
+    edges: Array,
+    lexed: _Lexed,
+) -> int:
+    """Returns the number of lines done, which is short if the code's room ran out."""
+    for row in range(len(ends) - first):
+        start, end = ends[first + row - 1] + 1 if first + row else 0, ends[first + row]
+        code = lexed.code[lexed.starts[row] :]
+        if len(code) < end - start + _ROOM:
+            return row
+        shape, length = LEFT, 0
+        if terminals != graphs.NO_GRAPHS and graphs.may_be_graph(line.text[start:end]):
+            order = graphs.read_graph(line.text[start:end], terminals, edges, code)
+            if order != LEFT:
+                shape, length = _shape(GRAPH, order, False), GRAPH_HEADER + order
+        elif tokens.tokenise(line, start):
+            shape, length = _read_tokens(line, writer, code)
+        lexed.shapes[row], lexed.starts[row + 1] = shape, lexed.starts[row] + length
+    return len(ends) - first
+
+
+@hot_helper
+def _read_tokens(line: Line, writer: formulas.Writer, code: Array) -> tuple[int, int]:
+    heading = tokens.meaning_of(line, 0)
+    first = 2 if heading in (PATHS, CUTS) and tokens.kind_of(line, 1) == COLON else 0
+    if sets.opens_set(line, first):
+        kind, length = SETS, sets.read_sets(line, first, code)
+    else:
+        kind, length = GATES, formulas.read_formula(line, writer, code)
+    if length == LEFT:
+        return LEFT, 0
+    return _shape(kind, line.state[0].order, first > 0 and heading == CUTS), length

@@ -1,0 +1,201 @@
+"""A formula's tokens to a program of gates, compiled.
+
+An operand is the slot that holds its value. Every result is read once, and its slot then freed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusig.backends import programs
+from gpusig.backends.numba.compiling import helper, hot_helper, signed
+from gpusig.backends.numba.intrinsics import trailing_zeros
+from gpusig.backends.programs import FIRST_SCRATCH, SLOTS
+from gpusig.batches.lexers import tokens
+from gpusig.batches.lexers.tokens import (
+    ALL_OF,
+    AND,
+    AND_WORD,
+    ANY_OF,
+    AT_LEAST,
+    COMMA,
+    END,
+    END_ROUND,
+    LEFT,
+    NAME,
+    NEGATION,
+    OR,
+    OR_WORD,
+    ROUND,
+    Line,
+    kind_of,
+    meaning_of,
+)
+from gpusig.structure.words import Array
+
+_gate = hot_helper(programs.gate)
+_NONE = -1
+_MOST_DEPTH = _MOST_NEEDED = SLOTS - FIRST_SCRATCH
+_BRACKET = np.dtype(
+    [(field, np.int64) for field in ("function", "needed", "first_argument", "terms", "factors")]
+)
+
+
+class Writer(NamedTuple):
+    brackets: Array  # those that are open; `terms` is their OR so far, and `factors` the AND
+    arguments: Array  # of the open functions
+    reached: Array
+    state: Array  # one record: the program's length, the free slots, and whether any ran out
+
+
+def new_writer() -> Writer:
+    state = np.zeros(1, [("length", np.int64), ("free", np.uint64), ("full", np.bool_)])
+    arguments, reached = np.empty(1024, np.int64), np.empty(_MOST_NEEDED + 1, np.int64)
+    return Writer(np.empty(_MOST_DEPTH, _BRACKET), arguments, reached, state)
+
+
+@helper
+def read_formula(line: Line, writer: Writer, code: Array) -> int:
+    """Returns the program's length, or LEFT."""
+    state = writer.state[0]
+    state.length, state.free, state.full = 0, ~np.uint64(0), False
+    token = depth = arguments = 0
+    _open(writer, 0, NAME, 0, 0)
+    while not state.full:
+        if kind_of(line, token) == ROUND or kind_of(line, token + 1) == ROUND:
+            depth += 1
+            token = _read_opening(line, token, writer, depth, arguments)
+            if token == LEFT:
+                return LEFT
+            continue
+        if not tokens.is_name(line, token) or meaning_of(line, token) in (
+            AND_WORD,
+            OR_WORD,
+            NEGATION,
+        ):
+            return LEFT
+        operand = tokens.component_of(line, token)
+        if operand == LEFT:
+            return LEFT
+        while True:  # until the next operand, closing brackets on the way
+            token += 1
+            kind, bracket = _operator(line, token), writer.brackets[depth]
+            bracket.factors = _joined(writer, code, True, bracket.factors, operand)
+            if kind == AND:
+                break
+            bracket.terms = _joined(writer, code, False, bracket.terms, bracket.factors)
+            bracket.factors = _NONE
+            if kind == OR:
+                break
+            if kind == END and depth == 0:
+                return state.length if state.length and not state.full else LEFT
+            if arguments == len(writer.arguments) or depth == 0:
+                return LEFT
+            writer.arguments[arguments], bracket.terms = bracket.terms, _NONE
+            arguments += 1
+            if kind == COMMA and bracket.function != NAME:
+                break
+            if kind != END_ROUND:
+                return LEFT
+            operand = _close(
+                writer, code, depth, writer.arguments[bracket.first_argument : arguments]
+            )
+            if operand == LEFT:
+                return LEFT
+            depth, arguments = depth - 1, bracket.first_argument
+        token += 1
+    return LEFT
+
+
+@hot_helper
+def _operator(line: Line, token: int) -> int:
+    meaning = meaning_of(line, token)
+    return AND if meaning == AND_WORD else OR if meaning == OR_WORD else kind_of(line, token)
+
+
+@hot_helper
+def _open(writer: Writer, depth: int, function: int, needed: int, arguments: int) -> None:
+    bracket = writer.brackets[depth]
+    bracket.function, bracket.needed, bracket.first_argument = function, needed, arguments
+    bracket.terms = bracket.factors = _NONE
+
+
+@hot_helper
+def _read_opening(line: Line, token: int, writer: Writer, depth: int, arguments: int) -> int:
+    """A bracket, with its function and number if it has them. Returns the next token, or LEFT."""
+    function, needed = NAME, 1
+    if kind_of(line, token) != ROUND:
+        function = meaning_of(line, token)
+        token += 1
+        # With one word in it, it may be a name such as series(4).
+        if (
+            function not in (AND_WORD, OR_WORD, ALL_OF, ANY_OF, AT_LEAST)
+            or kind_of(line, token + 2) == END_ROUND
+        ):
+            return LEFT
+    if function == AT_LEAST:
+        if kind_of(line, token + 1) != tokens.WORD or kind_of(line, token + 2) != COMMA:
+            return LEFT
+        needed = tokens.small_number(line, token + 1)
+        token += 2
+    if depth == _MOST_DEPTH or not 1 <= needed <= _MOST_NEEDED:
+        return LEFT
+    _open(writer, depth, function, needed, arguments)
+    return token + 1
+
+
+@helper
+def _close(writer: Writer, code: Array, depth: int, operands: Array) -> int:
+    bracket = writer.brackets[depth]
+    needed = len(operands) if bracket.function in (AND_WORD, ALL_OF) else bracket.needed
+    if needed > len(operands):
+        return LEFT
+    if 1 < needed < len(operands):
+        return _at_least(writer, code, needed, operands)
+    result = _NONE
+    for operand in operands:
+        result = _joined(writer, code, needed > 1, result, operand)
+    return result
+
+
+@hot_helper
+def _at_least(writer: Writer, code: Array, needed: int, operands: Array) -> int:
+    """reached[k] is whether k of the operands so far work, for each k that can still matter."""
+    reached = writer.reached
+    for seen in range(1, len(operands) + 1):
+        operand, least = operands[seen - 1], needed - (len(operands) - seen)
+        for k in range(min(seen, needed), max(least, 1) - 1, -1):
+            step = _write(writer, code, True, operand, reached[k - 1] if k > 1 else operand)
+            reached[k] = _joined(writer, code, False, reached[k] if k < seen else _NONE, step)
+        _release(writer, operand)
+        if least > 1:
+            _release(writer, reached[least - 1])
+    return reached[needed]
+
+
+@hot_helper
+def _release(writer: Writer, slot: int) -> None:
+    if slot >= FIRST_SCRATCH:
+        writer.state[0].free |= np.uint64(1) << np.uint64(slot - FIRST_SCRATCH)
+
+
+@hot_helper
+def _write(writer: Writer, code: Array, is_and: bool, a: int, b: int) -> int:
+    state = writer.state[0]
+    if state.free == 0 or state.length == len(code):
+        state.full = True
+        return 0
+    target = FIRST_SCRATCH + signed(trailing_zeros(state.free))
+    state.free &= state.free - np.uint64(1)
+    code[state.length] = _gate(is_and, a, b, target)
+    state.length += 1
+    return target
+
+
+@hot_helper
+def _joined(writer: Writer, code: Array, is_and: bool, so_far: int, operand: int) -> int:
+    if so_far == _NONE:
+        return operand
+    _release(writer, so_far)
+    _release(writer, operand)
+    return _write(writer, code, is_and, so_far, operand)

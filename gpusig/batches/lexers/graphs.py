@@ -1,0 +1,71 @@
+"""A graph6 or sparse6 line to a graph's program, compiled."""
+
+from gpusig.backends import programs
+from gpusig.backends.numba.compiling import helper, hot_helper, signed
+from gpusig.backends.programs import GRAPH_HEADER, MOST_NODES
+from gpusig.batches.lexers.tokens import LEFT
+from gpusig.formats.networks import graph6
+from gpusig.formats.networks.graph6 import BIAS, Terminals
+from gpusig.structure.words import Array
+
+NO_GRAPHS, ALL_NODES = 0, -1  # in place of a mask of terminals
+
+_graph6_edges, _sparse6_edges = helper(graph6.graph6_edges), helper(graph6.sparse6_edges)
+_edge = hot_helper(programs.edge)
+
+
+def terminal_mask(terminals: Terminals | None) -> int:
+    """A terminal too large for the mask becomes one that no lexed graph has."""
+    if terminals is None or isinstance(terminals, str):
+        return ALL_NODES if terminals else NO_GRAPHS
+    return sum({1 << min(node, MOST_NODES) for node in terminals})
+
+
+@helper
+def may_be_graph(text: Array) -> bool:
+    """Whether it could be taken for one; so spaces at its ends, and a comment, do not count."""
+    words, foreign = 0, False
+    for place in range(len(text)):
+        if text[place] == ord("#"):
+            break
+        if text[place] > ord(" "):
+            first = place == 0 or text[place - 1] <= ord(" ")
+            words += first
+            foreign |= not (BIAS <= text[place] <= ord("~") or (first and text[place] == ord(":")))
+    return words == 1 and not foreign
+
+
+@helper
+def read_graph(text: Array, terminals: int, edges: Array, code: Array) -> int:
+    """Returns the number of edges, 0 for a graph that cannot work, or LEFT."""
+    sparse = signed(text[0] == ord(":"))
+    for character in text[sparse:]:
+        if not BIAS <= character <= ord("~"):
+            return LEFT
+    nodes = signed(text[sparse]) - BIAS if len(text) > sparse else 0
+    if not 2 <= nodes <= MOST_NODES or len(code) < GRAPH_HEADER + len(edges):
+        return LEFT
+    count = (
+        _sparse6_edges(text[2:], nodes, edges) if sparse else _graph6_edges(text[1:], nodes, edges)
+    )
+    if terminals == ALL_NODES:
+        terminals = (1 << nodes) - 1
+    if count < 0 or terminals >> nodes:
+        return LEFT
+    if not _connects(edges[:count], terminals):
+        return 0
+    code[0], code[1], code[2] = nodes, terminals & 0xFFFFFFFF, terminals >> 32
+    for k in range(count):
+        code[GRAPH_HEADER + k] = _edge(edges[k, 0], edges[k, 1])
+    return count
+
+
+@hot_helper
+def _connects(edges: Array, terminals: int) -> bool:
+    before, reached = 0, terminals & -terminals
+    while reached != before:
+        before = reached
+        for k in range(len(edges)):
+            ends = 1 << edges[k, 0] | 1 << edges[k, 1]
+            reached |= ends if ends & reached else 0
+    return terminals & ~reached == 0

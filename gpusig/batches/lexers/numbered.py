@@ -1,0 +1,98 @@
+"""The NumPy lexer, for numbered sets such as {1,4} {2,5}."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpusig.backends.programs import MOST_ORDER, SETS, Programs
+from gpusig.batches.lexers import ProgramGroup
+from gpusig.structure.words import Array
+
+_LAST_NUMBER = 31
+
+# The first three end a stretch of members; the last marks a line of cut sets.
+_KINDS = (b"\n", b"{", b"}", b"0123456789", b",", b" \t", b"\1")
+_NEWLINE, _OPEN, _CLOSE, _DIGIT, _COMMA, _SPACE, _CUTS, _OTHER = range(8)
+_MAY_FOLLOW = {
+    _NEWLINE: (_OPEN, _CUTS),
+    _CUTS: (_OPEN,),
+    _OPEN: (_DIGIT,),
+    _DIGIT: (_DIGIT, _COMMA, _SPACE, _CLOSE),
+    _COMMA: (_DIGIT, _SPACE, _OPEN),
+    _SPACE: (_DIGIT, _OPEN, _NEWLINE),
+    _CLOSE: (_SPACE, _COMMA, _OPEN, _NEWLINE),
+}
+_KIND_OF = bytes(
+    next((k for k, kind in enumerate(_KINDS) if byte in kind), _OTHER) for byte in range(256)
+)
+_FORBIDDEN = bytes(pair % 8 not in _MAY_FOLLOW.get(pair // 8, ()) for pair in range(256))
+_JSON_LINE = re.compile(rb"(?<=\n)(?:cuts: ?)?\[\[[0-9]++(?:(?:, ?|\], ?\[)[0-9]++)*+\]\](?=\n)")
+_BRACES = bytes.maketrans(b"[]", b"{}")
+
+
+def _plain(text: str) -> bytes:
+    data = b"\n" + text.encode("utf-8", "replace").replace(b"\1", b"?")
+    if b"[" in data:
+        data = _JSON_LINE.sub(
+            lambda line: line[0].replace(b"[[", b"[")[:-1].translate(_BRACES), data
+        )
+    if b":" in data:
+        for heading, mark in (b"\ncuts:", b"\n\1"), (b"\npaths:", b"\n"):
+            data = data.replace(heading + b" {", mark + b"{").replace(heading + b"{", mark + b"{")
+    return data
+
+
+def _packed(masks: Array, used: Array) -> Array:
+    """Close the gaps in the numbering: keep only the bits in `used`, moved down."""
+    with_zero = used + 1  # a run of ones from bit 0, if the numbers are 1, 2, ... n
+    has_no_gap = with_zero & (with_zero + 1) == 0
+    if has_no_gap.all() and not (used & 1).any():
+        return masks >> 1
+    packed = np.zeros_like(masks)
+    for bit in range(int(used.max()).bit_length()):
+        lower_bits = np.uint32((1 << bit) - 1)
+        new_place = np.bitwise_count(used & lower_bits)
+        packed |= (masks >> bit & 1) << new_place
+    return packed
+
+
+def lex(text: str) -> Iterator[ProgramGroup]:
+    """The systems of the plain lines, grouped by order and kind. The text ends with a newline."""
+    data = _plain(text)
+    raw, kinds = np.frombuffer(data, np.uint8), np.frombuffer(data.translate(_KIND_OF), np.uint8)
+    pairs = kinds[:-1] * np.uint8(8) + kinds[1:]
+    forbidden = pairs.tobytes().translate(_FORBIDDEN)
+    faults = [np.flatnonzero(np.frombuffer(forbidden, bool))] if 1 in forbidden else []
+
+    is_digit, values = kinds == _DIGIT, raw - np.uint8(ord("0"))
+    tens = np.flatnonzero(pairs == _DIGIT * 8 + _DIGIT)
+    values[tens + 1] += 10 * values[tens]
+    is_digit[tens] = False
+    faults.append(tens[(values[tens + 1] > _LAST_NUMBER) | (kinds[tens - 1] == _DIGIT)])
+    bits = np.left_shift(is_digit, values, dtype=np.uint32 if len(tens) else np.uint16)
+
+    marks = np.flatnonzero(kinds <= _CLOSE)
+    mark_kinds, members = kinds.take(marks), np.bitwise_or.reduceat(bits, marks)
+    opens = mark_kinds == _OPEN
+    unpaired = opens[:-1] != (mark_kinds[1:] == _CLOSE)
+    faults.append(marks[:-1][unpaired | (~opens & (members != 0))[:-1]])
+
+    # The parser has more to say of a repeat, and of rows that may be a matrix.
+    repeats = np.bitwise_count(members) != np.add.reduceat(is_digit, marks, dtype=np.int32)
+    ends_in_zero = (bits[marks - 1] == 1) & (mark_kinds == _CLOSE)
+    faults.append(marks[repeats | ends_in_zero | (members == 0b11)])
+
+    breaks = np.flatnonzero(mark_kinds == _NEWLINE)
+    used = np.bitwise_or.reduceat(members, breaks)[:-1].astype(np.uint32)
+    groups = 2 * np.bitwise_count(used).astype(np.int64) + (kinds[marks[breaks[:-1]] + 1] == _CUTS)
+    groups[np.searchsorted(marks[breaks], np.concatenate(faults), side="right") - 1] = 0
+    sets = np.flatnonzero(opens)
+    counts, masks = np.diff(np.searchsorted(sets, breaks)), members.take(sets).astype(np.uint32)
+    for group in (2 + np.flatnonzero(np.bincount(groups)[2 : 2 * MOST_ORDER + 2])).tolist():
+        lines = np.flatnonzero(groups == group)
+        chosen = _packed(
+            masks[np.repeat(groups == group, counts)], np.repeat(used[lines], counts[lines])
+        )
+        starts = np.append(0, np.cumsum(counts[lines]))
+        yield ProgramGroup(lines, Programs(SETS, group // 2, chosen, starts, bool(group % 2)))

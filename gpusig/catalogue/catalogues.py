@@ -1,0 +1,201 @@
+"""A catalogue, read lazily."""
+
+import os
+import re
+from bisect import bisect_left
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from gpusig import limits
+from gpusig.catalogue import published, signature_table
+from gpusig.catalogue.built_in import LAST_ORDER
+from gpusig.catalogue.file_reader import CatalogueFile
+from gpusig.catalogue.open_hdf5 import Opened, StoredFile
+from gpusig.catalogue.queries import Query, Range
+from gpusig.catalogue.selection import Selection
+from gpusig.errors import InputError, shown, whole_number
+from gpusig.formats.text_files import FilePath
+from gpusig.resources import DATA
+from gpusig.signatures.columns import MOMENTS
+from gpusig.signatures.signature import Numbers
+from gpusig.structure import tables
+from gpusig.structure.words import Array
+from gpusig.system import System, SystemLike, as_system
+from gpusig.threads import Progress, no_progress
+
+
+class Catalogue(Opened, Selection):
+    """A sequence of systems in catalogue order. Slices and searches are lazy too."""
+
+    def __init__(self, file: CatalogueFile) -> None:
+        self.order, self.family = file.family.order, file.family.name
+        self.signatures = file.signatures
+        super().__init__(file, self.signatures, [range(file.offsets[-1])])
+
+    def __repr__(self) -> str:
+        return f"<Catalogue of order {self.order}, family {self.family}: {len(self):,} systems>"
+
+    def _summary(self) -> dict[str, Any]:
+        return self._file.stored.summary(
+            **self._file.family.attributes(),
+            systems=len(self),
+            labelled=int(self.signatures.column("labelled").sum()),
+            signatures=len(self.signatures),
+        )
+
+    def _row_of(self, system: System) -> int | None:
+        if system.order != self.order:
+            return None
+        place = signature_table.place_of(self.signatures, system.path_counts)
+        if place is None or not system.coherent:
+            return None
+        forms, symmetries = self._file.family.canonical_forms(system.truth_table[None])
+        low, high = self._file.offsets[place : place + 2].tolist()
+
+        def table_at(row: int) -> int:
+            return tables.to_int(self._file.tables(slice(row, row + 1))[0])
+
+        wanted = tables.to_int(forms[0])
+        row = bisect_left(range(high), wanted, low, key=table_at)
+        return row if symmetries[0] and row < high and table_at(row) == wanted else None
+
+    def index(self, system: SystemLike, start: int = 0, stop: int | None = None) -> int:
+        """The row of a system, in any labelling. Raises a ValueError if it is not here."""
+        system = as_system(system)
+        row = self._row_of(system)
+        if row is not None and row in range(len(self))[start:stop]:
+            return row
+        cause = ""
+        if system.order != self.order:
+            cause = f": its order is {system.order}, not {self.order}"
+        elif system.irrelevant:
+            cause = f": component {system.irrelevant[0]} is irrelevant"
+        raise InputError(f"the system is not in this catalogue{cause}")
+
+    def __contains__(self, system: Any) -> bool:
+        return self._row_of(as_system(system)) is not None
+
+    def count(self, system: SystemLike) -> int:
+        """1 if the system is here, in any labelling, and otherwise 0."""
+        return int(system in self)
+
+    def find(
+        self,
+        *,
+        system: SystemLike | None = None,
+        number: int | None = None,
+        signature: Numbers | None = None,
+        minimal_signature: Numbers | None = None,
+        mean: Range | None = None,
+        variance: Range | None = None,
+        skewness: Range | None = None,
+        kurtosis: Range | None = None,
+        entropy: Range | None = None,
+        paths: Range | None = None,
+        cuts: Range | None = None,
+        self_dual: bool | None = None,
+        relabelled: bool = False,
+        sort: str = "row",
+        descending: bool = False,
+        best: bool = False,
+        limit: int | None = None,
+        progress: Progress = no_progress,
+    ) -> Selection:
+        """The systems that pass every filter.
+
+        A moment, or a number of minimal paths or cuts, is a value or an inclusive (low, high) with
+        None for no bound. `number` is Navarro and Rubio's. A self-dual system equals its dual
+        label for label, or with `relabelled`, after some relabelling. `best` keeps, of the systems
+        that pass the rest, those that no other beats in the usual stochastic order of signatures.
+        """
+        moments = dict(zip(MOMENTS, (mean, variance, skewness, kurtosis, entropy)))
+        query = Query.of(
+            paths,
+            cuts,
+            sort,
+            signature=signature,
+            minimal_signature=minimal_signature,
+            self_dual=self_dual,
+            relabelled=relabelled,
+            descending=descending,
+            best=best,
+            **moments,
+        )
+        named_rows = [*map(self._row_of, self._named_systems(system, number))]
+
+        def ranges_of(places: Array) -> list[range]:
+            ranges = self._ranges(places, descending)
+            for row in named_rows:
+                ranges = [range(row, row + 1) for rows in ranges if row is not None and row in rows]
+            return ranges
+
+        def has_match(place: int) -> bool:
+            return query.matches_any(self._file, ranges_of(np.array([place])))
+
+        ranges = ranges_of(query.signature_places(self.signatures, has_match))
+        limit = None if limit is None else whole_number(limit, "the limit", 0)
+        found = self._with(
+            (lambda: query.search(self._file, ranges, limit, progress))
+            if query.reads_systems
+            else ranges
+        )
+        return found if limit is None else found[:limit]
+
+    def with_signature(self, signature: Numbers) -> Selection:
+        """The systems that have this signature."""
+        return self.find(signature=signature)
+
+    def _named_systems(self, system: SystemLike | None, number: int | None) -> list[System]:
+        systems = [] if system is None else [as_system(system)]
+        if systems and systems[0].order != self.order:
+            raise InputError(
+                f"the system's order is {systems[0].order}, but the catalogue's is {self.order}"
+            )
+        if number is not None:
+            if self.order != published.ORDER:
+                raise InputError(
+                    f"Navarro and Rubio number only the systems of order {published.ORDER}"
+                )
+            systems.append(System.from_truth_table(published.table_of(number)))
+        return systems
+
+    def _ranges(self, places: Array, descending: bool) -> list[range]:
+        """Neighbouring signatures make one range, and so are read in full blocks."""
+        step = -1 if descending else 1
+        runs = np.split(places, np.flatnonzero(np.diff(places) != step) + 1) if len(places) else []
+        offsets = self._file.offsets
+        return [range(offsets[run.min()], offsets[run.max() + 1])[::step] for run in runs]
+
+
+def order_meant(source: object) -> int | None:
+    if isinstance(source, Integral) and not isinstance(source, bool):
+        return int(source)
+    return int(source) if isinstance(source, str) and re.fullmatch(r"[0-9]{1,9}", source) else None
+
+
+def file_of(catalogue: Selection) -> CatalogueFile:
+    """For the rest of the package."""
+    return catalogue._file
+
+
+def stored_file(source: int | FilePath) -> StoredFile:
+    order = order_meant(source)
+    if order is not None:
+        if not 1 <= order <= LAST_ORDER:
+            family = " --family signatures" * (order > limits.COHERENT_ORDER)
+            advice = (
+                f"; for order {order}, give the file that `gpusig build {order}{family}` writes"
+            )
+            advice *= LAST_ORDER < order <= limits.SIGNATURES_ORDER
+            raise InputError(f"the built-in catalogues are of orders 1 to {LAST_ORDER}{advice}")
+        source = DATA / f"order{order}.h5"
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a catalogue is a file or an order, not {shown(source)}")
+    return StoredFile(source)
+
+
+def open_catalogue(source: int | FilePath) -> Catalogue:
+    """For what needs the systems themselves, which a batch's file does not keep."""
+    return Catalogue(CatalogueFile(stored_file(source)))

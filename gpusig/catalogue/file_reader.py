@@ -1,0 +1,98 @@
+"""An open catalogue file."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from gpusig import families, limits
+from gpusig.backends import choice
+from gpusig.catalogue import file_layout
+from gpusig.catalogue.open_hdf5 import StoredFile
+from gpusig.catalogue.signature_store import check_shapes
+from gpusig.catalogue.signature_table import SignatureTable
+from gpusig.errors import InputError
+from gpusig.families.protocol import family_named
+from gpusig.storage import deflate
+from gpusig.structure.words import Array, Words, word_count
+
+_UNSHUFFLE_SECONDS = 5e-9  # for a word, in NumPy
+
+
+def _signature_column(stored: StoredFile, offsets: Array, name: str) -> Array:
+    return np.diff(offsets) if name == "systems" else stored.read(f"signatures/{name}")
+
+
+def _unshuffler(words: int) -> Callable[[Array, Words, int], None]:
+    if not choice.numba_repays(words * _UNSHUFFLE_SECONDS):
+        return deflate.fill_column
+    from gpusig.backends.numba.shuffle import fill_column
+
+    return fill_column
+
+
+class CatalogueFile:
+    def __init__(self, stored: StoredFile) -> None:
+        self.stored, self.path, self.corrupt = stored, stored.path, stored.corrupt
+        self._root = stored.root
+        with stored.checking(file_layout.FORMAT, file_layout.VERSION):
+            self._read_header(stored.attributes)
+        # Not a method: a cycle would keep the file open until the collector ran.
+        column = partial(_signature_column, stored, self.offsets)
+        self.signatures = SignatureTable(self.family.order, column)
+
+    def __reduce__(self) -> tuple:
+        return CatalogueFile, (self.stored,)
+
+    def _read_header(self, attributes: dict[str, Any]) -> None:
+        order, family = int(attributes["order"]), attributes["family"]
+        if family not in families.NAMES:
+            raise InputError(f"{self.path} holds the unknown family '{family}'; upgrade gpusig")
+        if not 1 <= order <= limits.SERIES_PARALLEL_ORDER:
+            raise self.corrupt(f"it claims order {order}")
+        try:
+            self.family = family_named(family).stored(attributes)
+        except InputError as error:
+            raise self.corrupt(str(error)) from None
+        self._tables = self._root[file_layout.TABLES]
+        self.offsets = offsets = self._root["signatures/offsets"][:].astype(np.int64)
+        if (
+            self._tables.shape != (offsets[-1], word_count(order))
+            or self._tables.dtype != np.uint64
+        ):
+            raise self.corrupt("its truth tables do not match its order and offsets")
+        if offsets[0] != 0 or (np.diff(offsets) <= 0).any():
+            raise self.corrupt("its offsets do not rise from 0")
+        check_shapes(self.stored, len(offsets) - 1, order, "labelled")
+        stored = self._tables
+        as_written = stored.shuffle and stored.compression == "gzip" and stored.chunks[1] == 1
+        plain = as_written and stored.id.get_create_plist().get_nfilters() == 2
+        self._own_chunk_rows = stored.chunks[0] if plain else 0
+        self.extras = tuple(name for name in self._root["systems"] if name != "truth_table")
+
+    def read(self, name: str, rows: Any = slice(None)) -> Array:
+        return self.stored.read(self._tables if name == file_layout.TABLES else name, rows)
+
+    def tables(self, rows: slice) -> Words:
+        """Long runs are inflated here: h5py is slower, and its lock stops other threads."""
+        size = self._own_chunk_rows
+        if (
+            not size
+            or rows.step not in (None, 1)
+            or rows.stop - rows.start < size
+            or not self._root
+        ):
+            return self.read(file_layout.TABLES, rows)
+        first = rows.start - rows.start % size
+        starts = range(first, rows.stop, size)
+        words = np.empty((len(starts) * size, self._tables.shape[1]), np.uint64)
+        fill_column = _unshuffler(words.size)
+        with self.stored.reading():
+            for start, column in product(starts, range(words.shape[1])):
+                skipped, chunk = self._tables.id.read_direct_chunk((start, column))
+                if skipped:  # HDF5 may leave a filter out of a chunk
+                    return self.read(file_layout.TABLES, rows)
+                fill_column(deflate.inflate(chunk, size), words[start - first :][:size], column)
+        return words[rows.start - first : rows.stop - first]

@@ -1,0 +1,59 @@
+"""Fills a new catalogue file from a family's parts, whose tables are already compressed."""
+
+from collections.abc import Iterable
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from gpusig.catalogue import file_layout
+from gpusig.catalogue.signature_store import SignatureStore
+from gpusig.families.protocol import CataloguePart, Family, Totals
+from gpusig.storage.growing import CHUNK_ROWS, GrowingGroup
+from gpusig.storage.hdf5 import FILTERS, Guard
+from gpusig.structure.words import word_count
+
+_SYNC_ROWS = 1 << 25
+
+
+def write_catalogue(
+    root: Any, guard: Guard, family: Family, parts: Iterable[CataloguePart]
+) -> Totals:
+    words = word_count(family.order)
+    chunk_rows, rows, labelled, sizes = file_layout.chunk_rows(words), 0, 0, []
+    with guard.writing():
+        root.attrs.update(
+            format=file_layout.FORMAT, format_version=file_layout.VERSION, **family.attributes()
+        )
+        root.attrs["generator"] = f"gpusig {version('gpusig')}"
+        shapes = {"maxshape": (None, words), "chunks": (chunk_rows, 1)}
+        tables = root.create_dataset(file_layout.TABLES, (0, words), "<u8", **shapes, **FILTERS)
+    signatures, extras = (
+        SignatureStore(root, guard),
+        GrowingGroup(root, "systems", guard, CHUNK_ROWS),
+    )
+    for part in parts:
+        first, rows = rows, rows + len(part.chunks) // words * chunk_rows
+        with guard.writing():
+            tables.resize(rows, axis=0)
+            for k, chunk in enumerate(part.chunks):
+                tables.id.write_direct_chunk((first + k // words * chunk_rows, k % words), chunk)
+        if rows // _SYNC_ROWS > first // _SYNC_ROWS:
+            guard.sync_in_background()
+        if part.packed:
+            signatures.add_packed(part.packed)
+        elif len(part.systems):
+            signatures.add_signatures(part.path_counts, labelled=part.labelled)
+        sizes.append(part.systems)
+        labelled += int(part.labelled.sum())
+        if part.extras:
+            extras.add(part.extras)
+    signatures.flush(last=True)
+    extras.flush(last=True)
+    offsets = np.cumsum(np.concatenate([[0], *sizes]))
+    with guard.writing():
+        tables.resize(int(offsets[-1]), axis=0)
+        root.create_dataset(
+            "signatures/offsets", data=offsets, chunks=(min(len(offsets), CHUNK_ROWS),), **FILTERS
+        )
+    return Totals(family.order, int(offsets[-1]), labelled, signatures.length)

@@ -1,0 +1,102 @@
+"""One coherent system for each signature of an order."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain, islice
+from math import factorial
+from typing import Any, Self
+
+import numpy as np
+
+from gpusig import limits
+from gpusig.backends import choice
+from gpusig.backends.programs import Programs
+from gpusig.errors import RunError, whole_number
+from gpusig.families import known
+from gpusig.families.protocol import BuildContext, CataloguePart, Family, Shipped
+from gpusig.running.worker import Worker
+from gpusig.signatures import columns
+from gpusig.signatures.signature import Signature
+from gpusig.signatures.witnesses import coherent_path_counts, coherent_tables
+from gpusig.storage import deflate
+from gpusig.storage.growing import CHUNK_ROWS, Packed
+from gpusig.structure.canonical import canonical_tables
+from gpusig.structure.ranked import ranked_tables
+from gpusig.structure.words import Array, Words
+from gpusig.threads import spans
+
+
+def _forms(tables: Words, order: int) -> tuple[Words, Array]:
+    return (canonical_tables if order <= limits.COHERENT_ORDER else ranked_tables)(tables, order)
+
+
+def _unit(worker: Worker, path_counts: Array, chunk_rows: int) -> list[bytes]:
+    """A checkpoint record: the labellings, the columns' shapes, their chunks, and the tables'."""
+    order, path_counts = path_counts.shape[1] - 1, path_counts.astype(np.int64)
+    tables, symmetries = _forms(coherent_tables(path_counts), order)
+    cut_counts, relevant = worker.backend.count(Programs.of_tables(order, tables))
+    wrong = (columns.opposite(cut_counts) != path_counts).any(axis=1)
+    for counts in path_counts[wrong | (relevant != (1 << order) - 1)].tolist():
+        raise RunError(
+            f"the signature {Signature.from_path_counts(counts)}, with path counts {counts}, is "
+            "undecided: no coherent system was found for it"
+        )
+    labelled = (factorial(order) // symmetries).astype("<i8")
+    values = {"path_counts": path_counts, "labelled": labelled}
+    packed = {k: Packed.of(v) for k, v in (values | columns.derived_columns(path_counts)).items()}
+    shapes = {name: (shape, dtype, len(chunks)) for name, (shape, dtype, chunks) in packed.items()}
+    table_chunks = (
+        deflate.pack_chunk(tables[s], chunk_rows) for s in spans(len(tables), chunk_rows)
+    )
+    chunks = chain(*(column.chunks for column in packed.values()), *table_chunks)
+    return [labelled.tobytes(), json.dumps(shapes).encode(), *chunks]
+
+
+def _part(record: list[bytes]) -> CataloguePart:
+    labelled, chunks = np.frombuffer(record[0], "<i8"), iter(record[2:])
+    packed = {
+        name: Packed(shape, dtype, list(islice(chunks, count)))
+        for name, (shape, dtype, count) in json.loads(record[1]).items()
+    }
+    return CataloguePart(
+        list(chunks), systems=np.ones_like(labelled), labelled=labelled, packed=packed
+    )
+
+
+@dataclass(frozen=True)
+class Signatures(Family):
+    name = "signatures"
+
+    @classmethod
+    def checked(cls, order: int, **restrictions: Any) -> Self:
+        return cls(whole_number(order, "the order of this family", 1, limits.SIGNATURES_ORDER))
+
+    @property
+    def light(self) -> bool:
+        return self.order < limits.SIGNATURES_ORDER
+
+    def parts(self, run: BuildContext) -> Iterator[CataloguePart]:
+        counts = coherent_path_counts(self.order)
+        pieces = spans(len(counts), max(CHUNK_ROWS, run.chunk_rows))
+        task = partial(_unit, chunk_rows=run.chunk_rows)
+        records = run.checkpoint.records(run.pool, task, [counts[span] for span in pieces])
+        for span, record in zip(pieces, records):
+            run.progress(span.stop, len(counts))
+            yield _part(record)
+
+    def canonical_forms(self, tables: Words, threads: int = 1) -> tuple[Words, Array]:
+        forms, symmetries = _forms(tables, self.order)
+        counted = choice.choose(small=True).cut_counts(tables, self.order)
+        chosen, _ = _forms(coherent_tables(columns.opposite(counted)), self.order)
+        return forms, symmetries * (forms == chosen).all(axis=1)
+
+    def known_totals(self, shipped: Shipped) -> tuple[int, ...]:
+        return (known.SIGNATURES.get(self.order) or len(coherent_path_counts(self.order)),)
+
+    def known_signatures(self) -> Array:
+        return coherent_path_counts(self.order)
+
+
+FAMILY = Signatures

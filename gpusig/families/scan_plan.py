@@ -1,0 +1,60 @@
+"""The enumeration of some signatures as one list of scans, cut into work units of equal size."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusig.backends.halves import FoundSystems, HalfIndex, Scans
+from gpusig.running.pool import Pool
+from gpusig.running.worker import Worker
+from gpusig.storage.deflate import words_of
+from gpusig.structure import canonical
+from gpusig.structure.words import Array
+
+# In a work unit. A GPU must be filled, and a thread's rows should stay in the cache.
+CANDIDATES = {"cuda": 40_000_000, "cluster": 16_000_000, "cpu": 4_000_000}
+
+
+class ScanUnit(NamedTuple):
+    order: int
+    scans: Scans
+
+
+class ScanPlan:
+    """The scans of these signatures, in their order."""
+
+    def __init__(self, index: HalfIndex, path_counts: Array) -> None:
+        self.order, self.path_counts = index.order, path_counts
+        by_signature = [index.scans(counts) for counts in path_counts.tolist()]
+        self.scans = Scans.joined(by_signature)
+        self._first_scan = np.cumsum([0, *(len(scans.parents) for scans in by_signature)])
+        self._candidates_before = np.append(0, np.cumsum(index.sizes(self.scans)))
+
+    def __len__(self) -> int:
+        return len(self.scans.parents)
+
+    def units(self, pool: Pool, first: int = 0) -> Iterator[ScanUnit]:
+        """From the scan `first` on."""
+        size = CANDIDATES["cluster" if pool.remote else "cuda" if pool.backend == "cuda" else "cpu"]
+        before = self._candidates_before
+        while first < len(self):
+            end = min(int(np.searchsorted(before, before[first] + size)), len(self))
+            yield ScanUnit(self.order, self.scans.part(slice(first, end)))
+            first = end
+
+    def by_signature(self, by_scan: Array) -> Array:
+        return np.diff(np.append(0, np.cumsum(by_scan))[self._first_scan])
+
+
+def count_unit(worker: Worker, unit: ScanUnit) -> FoundSystems:
+    return worker.enumerator(unit.order).run(unit.scans, keep=False)
+
+
+def tables_of(worker: Worker, order: int, path_counts: Array) -> tuple[Array, int]:
+    """The systems of a few signatures, in memory, and how many labelled ones they stand for."""
+    index = worker.indexes[order]
+    scans = ScanPlan(index, path_counts).scans
+    found = worker.enumerator(order).run(scans, keep=True)
+    uppers = np.repeat(index.parents[scans.parents], found.runs)
+    return canonical.joined(words_of(found.planes), uppers, order), int(found.labelled.sum())

@@ -1,0 +1,157 @@
+"""Components' names, and a structure together with them."""
+
+import re
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpusig import limits
+from gpusig.errors import InputError, shown
+from gpusig.notes import note
+from gpusig.structure.circuit import Circuit
+from gpusig.structure.network import Network
+from gpusig.structure.tables import Table
+from gpusig.structure.threshold import Threshold
+
+Name = int | str
+
+BARE_NAME = r"[^\W\d]\w*(?:[.-]\w+)*|\d\w*"
+
+
+class NamedStructure(NamedTuple):
+    names: tuple[Name, ...]
+    structure: Circuit | Network | Table | Threshold
+    types: dict[str, Any] | None = None  # a fault tree's or network's, as a model file has them
+
+
+def as_name(value: object) -> Name:
+    """Numbers are the same component whether or not they came as text."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        return int(value)
+    if (
+        isinstance(value, float | Decimal) and float(value).is_integer()
+    ):  # as R and MATLAB write them
+        return int(value)
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"a component is a whole number or a name, not {shown(value)}")
+    text = str(value).strip()
+    return int(text) if re.fullmatch(r"[0-9]{1,18}|-[1-9][0-9]{0,17}", text) else text
+
+
+def listed(values: object, what: str) -> list:
+    if isinstance(values, str | bytes | dict) or not isinstance(values, Iterable):
+        raise InputError(f"{what} must be a list, not {shown(values)}")
+    return list(values)
+
+
+def by_component(values: Any, names: Sequence[Name]) -> Any:
+    """A dict for a pandas Series, or a data frame, whose labels are components. Others stay."""
+    if not (hasattr(values, "keys") and hasattr(values, "to_numpy")):
+        return values
+    if not (labels := [*values.keys()]):
+        return values
+    are_positions = labels == [*range(len(labels))]
+    are_names = all(isinstance(label, str) for label in labels)
+    if are_names or {*map(str, labels)} == {*map(str, names)}:
+        if are_positions:
+            note(f"the labels 0 to {len(labels) - 1} are taken for the components")
+        if len({*labels}) < len(labels):
+            raise InputError(f"a label repeats: {shown(max(labels, key=labels.count))}")
+        return dict(values.items())
+    if len(labels) == len(names):
+        note(f"the labels are not the components, which are {listing(names)}, so they are not used")
+    return values
+
+
+def as_state(working: Iterable[Name], names: Sequence[Name]) -> list[bool]:
+    """From the working components, or from a 0 or 1 for each component."""
+    values = listed(working, "the working components")
+    if all(value in (0, 1) for value in values):
+        if isinstance(labelled := by_component(working, names), dict):
+            states = {as_name(label): bool(state) for label, state in labelled.items()}
+            if states.keys() != {*names}:
+                raise InputError(f"a state's labels must be the components: {listing(names)}")
+            return [states[name] for name in names]
+        are_names = len(set(values)) == len(values) and set(values) <= set(names)
+        if not are_names or any(isinstance(value, bool | np.bool_) for value in values):
+            if len(values) != len(names):
+                raise InputError(
+                    f"{shown(values)} is neither a list of components nor a state, which has "
+                    f"{len(names)} entries"
+                )
+            return [*map(bool, values)]
+    up = {*map(as_name, values)}
+    if strangers := up.difference(names):
+        raise InputError(f"{shown(in_order(strangers)[0])} is not a component of the system")
+    return [name in up for name in names]
+
+
+def check_order(order: int) -> None:
+    if order > limits.PROBABILITY_COMPONENTS:
+        raise InputError(
+            f"{order:,} components are past the limit of {limits.PROBABILITY_COMPONENTS:,} for "
+            f"probabilities, and the limit of {limits.COMPONENTS:,} for a signature"
+        )
+
+
+def _natural_key(name: Name) -> tuple:
+    if isinstance(name, int):
+        return 0, name
+    return 1, re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), name), name
+
+
+def in_order(names: Iterable[Name]) -> tuple[Name, ...]:
+    """Numbers first, and X2 before X10."""
+    distinct = set(names)
+    check_order(len(distinct))
+    return tuple(sorted(distinct, key=_natural_key))
+
+
+def given_names(components: int | Iterable[object]) -> tuple[Name, ...]:
+    """From a number of components, or from their names in the caller's order."""
+    if isinstance(components, Integral):
+        check_order(int(components))
+        names: tuple[Name, ...] = tuple(range(1, int(components) + 1))
+    else:
+        names = tuple(map(as_name, listed(components, "components")))
+        check_order(len(names))
+    if not names or len(set(names)) < len(names):
+        raise InputError("there must be at least one component, and no name may repeat")
+    return names
+
+
+def quoted(name: Name) -> str:
+    """The name as the parsers read it back."""
+    subscripts = re.search("[\u2080-\u2089]", str(name))  # outside quotes, these read as digits
+    if re.fullmatch(BARE_NAME, str(name)) and not subscripts:
+        return str(name)
+    return '"' + str(name).replace('"', '""') + '"'
+
+
+def sets_text(sets: Iterable[Iterable[Name]]) -> str:
+    return " ".join("{" + ",".join(map(quoted, members)) + "}" for members in sets)
+
+
+def fresh_names(wanted: Sequence[Name], taken: Sequence[Name]) -> tuple[Name, ...]:
+    """Numbers that clash all move past those taken; a name that clashes gains a suffix."""
+    numbers = [name for name in wanted if isinstance(name, int)]
+    shift = 0
+    if set(numbers) & set(taken):
+        shift = max(name for name in taken if isinstance(name, int)) + 1 - min(numbers)
+    names: list[Name] = []
+    for name in wanted:
+        new, suffix = name + shift if isinstance(name, int) else name, 2
+        while new in taken or new in names or (suffix > 2 and new in wanted):
+            new, suffix = f"{name}_{suffix}", suffix + 1
+        names.append(new)
+    return tuple(names)
+
+
+def listing(names: Sequence[Name]) -> str:
+    """Short enough for a repr."""
+    some = names if len(names) <= 8 else [*names[:6], names[-1]]
+    texts = [*map(quoted, some)]
+    return ", ".join(texts if some is names else [*texts[:-1], "...", texts[-1]])

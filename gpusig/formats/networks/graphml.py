@@ -1,0 +1,65 @@
+"""GraphML, through NetworkX's reader, which by itself keeps no lines and no order of edges."""
+
+import warnings
+from xml.etree.ElementTree import tostring
+
+from gpusig.errors import InputError
+from gpusig.formats.networks.graph import Edge, Graph, labelled_node
+from gpusig.formats.system_input import Source
+from gpusig.formats.xml_files import Tag, parse_xml
+
+
+def _prepared(root: Tag) -> Tag:
+    """Its one graph. Values stay text, so that they keep their digits."""
+    graphs = [tag for tag in root.iter("graph") if isinstance(tag, Tag)]
+    if len(graphs) != 1:
+        raise (graphs[1] if graphs else root).error("the file must hold one graph, with none in it")
+    for key in root.iter("key"):
+        key.attrib.pop("yfiles.type", None)
+        key.attrib |= {"attr.type": "string", "attr.name": key.get("attr.name", key.get("id", ""))}
+    for tag in root.iter():
+        tag.attrib = {key: value for key, value in tag.items() if ":" not in key and key != "xmlns"}
+    root.set("xmlns", "http://graphml.graphdrawing.org/xmlns")
+    return graphs[0]
+
+
+def _drawn_label(tag: Tag) -> dict[str, object]:
+    """yEd keeps it among the graphics."""
+    texts = (inner.text or "" for inner in tag.iter() if inner.tag in ("NodeLabel", "EdgeLabel"))
+    label = next(filter(str.strip, texts), None)
+    return {"label": label.strip()} if label else {}
+
+
+def read(source: Source) -> Graph:
+    import networkx
+
+    root = parse_xml(source.content)
+    body = _prepared(root)
+    nodes, edges = ([tag for tag in body.parts() if tag.tag == kind] for kind in ("node", "edge"))
+    directions = [edge.attrib.pop("directed", None) for edge in edges]  # NetworkX refuses a mix
+    declared = {node.required("id") for node in nodes}
+    for k, edge in enumerate(edges):
+        edge.set("id", str(k))
+        for end in {edge.required("source"), edge.required("target")} - declared:
+            raise edge.error(f"the edge ends at '{end}', which is no node's id")
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of ports, which change no connection
+            parsed = networkx.parse_graphml(tostring(root, "unicode"), force_multigraph=True)
+    except (networkx.NetworkXError, ValueError) as error:
+        raise InputError(f"not valid GraphML: {error}") from None
+    defaults: dict[str, dict[str, object]] = {"node": {}, "edge": {}}
+    for key in root.iter("key"):
+        for kind, values in defaults.items():
+            if key.get("for", "all") in (kind, "all") and key.findtext("default"):
+                values[key.attrib["attr.name"]] = key.findtext("default")
+    graph, names = Graph(directed=body.get("edgedefault") == "directed"), {}
+    for tag in nodes:
+        node_id = tag.attrib["id"]
+        found = defaults["node"] | _drawn_label(tag) | parsed.nodes[node_id]
+        names[node_id] = graph.add_node(node_id, labelled_node(node_id, found, tag.place))
+    for k, (tag, direction) in enumerate(zip(edges, directions)):
+        start, end = tag.attrib["source"], tag.attrib["target"]
+        found = defaults["edge"] | _drawn_label(tag) | parsed.edges[start, end, k]
+        found |= {} if direction is None else {"directed": direction}
+        graph.edges.append(Edge(names[start], names[end], found, tag.place))
+    return graph

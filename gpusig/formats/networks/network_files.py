@@ -1,0 +1,169 @@
+"""Networks from GraphML, GML, node-link JSON, graph6, edge lists and adjacency matrices."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+
+from gpusig import notes
+from gpusig.errors import InputError, located, one_of, shown
+from gpusig.formats.component_names import Name, NamedStructure
+from gpusig.formats.component_values import Value, as_types
+from gpusig.formats.networks import (
+    edge_lists,
+    gml,
+    graph6,
+    graphml,
+    headers,
+    node_link,
+    structures,
+    unread,
+)
+from gpusig.formats.networks.attributes import direction_in, has_remark, meaning_of, value_in
+from gpusig.formats.networks.graph import Edge, Graph, Node
+from gpusig.formats.networks.terminals import terminals_in
+from gpusig.formats.notation.parsing import parse_text
+from gpusig.formats.system_input import Source
+from gpusig.formats.xml_files import root_name
+from gpusig.notes import note
+
+OPTIONS = ("terminals", "failing", "directed", "header")
+
+
+def _lines(content: str) -> list[str]:
+    return [line for line in content.split("\n") if line.partition("#")[0].strip()]
+
+
+def _read_graph6(source: Source) -> Graph:
+    lines = _lines(source.content)
+    if len(lines) != 1:
+        raise InputError(f"it holds {len(lines):,} graphs, not one; `batch` takes many")
+    if (text := graph6.graph_text(lines[0])) is None:
+        raise InputError(f"{shown(lines[0])} is not graph6, sparse6 or digraph6")
+    count, pairs = graph6.decoded(text)
+    edges, node = [Edge(a, b, {}, "line 1") for a, b in pairs], Node({}, "line 1")
+    return Graph(edges, dict.fromkeys(range(count), node), directed=text[0] == "&")
+
+
+def _refuse(source: Source) -> Graph:
+    raise unread.refusal(source)
+
+
+def _is_a_systems_text(source: Source) -> bool:
+    """Bare lines of names would parse as path sets, so it must have some sign of a system."""
+    signs = ("{", "&", "--", "->")
+    if source.suffix in (".csv", ".tsv") or not any(sign in source.content for sign in signs):
+        return False
+    try:
+        with notes.collected():
+            return bool(parse_text(source.content))
+    except InputError:
+        return False
+
+
+def _reader(source: Source) -> Callable[[Source], Graph] | None:
+    content, suffix = source.content, source.suffix
+    if root_name(content) == "graphml":
+        return graphml.read
+    if suffix == ".gml" or gml.START.match(content):
+        return gml.read
+    if suffix in (".g6", ".s6", ".d6") or content.startswith(graph6.HEADERS):
+        return _read_graph6
+    if unread.is_in(source):
+        return _refuse
+    if node_link.is_in(content):
+        return node_link.read
+    if "terminals" in source.options and all(map(graph6.is_graph, _lines(content)[:1])):
+        return _read_graph6 if _lines(content) else edge_lists.read
+    if root_name(content) is not None or "\n" not in content:
+        return None
+    has_rows = content.count("\n") > 1
+    if "terminals" in source.options or (has_rows and headers.delimiter_of_header(content)):
+        return None if _is_a_systems_text(source) else edge_lists.read
+    return None
+
+
+def claims(source: Source) -> bool:
+    return _reader(source) is not None
+
+
+def _value(part: Edge | Node) -> Value | None:
+    with located(part.place):
+        return value_in(part.attributes)
+
+
+def _one_way_edges(graph: Graph) -> list[bool]:
+    said = [
+        {key: direction_in(key, value) for key, value in e.attributes.items()} for e in graph.edges
+    ]
+    keys = {key for answers in said for key, answer in answers.items() if answer is not None}
+    one_way = []
+    for edge, answers in zip(graph.edges, said):
+        given = {answers[key] for key in keys & answers.keys()}
+        if None in given or len(given) > 1:
+            values = ", ".join(shown(edge.attributes[key]) for key in keys & answers.keys())
+            raise InputError(f"{edge.place}: {values} does not say Directed or Undirected")
+        one_way.append(bool(given.pop()) if given else graph.directed)
+    return one_way
+
+
+def _note_direction(graph: Graph, one_way: list[bool]) -> None:
+    links = Counter((edge.start, edge.end) for edge in graph.edges if edge.start != edge.end)
+    if any(one_way):
+        which = "the file's" if all(one_way) else "some of the file's"
+        note(f"{which} edges are directed, and lead from the first terminal; see --undirected")
+    elif links and all(links[b, a] == times for (a, b), times in links.items()):
+        note(
+            "every link is listed both ways, and is read as two parallel links; list each once, "
+            "or give --directed"
+        )
+
+
+def _note_unused(graph: Graph, used: Iterable[Edge | Node]) -> None:
+    failing = {id(part) for part in used}
+    for kind, parts, advice in (
+        ("edges", graph.edges, "they fail with --failing edges or both"),
+        ("nodes", graph.nodes.values(), "all but terminals fail with --failing nodes or both"),
+    ):
+        idle = (part for part in parts if id(part) not in failing)
+        if part := next((each for each in idle if any(map(meaning_of, each.attributes))), None):
+            note(f"{part.place}: the values of {kind} that never fail are not used; {advice}")
+    every: list[Edge | Node] = [*graph.edges, *graph.nodes.values()]
+    items = [item for part in every for item in part.attributes.items()]
+    keys = dict.fromkeys(key for key, value in items if direction_in(key, value) is None)
+    if others := [key for key in keys if not meaning_of(key)]:
+        note(f"not used, as they are not reliabilities: {', '.join(others)[:300]}")
+    for key in filter(has_remark, keys):
+        note(f"the brackets in '{key}' hold no known unit, so its values are taken as they stand")
+
+
+def read(source: Source) -> NamedStructure:
+    if not source.content.strip():
+        raise InputError("there is no network in it")
+    reader, options = _reader(source) or edge_lists.read, source.options
+    graph = reader(source)
+    if "header" in options and reader is not edge_lists.read:
+        raise InputError("--header and --no-header are for an edge list, and this is none")
+    if not graph.edges:
+        raise InputError("the network has no edges")
+    failing = one_of(options.get("failing", "edges"), "failing", structures.FAILING)
+    one_way = [] if "directed" in options else _one_way_edges(graph)
+    graph.directed = options.get("directed", any(one_way))
+    terminals = terminals_in(graph, options.get("terminals"))
+    if one_way:
+        _note_direction(graph, one_way)
+    pairs = [(edge.start, edge.end) for edge in graph.edges]
+    two_way = [k for k, is_one_way in enumerate(one_way) if not is_one_way]
+    described = structures.described_by_edges(
+        pairs, terminals, failing, graph.directed, graph.nodes, two_way
+    )
+    parts: dict[Name, Edge | Node] = {
+        structures.node_component(name, failing): node for name, node in graph.nodes.items()
+    }
+    if failing != "nodes":
+        parts |= dict(enumerate(graph.edges, 1))
+    values = {name: _value(parts[name]) for name in described.names}
+    _note_unused(graph, [parts[name] for name in values])
+    types = as_types(
+        (name, value or ("edges" if isinstance(parts[name], Edge) else "nodes"))
+        for name, value in values.items()
+    )
+    return described._replace(types=types)

@@ -1,0 +1,49 @@
+"""NetworkX's node-link JSON. Its own reader would reorder edges, and merge parallel ones."""
+
+import re
+from typing import Any
+
+from gpusig.errors import InputError, shown
+from gpusig.formats.networks.graph import Edge, Graph, labelled_node
+from gpusig.formats.system_input import Source
+from gpusig.formats.tabular.records import parse_json
+
+
+def is_in(content: str) -> bool:
+    has_lists = all(
+        re.search(rf'"(?:{keys})"\s*:\s*\[', content) for keys in ("nodes", "links|edges")
+    )
+    return has_lists and content.lstrip().startswith("{")
+
+
+def _records(document: dict[str, Any], key: str) -> list[dict[str, Any]]:
+    records = document.get(key)
+    if not isinstance(records, list) or not all(isinstance(each, dict) for each in records):
+        raise InputError(f"in node-link JSON, '{key}' is a list of objects")
+    return records
+
+
+def _id(value: Any) -> str:
+    """A tuple was saved as a list."""
+    return str(tuple(value) if isinstance(value, list) else value)
+
+
+def read(source: Source) -> Graph:
+    document = parse_json(source.content)
+    if "links" in document and "edges" in document:
+        raise InputError("it has both 'links' and 'edges'; keep one")
+    if not isinstance(directed := document.get("directed", False), bool):
+        raise InputError(f"'directed' must be true or false, not {shown(directed)}")
+    graph, names = Graph(directed=directed), {}
+    for k, record in enumerate(_records(document, "nodes")):
+        node_id = _id(record.pop("id", k))
+        names[node_id] = graph.add_node(node_id, labelled_node(node_id, record, f"node {k + 1}"))
+    for k, record in enumerate(_records(document, "links" if "links" in document else "edges"), 1):
+        if not {"source", "target"} <= record.keys():
+            raise InputError(f"edge {k} needs a 'source' and a 'target'")
+        start, end = _id(record.pop("source")), _id(record.pop("target"))
+        for unknown in {start, end} - names.keys():
+            raise InputError(f"edge {k} ends at {shown(unknown)}, which is no node's id")
+        record.pop("key", None)
+        graph.edges.append(Edge(names[start], names[end], record, f"edge {k}"))
+    return graph

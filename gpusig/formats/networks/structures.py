@@ -1,0 +1,170 @@
+"""Networks, from edge lists, graphs, adjacency matrices and block diagrams."""
+
+from collections.abc import Iterable
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from gpusig import limits
+from gpusig.errors import InputError, one_of, shown
+from gpusig.formats.component_names import (
+    Name,
+    NamedStructure,
+    as_name,
+    check_order,
+    in_order,
+    listed,
+)
+from gpusig.formats.notation.tokens import Tokens
+from gpusig.notes import note
+from gpusig.structure.network import PERFECT, Network
+from gpusig.structure.words import Array
+
+FAILING = ("edges", "nodes", "both")
+
+
+def node_component(node: Name, failing: str) -> Name:
+    """Edges are numbered from 1, so beside them a node's number would be taken."""
+    return f"node_{node}" if failing != "nodes" and isinstance(node, int) else node
+
+
+def link_text(ends: tuple[Name, Name]) -> str:
+    return " to ".join(map(str, ends))
+
+
+def is_graph_object(value: object) -> bool:
+    """Whether it behaves like a NetworkX graph."""
+    return hasattr(value, "edges") and hasattr(value, "is_directed")
+
+
+def _node(value: object) -> Name:
+    return as_name(str(value) if isinstance(value, tuple) else value)
+
+
+def _check_edge_count(count: int) -> None:
+    if count > limits.NETWORK_EDGES:
+        raise InputError(f"the network is past the limit of {limits.NETWORK_EDGES:,} edges")
+
+
+def described_by_edges(
+    edges: Any,
+    terminals: Any,
+    failing: str,
+    directed: bool | None,
+    nodes: Iterable[object] = (),
+    two_way: Iterable[int] = (),
+) -> NamedStructure:
+    """`edges` is a list of pairs, or anything that behaves like a NetworkX graph.
+
+    `two_way` has the places of the edges that are so even in a directed network.
+    """
+    if is_graph_object(edges):
+        directed = edges.is_directed() if directed is None else directed
+        edges, nodes = edges.edges(), edges.nodes
+    elif hasattr(edges, "_graph"):  # a view of a graph's edges
+        graph = edges._graph
+        directed, edges = graph.is_directed() if directed is None else directed, graph.edges()
+    elif hasattr(edges, "itertuples"):
+        edges = edges.itertuples(index=False)
+    failing = one_of(failing, "failing", FAILING)
+    if directed is not None and not isinstance(directed, bool | np.bool_):
+        raise InputError(f"directed must be true or false, not {shown(directed)}")
+    rows = [listed(edge, f"edge {k}") for k, edge in enumerate(listed(edges, "edges"), 1)]
+    _check_edge_count(len(rows))
+    for k, row in enumerate(rows, 1):
+        if len(row) != 2:
+            raise InputError(f"edge {k} must be a pair of nodes, not {shown(row)}")
+    pairs = [(_node(a), _node(b)) for a, b in rows]
+    every = dict.fromkeys([*map(_node, nodes), *(node for pair in pairs for node in pair)])
+    number = {node: k for k, node in enumerate(every)}
+    if isinstance(terminals, str) and terminals.strip().lower() == "all":
+        terminals = list(number)
+    ends = list(dict.fromkeys(map(_node, listed(terminals, 'terminals, unless "all",'))))
+    for end in ends:
+        if end not in number:
+            raise InputError(f"the system cannot work: terminal {shown(end)} is on no edge")
+    if len(ends) < 2:
+        raise InputError("the system cannot fail: it needs two or more different terminals")
+    inner = in_order(set(number) - set(ends)) if failing != "edges" else ()
+    if failing == "both" and not inner:
+        note("terminals never fail, and every node is one, so only the edges do")
+    numbered = len(pairs) if failing != "nodes" else 0
+    check_order(numbered + len(inner))
+    names = (*range(1, numbered + 1), *(node_component(node, failing) for node in inner))
+    if len(set(names)) < len(names):
+        raise InputError("a node such as 3 is the component node_3, and another has that name")
+    place = {node: i for i, node in enumerate(inner, numbered)}
+    arcs = [(number[a], number[b], k if numbered else PERFECT) for k, (a, b) in enumerate(pairs)]
+    if directed:
+        arcs += [(b, a, component) for a, b, component in map(arcs.__getitem__, two_way)]
+    network = Network(
+        order=len(names),
+        node_components=tuple(place.get(node, PERFECT) for node in number),
+        edges=tuple(arcs),
+        terminals=tuple(number[end] for end in ends),
+        directed=bool(directed),
+        node_names=tuple(number),
+    )
+    return NamedStructure(names, network)
+
+
+def described_by_matrix(
+    matrix: Any, terminals: Any, failing: str, directed: bool | None
+) -> NamedStructure:
+    try:
+        counts = np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix, float)
+    except (TypeError, ValueError):
+        raise InputError("an adjacency matrix must be a square table of numbers") from None
+    if counts.ndim != 2 or len(counts) != counts.shape[1]:
+        raise InputError(f"an adjacency matrix must be square, not of shape {counts.shape}")
+    numbers = range(1, len(counts) + 1)
+    labels = [*getattr(matrix, "columns", numbers)]
+    if labels != [*numbers]:
+        note(f"the matrix's nodes count from 1, and its labels are not used: {shown(labels)}")
+    pairs, directed = matrix_edges(counts, directed)
+    edges = [(a + 1, b + 1) for a, b in pairs]
+    return described_by_edges(edges, terminals, failing, directed, numbers)
+
+
+def matrix_edges(counts: Array, directed: bool | None) -> tuple[list[tuple[int, int]], bool]:
+    """With nodes from 0; and whether they are directed, as they are unless it is symmetric."""
+    if (bad := np.argwhere(~((counts >= 0) & (counts == np.floor(counts)) & (counts < 1e9)))).size:
+        row, column = bad[0]
+        raise InputError(
+            f"row {row + 1}, column {column + 1} of the matrix is {counts[row, column]:g}, "
+            "not a number of edges"
+        )
+    directed = bool((counts != counts.T).any()) if directed is None else directed
+    links = (counts if directed else np.triu(np.maximum(counts, counts.T))).astype(np.int64)
+    _check_edge_count(int(links.sum()))
+    return [(a, b) for a, b in np.argwhere(links).tolist() for _ in range(links[a, b])], directed
+
+
+def parse_block_diagram(tokens: Tokens) -> NamedStructure:
+    """`s -- 1:2 -- 3 -- t`, where 1:2 is the two nodes 1 and 2, and `->` is a one-way link."""
+
+    def group() -> list[Name]:
+        nodes = [tokens.name("a node")]
+        while tokens.skip(":"):
+            nodes.append(tokens.name("a node"))
+        return nodes
+
+    two_way: list[tuple[Name, Name]] = []
+    one_way: list[tuple[Name, Name]] = []
+    while not tokens.skip("end"):
+        left = group()
+        if tokens.peek().kind not in ("--", "->"):
+            raise tokens.unexpected("'--' or '->'")
+        while tokens.peek().kind in ("--", "->"):
+            links, right = two_way if tokens.take().kind == "--" else one_way, group()
+            _check_edge_count(len(two_way) + len(one_way) + len(left) * len(right))
+            links += product(left, right)
+            left = right
+        tokens.skip(",")
+    edges = two_way + one_way + ([(b, a) for a, b in two_way] if one_way else [])
+    nodes = {node for edge in edges for node in edge}
+    ends = [end if end in nodes else end.upper() for end in "st"]
+    if not nodes.issuperset(ends):
+        raise InputError("a block diagram runs from a node named s to a node named t")
+    return described_by_edges(edges, ends, "nodes", bool(one_way))

@@ -1,0 +1,1 @@
+"""One system, signature or law, written as text."""

@@ -1,0 +1,81 @@
+"""Gates that have names, and use one another."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from graphlib import CycleError, TopologicalSorter
+from typing import TypeVar
+
+from gpusig.errors import InputError, located
+from gpusig.formats.component_names import Name, NamedStructure, as_name, in_order, listing
+from gpusig.formats.notation.formulas import parse_formula
+from gpusig.formats.notation.tokens import Tokens
+from gpusig.notes import note
+from gpusig.structure.circuit import Builder, Circuit
+from gpusig.structure.network import Network, to_circuit
+
+Key = TypeVar("Key", bound=Hashable)
+
+
+def reached(uses: Mapping[Key, Iterable[Key]], tops: Iterable[Key]) -> set[Key]:
+    found = set(tops)
+    pending = list(found)
+    while pending:
+        new = set(uses.get(pending.pop(), ())) - found
+        found |= new
+        pending += new
+    return found
+
+
+def _circuit(part: NamedStructure) -> Circuit:
+    if isinstance(part.structure, Network):
+        return to_circuit(part.structure)
+    if not isinstance(part.structure, Circuit):
+        raise InputError("gates: their names may stand in a formula, in sets or in a network")
+    return part.structure
+
+
+class Gates:
+    """A model file's [gates]: formulas, in which other gates' names may stand."""
+
+    def __init__(self, formulas: Mapping[str, object]) -> None:
+        self._formulas: dict[Name, NamedStructure] = {}
+        for name, text in formulas.items():
+            with located(f"gates.{name}"):
+                if not isinstance(text, str):
+                    raise InputError('a gate is a formula in quotes, such as "A & (B | C)"')
+                if as_name(name) in self._formulas:
+                    raise InputError("it is given twice")
+                self._formulas[as_name(name)] = parse_formula(Tokens(text))
+        self._uses = {name: formula.names for name, formula in self._formulas.items()}
+        self._idle = set(self._uses)
+        try:
+            self._bottom_up = list(TopologicalSorter(self._uses).static_order())
+        except CycleError as error:
+            cycle = error.args[1][::-1]
+            raise InputError(
+                f"gates.{cycle[0]}: the gates make a cycle: {' -> '.join(map(str, cycle))}"
+            ) from None
+
+    def __contains__(self, name: Name) -> bool:
+        return name in self._formulas
+
+    def expanded(self, outer: NamedStructure) -> NamedStructure:
+        """With each gate's formula in place of its name."""
+        if not any(name in self for name in outer.names):
+            return outer
+        used = reached(self._uses, outer.names)
+        self._idle -= used
+        names = in_order(used - self._uses.keys())
+        build = Builder(len(names))
+        wires = dict(zip(names, build.inputs))
+
+        def wire(part: NamedStructure) -> int:
+            return build.embed(_circuit(part), [wires[name] for name in part.names])
+
+        for gate in self._bottom_up:
+            if gate in used and gate in self:
+                wires[gate] = wire(self._formulas[gate])
+        return NamedStructure(names, build.finish(wire(outer)))
+
+    def note_idle(self) -> None:
+        if self._idle:
+            note(f"gates: the structure does not use {listing(in_order(self._idle))}")

@@ -1,0 +1,86 @@
+"""Systems by name: bridge, series(4), 2-of-3:G, consecutive-2-of-6:F, S(1,P2)."""
+
+import re
+
+from gpusig import limits
+from gpusig.errors import InputError
+from gpusig.formats.component_names import NamedStructure, check_order, given_names
+from gpusig.formats.notation.sets import described_by_sets
+from gpusig.formats.notation.tokens import Tokens
+from gpusig.structure import series_parallel
+from gpusig.structure.circuit import Builder
+from gpusig.structure.threshold import Threshold
+
+NAMES = ("bridge", "series(n)", "parallel(n)", "k-of-n:G", "k-of-n:F", "consecutive-k-of-n:F")
+
+_BRIDGE = [[1, 4], [2, 5], [1, 3, 5], [2, 3, 4]]
+_CHAIN = re.compile(r"(series|parallel)\((-?[0-9]+)\)")
+_K_OF_N = re.compile(r"(consecutive-?)?([0-9]+)-?(?:out-?)?of-?([0-9]+)(?::?([gf]))?")
+
+
+def _size(digits: str) -> int:
+    if len(digits) > 18:
+        raise InputError(
+            f"that many components are past the limit of {limits.PROBABILITY_COMPONENTS:,}"
+        )
+    if int(digits) < 1:
+        raise InputError(f"a system needs at least one component, not {digits}")
+    check_order(int(digits))
+    return int(digits)
+
+
+def _k_of_n(needed: int, order: int, good: bool, consecutive: bool) -> NamedStructure:
+    if not consecutive:
+        threshold = Threshold(order, min(needed, order + 1))
+        return NamedStructure(given_names(order), threshold if good else threshold.dual())
+    build = Builder(order)
+    runs = (build.inputs[start : start + needed] for start in range(order - needed + 1))
+    circuit = build.finish(build.any_of(map(build.all_of, runs)))
+    return NamedStructure(given_names(order), circuit if good else circuit.dual())
+
+
+def _tree(tokens: Tokens) -> series_parallel.Tree:
+    word = tokens.peek().keyword
+    if not re.fullmatch(r"[sp][0-9]*", word):
+        raise tokens.unexpected("a count or a block such as S2 or P(1,S2)")
+    tokens.take()
+    parts = [series_parallel.COMPONENT] * (_size(word[1:]) if word[1:] else 0)
+    if not parts:
+        with tokens.nested():
+            tokens.expect("(")
+            while not parts or tokens.skip(","):
+                if tokens.peek().text.isdigit():
+                    count = tokens.number("a count of components", 1, limits.PROBABILITY_COMPONENTS)
+                    parts += [series_parallel.COMPONENT] * count
+                else:
+                    parts.append(_tree(tokens))
+                check_order(sum(part.order for part in parts))
+            tokens.expect(")", "',' or ')'")
+    return series_parallel.block(word[0] == "s", parts)
+
+
+def parse_named(tokens: Tokens) -> NamedStructure | None:
+    """None if the text is not the name of a system."""
+    first, second = tokens.peek(), tokens.peek(1)
+    if re.fullmatch(
+        {"(": "[sp]", "end": "[sp][1-9][0-9]*"}.get(second.kind, "(?!)"), first.keyword
+    ):
+        tree = _tree(tokens)
+        tokens.expect("end", "the end")
+        return NamedStructure(given_names(tree.order), tree.circuit())
+    rest = tokens.all[tokens.position : tokens.position + 20]
+    text = "".join("-" if token.kind == "--" else token.text for token in rest).lower()
+    if text == "bridge":
+        return described_by_sets(_BRIDGE, cuts=False)
+    if match := _CHAIN.fullmatch(text):
+        return _k_of_n(1, _size(match[2]), good=match[1] == "parallel", consecutive=False)
+    if match := _K_OF_N.fullmatch(text):
+        order, name = _size(match[3]), f"{'consecutive-' * bool(match[1])}{match[2]}-of-{match[3]}"
+        if not match[4]:
+            raise InputError(
+                f"authors disagree on what {name} means: write {name}:G if it works when "
+                f"{match[2]} work, or {name}:F if it fails when {match[2]} fail"
+            )
+        needed = int(match[2]) if len(match[2]) < 9 else order + 1
+        return _k_of_n(needed, order, match[4] == "g", bool(match[1]))
+    return None

@@ -1,0 +1,248 @@
+"""Path sets and cut sets: {1,4} {2,5}, JSON, R's lists, P_1 = {1, 4} from a paper, or lines."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from gpusig.errors import InputError, shown
+from gpusig.formats.component_names import (
+    Name,
+    NamedStructure,
+    as_name,
+    given_names,
+    in_order,
+    listed,
+    sets_text,
+)
+from gpusig.formats.notation import labels
+from gpusig.formats.notation.labels import CUTS, PATHS
+from gpusig.formats.notation.tokens import CLOSING, Token, Tokens
+from gpusig.notes import note
+from gpusig.structure import circuit
+
+_CONSTRUCTORS = ("c", "list")  # R's
+_HEADING_WORDS = 3
+
+
+def _check_not_a_matrix(rows: list[list[Name]]) -> None:
+    """Rows of one length may be an incidence matrix, or sets that are padded with zeros."""
+    width = len(rows[0])
+    if width < 2 or any(len(row) != width for row in rows):
+        return
+    if all(name in (0, 1) for row in rows for name in row) and sorted(rows) not in (
+        [[0, 1]],
+        [[1, 0]],
+    ):
+        meant = [[k for k, name in enumerate(row, 1) if name] for row in rows]
+        raise InputError(
+            "rows of 0 and 1 may be an incidence matrix, or sets of components named 0 and 1; "
+            f"for the first write {sets_text(meant)[:200]}, and for the second name each once"
+        )
+    padded = [row for row in rows if 0 in row]
+    if padded and all(row[0] != 0 and set(row[row.index(0) :]) == {0} for row in padded):
+        if any(row.count(0) > 1 for row in padded):
+            raise InputError(
+                "these zeros may be padding, or a component named 0; leave padding out, and name "
+                "a component once in a set"
+            )
+        note("0 is read as a component; if it is padding, leave it out")
+
+
+def _names(row: object, kind: str) -> list[Name]:
+    values = listed(row, f"a {kind} set")
+    if values and all(isinstance(value, bool | np.bool_) for value in values):
+        raise InputError(f"a {kind} set lists its components, and is not a row of truth values")
+    return [*map(as_name, values)]
+
+
+def described_by_sets(
+    sets: Iterable[Iterable[object]], cuts: bool, components: int | Iterable[object] | None = None
+) -> NamedStructure:
+    kind = "cut" if cuts else "path"
+    rows = [_names(row, kind) for row in listed(sets, f"{kind} sets")]
+    if not rows or not all(rows):
+        cause = f"a {kind} set is empty" if rows else f"there are no {kind} sets"
+        raise InputError(f"the system cannot {'fail' if cuts != bool(rows) else 'work'}: {cause}")
+    _check_not_a_matrix(rows)
+    if repeating := next((row for row in rows if len(set(row)) < len(row)), None):
+        note(f"the set {sets_text([repeating])[:60]} repeats a component, which counts once")
+    used = {name for row in rows for name in row}
+    names = in_order(used) if components is None else given_names(components)
+    if strangers := in_order(used - set(names)):
+        raise InputError(f"{shown(strangers[0])} is in a {kind} set but not among the components")
+    place = {name: i for i, name in enumerate(names)}
+    indices = sorted({tuple(sorted({place[name] for name in row})) for row in rows})
+    return NamedStructure(names, circuit.from_sets(indices, len(names), cuts))
+
+
+def label_length(tokens: Tokens) -> int:
+    """How many tokens make a label such as `P_1 =` or `P_{12} =`; 0 if none is next."""
+    if not tokens.peek().is_name:
+        return 0
+    length = 4 if tokens.peek().text.endswith("_") and tokens.peek(1).kind == "{" else 1
+    return length + 1 if tokens.peek(length).kind in ("=", ":") else 0
+
+
+def heading_length(tokens: Tokens) -> int:
+    """How many tokens make a heading such as `cuts:` or `Minimal path sets`; 0 if none is next."""
+    for words in range(_HEADING_WORDS, 0, -1):
+        label = [tokens.peek(k) for k in range(words)]
+        text, after = "".join(token.text for token in label), tokens.peek(words)
+        spelt_out = len(text) > 2 and not text[-1].isdigit() and all(t.is_name for t in label)
+        if spelt_out and labels.meaning_of(text) in (PATHS, CUTS):
+            if after.kind in (":", "="):
+                return words + 1
+            if after.kind in CLOSING or (after.is_name and after.line > label[-1].line):
+                return words
+    return 0
+
+
+def _opening_length(tokens: Tokens, ahead: int = 0) -> int:
+    if tokens.peek(ahead).keyword in _CONSTRUCTORS and tokens.peek(ahead + 1).kind == "(":
+        return 2
+    return int(tokens.peek(ahead).kind in CLOSING)
+
+
+def are_sets(tokens: Tokens) -> bool:
+    """Round brackets hold sets if they hold a comma, and nothing that a formula would."""
+    label = label_length(tokens)
+    if heading_length(tokens) or tokens.peek(label).kind in ("{", "["):
+        return True
+    if not _opening_length(tokens, label):
+        return _are_bare_lines(tokens)
+    calls = {a.keyword for a, b in pairwise(tokens.all) if a.kind == "word" and b.kind == "("}
+    kinds = {token.kind for token in tokens.all}
+    listing = "," in kinds or bool(calls)
+    return (
+        listing and calls <= {*_CONSTRUCTORS} and not kinds & {"&", "|"} and not _has_words(tokens)
+    )
+
+
+def _has_words(tokens: Tokens) -> bool:
+    return any(token.keyword in ("and", "or") for token in tokens.all)
+
+
+def _are_bare_lines(tokens: Tokens) -> bool:
+    rest = tokens.all[tokens.position : -1]
+    plain = all(token.is_name or token.kind == "," for token in rest) and not _has_words(tokens)
+    return plain and bool(rest) and rest[-1].line > tokens.all[0].line
+
+
+class _Reader:
+    def __init__(self, tokens: Tokens) -> None:
+        self.tokens = tokens
+        self.kind: str | None = None  # as the labels so far have it
+        self.has_commas = False
+        self.neighbours: list[tuple[Token, Token]] = []  # names with only a space between
+
+    def label(self) -> None:
+        tokens = self.tokens
+        while length := heading_length(tokens) or label_length(tokens):
+            first = tokens.peek()
+            text = "".join(tokens.peek(k).text for k in range(length) if tokens.peek(k).is_name)
+            meaning = labels.meaning_of(text)
+            if meaning in (PATHS, CUTS):
+                if self.kind not in (None, meaning):
+                    raise tokens.error(f"this label says {meaning}, but the sets are {self.kind}")
+                self.kind = meaning
+            elif meaning is None and self.kind is None:
+                raise tokens.error(
+                    f"the label '{first.text[:30]}' may stand for a path set or a cut set; "
+                    "begin with 'cuts:' or 'paths:'"
+                )
+            tokens.position += length
+
+    def members(self, ended: Callable[[], bool], wanted: str) -> list[Name]:
+        tokens, members = self.tokens, []
+        previous: Token | None = None
+        while not ended():
+            token = tokens.peek()
+            members.append(tokens.name(wanted))
+            if previous:
+                self.neighbours.append((previous, token))
+            previous = None if tokens.skip(",") else token
+            self.has_commas |= previous is None and tokens.peek().is_name
+        return members
+
+    def collection(self, closing: str, bare_names: bool = False) -> list[list[Name]]:
+        """Sets, or else one collection of them. In R's list, a bare name is a set."""
+        tokens, is_whole = self.tokens, False
+        sets: list[list[Name]] = []
+        while not tokens.skip(closing):
+            self.label()
+            start, length = tokens.peek(), _opening_length(tokens)
+            if length:
+                found, is_collection = self.bracketed(length)
+            elif bare_names:
+                found, is_collection = [[tokens.name()]], False
+            else:
+                ending = f" or '{closing}'" * (closing != "end")
+                raise tokens.unexpected(f"a set such as {{1,2}}{ending}")
+            if sets and (is_whole or is_collection):
+                raise tokens.error(
+                    "this may be a second system, or more sets of the first; give a batch one "
+                    "system a line, or join the sets in one list",
+                    start,
+                )
+            sets += found
+            is_whole = is_collection
+            while tokens.skip(",", "and", "."):
+                pass
+        return sets
+
+    def bracketed(self, length: int) -> tuple[list[list[Name]], bool]:
+        """The sets inside, and whether the brackets were a collection's."""
+        tokens = self.tokens
+        with tokens.nested():
+            is_list, closing = (
+                tokens.peek().keyword == "list",
+                CLOSING[tokens.peek(length - 1).kind],
+            )
+            tokens.position += length
+            if is_list or _opening_length(tokens) or label_length(tokens):
+                return self.collection(closing, is_list), True
+            if tokens.position == 1 and closing == "]" and tokens.skip("]"):
+                return [], True
+            return [
+                self.members(lambda: tokens.skip(closing), f"a component or '{closing}'")
+            ], False
+
+    def lines(self) -> list[list[Name]]:
+        tokens, sets = self.tokens, []
+        while (first := tokens.peek()).kind != "end":
+            sets.append(self.members(partial(tokens.is_past, first.line), "a component"))
+            if len({isinstance(name, int) for name in (*sets[0], *sets[-1])}) > 1:
+                raise tokens.error(
+                    "bare lines that mix words and numbers may hold a title or labels; put each "
+                    "set in braces",
+                    first,
+                )
+        if self.kind is None:
+            note("each line is read as a path set; begin with 'paths:' or 'cuts:' to say which")
+        return sets
+
+    def check_spaces(self) -> None:
+        for first, second in self.neighbours:
+            words = first.kind == second.kind == "word"
+            if not words or (first.text.isdigit() and second.text.isdigit()):
+                continue
+            both = f"{first.text} {second.text}"
+            advice = f'write "{both}" in quotes for one, or {first.text},{second.text} for two'
+            if self.has_commas:
+                raise self.tokens.error(f"'{both}' may be one name or two; {advice}", first)
+            lengths = [len(str(as_name(token.text)).encode()) for token in (first, second)]
+            if lengths[1] <= 2 < lengths[0]:
+                return note(f"'{both}' is read as two names; {advice}")
+
+
+def parse_sets(tokens: Tokens) -> NamedStructure:
+    reader = _Reader(tokens)
+    reader.label()
+    sets = reader.lines() if _are_bare_lines(tokens) else reader.collection("end")
+    reader.check_spaces()
+    openings = (token.line for token in tokens.all if token.kind == "{")
+    if sum(len(list(same)) > 1 for _, same in groupby(openings)) > 1 and reader.kind is None:
+        note("all the lines are read as one system; `batch` takes a system a line")
+    return described_by_sets(sets, reader.kind == CUTS)

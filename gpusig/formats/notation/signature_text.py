@@ -1,0 +1,70 @@
+"""Text that stands for a signature, where a system would do as well."""
+
+import os
+import re
+from collections.abc import Callable
+
+from gpusig.errors import located
+from gpusig.formats.system_input import Source
+from gpusig.signatures import vectors
+from gpusig.signatures.signature import Signature
+
+FORMS: dict[str, Callable[[str], Signature]] = {
+    "signature": Signature,
+    "cumulative": Signature.from_cumulative,
+    "minimal": Signature.from_minimal,
+    "maximal": Signature.from_maximal,
+    "path-counts": Signature.from_path_counts,
+    "cut-counts": Signature.from_cut_counts,
+    "polynomial": Signature.from_polynomial,
+}
+_NUMBER = r"[-+]?\.?\d(?:[\d./]|e[-+]?)*+%?"
+_VECTOR = re.compile(
+    rf"\s*(?:s\s*=\s*)?(?:c?\(|[\[{{])?\s*{_NUMBER}(?:[\s,;]+{_NUMBER})++[\s,;]*[)\]}}]?\s*"
+)
+_HEADING = re.compile(r"\s*([a-zA-Z]+(?:[ _-][a-zA-Z]{2,})?)\s*(?:[:=]|\s(?=[-(\[\d]|p\b))")
+
+
+def signature_in(source: Source) -> Signature | None:
+    """None if the text is neither a bare vector nor one with a heading such as `minimal:`."""
+    if not source.is_path or not os.path.exists(source.text):
+        return _signature_in(source.text)
+    if source.options or source.content.lstrip().startswith("<"):
+        return None
+    with located(source.text):
+        return _signature_in(re.sub(r"#.*", "", source.content))
+
+
+def is_inline_signature(text: str) -> bool:
+    return not os.path.exists(text) and (is_vector(text) or has_heading(text))
+
+
+def is_vector(text: str) -> bool:
+    """Whole numbers in braces or on several lines are sets, unless they could be a signature."""
+    text = vectors.plain(text).strip()
+    if not _VECTOR.fullmatch(text):
+        return False
+    if re.search(r"[./e%]", text) or not re.search(r"[{\n]", text):
+        return True
+    if "{" in text:
+        digits = re.findall(r"\d+", text)
+        return len(digits) > 2 and sum(map(int, digits)) == 1
+    # A column, in which any comma is a decimal mark.
+    return all(re.fullmatch(r"[01](?:,\d+)?\s*", line) for line in text.split("\n"))
+
+
+def _form(text: str) -> tuple[str, str] | None:
+    """The form that a heading names, and the rest of the text."""
+    if (match := _HEADING.match(text)) and (form := vectors.form_named(match[1])):
+        return form, text[match.end() :]
+    return ("polynomial", text) if re.search(r"p\s*\^\s*\{?\d", text) and '"' not in text else None
+
+
+def has_heading(text: str) -> bool:
+    return _form(text) is not None
+
+
+def _signature_in(text: str) -> Signature | None:
+    if found := _form(text):
+        return FORMS[found[0]](found[1])
+    return Signature(text) if is_vector(text) else None

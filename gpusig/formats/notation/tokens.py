@@ -1,0 +1,133 @@
+"""The words and signs of a system's text, and errors that point at one of them."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from gpusig import limits
+from gpusig.errors import InputError
+from gpusig.formats.component_names import BARE_NAME, Name, as_name
+
+# Typography that pasting brings along. Each stands for one character, so places stay true.
+PLAIN = str.maketrans(
+    "\u2227\u2229\u00b7\u2228\u222a\u201c\u201d\u2018\u2019\ufeff\u200b\uff5b\uff5d\uff0c"
+    "\u2080\u2081\u2082\u2083\u2084\u2085\u2086\u2087\u2088\u2089",
+    "&&&||\"\"''  {},0123456789",
+)
+_QUOTED_OR_FOREIGN = re.compile(r'("[^"\n]*")|[^\x00-\x7f]')
+_TOKEN = re.compile(
+    rf"""(?:[\s$]+|(?:\#|//)[^\n\r]*|\\(?:left|right|[,; ]|(?=[{{}}]|min|max)))*+
+    (?: (?P<word>{BARE_NAME})
+      | (?P<quoted>"(?:[^"]|"")*+"|'[^'\n]*')
+      | (?P<sign>-+[>+]|--+|&&|\|\||\\(?:wedge|land|cdot|vee|lor)\b|\S)
+      | (?P<end>$) )""",
+    re.VERBOSE,
+)
+_SYNONYMS = {"&&": "&", "*": "&", "||": "|", "+": "|", ";": ",", "\u2013": "--", "\u2014": "--"}
+_SYNONYMS |= {r"\wedge": "&", r"\land": "&", r"\cdot": "&", r"\vee": "|", r"\lor": "|"}
+CLOSING = {"{": "}", "[": "]", "(": ")"}
+
+
+class Token(NamedTuple):
+    kind: str  # "word", "quoted", "end", or the sign itself
+    text: str
+    place: int
+    line: int
+
+    @property
+    def is_name(self) -> bool:
+        return self.kind in ("word", "quoted")
+
+    @property
+    def keyword(self) -> str:
+        return self.text.lower() if self.kind == "word" else ""
+
+
+def _plain(match: re.Match[str]) -> str:
+    return match[1] or match[0].translate(PLAIN)
+
+
+def _kind(group: str, text: str) -> str:
+    if group != "sign":
+        return group
+    if text[0] == "-" and len(text) > 1:
+        return "--" if text[-1] == "-" else "->"
+    return "->" if text in ">\u2192" else _SYNONYMS.get(text, text)
+
+
+class Tokens:
+    def __init__(self, text: str) -> None:
+        if len(text) > limits.TEXT_CHARACTERS:
+            raise InputError(f"the text is past the limit of {limits.TEXT_CHARACTERS:,} characters")
+        self.text = text if text.isascii() else _QUOTED_OR_FOREIGN.sub(_plain, text)
+        self.all: list[Token] = []
+        self.position = self._depth = 0
+        line = 0
+        for match in _TOKEN.finditer(self.text):
+            group, line = match.lastgroup or "end", line + match[0].count("\n")
+            word = match[group]
+            self.all.append(Token(_kind(group, word), word, match.start(group), line))
+            if group == "end":
+                break
+
+    def peek(self, ahead: int = 0) -> Token:
+        return self.all[min(self.position + ahead, len(self.all) - 1)]
+
+    def is_past(self, line: int) -> bool:
+        return self.peek().kind == "end" or self.peek().line > line
+
+    def take(self) -> Token:
+        token = self.peek()
+        self.position += 1
+        return token
+
+    def skip(self, *kinds: str) -> bool:
+        """Take the next token if it is one of these signs or keywords."""
+        token = self.peek()
+        found = (token.keyword if token.kind == "word" else token.kind) in kinds
+        self.position += found
+        return found
+
+    def expect(self, kind: str, wanted: str = "") -> Token:
+        if self.peek().kind != kind:
+            raise self.unexpected(wanted or f"'{kind}'")
+        return self.take()
+
+    def name(self, wanted: str = "a component") -> Name:
+        token = self.peek()
+        text = token.text if token.kind == "word" else token.text[1:-1].replace('""', '"')
+        if not token.is_name or not text.strip():
+            raise self.unexpected(wanted)
+        self.position += 1
+        return as_name(text)
+
+    def number(self, wanted: str, least: int, most: int) -> int:
+        token = self.peek()
+        if not (token.text.isascii() and token.text.isdigit()):
+            raise self.unexpected(wanted)
+        if len(token.text) > 18 or not least <= int(token.text) <= most:
+            raise self.error(f"{wanted} must be from {least} to the limit of {most:,}")
+        return int(self.take().text)
+
+    @contextmanager
+    def nested(self) -> Iterator[None]:
+        self._depth += 1
+        if self._depth > limits.NESTING:
+            raise self.error(f"brackets are nested past the limit of {limits.NESTING}")
+        yield
+        self._depth -= 1
+
+    def unexpected(self, wanted: str) -> InputError:
+        token = self.peek()
+        found = "the end" if token.kind == "end" else f"'{token.text[:30]}'"
+        return self.error(f"expected {wanted}, but found {found}")
+
+    def error(self, message: str, token: Token | None = None) -> InputError:
+        place = min((token or self.peek()).place, len(self.text.rstrip()))
+        before = self.text[:place].split("\n")
+        left, right = before[-1][-40:], self.text[place : place + 30].split("\n")[0]
+        line = f"line {len(before)}, " if "\n" in self.text.rstrip() else ""
+        excerpt = "".join(c if c.isprintable() else " " for c in left + right)
+        where = f"{line}column {len(before[-1]) + 1}"
+        return InputError(f"{message} ({where})\n  {excerpt}\n  {' ' * len(left)}^")

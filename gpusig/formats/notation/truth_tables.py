@@ -1,0 +1,61 @@
+"""Truth tables from Python: an integer, words, one value a state, or a callable."""
+
+from collections.abc import Callable, Sequence
+from itertools import product
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from gpusig import limits
+from gpusig.errors import InputError, whole_number
+from gpusig.formats.component_names import Name, sets_text
+from gpusig.structure import tables
+from gpusig.structure.tables import Table
+from gpusig.structure.words import members, used_bits, word_count
+
+
+def read_table(values: Any, order: int | None) -> Table:
+    if order is not None:
+        order = whole_number(order, "the order of a truth table", 1, limits.TABLE_COMPONENTS)
+    if isinstance(values, Integral):
+        # A system that can work does so in its last state, so the top bit gives the order.
+        length = int(values).bit_length()
+        order = order or max((length - 1).bit_length(), 1)
+        if int(values) < 0 or length > 1 << order:
+            raise InputError(f"a truth table of order {order} is from 0 to 2^{1 << order} - 1")
+        return Table(order, tables.from_int(int(values), order))
+    array = np.asarray(values)
+    if array.ndim != 1 or not array.size or array.dtype.kind not in "biuf":
+        raise InputError("a truth table is an integer, uint64 words, or a 0 or 1 for each state")
+    binary = ((array == 0) | (array == 1)).all()
+    if array.dtype == np.uint64 and not (binary and len(array) > 1 and not array[0]):
+        table = read_table(tables.to_int(array), order)
+        if len(array) != word_count(table.order):
+            raise InputError(f"{len(array)} words are not a truth table of order {table.order}")
+        return table
+    order = order or max((len(array) - 1).bit_length(), 1)
+    if not binary or len(array) != 1 << order:
+        raise InputError(
+            f"a truth table of order {order} has a 0 or 1 for each of {1 << order} states"
+        )
+    return Table(order, tables.from_states(array != 0) & used_bits(order))
+
+
+def table_of_function(function: Callable[[tuple[int, ...]], Any], order: int) -> Table:
+    whole_number(order, "the order of a system given as a function", 1, limits.CALLABLE_COMPONENTS)
+    states = (function(state[::-1]) for state in product((0, 1), repeat=order))
+    return Table(order, tables.from_states(np.fromiter(map(bool, states), bool)))
+
+
+def check_monotone(table: Table, names: Sequence[Name]) -> None:
+    for i, name in enumerate(names):
+        falls = table.words & ~tables.given(table.words, i, True)
+        if falls.any():
+            word = int(np.flatnonzero(falls)[0])
+            working = members(64 * word + tables.listed_states(falls[word : word + 1])[0])
+            raise InputError(
+                "the system is not monotone: it works with "
+                f"{sets_text([[names[k] for k in working]])}"
+                f" working, but fails once {name} works too"
+            )

@@ -1,0 +1,101 @@
+"""A system from a file or from its text, in whichever format claims it."""
+
+import os
+import re
+from collections.abc import Iterable
+from contextlib import AbstractContextManager, nullcontext
+from types import ModuleType
+from typing import Any
+
+from gpusig.errors import InputError, located, shown
+from gpusig.formats import fault_trees, model_file
+from gpusig.formats.component_names import NamedStructure
+from gpusig.formats.component_values import has_values
+from gpusig.formats.networks import network_files
+from gpusig.formats.notation import parsing, signature_text
+from gpusig.formats.system_input import OPTIONS, Source
+from gpusig.formats.tabular import records
+from gpusig.notes import note
+
+# Each has `claims(source)`, `read(source)`, and the `OPTIONS` that it heeds. The first to claim a
+# source reads it.
+FORMATS = (fault_trees, model_file, network_files, records, parsing)
+
+
+def format_of(source: Source) -> ModuleType:
+    if signature_text.is_inline_signature(source.text):  # its slashes look like a path's
+        return parsing
+    return next(each for each in FORMATS if each.claims(source))
+
+
+def _check_heeded(options: Iterable[str], formats: list[ModuleType]) -> None:
+    for option in options:
+        if not any(option in each.OPTIONS for each in formats):
+            raise InputError(OPTIONS[option])
+
+
+def sharing_options(sources: list[Source]) -> list[Source]:
+    """Of several operands, each keeps the options that are meant for it."""
+    if any(source.options for source in sources):
+        formats = [*map(format_of, sources)]
+        _check_heeded(sources[0].options, formats)
+        for source, kind in zip(sources, formats):
+            for option in set(source.options) - set(kind.OPTIONS):
+                del source.options[option]
+    return sources
+
+
+def inside(source: Source) -> AbstractContextManager[Any]:
+    """Errors name the file."""
+    return located(source.text) if source.is_path else nullcontext()
+
+
+def _checked_format(source: Source) -> ModuleType:
+    kind = format_of(source)
+    _check_heeded(source.options, [kind])
+    return kind
+
+
+def _is_one_set(vector: str) -> bool:
+    """Different whole numbers in brackets, as a batch reads them too."""
+    numbers = re.findall(r"\d+", vector)
+    is_whole = re.fullmatch(r"\s*(?:c?\(|[\[{])[\d\s,;]+[)\]}]\s*", vector)
+    return bool(is_whole) and len(set(numbers)) == len(numbers)
+
+
+def read_system(source: Source) -> NamedStructure:
+    if signature_text.is_vector(source.text) and not os.path.isfile(source.text):
+        if not _is_one_set(source.text):
+            raise InputError(
+                f"{shown(source.text)} is a list of numbers, not a system: write path sets as "
+                "{1,2} {1,3}, or give a signature to `signature` or `realise`"
+            )
+        note(f"{shown(source.text)} is read as one path set; braces would say so")
+    kind = _checked_format(source)
+    with nullcontext() if kind is fault_trees else inside(source):  # a tree names its own files
+        described: NamedStructure = kind.read(source)
+    return described
+
+
+def is_tree_or_network(source: Source) -> bool:
+    return format_of(source) in (fault_trees, network_files)
+
+
+def holds_a_model(source: Source) -> bool:
+    return format_of(source) is model_file or is_tree_or_network(source)
+
+
+def read_model(source: Source) -> tuple[NamedStructure, dict[str, Any]]:
+    """The structure, and the other arguments of a Model."""
+    if _checked_format(source) in (fault_trees, network_files):
+        described = read_system(source)
+        return described, {"types": described.types}
+    with inside(source):
+        model = model_file.parse_toml(source.content)
+        described = model_file.model_structure(model, source.folder)
+        if "phases" in model:
+            raise InputError("phases: a mission has its structures in its phases; use `mission`")
+    if model.get("types") and has_values(described.types):
+        note("the model's types stand in place of the values in its network's file")
+    others = {key: model.get(key) for key in ("swaps", "scenarios", "costs")}
+    return described, {"types": model.get("types") or described.types, **others}

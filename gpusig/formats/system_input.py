@@ -1,0 +1,66 @@
+"""A system's text or file, together with the options that say how to read it."""
+
+import os
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypedDict
+
+from gpusig.errors import InputError, shown
+from gpusig.formats import text_files
+
+# Each with what to say when no input can use it.
+OPTIONS = {
+    "more": "only an Open-PSA fault tree comes in several files; put a system's text in quotes",
+    "top": "--top is for a fault tree, and none is given",
+    "terminals": "--terminals is for a network's file, and none is given",
+    "failing": "--failing is for a network's file, and none is given",
+    "directed": "--directed and --undirected are for a network's file, and none is given",
+    "header": "--header and --no-header are for an edge list, and none is given",
+}
+
+
+class ReadingOptions(TypedDict, total=False):
+    """How to read a fault tree's or a network's file."""
+
+    top: str | None
+    terminals: str | Iterable[Hashable] | None
+    failing: str | None
+    directed: bool | None
+    header: bool | None
+
+
+@dataclass(frozen=True)
+class Source:
+    text: str  # the content itself, unless it is the path
+    is_path: bool = False
+    options: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, given: "text_files.FilePath | Source", **options: Any) -> "Source":
+        """A text is taken for a path if it looks like one."""
+        if isinstance(given, Source):
+            return given
+        if not isinstance(given, str | os.PathLike):
+            raise InputError(f"expected a system's text or a file's path, not {shown(given)}")
+        for key in options.keys() - OPTIONS:
+            raise TypeError(f"unexpected keyword argument '{key}'")
+        is_path = not isinstance(given, str) or text_files.is_file_name(given)
+        chosen = {key: value for key, value in options.items() if value is not None}
+        if not chosen.get("more"):
+            chosen.pop("more", None)
+        return cls(os.fspath(given), is_path, chosen)
+
+    @cached_property
+    def content(self) -> str:
+        """Read once, since a pipe cannot be read again."""
+        return text_files.read_text(self.text) if self.is_path else self.text
+
+    @property
+    def suffix(self) -> str:
+        return text_files.suffix_of(self.text) if self.is_path else ""
+
+    @property
+    def folder(self) -> str:
+        """From which the paths that it holds are followed."""
+        return os.path.dirname(self.text) if self.is_path else ""

@@ -1,0 +1,1 @@
+"""Rows and records: CSV and JSON, in and out."""

@@ -1,0 +1,185 @@
+"""A row of a table or a JSON object: which fields give its system, its name and its order."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from numbers import Real
+from typing import Any, NamedTuple
+
+from gpusig import limits, notes
+from gpusig.errors import InputError, shown, whole_number
+from gpusig.formats.component_names import NamedStructure, as_name, listed, sets_text
+from gpusig.formats.notation import labels
+from gpusig.formats.notation.labels import CUTS, PATHS, SYSTEM
+from gpusig.formats.notation.parsing import parse_text
+from gpusig.formats.system_input import Source
+
+OPTIONS = ()
+JSON_OBJECT = re.compile(r'\s*\{\s*"[^"]*"\s*:')
+_NAME_KEYS = ("name", "id", "label", "number")
+_PLAIN_LISTS = re.compile(r"\[\[(?:(?:[0-9]++|'\w++')(?:, |\], \[|\]\]$))++")
+_DEFINITION = re.compile(r"[{\[(&|:*+]|--|->|\s(?:and|or)\s|^\s*bridge\s*$", re.IGNORECASE)
+
+
+class Record(NamedTuple):
+    name: str
+    systems: tuple[Any, ...]  # texts or Systems; if there are several, they must agree
+    order: int | None = None
+
+
+def lists_text(sets: Any) -> str:
+    if type(sets) is list and _PLAIN_LISTS.fullmatch(text := repr(sets)):
+        return text
+    rows = [listed(members, "a set") for members in listed(sets, "a system")]
+    return sets_text([*map(as_name, row)] for row in rows) or "[]"
+
+
+def declared(text: str, kind: str | None) -> str:
+    """With the heading that its column stands for, so that a label against it is an error."""
+    if kind == CUTS and not text.startswith("cuts:"):
+        return f"cuts: {text}"
+    if kind == PATHS and re.search(r"[:=]\s*[{\[(]|^\s*[a-zA-Z][\w ]*[{\[]", text):
+        return text if text.lower().lstrip().startswith(("min{", "max{")) else f"paths: {text}"
+    return text
+
+
+def kind_of_heading(heading: str) -> str | None:
+    """A short or numbered heading, such as `p` or `path 1`, is not one for a whole system."""
+    whole = len(heading.strip()) > 2 and not heading.rstrip()[-1].isdigit()
+    return labels.meaning_of(heading) if whole else None
+
+
+def _is_empty(value: Any) -> bool:
+    missing = value is None or (isinstance(value, Real) and value != value)
+    return missing or (isinstance(value, str) and not value.strip())
+
+
+def _is_definition(value: Any) -> bool:
+    return (
+        bool(_DEFINITION.search(value)) if isinstance(value, str) else not isinstance(value, Real)
+    )
+
+
+def _parses(text: Any) -> bool:
+    try:
+        with notes.collected():
+            return not isinstance(text, str) or bool(parse_text(text))
+    except InputError:
+        return False
+
+
+class Layout:
+    """The part that each heading plays."""
+
+    def __init__(self, headings: Sequence[str]) -> None:
+        self.headings = headings
+        keys = [heading.strip().strip("\"'#").strip().lower() for heading in headings]
+        self.kinds = {k: kind for k, key in enumerate(keys) if (kind := kind_of_heading(key))}
+        self.name = next((keys.index(key) for key in _NAME_KEYS if key in keys), None)
+        self.order = keys.index("order") if "order" in keys else None
+        used = [*self.kinds, self.name, self.order]
+        self.others = [k for k in range(len(keys)) if k not in used]
+        for k, key in enumerate(keys):
+            if k in used and keys.count(key) > 1:
+                raise InputError(f"two columns are named '{key}'")
+
+    def record(self, values: Sequence[Any]) -> Record:
+        filled = [k for k in self.kinds if not _is_empty(values[k])]
+        defining = self._defining(values, filled) if len(self.kinds) > 1 else filled
+        if not defining:
+            raise InputError("there is no system under 'system', 'paths' or 'cuts'")
+        unused = [k for k in (*filled, *self.others) if k not in defining]
+        name = self.name
+        if name is None:
+            name = next((k for k in unused if self.kinds.get(k) == SYSTEM), None)
+        for k in unused:
+            if k != name and not _is_empty(values[k]):
+                self._leave_out(k, values[k], values[defining[0]])
+        return Record(
+            "" if name is None or _is_empty(values[name]) else str(values[name]).strip(),
+            tuple(self._entry(values[k], self.kinds[k]) for k in defining),
+            None if self.order is None else _order(values[self.order]),
+        )
+
+    def _defining(self, values: Sequence[Any], filled: list[int]) -> list[int]:
+        """Beside sets, `system` may hold a name; and beside a system, `paths` may hold a count."""
+        defining = [k for k in filled if _is_definition(values[k])]
+        if len(defining) > 1:
+            return [k for k in defining if self.kinds[k] != SYSTEM or _parses(values[k])]
+        return defining
+
+    def _leave_out(self, column: int, value: Any, system: Any) -> None:
+        heading = self.headings[column].strip()
+        what = f"'{heading[:40]}'" if heading else f"column {column + 1}, which has no heading,"
+        if isinstance(value, str) and value.lstrip().startswith(("{", "[[")):
+            raise InputError(
+                f"{what} holds sets, which would not be used; head them 'paths' or 'cuts', and "
+                "keep a system's sets in one cell, in quotes"
+            )
+        nested = isinstance(value, list) and value and isinstance(value[0], list)
+        if nested and not _is_definition(system):
+            raise InputError(f"{what} holds sets; name that key 'paths' or 'cuts'")
+        notes.note(f"{what} is not used")
+
+    @staticmethod
+    def _entry(value: Any, kind: str) -> Any:
+        if isinstance(value, str):
+            return declared(value.strip(), kind)
+        if not isinstance(value, Iterable) and hasattr(value, "signature") and kind != CUTS:
+            return value
+        return declared(lists_text(value), kind)
+
+
+def _order(value: Any) -> int | None:
+    if _is_empty(value):
+        return None
+    number = as_name(re.sub(r"\.0+$", "", value) if isinstance(value, str) else value)
+    return whole_number(number, "the order", 1, limits.COMPONENTS)
+
+
+_layout = lru_cache(maxsize=256)(Layout)
+
+
+def from_mapping(values: Mapping[Any, Any]) -> Record:
+    layout = _layout(tuple(map(str, values)))
+    if not layout.kinds:
+        raise InputError(
+            f"the record has no key 'system', 'paths' or 'cuts': {shown(list(values))}"
+        )
+    return layout.record(list(values.values()))
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(values := dict(pairs)) < len(pairs):
+        keys = [key for key, _ in pairs]
+        raise InputError(f"'{max(keys, key=keys.count)}' is given twice")
+    return values
+
+
+_DECODER = json.JSONDecoder(object_pairs_hook=_without_repeats)
+
+
+def parse_json(text: str) -> Any:
+    try:
+        return _DECODER.decode(text)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        cause = getattr(error, "msg", "it is too long or deep")
+        raise InputError(f"not valid JSON: {cause}") from None
+
+
+def claims(source: Source) -> bool:
+    """An object with one key is only labelled sets."""
+    return bool(JSON_OBJECT.match(source.content)) and '"' in source.content.partition(":")[2]
+
+
+def read(source: Source) -> NamedStructure:
+    record = from_mapping(parse_json(source.content))
+    described, *others = map(parse_text, record.systems)
+    if others:
+        notes.note("the record gives its system more than once, and only the first is used")
+    if record.order not in (None, len(described.names)):
+        raise InputError(f"the order is {record.order}, but the sets name {len(described.names)}")
+    return described

@@ -1,0 +1,60 @@
+"""Opening a stored file of either format: a catalogue, or a batch's results."""
+
+import pickle
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import overload
+
+from gpusig.batches.results import file_reader
+from gpusig.batches.results.sequences import BatchResults
+from gpusig.catalogue.catalogues import Catalogue, order_meant, stored_file
+from gpusig.catalogue.file_reader import CatalogueFile
+from gpusig.catalogue.signature_table import SignatureTable, loaded, order_7, order_8
+from gpusig.formats.text_files import FilePath
+from gpusig.structure.words import Array
+
+_MOST_LOADED = 1_000_000  # signatures; past that, the file is reopened for each column in turn
+
+
+@overload
+def open(source: int) -> Catalogue: ...
+@overload
+def open(source: FilePath) -> Catalogue | BatchResults: ...
+def open(source: int | FilePath) -> Catalogue | BatchResults:
+    """A catalogue's file, a batch's .h5 file, or the built-in catalogue of an order from 1 to 6.
+
+    >>> open(5).index("bridge")
+    87
+    """
+    stored = stored_file(source)
+    if str(stored.format) == file_reader.FORMAT:
+        return BatchResults(file_reader.BatchFile(stored))
+    return Catalogue(CatalogueFile(stored))
+
+
+def _column_of(stored: bytes, name: str) -> Array:
+    with pickle.loads(stored) as opened:
+        return opened.signatures.column(name)
+
+
+@contextmanager
+def opened_signatures(source: int | FilePath) -> Iterator[SignatureTable]:
+    """As `signature_table`, but a file stays open, and so need not be read whole."""
+    if order_meant(source) in (7, 8):
+        yield signature_table(source)
+    else:
+        with open(source) as opened:
+            yield opened.signatures
+
+
+def signature_table(source: int | FilePath) -> SignatureTable:
+    """The signatures of a file, or of the coherent systems of an order from 1 to 8."""
+    if order_meant(source) == 7:
+        return order_7().table
+    if order_meant(source) == 8:
+        return order_8()
+    with open(source) as opened:
+        if isinstance(opened, Catalogue) and len(opened.signatures) > _MOST_LOADED:
+            return SignatureTable(opened.order, partial(_column_of, pickle.dumps(opened)))
+        return loaded(opened.signatures)

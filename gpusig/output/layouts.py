@@ -1,0 +1,125 @@
+"""Rows as text, CSV, JSON, Markdown or LaTeX. They stream, and users' text stays text."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from fractions import Fraction
+from functools import lru_cache
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+
+from gpusig.formats.tabular.cell_text import csv_cell, to_json, to_text
+from gpusig.output import fitting
+
+Rows = Iterable[Sequence[Any]]
+SUFFIXES = {".csv": "csv", ".jsonl": "jsonl", ".md": "markdown", ".tex": "latex"}
+_LONG_FRACTION = 10**15
+_LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "\n": " ",
+}
+
+
+class Shared(tuple):
+    """Cells that many rows end with. They are rendered once, and known by identity."""
+
+    __hash__ = object.__hash__
+    __eq__ = object.__eq__
+
+
+def _rendered(rows: Rows, cell: Callable[[Any], str]) -> Iterator[list[str]]:
+    shared = lru_cache(maxsize=1 << 13)(lambda cells: [*map(cell, cells)])
+    for row in rows:
+        if isinstance(row[-1], Shared):
+            yield [*map(cell, row[:-1]), *shared(row[-1])]
+        else:
+            yield [*map(cell, row)]
+
+
+def readable(value: Any) -> str:
+    """For a terminal: vectors in brackets, floats to ten digits, and no control characters."""
+    if isinstance(value, list | tuple | np.ndarray):
+        return f"({', '.join(map(readable, value))})"
+    text = to_text(value, 10) or "-"
+    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
+
+
+def _text(columns: Sequence[str], rows: Rows) -> Iterator[str]:
+    return fitting.table([*map(readable, columns)], _rendered(rows, readable))
+
+
+def _csv(columns: Sequence[str], rows: Rows) -> Iterator[str]:
+    return map(",".join, _rendered(chain([columns], rows), csv_cell))
+
+
+def _json_lines(columns: Sequence[str], rows: Rows) -> Iterator[str]:
+    keys = [f"{to_json(column)}: " for column in columns]
+    return (
+        "{" + ", ".join(map(str.__add__, keys, cells)) + "}" for cells in _rendered(rows, to_json)
+    )
+
+
+def _markdown(columns: Sequence[str], rows: Rows) -> Iterator[str]:
+    def cell(value: Any) -> str:
+        return re.sub(r"[\\|`*<>\[\]$&~]|(?<!\w)_|_(?!\w)", r"\\\g<0>", readable(value))
+
+    lines = (f"| {' | '.join(cells)} |" for cells in _rendered(chain([columns], rows), cell))
+    return chain(islice(lines, 1), ["|" + "---|" * len(columns)], lines)
+
+
+def _latex(columns: Sequence[str], rows: Rows) -> Iterator[str]:
+    def maths(value: Any) -> str:
+        if isinstance(value, list | tuple):
+            return f"({', '.join(map(maths, value))})"
+        if isinstance(value, Fraction) and value.denominator > 1:
+            return rf"\frac{{{value.numerator}}}{{{value.denominator}}}"
+        return to_text(value, 6)
+
+    def cell(value: Any) -> str:
+        if isinstance(value, str | bool) or value is None:
+            return "".join(_LATEX.get(c, c) for c in to_text(value))
+        return f"${maths(value)}$"
+
+    lines = (" & ".join(cells) + r" \\" for cells in _rendered(chain([columns], rows), cell))
+    begin = [
+        r"% Needs \usepackage{longtable}",
+        rf"\begin{{longtable}}{{{'l' * len(columns)}}}",
+        r"\hline",
+    ]
+    return chain(
+        begin, islice(lines, 1), [r"\hline", r"\endhead"], lines, [r"\hline", r"\end{longtable}"]
+    )
+
+
+FORMATS = {"text": _text, "csv": _csv, "jsonl": _json_lines, "markdown": _markdown, "latex": _latex}
+
+
+def table_lines(columns: Sequence[str], rows: Rows, form: str = "text") -> Iterator[str]:
+    return FORMATS[form](columns, rows)
+
+
+def field_lines(fields: Iterable[tuple[str, Any]]) -> Iterator[str]:
+    """A label and a value a line."""
+    return fitting.fields([(label, readable(value)) for label, value in fields])
+
+
+def with_decimals(columns: Sequence[str], rows: Rows) -> tuple[list[str], Rows]:
+    """A spreadsheet takes 1/3 for a date, so each column of fractions is repeated at the end."""
+    rows = iter(rows)
+    first = list(islice(rows, 1))
+    exact = [k for row in first for k, value in enumerate(row) if isinstance(value, Fraction)]
+    longer = ([*row, *(float(row[k]) for k in exact)] for row in chain(first, rows))
+    return [*columns, *(f"{columns[k]}_decimal" for k in exact)], longer
+
+
+def shortened(value: Any) -> Any:
+    """A fraction stays exact while that is readable."""
+    is_long = isinstance(value, Fraction) and value.denominator > _LONG_FRACTION
+    return float(value) if is_long else value

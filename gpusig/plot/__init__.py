@@ -1,0 +1,135 @@
+"""Pictures on matplotlib axes: those given as `ax`, or new ones. Each function returns them.
+
+The first three take any number of systems, signatures, models or files; or one list of them; or a
+dict of them by label.
+"""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpusig.errors import InputError, one_of
+from gpusig.formats.model_file import amount
+from gpusig.formats.system_input import Source
+from gpusig.lifetimes.identical import Lifetime
+from gpusig.models.coercion import lifetime_of
+from gpusig.models.model import Model
+from gpusig.plot import drawing
+from gpusig.signatures.signature import Signature
+from gpusig.system import System, as_signature
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["catalogue", "hazard", "reliability", "signature"]
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+def _is_several(given: Any) -> bool:
+    """A list may also be one signature's entries, or one system's paths."""
+    if isinstance(given, str | Signature) or not isinstance(given, Sequence):
+        return False
+    if all(isinstance(each, str) and re.fullmatch(r"[\d./]+", each) for each in given):
+        return False
+    kinds = (str, os.PathLike, Source, System, Signature, Model, Lifetime)
+    return all(isinstance(each, kinds) for each in given)
+
+
+def _labelled(given: Sequence[Any], labels: Sequence[str] | None) -> dict[str, Any]:
+    if len(given) == 1 and isinstance(given[0], Mapping) and labels is None:
+        labels, given = [*map(str, given[0])], [*given[0].values()]
+    elif len(given) == 1 and _is_several(given[0]):
+        given = given[0]
+    if not given:
+        raise InputError("there is nothing to draw")
+    if labels is None:
+        found: dict[str, Any] = {}
+        for k, each in enumerate(given, 1):
+            label = each.text if isinstance(each, Source) else str(each)
+            found[f"{label} ({k})" if label in found else label] = each
+        return found
+    labels = [labels] if isinstance(labels, str) else labels
+    if not len(set(labels)) == len(labels) == len(given):
+        raise InputError(f"give a different label for each of the {len(given)} drawn, or none")
+    return dict(zip(labels, given))
+
+
+def signature(
+    *systems: Any, labels: Sequence[str] | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Bars of the signatures, all lifted to the greatest order among them."""
+    signatures = {
+        label: as_signature(each.swapped_system if isinstance(each, Model) else each)
+        for label, each in _labelled(systems, labels).items()
+    }
+    axes = drawing.given_or_new(ax)
+    drawing.signature_bars(axes, signatures)
+    return axes
+
+
+def _over_time(
+    quantity: str, systems: dict[str, Any], lifetime: Any, until: float | None, ax: "Axes | None"
+) -> "Axes":
+    lives = {label: lifetime_of(each, lifetime) for label, each in systems.items()}
+    if until is None:
+        until = max(map(drawing.last_time, lives.values()))
+    times = np.linspace(0, amount(until, "until", positive=True), 301)
+    lines = {label: drawing.values_of(life, quantity, times) for label, life in lives.items()}
+    axes = drawing.given_or_new(ax)
+    drawing.curves(axes, times, lines, "time", quantity)
+    axes.set_ylim(bottom=0, auto=True)
+    return axes
+
+
+def reliability(
+    *systems: Any,
+    lifetime: Any = None,
+    until: float | None = None,
+    labels: Sequence[str] | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Over time. `lifetime` is the components' law: by default a model's own, or of mean 1."""
+    return _over_time("reliability", _labelled(systems, labels), lifetime, until, ax)
+
+
+def hazard(
+    *systems: Any,
+    lifetime: Any = None,
+    until: float | None = None,
+    labels: Sequence[str] | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Hazard rates over time; the arguments are those of `reliability`."""
+    return _over_time("hazard", _labelled(systems, labels), lifetime, until, ax)
+
+
+def catalogue(source: Any, against: str = "deviation", ax: "Axes | None" = None) -> "Axes":
+    """Each signature's mean against its "deviation" or "entropy".
+
+    `source` is an order, a catalogue or a batch's file, open or by its path, or a signature table.
+    """
+    from gpusig.catalogue.signature_table import SignatureTable, orders_text, totals_of
+    from gpusig.opening import signature_table  # HDF5 is slow to load
+
+    against = one_of(against, "against", ("deviation", "entropy"))
+    table = getattr(source, "signatures", source)
+    table = table if isinstance(table, SignatureTable) else signature_table(source)
+    if not len(table):
+        raise InputError(f"{source} holds no systems")
+    if against == "entropy":
+        values, label = table.column("entropy"), "entropy (nats)"
+    else:
+        values, label = table.column("variance") ** 0.5, "standard deviation"
+    systems, title = None, f"{len(table):,} signatures of {orders_text(table)}"
+    if "systems" in totals_of(table):
+        systems = table.column("systems")
+        title = f"{systems.sum():,} systems of {orders_text(table)}, in {len(table):,} signatures"
+    axes = drawing.given_or_new(ax)
+    drawing.scatter(axes, table.column("mean"), values, systems, label, title)
+    return axes

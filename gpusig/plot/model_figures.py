@@ -1,0 +1,156 @@
+"""Pictures of models: reliability, importance, costs, missions and spares."""
+
+from collections.abc import Mapping
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from gpusig.models.allocation import Allocation
+from gpusig.models.costs import CostReport, Scenario
+from gpusig.models.missions.costs import PolicyCosts
+from gpusig.models.missions.mission import SWAPS, Mission
+from gpusig.models.model import Model, curve_of, types_of
+from gpusig.output.layouts import readable
+from gpusig.plot import drawing
+from gpusig.structure.words import Array
+
+_MOST_BARS = 18
+_MOST_POLICIES = 12
+_PROPER_NAMES = {"birnbaum": "Birnbaum", "fussell_vesely": "Fussell-Vesely"}
+
+
+def _times(model: Model, life: Any = None) -> Array:
+    return drawing.time_grid((life or model).reliability, curve_of(model)[1])
+
+
+def reliability(model: Model, lives: Mapping[str, Any], target: drawing.Target) -> None:
+    """`lives` are the model's scenarios, perhaps under a copula."""
+    times = max((_times(model, life) for life in lives.values()), key=np.max)
+    lines = {name: life.reliability(times) for name, life in lives.items()}
+    with drawing.figure(target) as (axes,):
+        drawing.curves(axes, times, lines, "time", "reliability")
+
+
+def _greatest_first(values: Mapping[Any, Any]) -> list[Any]:
+    """Rounded, so that equals keep their order."""
+    sizes = {name: np.nan_to_num(np.abs(np.asarray(v, float))).max() for name, v in values.items()}
+    return sorted(values, key=lambda name: -float(f"{sizes[name]:.9g}"))
+
+
+def _importance_bars(axes: Any, series: dict[str, dict], x_label: str, y_label: str) -> None:
+    first = next(iter(series.values()))
+    names = list(first)
+    if len(names) > _MOST_BARS:
+        axes.set_title(f"the leading {_MOST_BARS} of {len(names):,}", fontsize="small")
+        names = _greatest_first(first)[:_MOST_BARS]
+    heights = {
+        label: [float(values[name]) if values[name] < inf else np.nan for name in names]
+        for label, values in series.items()
+    }
+    drawing.bars(axes, names, heights, x_label, y_label)
+
+
+def importance(model: Model, joint: bool, target: drawing.Target) -> None:
+    """Curves over time, or bars if the probabilities are fixed."""
+    times = None if all(kind.fixed for kind in types_of(model)) else _times(model)[4::4]
+    timeless: dict[str, dict] = {}
+    if joint:
+        panels = {"joint": {readable(k): v for k, v in model.joint_importance(times).items()}}
+    else:
+        panels = dict[str, Any](model.importance(times))
+        del panels["barlow_proschan"]
+        timeless = {
+            "structural": panels.pop("structural"),
+            "Barlow-Proschan": model.barlow_proschan,
+        }
+    with drawing.figure(target, len(panels) + bool(timeless)) as figure:
+        if timeless:
+            _importance_bars(figure.pop(0), timeless, "component", "importance")
+        for axes, (measure, values) in zip(figure, panels.items()):
+            label = _PROPER_NAMES.get(measure, measure.replace("_", " "))
+            if times is None:
+                _importance_bars(axes, {label: values}, "pair" if joint else "component", label)
+                continue
+            lines = {name: values[name] for name in _greatest_first(values)}
+            drawing.curves(axes, times, lines, "time", label, few=True)
+            if "worth" in measure:
+                drawing.logarithmic(axes)
+
+
+def _cost_curves(
+    criterion: str, scenarios: dict[str, Scenario], report: CostReport, times: Array
+) -> tuple[Array, dict[str, Array], str, str]:
+    prices, each = report.prices, scenarios.items()
+    if criterion == "age_replacement":
+        rates = {name: scenario.replacement_rate(prices, times) for name, scenario in each}
+        return times, rates, "replacement age", "cost per unit time"
+    if criterion == "renewal":
+        penalties = np.linspace(0, 1.5 * (prices.penalty or 1), 101)
+        with np.errstate(all="ignore"):
+            rates = {name: (penalties + s.swap_cost) / s.mttf for name, s in each}
+        return penalties, rates, "penalty", "renewal cost per unit time"
+    horizons = times * max(1, 1.25 * (prices.horizon or 0) / times[-1])
+    costs = {name: s.swap_cost + s.loss(criterion, prices, horizons) for name, s in each}
+    return horizons, costs, "horizon", f"expected cost, {criterion} penalty"
+
+
+def costs(model: Model, report: CostReport, target: drawing.Target) -> None:
+    """A panel for each criterion. A dot marks the horizon or penalty given, or the best age."""
+    scenarios = {
+        name: Scenario(*curve_of(each), row.mttf, row.swap_cost)
+        for (name, each), row in zip(model.scenarios.items(), report.scenarios.values())
+    }
+    times, prices = max(map(_times, model.scenarios.values()), key=np.max)[1:], report.prices
+    with drawing.figure(target, len(report.cheapest)) as figure:
+        for axes, criterion in zip(figure, report.cheapest):
+            x, lines, x_label, y_label = _cost_curves(criterion, scenarios, report, times)
+            drawing.curves(axes, x, lines, x_label, y_label)
+            for row in report.scenarios.values():
+                given = {"renewal": prices.penalty, "age_replacement": row.best_age}
+                if (marked := given.get(criterion, prices.horizon)) != inf:
+                    axes.plot(marked, row.costs[criterion], "ko", markersize=4, zorder=3)
+            if criterion == "age_replacement":
+                axes.set_ylim(0, 1.6 * max(rate[-1] for rate in lines.values()) or None)
+
+
+def _swap_cost_lines(axes: Any, criterion: str, found: PolicyCosts) -> None:
+    """A dot marks each swap cost that was given."""
+    paid = {swap: cost - found.penalties[swap] for swap, cost in found.costs.items()}
+    x = np.array([0, 1.25 * max(*found.break_even.values(), *paid.values()) or 1])
+    lines = {
+        f"swaps: {swap}": penalty + x * (swap != "never")
+        for swap, penalty in found.penalties.items()
+    }
+    drawing.curves(axes, x, lines, "swap cost", f"expected cost, {criterion} penalty")
+    for swap in found.costs.keys() - {"never"}:
+        axes.plot(paid[swap], found.costs[swap], "ko", markersize=4, zorder=3)
+
+
+def mission(chosen: Mission, priced: dict[str, PolicyCosts], target: drawing.Target) -> None:
+    """The chosen rule under each timing of swaps. Jumps at the transitions are vertical."""
+    inner = [np.linspace(phase.start_time, phase.end_time, 25) for phase in chosen.phases]
+    lines = {}
+    for swap in SWAPS if chosen.swaps else SWAPS[:1]:
+        each = chosen.with_policy(swap, chosen.rule)
+        parts = [
+            np.append(each.reliability(t[:-1]), phase.end) for t, phase in zip(inner, each.phases)
+        ]
+        lines[f"swaps: {swap}"] = np.concatenate(parts)
+    with drawing.figure(target, 1 + len(priced)) as (axes, *others):
+        drawing.curves(axes, np.concatenate(inner), lines, "time", "reliability")
+        for phase in chosen.phases[1:]:
+            axes.axvline(phase.start_time, color="0.7", linewidth=0.8, zorder=0)
+        for panel, (criterion, found) in zip(others, priced.items()):
+            _swap_cost_lines(panel, criterion, found)
+
+
+def allocation(model: Model, result: Allocation, target: drawing.Target) -> None:
+    knots = curve_of(model)[1]
+    times = drawing.time_grid(result.policies[0].reliability, np.append(knots, knots[-1] + 5))
+    shown = {f"spare at {readable(p.at)[1:-1]}": p for p in result.policies[:_MOST_POLICIES]}
+    with drawing.figure(target, 2) as (left, right):
+        own = {name: policy.reliability(times) for name, policy in shown.items()}
+        drawing.curves(left, times, own, "time", "reliability")
+        common = {name: policy.common_reliability(times) for name, policy in shown.items()}
+        drawing.curves(right, times, common, "time", "equivalent common reliability G(t)")

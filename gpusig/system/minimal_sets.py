@@ -1,0 +1,89 @@
+"""A structure's minimal paths or cuts, from its truth table or its diagram."""
+
+from functools import cached_property
+from itertools import combinations
+from math import inf
+
+from gpusig import limits
+from gpusig.backends import sweep
+from gpusig.diagrams.minimal_sets import SharedSets, TooManyError, minimal_paths
+from gpusig.errors import TooLargeError
+from gpusig.structure import tables
+from gpusig.structure.threshold import Threshold
+from gpusig.structure.words import members
+from gpusig.system.evaluator import Evaluator
+
+_TABLE_COMPONENTS = 16  # up to which a truth table is the quicker way
+
+
+class _InTable:
+    def __init__(self, evaluator: Evaluator, cuts: bool) -> None:
+        words, order = evaluator.table.words, evaluator.order
+        words = tables.dual(words, order) if cuts else words
+        self._order, self._words = order, tables.minimal_states(words, order)
+
+    @cached_property
+    def counts(self) -> dict[int, int]:
+        by_size = sweep.tally_table(tables.Table(self._order, self._words), [1] * self._order)
+        return {size: count for size, count in enumerate(by_size.tolist()) if count}
+
+    def listed(self, longest: int) -> list[tuple[int, ...]]:
+        states = tables.listed_states(self._words)
+        return [members(state) for state in states if state.bit_count() <= longest]
+
+
+class _OfThreshold:
+    def __init__(self, structure: Threshold) -> None:
+        self._order, self._size = structure.order, structure.needed
+        self.counts = structure.minimal_path_counts()
+
+    def listed(self, longest: int) -> list[tuple[int, ...]]:
+        return [*combinations(range(self._order), self._size)] if self._size <= longest else []
+
+
+class MinimalSets:
+    def __init__(self, evaluator: Evaluator, cuts: bool) -> None:
+        self._evaluator, self._cuts = evaluator, cuts
+        self._kind = "cuts" if cuts else "paths"
+        self._found: SharedSets | _InTable | _OfThreshold | None = None
+        self._refusal: TooLargeError | None = None
+
+    def _family(self, most: float = inf) -> SharedSets | _InTable | _OfThreshold:
+        """It may give up as soon as it finds more than `most`."""
+        evaluator, structure = self._evaluator, self._evaluator.structure
+        small = evaluator.order <= _TABLE_COMPONENTS or isinstance(structure, tables.Table)
+        if self._found is not None:
+            return self._found
+        if self._refusal is not None:
+            raise self._refusal
+        if isinstance(structure, Threshold):
+            self._found = _OfThreshold(structure.dual() if self._cuts else structure)
+        elif not small and (built := evaluator.affordable_diagram()):
+            built = built.dual() if self._cuts else built
+            self._found = minimal_paths(built, evaluator.settings.memory_mb, most)
+        elif evaluator.order <= limits.TABLE_COMPONENTS:
+            self._found = _InTable(evaluator, self._cuts)
+        else:
+            raise TooLargeError(f"the system is too intricate to find its minimal {self._kind}")
+        return self._found
+
+    def counts(self) -> dict[int, int]:
+        """How many there are of each size."""
+        try:
+            return dict(self._family().counts)
+        except TooLargeError as error:
+            self._refusal = error
+            raise
+
+    def listed(self, most: int, longest: int | None = None) -> list[tuple[int, ...]]:
+        """Shortest first; TooLargeError if there are more than `most`."""
+        try:
+            family = self._family(most if longest is None else inf)
+            longest = self._evaluator.order if longest is None else longest
+            if sum(count for size, count in family.counts.items() if size <= longest) > most:
+                raise TooManyError
+        except TooManyError:
+            raise TooLargeError(
+                f"there are too many minimal {self._kind} to list: more than {most:,}"
+            ) from None
+        return sorted(family.listed(longest), key=lambda indices: (len(indices), indices))
