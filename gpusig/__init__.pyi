@@ -1,15 +1,14 @@
 # The public names. lazy_loader reads this list, as do type checkers.
 from . import plot as plot
-from .batches.arrays import classify as classify
-from .batches.arrays import cut_counts as cut_counts
-from .batches.arrays import truth_tables as truth_tables
-from .batches.evaluation import evaluate as evaluate
+from .arrays.tables import classify as classify
+from .arrays.tables import cut_counts as cut_counts
+from .arrays.tables import truth_tables as truth_tables
+from .batches.evaluating import evaluate as evaluate
 from .batches.streams import batch as batch
 from .batches.streams import iter_batch as iter_batch
 from .catalogue.building import build as build
 from .catalogue.building import count as count
 from .catalogue.catalogues import Catalogue as Catalogue
-from .catalogue.verification import verify as verify
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .errors import RunError as RunError
@@ -19,6 +18,7 @@ from .models.missions.mission import Mission as Mission
 from .models.model import Model as Model
 from .opening import open as open
 from .opening import signature_table as signature_table
+from .opening import verify as verify
 from .searches.equivalence import compare as compare
 from .searches.equivalence import equivalents as equivalents
 from .searches.equivalence import k_out_of_n_equivalent as k_out_of_n_equivalent

@@ -10,9 +10,13 @@ from gpusig.batches.results import file_reader
 from gpusig.batches.results.sequences import BatchResults
 from gpusig.catalogue.catalogues import Catalogue, order_meant, stored_file
 from gpusig.catalogue.file_reader import CatalogueFile
+from gpusig.catalogue.open_hdf5 import DamagedFileError
 from gpusig.catalogue.signature_table import SignatureTable, loaded, order_7, order_8
+from gpusig.catalogue.verification import SAMPLE, Check, Verification, catalogue_checks
+from gpusig.errors import whole_number
 from gpusig.formats.text_files import FilePath
 from gpusig.structure.words import Array
+from gpusig.threads import Progress, no_progress
 
 _MOST_LOADED = 1_000_000  # signatures; past that, the file is reopened for each column in turn
 
@@ -58,3 +62,44 @@ def signature_table(source: int | FilePath) -> SignatureTable:
         if isinstance(opened, Catalogue) and len(opened.signatures) > _MOST_LOADED:
             return SignatureTable(opened.order, partial(_column_of, pickle.dumps(opened)))
         return loaded(opened.signatures)
+
+
+def verify(
+    source: int | FilePath,
+    *,
+    sample: int = SAMPLE,
+    backend: str = "auto",
+    threads: int | None = None,
+    progress: Progress = no_progress,
+) -> Verification:
+    """Evaluate every system of a catalogue, or of a batch's file, again.
+
+    Args:
+        source: The file, or the order of a built-in catalogue.
+        sample: On how many of a catalogue's rows to check the canonical form, which costs far more.
+        backend: "auto", "cuda", "numba" or "numpy".
+        threads: How many CPU threads to use; by default, all cores.
+        progress: Called with the work done so far, and the total.
+
+    Returns:
+        The checks that were made. It is true if all passed.
+
+    Examples:
+        >>> verify(4).passed
+        True
+    """
+    from gpusig.batches.pipeline import Resources  # only a check needs the whole engine
+    from gpusig.batches.results.verification import batch_checks
+
+    size, checks = whole_number(sample, "the sample", 1), []
+    try:
+        with open(source) as opened:
+            if isinstance(opened, Catalogue):
+                made = catalogue_checks(opened, size, backend, threads, progress)
+            else:
+                made = batch_checks(opened._file, Resources(backend, threads), progress)
+            for check in made:
+                checks.append(check)  # those before a damaged chunk still count
+    except DamagedFileError as error:
+        checks.append(Check("readable", False, str(error)))
+    return Verification(tuple(checks))

@@ -43,6 +43,71 @@ extern "C" __global__ void pack_words(Matrix matrix, u64* words) {
         words[thread_index()] = entry_at(matrix, thread_index());
 }
 
+// Component k of a result's row is component sources[k] of a matrix's. Either may have one row
+// that serves all.
+struct Relabelling {
+    const u8* sources;
+    i64 source_rows;
+    i64 rows;
+    int order;
+};
+
+__device__ inline const u8* sources_of(const Relabelling& relabelling, i64 row) {
+    return relabelling.sources + row % relabelling.source_rows * relabelling.order;
+}
+
+// One thread an entry of the result, in both.
+extern "C" __global__ void relabel_masks(Matrix matrix, Relabelling relabelling, u32* masks) {
+    i64 row = thread_index() / matrix.columns, column = thread_index() % matrix.columns;
+    if (row >= relabelling.rows) return;
+    u32 given = entry_at(matrix, row % matrix.rows * matrix.columns + column), mask = 0;
+    const u8* sources = sources_of(relabelling, row);
+    for (int k = 0; k < relabelling.order; ++k) mask |= (given >> sources[k] & 1) << k;
+    masks[thread_index()] = mask;
+}
+
+extern "C" __global__ void relabel_words(Matrix matrix, Relabelling relabelling, u64* words) {
+    i64 row = thread_index() / matrix.columns, column = thread_index() % matrix.columns;
+    if (row >= relabelling.rows) return;
+    const u8* sources = sources_of(relabelling, row);
+    u64 word = 0;
+    for (u32 bit = 0; bit < 64; ++bit) {
+        u32 state = (u32)column << IN_WORD | bit, given = 0;
+        for (int k = 0; k < relabelling.order; ++k) given |= (state >> k & 1) << sources[k];
+        u64 source = entry_at(matrix, row % matrix.rows * matrix.columns + (given >> IN_WORD));
+        word |= (source >> (given & 63) & 1) << bit;
+    }
+    words[thread_index()] = word & used_bits(relabelling.order);
+}
+
+// Failed states by the cell of what has failed, and all states likewise.
+struct CellCounts {
+    const i64* failed;
+    const i64* states;
+    i64 systems;
+    i64 cells;
+};
+
+// One thread a cell of the survival signature, which goes by what works.
+extern "C" __global__ void working_shares(CellCounts counts, double* shares) {
+    i64 system = thread_index() / counts.cells, cell = thread_index() % counts.cells;
+    if (system >= counts.systems) return;
+    i64 failed = counts.failed[(system + 1) * counts.cells - 1 - cell];
+    shares[thread_index()] = (double)(counts.states[cell] - failed) / (double)counts.states[cell];
+}
+
+// One thread a system. `of_cell` is the chance of any one state of each cell.
+extern "C" __global__ void chances(CellCounts counts, const double* of_cell, int works,
+                                   double* sums) {
+    if (thread_index() >= counts.systems) return;
+    double sum = 0;
+    for (i64 cell = 0; cell < counts.cells; ++cell) {
+        i64 failed = counts.failed[thread_index() * counts.cells + cell];
+        sum += (double)(works ? counts.states[cell] - failed : failed) * of_cell[cell];
+    }
+    sums[thread_index()] = sum < 1 ? sum : 1;
+}
+
 struct Classes {
     u8* monotone;
     u8* relevant;

@@ -6,7 +6,7 @@
 #include "bits.cuh"
 #include "programs.cuh"
 
-constexpr int IN_THREAD_BLOCK = 7, MOST_ROUND_BITS = 6;
+constexpr int IN_THREAD_BLOCK = 7, MOST_ROUND_BITS = 6, LEAST_PROBED_ROUND_BITS = 3;
 static_assert(THREADS == 1 << IN_THREAD_BLOCK);
 constexpr int THREAD_SIZES = IN_WORD + LONG_RUN + MOST_ROUND_BITS + 1;
 
@@ -79,6 +79,42 @@ __device__ inline u32 relevant_in_run(const u64* words, u32 known) {
     return known;
 }
 
+// The inputs of a probe, whose bit r is round r's run in its worst state, or in its best.
+template <int Run>
+struct AtExtreme {
+    u64 within_run;
+    u32 share;
+    int share_bits;
+    const u64* covers;
+
+    __device__ u64 operator()(u32 i) const {
+        int beyond_run = (int)i - IN_WORD - Run;
+        if (beyond_run < 0) return within_run;
+        if (beyond_run < share_bits) return 0 - (u64)(share >> beyond_run & 1);
+        return covers[1 << (beyond_run - share_bits)];
+    }
+};
+
+// A monotone system that does the same in a run's worst and best states does so throughout.
+struct Settled {
+    u64 working, failed;  // a bit for each round
+};
+
+template <int Run>
+__device__ inline Settled settled_rounds(const Programs& programs, Program program, u32 share,
+                                         const Division& division, Scratch& scratch) {
+    Settled settled = {0, 0};
+#pragma unroll 1
+    for (int is_best = 0; is_best < 2; ++is_best) {
+        AtExtreme<Run> inputs = {0 - (u64)is_best, share, division.share_bits, scratch.covers};
+        u64 probe[2];
+        run_gates<0>(programs, program, inputs, scratch, probe);
+        if (is_best) settled.failed = ~probe[0];
+        else settled.working = probe[0];
+    }
+    return settled;
+}
+
 // Tallies the failed states; or a dual's working states, which mirror them.
 template <int Kind, int Run>
 __device__ inline void tally_thread(const Programs& programs, const Division& division, i64 thread,
@@ -86,11 +122,20 @@ __device__ inline void tally_thread(const Programs& programs, const Division& di
     Program program = program_of(programs, thread >> division.share_bits);
     u32 share = thread & ((1 << division.share_bits) - 1), total = 0, relevant = 0;
     int balance[MOST_ROUND_BITS] = {};
+    Settled settled = {0, 0};
+    if (Kind == GATES && Run && division.round_bits >= LEAST_PROBED_ROUND_BITS)
+        settled = settled_rounds<Run>(programs, program, share, division, scratch);
     for (u32 round = 0; round < 1u << division.round_bits; ++round) {
+        if ((programs.dual ? settled.failed : settled.working) >> round & 1) continue;
         u64 words[1 << Run];
-        u32 first = (round << division.share_bits | share) << Run;
-        produce<Kind, Run>(program, programs.order, first, scratch, words);
-        relevant = relevant_in_run<Run>(words, relevant);
+        if ((settled.working | settled.failed) >> round & 1) {
+#pragma unroll
+            for (int k = 0; k < 1 << Run; ++k) words[k] = programs.dual ? ~0ull : 0;
+        } else {
+            u32 first = (round << division.share_bits | share) << Run;
+            produce<Kind, Run>(programs, program, first, scratch, words);
+            relevant = relevant_in_run<Run>(words, relevant);
+        }
 #pragma unroll
         for (int k = 0; k < 1 << Run; ++k)
             words[k] = (programs.dual ? words[k] : ~words[k]) & used_bits(programs.order);
@@ -199,4 +244,22 @@ extern "C" __global__ void settle_relevance(Programs programs, Division division
     for (int i = 0; i < across; ++i)
         if (results.balance[system * across + i])
             results.relevant[system] |= 1u << (IN_WORD + division.run_bits + IN_THREAD_BLOCK + i);
+}
+
+// One thread a system. It marks each gate as gates.cuh describes, working back from the output.
+extern "C" __global__ void prepare_gates(Programs programs, u32* code) {
+    if (thread_index() >= programs.systems) return;
+    Program program = program_of(programs, thread_index());
+    u32* gates = code + (program.code - programs.code);
+    u64 read_later = 0;  // a bit for each slot
+    for (i64 k = program.length - 1; k >= 0; --k) {
+        u32 gate = gates[k], a = gate & 255, b = gate >> 8 & 255, target = gate >> 16 & 255;
+        u32 latest = k ? gates[k - 1] >> 16 & 255 : 255;
+        if (b == latest) b = a, a = latest;
+        bool is_stored = read_later & scratch_bit(target);
+        read_later &= ~scratch_bit(target);
+        read_later |= scratch_bit(b) | (a == latest ? 0 : scratch_bit(a));
+        gates[k] = a | b << 8 | target << 16 | (gate & IS_AND) | (a == latest ? CONTINUES : 0) |
+                   (is_stored ? IS_STORED : 0);
+    }
 }

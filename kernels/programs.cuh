@@ -1,7 +1,7 @@
 // A run of truth-table words from each kind of program. backends/programs.py defines their code.
 
 enum { SETS, GATES, TABLE };
-constexpr int SLOTS = 96;
+constexpr int FIRST_SCRATCH = 32;  // the slots before it are components
 constexpr int LONG_RUN = 4;  // components that vary across the words a thread holds at once
 
 struct Programs {
@@ -11,6 +11,9 @@ struct Programs {
     i64 systems;
     int order;
     int dual;
+    u64* slots;  // only for gates: [block, slot past the first], each a Slot
+    int slots_per_block;
+    const u64* run_inputs;  // a Slot, whose thread i has the component IN_WORD + i
 };
 
 struct Program {
@@ -24,10 +27,19 @@ __device__ inline Program program_of(const Programs& programs, i64 system) {
     return {programs.code + start, programs.starts[system + 1] - start};
 }
 
+// A run of words for each thread of a block. Pairs move in one instruction.
+struct alignas(16) Pair {
+    u64 even, odd;
+};
+typedef Pair Slot[(1 << LONG_RUN) / 2][THREADS];
+
 // In shared memory, because registers cannot be indexed by a value.
 struct Scratch {
     u64 covers[64];  // [set]: the states of a word in which all its components work
-    u64 words[1 << LONG_RUN][THREADS];
+    union {
+        u64 words[1 << LONG_RUN][THREADS];
+        Slot first_slot;
+    };
 };
 
 // `mirrored` takes the states in which they have all failed instead.
@@ -40,10 +52,6 @@ __device__ inline void load_covers(Scratch& scratch, bool mirrored) {
         scratch.covers[threadIdx.x] = cover;
     }
     __syncthreads();
-}
-
-__device__ inline u64 component_states(int i, u32 word, const Scratch& scratch) {
-    return i < IN_WORD ? scratch.covers[1 << i] : 0 - (u64)(word >> (i - IN_WORD) & 1);
 }
 
 // Each set goes into the first word in which it works, and the run is then closed upwards.
@@ -66,30 +74,18 @@ __device__ inline void run_of_sets(Program sets, u32 first, Scratch& scratch, u6
     }
 }
 
-__device__ inline u64 word_of_gates(Program gates, int order, u32 word, const Scratch& scratch) {
-    u64 slots[SLOTS], result = 0;
-    for (int i = 0; i < order; ++i) slots[i] = component_states(i, word, scratch);
-    for (i64 k = 0; k < gates.length; ++k) {
-        u32 gate = gates.code[k];
-        u64 a = slots[gate & 255], b = slots[gate >> 8 & 255];
-        slots[gate >> 16 & 255] = result = gate >> 24 ? a & b : a | b;
-    }
-    return result;
-}
+#include "gates.cuh"
 
 // The 2^Run words of the table from word `first` on.
 template <int Kind, int Run>
-__device__ inline void produce(Program program, int order, u32 first, Scratch& scratch, u64* words) {
+__device__ inline void produce(const Programs& programs, Program program, u32 first,
+                               Scratch& scratch, u64* words) {
     if constexpr (Kind == SETS) {
         run_of_sets<Run>(program, first, scratch, words);
     } else if constexpr (Kind == TABLE) {
 #pragma unroll
         for (int k = 0; k < 1 << Run; ++k) words[k] = ((const u64*)program.code)[first + k];
     } else {
-#pragma unroll 1
-        for (int k = 0; k < 1 << Run; ++k)
-            scratch.words[k][threadIdx.x] = word_of_gates(program, order, first + k, scratch);
-#pragma unroll
-        for (int k = 0; k < 1 << Run; ++k) words[k] = scratch.words[k][threadIdx.x];
+        run_gates<Run>(programs, program, InRun{first, scratch.covers}, scratch, words);
     }
 }

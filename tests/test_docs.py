@@ -109,6 +109,7 @@ def test_every_command_and_limit_is_documented():
             "graham_entropy_table",
             ["(1, 1, 0, -2, 1) 1.2000 0.9434 2.934 2 60 2 2", "3.114 1 20 6 2", "1.034 0 30 4 4"],
         ),
+        ("best_design", ["good: 0.99"]),
         ("najem_swapping", ["(1, 1) 1/2 1", "swaps: renewal rate 217.96, best age 0.4831"]),
         ("doostparast_allocation", ["(1, 1, 2, 2, 2) 1.5 [3, 4]"]),
     ],

@@ -28,10 +28,11 @@ PUBLIC = {
         from_maximal from_minimal from_path_counts from_polynomial hybrid index kurtosis lift
         maximal mean minimal mixture order parallel path_counts polynomial reduce replace_all series
         series_reduction skewness upgrade variance""",
-    "Catalogue": "blocks close count find index rows to_pandas truth_tables with_signature",
+    "Catalogue": """blocks close count find index indices rows sample to_pandas truth_tables
+        with_signature""",
     "Lifetime": """density entropy hazard kurtosis mean mean_residual_life moment quantile
         reliability skewness unreliability variance""",
-    "Model": """barlow_proschan costs hazard importance joint_importance load mttf quantile
+    "Model": """assign barlow_proschan costs hazard importance joint_importance load mttf quantile
         reliability scenarios survival_signature swapped_system types unreliability using variance
         with_copula with_swaps""",
     "Mission": """costs downtime_penalty fixed_penalty load phases reliability survival_signatures

@@ -73,7 +73,7 @@ def test_a_models_file_points_to_model_load():
         gpusig.Lifetime(path)
     with pytest.warns(InputWarning), pytest.raises(InputError, match=r"Model\.load"):
         assert Model(path).mttf
-    with pytest.raises(InputError, match="the argument t"):
+    with pytest.raises(InputError, match="as the argument"):
         Model.load(path).reliability()
 
 

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from gpusig import limits
-from gpusig.backends.programs import Programs, StateCounts
+from gpusig.backends.programs import Programs, StateCounts, Weights
 from gpusig.backends.sweep import Sweep, plan_sweep
 from gpusig.structure import tables as truth_tables
 from gpusig.structure.circuit import Circuit
-from gpusig.structure.words import Array, Words, word_count
+from gpusig.structure.words import Array, Words, members, word_count
 from gpusig.threads import each, executor, in_order, spans
 
 _GATE_WORDS_PER_PART = 1 << 28
@@ -28,8 +28,10 @@ class CpuBackend(ABC):
         self.threads = threads
 
     @abstractmethod
-    def _fill_part(self, programs: Programs, held: int, counted: StateCounts) -> None:
-        """Count over the first components, as many as `counted` has room for.
+    def _fill_part(
+        self, programs: Programs, held: int, weights: Weights, counted: StateCounts
+    ) -> None:
+        """Count over the first components, which have these weights.
 
         The programs' other components are held, working where `held` has a bit.
         """
@@ -53,37 +55,39 @@ class CpuBackend(ABC):
     def _sweeper(self, sweep: Sweep) -> Callable[[slice], Array]:
         """A function that tallies a span of blocks."""
 
-    def count(self, programs: Programs) -> StateCounts:
-        counted = StateCounts.empty(programs.systems, programs.order)
+    def count(self, programs: Programs, weights: Weights | None = None) -> StateCounts:
+        weights = weights or (1,) * programs.order
+        counted = StateCounts.empty(programs.systems, sum(weights))
         work = min(self.work_per_span, max(programs.work / self.threads / 4, _LEAST_WORK_TO_SHARE))
         if programs.order > self.part_components:
             parts = 1 << (programs.order - self.part_components)
             for span in spans(programs.systems, programs.rows_within(work * parts)):
-                self._count_by_parts(programs.part(span), counted.part(span))
+                self._count_by_parts(programs.part(span), weights, counted.part(span))
         else:
             each(
-                lambda span: self._fill_part(programs.part(span), 0, counted.part(span)),
+                lambda span: self._fill_part(programs.part(span), 0, weights, counted.part(span)),
                 spans(programs.systems, programs.rows_within(work)),
                 self.threads,
             )
         return counted
 
-    def _count_by_parts(self, programs: Programs, counted: StateCounts) -> None:
+    def _count_by_parts(self, programs: Programs, weights: Weights, counted: StateCounts) -> None:
         """A part for each state of the last components, so that threads share even one system."""
         varied = self.part_components
         last = programs.order - varied
         parts = 1 << last
 
         def count_part(held: int) -> StateCounts:
-            part = StateCounts.empty(programs.systems, varied)
-            self._fill_part(programs, held, part)
+            part = StateCounts.empty(programs.systems, sum(weights[:varied]))
+            self._fill_part(programs, held, weights[:varied], part)
             return part
 
         counted.cut_counts[:] = counted.relevant[:] = 0
         totals = np.empty((parts, programs.systems), np.int64)
         for held, part in enumerate(each(count_part, range(parts), self.threads)):
-            failed = held.bit_count() if programs.dual else last - held.bit_count()
-            counted.cut_counts[:, failed : failed + varied + 1] += part.cut_counts
+            down = held if programs.dual else parts - 1 - held
+            first = sum(weights[varied + i] for i in members(down))
+            counted.cut_counts[:, first : first + part.cut_counts.shape[1]] += part.cut_counts
             counted.relevant[:] |= part.relevant
             totals[held] = part.cut_counts.sum(axis=1)
         # In a monotone system, a component that changes any state changes some part's total.

@@ -20,6 +20,7 @@ from gpusig import limits
 from gpusig.structure.network import Network
 from gpusig.structure.words import Array, Words, word_count
 
+Weights = tuple[int, ...]  # of the components; see backends/sweep.py. None gives each 1
 Ints = Any  # one integer, or an array of them
 
 SETS, GATES, TABLE, GRAPH, FRONTIER, SUBSETS = range(6)
@@ -108,12 +109,14 @@ class Programs(NamedTuple):
 
 
 class StateCounts(NamedTuple):
-    cut_counts: Array  # (N, order + 1) int64
+    cut_counts: Array  # (N, cells) int64: failed states, by the total weight of what has failed
     relevant: Array  # (N,) uint32 masks; 0 for a system that cannot work or cannot fail
 
     @staticmethod
-    def empty(systems: int, order: int) -> "StateCounts":
-        return StateCounts(np.empty((systems, order + 1), np.int64), np.empty(systems, np.uint32))
+    def empty(systems: int, total_weight: int) -> "StateCounts":
+        return StateCounts(
+            np.empty((systems, total_weight + 1), np.int64), np.empty(systems, np.uint32)
+        )
 
     def part(self, span: slice) -> "StateCounts":
         return StateCounts(self.cut_counts[span], self.relevant[span])

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 from gpusig.backends.halves import FoundSystems, HalfIndex, Scans
-from gpusig.backends.programs import Programs, StateCounts
+from gpusig.backends.programs import Programs, StateCounts, Weights
 from gpusig.structure.circuit import Circuit
 from gpusig.structure.words import Array, Words
 
@@ -18,7 +18,7 @@ class Backend(Protocol):
     name: str
     state_limit: int  # the most components whose states it will sweep
 
-    def count(self, programs: Programs) -> StateCounts:
+    def count(self, programs: Programs, weights: Weights | None = None) -> StateCounts:
         """Run every program on all its states. No whole truth table is made."""
 
     def run_plans(self, plans: Programs) -> Array:

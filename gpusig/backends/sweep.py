@@ -55,6 +55,14 @@ def subset_sums(weights: Sequence[int]) -> Array:
     return sums
 
 
+def states_by_cell(weights: Sequence[int]) -> Array:
+    states = np.zeros(sum(weights) + 1, np.int64)
+    states[0] = 1
+    for weight in weights:
+        states[weight:] += states[: len(states) - weight].copy()
+    return states
+
+
 def word_classes(weights: Sequence[int]) -> tuple[Words, Array]:
     """The masks of a word's states that share a cell, and those cells."""
     sums = subset_sums(weights[:IN_WORD])

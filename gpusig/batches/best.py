@@ -30,6 +30,7 @@ def _keeping(part: CountedBlock, chosen_rows: Callable[[Array], Array]) -> Count
         coherent=part.coherent[rows],
         count_rows=count_rows[rows],
         path_counts=path_counts,
+        texts=part.texts and part.texts.chosen(rows),
         beaten=part.beaten + len(count_rows) - len(rows),
     )
 

@@ -12,6 +12,7 @@ from gpusig.backends.graphs import plans
 from gpusig.backends.programs import PLANS, Programs, traffic
 from gpusig.backends.protocol import Backend
 from gpusig.batches.reading import ProgramBlock
+from gpusig.batches.system_texts import Texts
 from gpusig.errors import InputError
 from gpusig.running.pool import Pool
 from gpusig.running.worker import Worker
@@ -35,6 +36,7 @@ class CountedBlock(NamedTuple):
     notes: dict[str, int]
     beaten: int  # how many good lines are left out, if only the unbeaten are wanted
     skipped: int = 0  # how many bad lines, once their errors have been reported
+    texts: Texts | None = None
 
     def by_system(self, values: Callable[[Array], Iterable], dtype: type) -> Array:
         """Work something out once for each signature, and give it to each system."""
@@ -155,6 +157,7 @@ def _assembled(read: ProgramBlock, pieces: Iterable[_CountedRows]) -> CountedBlo
         bad,
         read.notes,
         read.beaten,
+        texts=read.texts and read.texts.chosen(good),
     )
 
 

@@ -1,33 +1,32 @@
-"""`evaluate`: many systems of one order to arrays of counts, for analysis code."""
+"""What `evaluate` returns: columns of results, on the host or on a GPU."""
 
-from collections.abc import Iterable
-from functools import cached_property, partial
-from numbers import Integral
-from typing import Any
+from collections.abc import Hashable, Mapping
+from functools import cached_property, reduce
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpusig import limits
-from gpusig.backends import choice
-from gpusig.backends.programs import MOST_ORDER, SETS, Programs, traffic
-from gpusig.batches import arrays, input_blocks, masks
-from gpusig.batches.pipeline import Resources, evaluated_blocks
-from gpusig.batches.reading import ReadingRules
-from gpusig.errors import InputError, shown, whole_number
-from gpusig.formats.component_names import listed
-from gpusig.formats.networks import structures
-from gpusig.formats.networks.graph6 import read_terminals
-from gpusig.formats.notation.labels import CUTS
-from gpusig.formats.tabular import records
+from gpusig.arrays import masks
+from gpusig.batches.type_labels import TypeLabels
+from gpusig.errors import InputError, shown
 from gpusig.formats.tabular.cell_text import SHOWN_ROWS, html_table
-from gpusig.formats.tabular.records import Record
-from gpusig.notes import note
+from gpusig.formats.user_arrays import as_probabilities
 from gpusig.signatures import columns
-from gpusig.structure.words import Array, members
-from gpusig.system import System
+from gpusig.structure.words import Array
+from gpusig.system.evaluator import states_by_type
+from gpusig.threads import spans
+
+if TYPE_CHECKING:
+    import pandas
+
+Chances = float | Mapping[Any, float]
+_CELLS_AT_ONCE = 1 << 20
+_SHAPE = ("skewness", "kurtosis", "entropy")
 
 
 class _HostColumns:
+    """`DeviceColumns` has the same calls."""
+
     def __init__(self, cut_counts: Array) -> None:
         self._cut_counts = cut_counts
 
@@ -40,9 +39,32 @@ class _HostColumns:
     def means_and_variances(self) -> Array:
         return columns.means_and_variances(self.path_counts())
 
+    def working_shares(self, failed: Array, states: Array) -> Array:
+        shares = np.empty(failed.shape)
+        for span in spans(len(failed), _CELLS_AT_ONCE // len(states)):
+            shares[span] = (states - failed[span, ::-1]) / states
+        return shares
+
+    def chances(self, failed: Array, states: Array, of_cell: Array, works: bool) -> Array:
+        sums = np.empty(len(failed))
+        for span in spans(len(failed), _CELLS_AT_ONCE // len(states)):
+            sums[span] = (states - failed[span] if works else failed[span]) @ of_cell
+        return np.minimum(sums, 1)
+
+    def placed(self, values: Array) -> Array:
+        return values
+
+
+def _on_host(values: Any) -> Array:
+    return values.get() if masks.is_on_device(values) else values
+
 
 class Evaluation:
-    """A row for each system. All but `cut_counts` is worked out when first asked for."""
+    """A row for each system. Columns are worked out when first asked for.
+
+    `cut_counts` and `coherent` are arrays too. The signature and the moments are those of like
+    components, whatever the types.
+    """
 
     def __init__(self, cut_counts: Any, coherent: Any) -> None:
         self.cut_counts, self.coherent = cut_counts, coherent
@@ -52,12 +74,16 @@ class Evaluation:
             from gpusig.backends.cuda.arrays import DeviceColumns
 
             self._columns = DeviceColumns(cut_counts)
+        # Failed states by cell, which numbers the failed of each type.
+        self._failed, self._shape = cut_counts, tuple[int, ...]([self.order + 1])
+        self._labels: list[Hashable] | None = None
 
     def __len__(self) -> int:
         return len(self.cut_counts)
 
     def __repr__(self) -> str:
-        return f"<Evaluation of {len(self):,} systems of order {self.order}>"
+        types = f", types {shown(self._labels)}" * bool(self._labels)
+        return f"<Evaluation of {len(self):,} systems of order {self.order}{types}>"
 
     def _repr_html_(self) -> str:
         rows = zip(
@@ -66,179 +92,121 @@ class Evaluation:
         return html_table(repr(self), ["cut_counts", "coherent"], rows)
 
     @cached_property
-    def path_counts(self) -> Any:
+    def path_counts(self) -> Array:
         """(N, order + 1) int64: working states, by the number of working components."""
         return self._columns.path_counts()
 
     @cached_property
-    def signature(self) -> Any:
+    def signature(self) -> Array:
         """(N, order) float64, each entry the nearest to its fraction."""
         return self._columns.signatures()
+
+    @cached_property
+    def _states(self) -> Array:
+        return states_by_type(self._shape).reshape(-1).astype(np.int64)
+
+    @cached_property
+    def survival_signature(self) -> Array:
+        """(N, m1 + 1, ..., mK + 1) float64: the chance of working, by the number working of each
+        type. The types are in sorted order."""
+        return self._columns.working_shares(self._failed, self._states).reshape(
+            len(self), *self._shape
+        )
+
+    def _by_type(self, given: Chances, what: str) -> list[float]:
+        if not hasattr(given, "keys"):
+            values = [given] * len(self._shape)
+        elif self._labels is None:
+            raise InputError(f"a {what} for each type needs evaluate(..., types=)")
+        elif set(by_label := dict(given)) != set(self._labels):  # type: ignore[arg-type]
+            raise InputError(f"the types are {shown(self._labels)}, not {shown([*by_label])}")
+        else:
+            values = [by_label[label] for label in self._labels]
+        if any(np.ndim(value) for value in values):
+            raise InputError(f"give one {what}, or a dict of them by type, not {shown(given)}")
+        return as_probabilities(values, f"a {what}").tolist()
+
+    def _chances(self, p: list[float], q: list[float], works: bool) -> Array:
+        failures = [np.arange(size) for size in self._shape]
+        factors = [fails**k * holds ** k[::-1] for holds, fails, k in zip(p, q, failures)]
+        of_cell = reduce(np.multiply.outer, factors).reshape(-1)
+        return self._columns.chances(self._failed, self._states, of_cell, works)
+
+    def reliability(self, p: Chances) -> Array:
+        """(N,) float64. `p` is the reliability of every component, or a dict of those by type.
+
+        >>> from gpusig import evaluate
+        >>> evaluate(["A & B", "A | B"], types="xy").reliability({"x": 0.5, "y": 0.25})
+        array([0.125, 0.625])
+        """
+        works = self._by_type(p, "reliability")
+        return self._chances(works, [1 - chance for chance in works], True)
+
+    def unreliability(self, q: Chances) -> Array:
+        """The same from the components' chances of failure, accurate however small."""
+        fails = self._by_type(q, "chance of failure")
+        return self._chances([1 - chance for chance in fails], fails, False)
 
     @cached_property
     def _moments(self) -> Any:
         return self._columns.means_and_variances()
 
+    @cached_property
+    def _shape_columns(self) -> dict[str, Array]:
+        distinct, rows = columns.distinct_rows(_on_host(self.cut_counts))
+        values = np.empty((len(_SHAPE), len(distinct)))
+        for span in spans(len(distinct), 1 << 13):
+            derived = columns.derived_columns(columns.opposite(distinct[span]), False)
+            values[:, span] = [derived[name] for name in _SHAPE]
+        return {name: self._columns.placed(own[rows]) for name, own in zip(_SHAPE, values)}
+
     @property
-    def mean(self) -> Any:
+    def mean(self) -> Array:
         """The mean lifetime, with independent exponential components of mean 1."""
         return self._moments[0]
 
     @property
-    def variance(self) -> Any:
+    def variance(self) -> Array:
         """The variance of that lifetime."""
         return self._moments[1]
 
+    @property
+    def skewness(self) -> Array:
+        """The skewness of that lifetime."""
+        return self._shape_columns["skewness"]
 
-def evaluate(
-    systems: Any = None,
-    order: int | None = None,
-    cuts: bool = False,
-    backend: str = "auto",
-    threads: int | None = None,
-    *,
-    terminals: str | Iterable[Any] | None = None,
-    tables: Any = None,
-) -> Evaluation:
-    """Count the working and failed states of many systems of one order.
+    @property
+    def kurtosis(self) -> Array:
+        """The kurtosis of that lifetime, not its excess."""
+        return self._shape_columns["kurtosis"]
 
-    `systems` is an (N, m) integer array of sets as bit masks, padded with 0; or an iterable of
-    lists of sets, texts or Systems. Sets are paths, unless `cuts`. For an array on a GPU, the
-    results stay there. `order` adds irrelevant components to systems that have fewer.
+    @property
+    def entropy(self) -> Array:
+        """The entropy of that lifetime, in nats."""
+        return self._shape_columns["entropy"]
 
-    With `terminals`, which is "all" or some nodes, systems may be NetworkX graphs or graph6 texts.
-    Their edges fail. Truth tables, as `truth_tables` and catalogues give them, go in `tables`.
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A row a system. Vectors are tuples, and a survival signature is an array."""
+        from gpusig.catalogue.signature_table import data_frame  # HDF5 is slow to load
 
-    >>> evaluate(["A & (B | C)", "2-of-3:G"]).path_counts.tolist()
-    [[0, 0, 2, 1], [0, 0, 3, 1]]
-    """
-    if tables is not None:
-        if systems is not None or cuts or terminals is not None:
-            raise InputError("tables= stands in place of systems, and takes no cuts or terminals")
-        return Evaluation(*arrays.counted_tables(tables, order, backend, threads))
-    if order is not None:
-        order = whole_number(order, "the order", 1, _most_order(terminals))
-    is_numbers = isinstance(systems, np.ndarray) and systems.dtype.kind in "biufc"
-    if terminals is not None and (cuts or is_numbers or masks.is_on_device(systems)):
-        raise InputError("terminals are for graphs, and go with neither cuts=True nor an array")
-    if masks.is_on_device(systems):
-        array = masks.device_array(systems, backend)
-        arrays.note_if_tables(array, order)
-        return _of_device_masks(array, order, bool(cuts))
-    if is_numbers and systems.ndim < 3:
-        arrays.note_if_tables(systems, order)
-        return _of_masks(systems, order, bool(cuts), Resources(backend, threads))
-    is_one = isinstance(systems, str | bytes | dict) or structures.is_graph_object(systems)
-    if is_one or hasattr(systems, "columns") or not isinstance(systems, Iterable):
-        raise InputError(
-            f"systems must be an array of masks or a list of systems, not {shown(systems)}"
-        )
-    return _of_objects(systems, order, bool(cuts), Resources(backend, threads), terminals)
+        names = "coherent", "path_counts", "cut_counts", "signature", *columns.MOMENTS
+        values = {name: _on_host(getattr(self, name)) for name in names}
+        frame = data_frame(values, np.arange(len(self)), "row")
+        if self._labels:
+            frame["survival_signature"] = list(_on_host(self.survival_signature))
+        return frame
 
 
-def _most_order(terminals: object) -> int:
-    """Graphs need no masks, so they reach a little further."""
-    return limits.EVALUATED_ORDER if terminals is None else limits.INT64_ORDER
+def with_types(found: Evaluation, failed: Any, types: TypeLabels) -> Evaluation:
+    found._failed, found._shape, found._labels = failed, types.shape, types.labels
+    return found
 
 
-def _no_sets(row: int, cuts: bool) -> InputError:
-    return InputError(f"system {row} cannot {'fail' if cuts else 'work'}: its masks are all 0")
-
-
-def _of_masks(array: Array, order: int | None, cuts: bool, resources: Resources) -> Evaluation:
-    order = masks.checked_order(array, order, resources.threads)
-    if order > MOST_ORDER:
-        lists = ([[i + 1 for i in members(mask)] for mask in row.tolist() if mask] for row in array)
-        return _of_objects(lists, order, cuts, resources)
-    sets = Programs.of_rows(SETS, order, np.asarray(array), cuts)
-    backend = choice.for_batch(resources.backend, resources.threads, sets.work, traffic(sets))
-    cut_counts, relevant = backend.count(sets)
-    if not relevant.all():
-        raise _no_sets(int(relevant.argmin()), cuts)
-    return Evaluation(cut_counts, relevant == (1 << order) - 1)
-
-
-def _of_device_masks(array: Any, order: int | None, cuts: bool) -> Evaluation:
-    order, matrix = masks.checked_order(array, order, None), masks.device_matrix(array)
-    if order > MOST_ORDER:  # these are taken one at a time, on the host
-        found = _of_masks(array.get(), order, cuts, Resources("auto", None))
-        with matrix.device.current():
-            return Evaluation(*map(matrix.device.upload, (found.cut_counts, found.coherent)))
-    cut_counts, coherent, any_empty = matrix.count_sets(order, cuts)
-    if any_empty:
-        raise _no_sets(int(array.get().any(axis=1).argmin()), cuts)
-    return Evaluation(cut_counts, coherent)
-
-
-def _are_numbers(terminals: str | list) -> bool:
-    if isinstance(terminals, str):
-        return True
-    return all(isinstance(node, Integral) and int(node) >= 0 for node in terminals)
-
-
-def _record(value: Any, order: int | None, cuts: bool, terminals: Any) -> Record:
-    value = input_blocks.from_graph_object(value, terminals, "edges")
-    if isinstance(value, str) and terminals is not None:
-        if not _are_numbers(terminals):
-            raise InputError("a text's nodes count from 0, so its terminals must be such numbers")
-        return Record("", (value,))
-    if isinstance(value, System):
-        if cuts:
-            raise InputError("cuts=True is for sets, but this is a System")
-        return Record("", (value,))
-    if not isinstance(value, str):
-        value = [listed(names, "a set") for names in listed(value, "a system")]
-        numbers = (name for names in value for name in names if isinstance(name, Integral))
-        if order and (last := max(map(int, numbers), default=0)) > order:
-            raise InputError(f"it has component {last}, but the order is {order}")
-        value = records.lists_text(value)
-    return Record("", (records.declared(value, CUTS if cuts else None),))
-
-
-def _of_objects(
-    values: Iterable[Any],
-    order: int | None,
-    cuts: bool,
-    resources: Resources,
-    terminals: Any = None,
-) -> Evaluation:
-    rules, most = ReadingRules(), _most_order(terminals)
-    if terminals is not None:
-        terminals = terminals if isinstance(terminals, str) else listed(terminals, "terminals")
-        if _are_numbers(terminals):
-            terminals = read_terminals(terminals)
-            rules = ReadingRules(terminals)
-    reader = partial(_record, order=order, cuts=cuts, terminals=terminals)
-    common, counts, coherent = order, [], []
-    for part in evaluated_blocks(
-        input_blocks.in_blocks(enumerate(values), reader), rules, resources
-    ):
-        for row, message in part.errors:
-            raise InputError(f"system {row}: {message}")
-        for message, row in part.notes.items():
-            note(f"system {row}, and any like it: {message}")
-        orders = part.orders
-        common = common or int(orders[0])
-        wrong = orders > common if order else orders != common
-        if wrong.any() or common > most:
-            row = int(wrong.argmax())
-            raise _wrong_order(part.lines[row], orders[row], common, order, most)
-        padded = [columns.with_irrelevant(some, common) for some in part.path_counts]
-        counts.append(columns.opposite(np.concatenate(padded))[part.count_rows])
-        coherent.append(part.coherent & (orders == common))
-    if not counts:
-        return Evaluation(np.zeros((0, (order or 1) + 1), np.int64), np.zeros(0, bool))
-    return Evaluation(np.concatenate(counts), np.concatenate(coherent))
-
-
-def _wrong_order(row: int, found: int, common: int, given: int | None, most: int) -> InputError:
-    if found > most:
-        cause = f"past the limit of {most} for int64 counts; use iter_batch"
-    elif given:
-        cause = f"more than the order {given}"
-    else:
-        cause = (
-            f"but system 0 has {common}; all must be of one order. order= adds irrelevant "
-            "components, and iter_batch takes any mix"
-        )
-    return InputError(f"system {row} has {found} components, {cause}")
+def of_counts_by_type(failed: Array, coherent: Array, types: TypeLabels) -> Evaluation:
+    failures = np.indices(types.shape).sum(axis=0).reshape(-1)
+    by_size = np.argsort(failures, kind="stable")
+    firsts = np.searchsorted(failures[by_size], np.arange(types.order + 1))
+    cut_counts = np.empty((len(failed), types.order + 1), np.int64)
+    for span in spans(len(failed), _CELLS_AT_ONCE // len(failures)):
+        cut_counts[span] = np.add.reduceat(failed[span].take(by_size, axis=1), firsts, axis=1)
+    return with_types(Evaluation(cut_counts, coherent), failed, types)

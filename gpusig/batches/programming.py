@@ -34,6 +34,14 @@ def program_of(structure: Structure) -> Program | None:
         return original and original._replace(dual=not original.dual)
     if isinstance(structure, Network) and (graph := _graph(structure)):
         return graph
+    return sweepable_program(structure)
+
+
+def sweepable_program(structure: Structure) -> Program | None:
+    """One that is run on every state, so never a graph."""
+    if isinstance(structure, Dual):
+        original = sweepable_program(structure.original)
+        return original and original._replace(dual=not original.dual)
     if structure.order > programs.MOST_ORDER:
         return None
     if isinstance(structure, Table):
@@ -58,12 +66,16 @@ def _graph(graph: Network) -> Program | None:
 
 def _gates(circuit: Circuit) -> Program | None:
     steps, output, slots = allocate_slots(circuit)
-    if slots - FIRST_INPUT > programs.SLOTS:
+    first_result = FIRST_INPUT + circuit.order
+    if programs.FIRST_SCRATCH + slots - first_result > programs.SLOTS:
         return None
     if not len(steps):  # the output is a component
         steps = np.array([[False, output, output, output]])
-    is_and, a, b, target = steps.T
-    code = programs.gate(is_and, a - FIRST_INPUT, b - FIRST_INPUT, target - FIRST_INPUT)
+    is_and, wires = steps[:, 0], steps[:, 1:].T
+    a, b, target = np.where(
+        wires < first_result, wires - FIRST_INPUT, wires - first_result + programs.FIRST_SCRATCH
+    )
+    code = programs.gate(is_and, a, b, target)
     return Program(GATES, False, code)
 
 

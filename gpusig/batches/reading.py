@@ -14,6 +14,7 @@ from gpusig.batches import input_blocks
 from gpusig.batches.input_blocks import Entry, InputBlock
 from gpusig.batches.lexers import ProgramGroup, numbered
 from gpusig.batches.programming import planned, program_of
+from gpusig.batches.system_texts import Texts, graph_in, text_of
 from gpusig.errors import CANNOT_WORK, InputError
 from gpusig.formats.networks import graph6
 from gpusig.formats.networks.graph6 import Terminals
@@ -33,6 +34,7 @@ class ReadingRules(NamedTuple):
     diagrams: bool = True  # whether they may stand in for the kernels
     failing: str = "edges"  # in a line that is a graph
     best: bool = False  # whether only the unbeaten are wanted
+    keeps_systems: bool = False
 
 
 @dataclass
@@ -48,6 +50,7 @@ class ProgramBlock:
     orders: dict[int, int] = field(default_factory=dict)  # where they are stated
     notes: dict[str, int] = field(default_factory=dict)  # each with the first line that has it
     beaten: int = 0  # systems that cannot work, if only the unbeaten are wanted
+    texts: Texts | None = None  # of every row, if the systems are kept
 
 
 def read_block(block: InputBlock, rules: ReadingRules) -> ProgramBlock:
@@ -57,6 +60,8 @@ def read_block(block: InputBlock, rules: ReadingRules) -> ProgramBlock:
     names = np.array(block.names, object) if any(block.names) else None
     read = ProgramBlock(block.line_numbers(), names, block.scale)
     read.orders, read.notes = block.orders, dict(block.notes)
+    if rules.keeps_systems:
+        read.texts = _texts(block, text)
     left, is_graph = np.ones(len(read.lines), bool), np.zeros(len(read.lines), bool)
     for group in _lex(text, len(read.lines), block.scale, rules.terminals) if text else []:
         is_graph[group.rows] = group.programs.kind == GRAPH
@@ -78,6 +83,13 @@ def read_block(block: InputBlock, rules: ReadingRules) -> ProgramBlock:
         faults = {row: error for row, error in read.errors.items() if error != CANNOT_WORK}
         read.beaten, read.errors = len(read.errors) - len(faults), faults
     return read
+
+
+def _texts(block: InputBlock, lines: str) -> Texts:
+    """`lines` is what the lexers get, with an empty line for each entry that they must leave."""
+    if block.text or not ("\n\n" in lines or lines.startswith("\n")):
+        return Texts.of_lines(lines)
+    return Texts.of([text_of(entry).encode(errors="replace") for entry in block.entries])
 
 
 def _take(read: ProgramBlock, lexed: ProgramGroup, rules: ReadingRules) -> Array:
@@ -123,11 +135,7 @@ def _better_by_diagram(programs: Programs, rules: ReadingRules) -> bool:
 
 
 def _graph_in(entry: Entry) -> str | None:
-    """A damaged graph such as E|Fz would parse as a formula, so it still counts as a graph."""
-    text = graph6.graph_text(entry) if isinstance(entry, str) else None
-    if text and (text[0] in "{[" or text.lower() == "bridge"):
-        return text if graph6.is_graph(text) else None
-    return text
+    return graph_in(entry) if isinstance(entry, str) else None
 
 
 def _graph_names(lines: list[str], is_graph: Array, unlexed: dict[int, Entry]) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from gpusig.batches.counting import CountedBlock
 from gpusig.batches.results.file_writer import BatchWriter
+from gpusig.batches.system_texts import GraphReading
 from gpusig.errors import InputError
 from gpusig.formats.tabular.cell_text import (
     BATCH_KEYS,
@@ -82,22 +83,27 @@ def json_lines_sink(file: BinaryIO) -> Iterator[Sink]:
 
 
 @contextmanager
-def hdf5_sink(file: BinaryIO) -> Iterator[Sink]:
+def hdf5_sink(file: BinaryIO, graphs: GraphReading) -> Iterator[Sink]:
     with new_hdf5(file) as (root, guard):
-        writer = BatchWriter(root, guard)
+        writer = BatchWriter(root, guard, graphs)
 
         def write(part: CountedBlock) -> None:
             rows = writer.signature_rows(part.path_counts)[part.count_rows]
-            writer.add_systems(part.lines, part.name_list(), part.orders, part.coherent, rows)
+            writer.add_systems(part, rows)
 
         yield write
-        writer.flush()
+        writer.finish()
 
 
-SINKS = {".csv": csv_sink, ".jsonl": json_lines_sink, ".h5": hdf5_sink, ".hdf5": hdf5_sink}
+SINKS: dict[str, Callable[..., Any]] = {
+    ".csv": csv_sink,
+    ".jsonl": json_lines_sink,
+    ".h5": hdf5_sink,
+    ".hdf5": hdf5_sink,
+}
 
 
-def sink_for(suffix: str) -> Callable[[BinaryIO], Any]:
+def sink_for(suffix: str) -> Callable[..., Any]:
     if suffix.lower() not in SINKS:
         raise InputError(f"the output must end in .csv, .jsonl or .h5, not '{suffix}'")
     return SINKS[suffix.lower()]

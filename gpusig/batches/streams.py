@@ -5,7 +5,7 @@ import logging
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, cast
 
@@ -16,7 +16,8 @@ from gpusig.batches.counting import CountedBlock
 from gpusig.batches.input_blocks import InputBlock
 from gpusig.batches.pipeline import Resources, evaluated_blocks
 from gpusig.batches.reading import ReadingRules
-from gpusig.batches.results.sequences import BatchResult
+from gpusig.batches.results.sequences import BatchResult, results_of
+from gpusig.batches.system_texts import GraphReading
 from gpusig.errors import CANNOT_WORK, InputError, one_of
 from gpusig.formats.networks.graph6 import read_terminals
 from gpusig.formats.networks.structures import FAILING
@@ -143,7 +144,8 @@ def batch(
     target = checked_target(path, force)
     rules = _rules(terminals, failing, best)
     if open_sink is sinks.hdf5_sink:
-        rules = rules._replace(most_order=limits.INT64_ORDER)
+        rules = rules._replace(most_order=limits.INT64_ORDER, keeps_systems=True)
+        open_sink = partial(open_sink, graphs=GraphReading(rules.terminals, rules.failing))
     resources = Resources(backend, threads, devices, scheduler)
     written = beaten = skipped = 0
     with new_file(target, force) as file, open_sink(file) as write:
@@ -177,10 +179,14 @@ def iter_batch(
     """
     resources = Resources(backend, threads, devices, scheduler)
     signature_of = lru_cache(_REMEMBERED)(Signature.from_path_counts)
-    rules = _rules(terminals, failing, best)
+    rules = _rules(terminals, failing, best)._replace(keeps_systems=True)
+    graphs = GraphReading(rules.terminals, rules.failing)
     for part in _evaluated(source, rules, skip_bad, resources, progress):
         signatures = part.by_system(
             lambda counts: map(signature_of, map(tuple, counts.tolist())), object
         )
         names = [name or None for name in part.name_list()]
-        yield from map(BatchResult, part.lines.tolist(), names, part.coherent.tolist(), signatures)
+        fields = zip(part.lines.tolist(), names, part.coherent.tolist(), signatures)
+        yield from results_of(
+            fields, map(bytes.decode, part.texts.each() if part.texts else ()), graphs
+        )

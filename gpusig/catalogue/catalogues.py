@@ -2,25 +2,23 @@
 
 import os
 import re
-from bisect import bisect_left
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from gpusig import limits
-from gpusig.catalogue import published, signature_table
+from gpusig.catalogue import look_ups, published
 from gpusig.catalogue.built_in import LAST_ORDER
 from gpusig.catalogue.file_reader import CatalogueFile
 from gpusig.catalogue.open_hdf5 import Opened, StoredFile
-from gpusig.catalogue.queries import Query, Range
+from gpusig.catalogue.queries import Query, Range, row_range
 from gpusig.catalogue.selection import Selection
 from gpusig.errors import InputError, shown, whole_number
 from gpusig.formats.text_files import FilePath
 from gpusig.resources import DATA
 from gpusig.signatures.columns import MOMENTS
 from gpusig.signatures.signature import Numbers
-from gpusig.structure import tables
 from gpusig.structure.words import Array
 from gpusig.system import System, SystemLike, as_system
 from gpusig.threads import Progress, no_progress
@@ -46,20 +44,30 @@ class Catalogue(Opened, Selection):
         )
 
     def _row_of(self, system: System) -> int | None:
-        if system.order != self.order:
-            return None
-        place = signature_table.place_of(self.signatures, system.path_counts)
-        if place is None or not system.coherent:
-            return None
-        forms, symmetries = self._file.family.canonical_forms(system.truth_table[None])
-        low, high = self._file.offsets[place : place + 2].tolist()
+        (row,) = self.indices([system]).tolist()
+        return None if row == look_ups.ABSENT else row
 
-        def table_at(row: int) -> int:
-            return tables.to_int(self._file.tables(slice(row, row + 1))[0])
+    def indices(
+        self, systems: Any = None, *, cuts: bool = False, terminals: Any = None, tables: Any = None
+    ) -> Array:
+        """Find many systems, in any labelling.
 
-        wanted = tables.to_int(forms[0])
-        row = bisect_left(range(high), wanted, low, key=table_at)
-        return row if symmetries[0] and row < high and table_at(row) == wanted else None
+        Args:
+            systems: As for `evaluate`: lists of sets, texts, Systems, masks, or a selection.
+            cuts: Whether the sets are cut sets.
+            terminals: For graphs, as in `evaluate`.
+            tables: In place of `systems`: their truth tables.
+
+        Returns:
+            An int64 array of their rows, with -1 for each that is not here.
+
+        Examples:
+            >>> import gpusig
+            >>> gpusig.open(5).indices(["bridge", "A & B"]).tolist()
+            [87, -1]
+        """
+        words = look_ups.tables_of(systems, tables, self.order, bool(cuts), terminals)
+        return look_ups.rows_of(self._file, words)
 
     def index(self, system: SystemLike, start: int = 0, stop: int | None = None) -> int:
         """The row of a system, in any labelling. Raises a ValueError if it is not here."""
@@ -86,6 +94,7 @@ class Catalogue(Opened, Selection):
         *,
         system: SystemLike | None = None,
         number: int | None = None,
+        row: Range | None = None,
         signature: Numbers | None = None,
         minimal_signature: Numbers | None = None,
         mean: Range | None = None,
@@ -123,12 +132,14 @@ class Catalogue(Opened, Selection):
             best=best,
             **moments,
         )
-        named_rows = [*map(self._row_of, self._named_systems(system, number))]
+        allowed = [row_range(row, len(self))] if row is not None else []
+        for found_row in map(self._row_of, self._named_systems(system, number)):
+            allowed.append(range(0) if found_row is None else range(found_row, found_row + 1))
 
         def ranges_of(places: Array) -> list[range]:
             ranges = self._ranges(places, descending)
-            for row in named_rows:
-                ranges = [range(row, row + 1) for rows in ranges if row is not None and row in rows]
+            for window in allowed:
+                ranges = [part for rows in ranges if (part := _within(rows, window))]
             return ranges
 
         def has_match(place: int) -> bool:
@@ -167,6 +178,12 @@ class Catalogue(Opened, Selection):
         runs = np.split(places, np.flatnonzero(np.diff(places) != step) + 1) if len(places) else []
         offsets = self._file.offsets
         return [range(offsets[run.min()], offsets[run.max() + 1])[::step] for run in runs]
+
+
+def _within(rows: range, window: range) -> range:
+    """`rows` may run backwards."""
+    rising = rows[:: rows.step]
+    return range(max(rising.start, window.start), min(rising.stop, window.stop))[:: rows.step]
 
 
 def order_meant(source: object) -> int | None:

@@ -70,29 +70,41 @@ class CatalogueFile:
         as_written = stored.shuffle and stored.compression == "gzip" and stored.chunks[1] == 1
         plain = as_written and stored.id.get_create_plist().get_nfilters() == 2
         self._own_chunk_rows = stored.chunks[0] if plain else 0
+        self.chunk_rows = stored.chunks[0] if stored.chunks else file_layout.CHUNK_ROWS
         self.extras = tuple(name for name in self._root["systems"] if name != "truth_table")
 
     def read(self, name: str, rows: Any = slice(None)) -> Array:
         return self.stored.read(self._tables if name == file_layout.TABLES else name, rows)
 
+    def _planes(self, start: int, column: int) -> Array | None:
+        """A chunk, inflated here: h5py is slower, and its lock stops other threads."""
+        if not self._own_chunk_rows or not self._root:
+            return None
+        with self.stored.reading():
+            skipped, chunk = self._tables.id.read_direct_chunk((start, column))
+            # HDF5 may leave a filter out of a chunk.
+            return None if skipped else deflate.inflate(chunk, self.chunk_rows)
+
     def tables(self, rows: slice) -> Words:
-        """Long runs are inflated here: h5py is slower, and its lock stops other threads."""
-        size = self._own_chunk_rows
-        if (
-            not size
-            or rows.step not in (None, 1)
-            or rows.stop - rows.start < size
-            or not self._root
-        ):
+        size = self.chunk_rows
+        if rows.step not in (None, 1) or rows.stop - rows.start < size:
             return self.read(file_layout.TABLES, rows)
         first = rows.start - rows.start % size
         starts = range(first, rows.stop, size)
         words = np.empty((len(starts) * size, self._tables.shape[1]), np.uint64)
         fill_column = _unshuffler(words.size)
-        with self.stored.reading():
-            for start, column in product(starts, range(words.shape[1])):
-                skipped, chunk = self._tables.id.read_direct_chunk((start, column))
-                if skipped:  # HDF5 may leave a filter out of a chunk
-                    return self.read(file_layout.TABLES, rows)
-                fill_column(deflate.inflate(chunk, size), words[start - first :][:size], column)
+        for start, column in product(starts, range(words.shape[1])):
+            if (planes := self._planes(start, column)) is None:
+                return self.read(file_layout.TABLES, rows)
+            fill_column(planes, words[start - first :][:size], column)
         return words[rows.start - first : rows.stop - first]
+
+    def tables_in_chunk(self, rows: Array) -> Words:
+        """Of ascending rows that are all in one chunk."""
+        start = int(rows[0]) // self.chunk_rows * self.chunk_rows
+        words = np.empty((len(rows), self._tables.shape[1], 8), np.uint8)
+        for column in range(words.shape[1]):
+            if (planes := self._planes(start, column)) is None:
+                return self.read(file_layout.TABLES, slice(rows[0], rows[-1] + 1))[rows - rows[0]]
+            words[:, column] = planes.take(rows - start, axis=1).T
+        return words.view("<u8")[..., 0]

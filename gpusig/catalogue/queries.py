@@ -58,6 +58,17 @@ def bounds(value: Any, what: str) -> Bounds:
     return Bounds(low, high, rounding * (len(ends) == 1))
 
 
+def row_range(value: Range, length: int) -> range:
+    if isinstance(value, range) and value.step == 1 and value:
+        value = value.start, value.stop - 1
+    low, high, _ = bounds(value, "the row")
+    if any(isfinite(end) and (end < 0 or end % 1) for end in (low, high)):
+        raise InputError(f"rows are whole numbers that count from 0, not {shown(value)}")
+    if low >= length:
+        raise InputError(f"row {low:.0f} is out of range: there are {length:,}")
+    return range(int(max(low, 0)), int(min(high + 1, length)))
+
+
 def _bound(end: Any, missing: float) -> tuple[float, float]:
     if end is None or (isinstance(end, float) and not isfinite(end)):
         return missing if end is None else end, 0

@@ -1,6 +1,6 @@
 """Some of a catalogue's rows, read a block at a time when they are needed."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache, cached_property, partial
 from itertools import islice
 from operator import index as as_index
@@ -9,8 +9,9 @@ from typing import Any, NamedTuple, overload
 import numpy as np
 
 from gpusig.catalogue.file_reader import CatalogueFile
+from gpusig.catalogue.look_ups import tables_at
 from gpusig.catalogue.signature_table import COLUMNS, SignatureTable, data_frame
-from gpusig.errors import InputError
+from gpusig.errors import InputError, shown, whole_number
 from gpusig.formats.component_names import given_names, sets_text
 from gpusig.formats.tabular.cell_text import SHOWN_ROWS, html_table
 from gpusig.structure import tables
@@ -20,6 +21,7 @@ from gpusig.system import System, system_of
 from gpusig.threads import spans
 
 _BLOCK_WORDS = 1 << 18
+_SCATTERED_WORDS = 1 << 24
 _MOST_IN_A_FRAME = 5_000_000
 
 
@@ -29,6 +31,29 @@ class Block(NamedTuple):
 
     def part(self, chosen: Any) -> "Block":
         return Block(self.rows[chosen], self.tables[chosen])
+
+
+Rows = Sequence[range] | Array | Callable[[], Iterator[Block]]
+"""Runs of rows; single rows in any order; or a search, which yields its matches."""
+
+
+def are_several(places: Any) -> bool:
+    return isinstance(places, Iterable) and getattr(places, "shape", None) != ()
+
+
+def checked_places(given: Any, length: int) -> Array:
+    """From a list or array of places, which may count from the end; or a truth value for each."""
+    places = np.asarray(given if hasattr(given, "dtype") else list(given))
+    if places.dtype == bool and places.shape == (length,):
+        return np.flatnonzero(places)
+    if places.ndim != 1 or (places.size and places.dtype.kind not in "iu"):
+        raise InputError(
+            f"rows must be a list of whole numbers, or {length:,} truth values, not {shown(given)}"
+        )
+    if (outside := places[(places < -length) | (places >= length)]).size:
+        raise IndexError(f"row {outside[0]} is out of range: there are {length:,}")
+    places = places.astype(np.int64)
+    return np.where(places < 0, places + length, places)
 
 
 def pieces_of(file: CatalogueFile, ranges: Sequence[range]) -> Iterator[range]:
@@ -77,20 +102,26 @@ class Selection(Sequence[System]):
         self,
         file: CatalogueFile,
         signatures: SignatureTable,
-        source: Sequence[range] | Callable[[], Iterator[Block]],
+        source: Rows,
     ) -> None:
         self._file, self._signatures, self._source = file, signatures, source
+        self._order = file.family.order
 
     def blocks(self) -> Iterator[Block]:
         """Pairs of arrays: row numbers, and their truth tables."""
         if callable(self._source):
             return self._source()
-        return (read_block(self._file, rows) for rows in pieces_of(self._file, self._source))
+        if isinstance(rows := self._source, np.ndarray):
+            pieces = spans(len(rows), _SCATTERED_WORDS // word_count(self._order))
+            return (Block(rows[span], tables_at(self._file, rows[span])) for span in pieces)
+        return (read_block(self._file, piece) for piece in pieces_of(self._file, rows))
 
     @cached_property
     def _length(self) -> int:
         if callable(self._source):
             return sum(len(block.rows) for block in self.blocks())
+        if isinstance(self._source, np.ndarray):
+            return len(self._source)
         return sum(map(len, self._source))
 
     def __len__(self) -> int:
@@ -103,14 +134,18 @@ class Selection(Sequence[System]):
     @overload
     def __getitem__(self, place: int) -> System: ...
     @overload
-    def __getitem__(self, place: slice) -> "Selection": ...
-    def __getitem__(self, place: int | slice) -> "System | Selection":
+    def __getitem__(self, place: slice | Sequence[int] | Array) -> "Selection": ...
+    def __getitem__(self, place: Any) -> "System | Selection":
+        if are_several(place):
+            return self._with(self._rows_at(checked_places(place, len(self))))
         if not isinstance(place, slice):
             place = as_index(place)
             start = place + len(self) if place < 0 else place
             for system in islice(self[start : start + 1], int(start >= 0)):
                 return system
             raise IndexError(f"row {place} is out of range: there are {len(self):,}")
+        if isinstance(self._source, np.ndarray):
+            return self._with(self._source[place])
         if callable(self._source):
             start, stop, step = place.start or 0, place.stop, place.step or 1
             if step == 1 and start >= 0 and stop is not None and stop >= 0:
@@ -130,7 +165,34 @@ class Selection(Sequence[System]):
             passed += len(rows)
         return self._with(pieces if wanted.step > 0 else [piece[::-1] for piece in pieces[::-1]])
 
-    def _with(self, source: Sequence[range] | Callable[[], Iterator[Block]]) -> "Selection":
+    def _rows_at(self, places: Array) -> Array:
+        if callable(self._source) or isinstance(self._source, np.ndarray):
+            return self.rows[places]
+        runs = [(rows.start, rows.step, len(rows)) for rows in self._source]
+        starts, steps, lengths = np.array(runs, np.int64).reshape(-1, 3).T
+        run = np.searchsorted(np.cumsum(lengths), places, "right")
+        return starts[run] + steps[run] * (places - (np.cumsum(lengths) - lengths)[run])
+
+    def sample(self, k: int, seed: int | None = None) -> "Selection":
+        """Draw different systems, each as likely as any other.
+
+        Args:
+            k: How many.
+            seed: The same seed gives the same systems.
+
+        Returns:
+            A selection, in random order.
+
+        Examples:
+            >>> import gpusig
+            >>> len(gpusig.open(6).sample(100, seed=1))
+            100
+        """
+        k = whole_number(k, "the size of the sample", 0, len(self))
+        rng = np.random.default_rng(None if seed is None else whole_number(seed, "the seed", 0))
+        return self[rng.choice(len(self), k, replace=False)]
+
+    def _with(self, source: Rows) -> "Selection":
         return Selection(self._file, self._signatures, source)
 
     def _whole(self) -> Block:
@@ -139,6 +201,8 @@ class Selection(Sequence[System]):
     @property
     def rows(self) -> Array:
         """The systems' row numbers in the catalogue, from 0."""
+        if isinstance(self._source, np.ndarray):
+            return self._source.copy()
         if callable(self._source):
             return np.concatenate([np.zeros(0, np.int64), *(block.rows for block in self.blocks())])
         return np.concatenate(

@@ -13,16 +13,13 @@ from gpusig.backends.protocol import Backend
 from gpusig.catalogue import signature_table
 from gpusig.catalogue.catalogues import Catalogue, file_of, open_catalogue
 from gpusig.catalogue.file_reader import CatalogueFile
-from gpusig.catalogue.open_hdf5 import DamagedFileError
 from gpusig.catalogue.selection import Block, extra_columns, joined, signature_rows
-from gpusig.errors import whole_number
 from gpusig.formats.tabular.cell_text import html_table
-from gpusig.formats.text_files import FilePath
 from gpusig.signatures.columns import catalogue_keys, derived_columns
 from gpusig.signatures.signature import Signature
 from gpusig.structure import tables
 from gpusig.structure.words import Array, Words, states_by_size, used_bits, word_count
-from gpusig.threads import Progress, each, executor, in_order, no_progress, spans
+from gpusig.threads import Progress, each, executor, in_order, spans
 
 SAMPLE = 200_000
 _WORDS_AT_ONCE = 1 << 18
@@ -60,7 +57,7 @@ class Verification:
         return self.passed
 
 
-def _check(name: str, faults: Array, what: str, claim: str, scope: str) -> Check:
+def check_of_each(name: str, faults: Array, what: str, claim: str, scope: str) -> Check:
     if len(faults):
         return Check(name, False, f"{what} {faults[0]} fails the check that each {claim}")
     return Check(name, True, f"{scope}: each {claim}")
@@ -93,7 +90,7 @@ def _signature_checks(catalogue: Catalogue, threads: int, progress: Progress) ->
         yield Check("moments", not fault, fault or sound)
     wrong |= np.lexsort(catalogue_keys(counts)) != np.arange(len(counts))
     wrong[1:] |= (counts[1:] == counts[:-1]).all(axis=1)
-    yield _check(
+    yield check_of_each(
         "signatures", np.flatnonzero(wrong), "signature", "is valid and in catalogue order", scope
     )
 
@@ -149,7 +146,9 @@ def _sample_checks(catalogue: Catalogue, sample: Block, threads: int) -> Iterato
             "signatures whole, the rest at random)"
         )
     wrong = (forms != words).any(axis=1) | (symmetries == 0)
-    yield _check("canonical", rows[wrong], "row", "is in the family, in canonical form", scope)
+    yield check_of_each(
+        "canonical", rows[wrong], "row", "is in the family, in canonical form", scope
+    )
     if wrong.any():
         return
     places, table = signature_rows(file, rows), catalogue.signatures
@@ -158,7 +157,7 @@ def _sample_checks(catalogue: Catalogue, sample: Block, threads: int) -> Iterato
     whole = np.bincount(places, minlength=len(table)) == table.column("systems")
     faults = np.flatnonzero(whole & (labelled != table.column("labelled")))
     covered = f"{whole.sum():,} of {len(table):,} signatures"
-    yield _check(
+    yield check_of_each(
         "labelled", faults, "signature", "has the stored number of labelled systems", covered
     )
     if expected := file.family.extra_columns(words, table.column("path_counts")[places]):
@@ -166,7 +165,7 @@ def _sample_checks(catalogue: Catalogue, sample: Block, threads: int) -> Iterato
         wrong = np.zeros(len(rows), bool)
         for name, values in expected.items():
             wrong |= name not in stored or stored[name].astype(str) != values.astype(str)
-        yield _check(
+        yield check_of_each(
             "names", rows[wrong], "row", "has the right name and characteristic values", scope
         )
 
@@ -239,7 +238,7 @@ def _checks(
             last = ends[1:]
             progress(span.stop, len(catalogue))
     row_checks = [
-        _check(name, np.concatenate(rows), "row", claim, f"all {len(catalogue):,} rows")
+        check_of_each(name, np.concatenate(rows), "row", claim, f"all {len(catalogue):,} rows")
         for (name, claim), rows in zip(_ROW_CHECKS.items(), zip(*faults))
     ]
     yield from row_checks
@@ -248,21 +247,8 @@ def _checks(
     yield _totals_check(catalogue)
 
 
-def verify(
-    source: int | FilePath,
-    *,
-    sample: int = SAMPLE,
-    backend: str = "auto",
-    threads: int | None = None,
-    progress: Progress = no_progress,
-) -> Verification:
-    """Every row is re-evaluated; the canonical form, which costs far more, on `sample` rows."""
-    size, checks = whole_number(sample, "the sample", 1), []
-    try:
-        with open_catalogue(source) as catalogue:
-            chosen = choice.choose(backend, 1, small=len(catalogue) < 2_000_000)
-            for check in _checks(catalogue, chosen, choice.thread_count(threads), size, progress):
-                checks.append(check)  # those before a damaged chunk still count
-    except DamagedFileError as error:
-        checks.append(Check("readable", False, str(error)))
-    return Verification(tuple(checks))
+def catalogue_checks(
+    catalogue: Catalogue, sample: int, backend: str, threads: int | None, progress: Progress
+) -> Iterator[Check]:
+    chosen = choice.choose(backend, 1, small=len(catalogue) < 2_000_000)
+    return _checks(catalogue, chosen, choice.thread_count(threads), sample, progress)

@@ -97,7 +97,7 @@ def info(catalogue: str, as_json: bool) -> None:
 @options.backend
 @options.as_json
 def verify(catalogue: str, as_json: bool, **settings: Any) -> None:
-    """Re-evaluate a catalogue's tables, independently of the enumerator."""
+    """Evaluate every system of a catalogue, or of a batch's .h5, again."""
     with progress_bar("verifying", "rows") as progress:
         result = gpusig.verify(catalogue, progress=progress, **settings)
     if as_json:

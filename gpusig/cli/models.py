@@ -218,4 +218,28 @@ def importance(at: tuple[float, ...], joint: bool, plot: Any, **arguments: Any) 
     return Report(document, columns, rows, remarks, exact=False)
 
 
-COMMANDS = [analyze, importance]
+@click.command()
+@model_argument
+@click.option("--at", type=float, metavar="T", help="The time at which to compare them.")
+@click.option("--limit", type=click.IntRange(1), metavar="N", help="Only the best N.")
+@options.tabular
+def assign(at: float | None, limit: int | None, **arguments: Any) -> Report:
+    """Rank the placements of a model's types in its structure, best first.
+
+    Each type keeps its number of components. Placements that a symmetry makes alike appear once.
+    """
+    from itertools import islice
+
+    model = read_model(arguments)
+    ranked = model.assign(at)
+    records = (row._asdict() for row in islice(ranked, limit))
+    rows = ([*row.types.values(), *row[1:]] for row in islice(ranked, limit))
+    return Report(
+        {"at": at},
+        [*model.types, "reliability", "unreliability"],
+        rows,
+        streamed=("assignments", records),
+    )
+
+
+COMMANDS = [analyze, importance, assign]

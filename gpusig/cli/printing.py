@@ -90,6 +90,7 @@ class Report(NamedTuple):
     failure: str = ""  # ends the run, once the rest is printed
     headings: dict[str, str] | None = None  # each column's, in the order that a reader gets them
     exact: bool = True  # whether a reader gets long fractions in full
+    streamed: tuple[str, Iterable[Any]] | None = None  # the key and records of a long last list
 
     @staticmethod
     def of_records(
@@ -109,7 +110,14 @@ class Report(NamedTuple):
     def print(self, as_json: bool, as_csv: bool) -> None:
         from gpusig.output.layouts import table_lines, with_decimals
 
-        if as_json:
+        if as_json and self.streamed:
+            from gpusig.formats.tabular.cell_text import to_json
+
+            key, records = self.streamed
+            print_lines(
+                json_document(to_json(self.document)[1:-1] + ", ", key, map(to_json, records))
+            )
+        elif as_json:
             print_json(self.document)
         elif as_csv:
             print_lines(table_lines(*with_decimals(self.columns, self.rows), "csv"))

@@ -15,12 +15,13 @@ from gpusig.cli.progress import progress_bar
 from gpusig.notes import note
 
 _MOMENTS = ("mean", "variance", "skewness", "kurtosis", "entropy")
-_PER_SYSTEM = ("system", "number", "paths", "cuts", "self_dual")
+_PER_SYSTEM = ("system", "number", "row", "paths", "cuts", "self_dual")
 
 filters = options.together(
     click.option("--system", help="This system, in any labelling."),
     inputs.system_filter,
     click.option("--number", type=int, help="Navarro and Rubio's number, at order 5."),
+    click.option("--row", metavar="RANGE", help="These rows, which count from 0."),
     click.option("--signature", help="Fractions, or rounded decimals."),
     click.option("--minimal-signature"),
     *(click.option(f"--{name}", metavar="RANGE") for name in _MOMENTS),

@@ -44,7 +44,7 @@ class ComponentType:
         """Two rows, with a column for each time; or one column if there are no times."""
         law = self.law()
         if times is None and not isinstance(law, Constant):
-            how = worded("--at", "the argument t")
+            how = worded("--at", "give it as the argument")
             raise InputError(
                 f"types.{self.name} has a lifetime, so this result needs a time ({how})"
             )

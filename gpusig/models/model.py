@@ -23,6 +23,7 @@ from gpusig.lifetimes import integration
 from gpusig.lifetimes.curves import CurveLifetime
 from gpusig.lifetimes.laws import Law
 from gpusig.models import barlow_proschan, break_even, component_types, costs, importance
+from gpusig.models.assignment import Assignments, assignments
 from gpusig.models.component_types import ComponentType, Groups
 from gpusig.notes import note
 from gpusig.signatures.moments import log_binomials
@@ -319,6 +320,28 @@ class Model:
         names = self.system.components
         found = importance.joint(self.swapped_system, *self._component_chances(t))
         return {(names[i], names[j]): shaped(row, _shape_of(t)) for (i, j), row in found.items()}
+
+    def assign(self, at: float | None = None) -> Assignments:
+        """Rank every way to place the types in the structure, each with its number of components.
+
+        Args:
+            at: The time at which to compare them; none is needed for fixed probabilities.
+
+        Returns:
+            The placements, best first. Those that a symmetry makes alike appear once.
+
+        Examples:
+            >>> good = {"components": ["B"], "reliability": 0.99}
+            >>> poor = {"components": ["A", "C"], "reliability": 0.9}
+            >>> Model("A & (B | C)", {"good": good, "poor": poor}).assign()[0].types
+            {'good': ('A',), 'poor': ('B', 'C')}
+        """
+        if self.swaps:
+            note("the swaps are not used, since they belong to the model's own placement")
+        times = None if at is None else as_times(at).ravel()
+        if times is not None and len(times) != 1:
+            raise InputError("placements are ranked at one time")
+        return assignments(self.system, self._types, times)
 
     def costs(
         self,

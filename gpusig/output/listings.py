@@ -4,7 +4,15 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
 from typing import Any
 
-from gpusig.batches.results.sequences import BatchResult, BatchSelection, result_blocks
+import numpy as np
+
+from gpusig.batches.results.sequences import (
+    BatchResult,
+    BatchSelection,
+    has_unnamed_systems,
+    result_blocks,
+)
+from gpusig.batches.system_texts import as_shown
 from gpusig.catalogue import published
 from gpusig.catalogue.catalogues import Catalogue, file_of
 from gpusig.catalogue.queries import set_counts
@@ -55,12 +63,20 @@ def result_table(results: Iterable[BatchResult], form: str) -> tuple[list[str], 
 def batch_table(found: BatchSelection, form: str, asked: Sequence[str]) -> tuple[list[str], Rows]:
     """Of a batch's file."""
     keys = _keys(form, asked)
+    # A reader wants to see the system, unless it is a graph, whose name is its text.
+    with_texts = form not in _FULL and has_unnamed_systems(found)
+    own = [*BATCH_KEYS, *["system"] * with_texts]
+
+    def cells_of(path_counts: Sequence[int]) -> Shared:
+        return _cells(signature_of(path_counts), keys)
 
     def rows() -> Iterator[Sequence[Any]]:
-        for block, cells in result_blocks(found, lambda c: _cells(signature_of(c), keys)):
-            yield from zip(*(block[key].tolist() for key in BATCH_KEYS), cells)
+        for block, cells in result_blocks(found, cells_of, with_texts):
+            if with_texts:
+                block["system"] = np.array([*map(as_shown, block["system"])], object)
+            yield from zip(*(block[key].tolist() for key in own), cells)
 
-    return [*BATCH_KEYS, *keys], rows()
+    return [*own, *keys], rows()
 
 
 def system_table(

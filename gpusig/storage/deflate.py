@@ -40,6 +40,14 @@ def deflate(planes: Planes) -> bytes:
     return isal_zlib.compress(np.ascontiguousarray(planes).reshape(-1).data, _LEVEL)
 
 
+def pack(values: NDArray[Any]) -> bytes:
+    """A chunk of numbers of any width."""
+    flat = np.ascontiguousarray(values).reshape(-1)
+    if flat.itemsize == 8:
+        return deflate(byte_planes(flat.view(np.uint64)))
+    return deflate(flat.view(np.uint8).reshape(len(flat), -1).T)
+
+
 def deflate_runs(words: NDArray[np.uint64], lengths: NDArray[np.int64]) -> bytes:
     """Repeating the bytes of a few words is much faster than shuffling all their copies."""
     planes = words.astype("<u8").view(np.uint8).reshape(-1, 8).T

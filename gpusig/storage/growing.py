@@ -33,9 +33,12 @@ class Packed(NamedTuple):
 class GrowingGroup:
     """Vectors are padded with zeros, and a missing name is empty."""
 
-    def __init__(self, root: Any, name: str, guard: Guard, flush_rows: int) -> None:
+    def __init__(
+        self, root: Any, name: str, guard: Guard, flush_rows: int, chunk_rows: int = CHUNK_ROWS
+    ) -> None:
         with guard.writing():
             self._stored, self._guard = root.require_group(name), guard
+        self._chunk_rows = chunk_rows
         self._datasets: dict[str, Any] = {}
         self._parts: list[tuple[int, Mapping[str, Array]]] = []
         self._flush_rows, self.length, self.waiting = flush_rows, 0, 0
@@ -44,8 +47,20 @@ class GrowingGroup:
         count = len(next(iter(columns.values())))
         self._parts.append((count, columns))
         self.length, self.waiting = self.length + count, self.waiting + count
-        if self.waiting >= self._flush_rows:
-            self.flush()
+        if self.waiting >= self._flush_rows and self.length % self._chunk_rows < count:
+            self._flush_whole_chunks()
+
+    def _flush_whole_chunks(self) -> None:
+        """What is left over waits, since HDF5 would compress a chunk that is written in parts."""
+        count, columns = self._parts[-1]
+        over = self.length % self._chunk_rows
+        if not over:
+            return self.flush()
+        self._parts[-1] = count - over, {name: own[:-over] for name, own in columns.items()}
+        self.length, self.waiting = self.length - over, self.waiting - over
+        self.flush()
+        self._parts = [(over, {name: own[-over:] for name, own in columns.items()})]
+        self.length, self.waiting = self.length + over, over
 
     def add_packed(self, columns: Mapping[str, Packed]) -> None:
         """In place of `add`. Only the last rows may leave a chunk part empty."""
@@ -72,7 +87,7 @@ class GrowingGroup:
         with self._guard.writing():
             for name, values in joined.items():
                 if name not in self._datasets:
-                    chunks = (CHUNK_ROWS,) if values.ndim == 1 else _VECTOR_CHUNKS
+                    chunks = (self._chunk_rows,) if values.ndim == 1 else _VECTOR_CHUNKS
                     is_all = last and 0 < self.length <= CHUNK_ROWS
                     fitted = (self.length, *values.shape[1:])
                     self._create(name, values.dtype, fitted if is_all else chunks)
@@ -111,6 +126,26 @@ class GrowingGroup:
 
 
 def _write_end(dataset: Any, values: Array) -> None:
+    """Whole chunks of numbers are compressed here, several times as fast as by HDF5."""
     if values.ndim == 2:
         dataset.resize(max(dataset.shape[1], values.shape[1]), axis=1)
-    dataset[(slice(len(dataset) - len(values), None), *map(slice, values.shape[1:]))] = values
+    first, rows = len(dataset) - len(values), dataset.chunks[0]
+    head = len(values) if values.dtype.kind not in "iuf" else min(-first % rows, len(values))
+    tail = head + (len(values) - head) // rows * rows
+    for part in slice(0, head), slice(tail, len(values)):
+        if part.start < part.stop:
+            place = slice(first + part.start, first + part.stop)
+            dataset[(place, *map(slice, values.shape[1:]))] = values[part]
+    stored = values.astype(dataset.dtype, copy=False)
+    for start in range(head, tail, rows):
+        _write_chunks(dataset, first + start, stored[start : start + rows])
+
+
+def _write_chunks(dataset: Any, first: int, values: Array) -> None:
+    if values.ndim == 1:
+        return dataset.id.write_direct_chunk((first,), deflate.pack(values))
+    width = dataset.chunks[1]
+    padded = np.pad(values, [(0, 0), (0, -values.shape[1] % width)])
+    for column in range(0, padded.shape[1], width):
+        tile = padded[:, column : column + width]
+        dataset.id.write_direct_chunk((first, column), deflate.pack(tile))

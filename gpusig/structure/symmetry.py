@@ -1,6 +1,7 @@
 """The relabellings that leave a family of sets unchanged."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,14 @@ from gpusig.structure.words import Array
 _MOST_STEPS = 20_000
 
 
-def automorphisms(sets: Sequence[Sequence[int]], order: int) -> tuple[int, list[list[int]]]:
-    """Their number, and the orbits of the components.
+class Symmetries(NamedTuple):
+    size: int
+    orbits: list[list[int]]
+    generators: list[list[int]]  # each gives the image of every component
+
+
+def automorphisms(sets: Sequence[Sequence[int]], order: int) -> Symmetries:
+    """Their number, the orbits of the components, and some that generate them all.
 
     The number is the product, over components i, of the places to which i can go while all
     earlier ones stay. Each place needs just one witness, found by backtracking.
@@ -51,12 +58,14 @@ def automorphisms(sets: Sequence[Sequence[int]], order: int) -> tuple[int, list[
                 return found
         return None
 
-    total, orbit = 1, list(range(order))
+    total, orbit, witnesses = 1, list(range(order)), []
     for i in reversed(range(order)):
         for j in range(i + 1, order):
             if orbit[j] != orbit[i] and (witness := extend(list(range(i)), traces[i], [j])):
+                witnesses.append(witness)
                 for a, b in enumerate(witness):
                     kept, gone = sorted((orbit[a], orbit[b]))
                     orbit = [kept if label == gone else label for label in orbit]
         total *= orbit.count(orbit[i])
-    return total, [[i for i in range(order) if orbit[i] == label] for label in sorted(set(orbit))]
+    orbits = [[i for i in range(order) if orbit[i] == label] for label in sorted(set(orbit))]
+    return Symmetries(total, orbits, witnesses)

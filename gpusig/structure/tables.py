@@ -103,6 +103,22 @@ def relabelled(table: Words, sources: Sequence[int]) -> Words:
     return table
 
 
+def each_relabelled(tables: Words, sources: Array) -> Words:
+    """As `relabelled`, with a row of sources for each table; or one row for all."""
+    if len(sources) == 1:
+        return np.ascontiguousarray(relabelled(tables, sources[0].tolist()))
+    tables, rows = tables.copy(), np.arange(len(tables))
+    held = np.tile(np.arange(sources.shape[1], dtype=sources.dtype), (len(tables), 1))
+    for place in range(sources.shape[1] - 1):
+        others = (held == sources[:, place, None]).argmax(axis=1)
+        held[rows, others] = held[:, place]
+        held[:, place] = sources[:, place]
+        for other in range(place + 1, sources.shape[1]):
+            moved = np.flatnonzero(others == other)
+            tables[moved] = exchanged(tables[moved], place, other)
+    return tables
+
+
 def chow_counts(tables: Words, order: int) -> Array:
     """For each component, the number of working states in which it works."""
     counts = [np.bitwise_count(tables & works(order, i)).sum(-1, np.int64) for i in range(order)]

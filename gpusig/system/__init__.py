@@ -267,12 +267,8 @@ class System:
     @cached_property
     def symmetry(self) -> Symmetry:
         """The number of automorphisms, and their orbits."""
-        try:
-            found = self._minimal[False].listed(20_000)
-        except TooLargeError:
-            found = self._minimal[True].listed(20_000)
-        count, orbits = symmetry.automorphisms(found, self.order)
-        return Symmetry(count, _named(self, orbits))
+        found = symmetries_of(self)
+        return Symmetry(found.size, _named(self, found.orbits))
 
     def canonical(self) -> tuple["System", dict[Name, int]]:
         """The catalogue's form of this system, and the number that each component takes in it."""
@@ -428,6 +424,17 @@ def links_of(system: System) -> dict[Name, tuple[Name, Name]]:
     structure = evaluator_of(system).structure
     links = structure.links() if isinstance(structure, Network) else {}
     return {system.components[i]: ends for i, ends in links.items()}
+
+
+def symmetries_of(system: System) -> symmetry.Symmetries:
+    structure, order = system._evaluator.structure, system.order
+    if isinstance(structure, Threshold):  # as symmetric as its components in parallel
+        return symmetry.automorphisms([[i] for i in range(order)], order)
+    try:
+        found = system._minimal[False].listed(20_000)
+    except TooLargeError:
+        found = system._minimal[True].listed(20_000)
+    return symmetry.automorphisms(found, order)
 
 
 def minimal_sets_of(system: System, cuts: bool) -> MinimalSets:

@@ -70,7 +70,7 @@ def source_of(name):
 @pytest.mark.parametrize(
     "name", ["sweep, interpreted", *sorted(path.name for path in (ROOT / "kernels").glob("*.cu"))]
 )
-def test_kernels_compile_without_spills(nvrtc, name, architecture):
+def test_kernels_compile_without_spills_or_stack_frames(nvrtc, name, architecture):
     source = source_of(name)
     program, size = ctypes.c_void_p(), ctypes.c_size_t()
     assert (
@@ -90,7 +90,9 @@ def test_kernels_compile_without_spills(nvrtc, name, architecture):
     nvrtc.nvrtcGetProgramLog(program, buffer)
     log = buffer.value.decode()
     assert status == 0 and "warning" not in log, log
-    assert re.findall(r"(\d+) bytes spill", log) == ["0", "0"] * source.count("__global__"), log
+    assert re.findall(r"(\d+) bytes (?:spill|stack)", log) == ["0"] * 3 * source.count(
+        "__global__"
+    ), log
     nvrtc.nvrtcGetCUBINSize(program, ctypes.byref(size))
     assert size.value > 0
 

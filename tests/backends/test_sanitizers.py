@@ -28,6 +28,10 @@ def use_every_kernel(cupy):
         assert len(found.path_counts) == len(found.signature) == len(found.mean)
         gpusig.cut_counts(tables[::-1], order)
         gpusig.classify(tables, order)
+        for typed in {"systems": given}, {"tables": tables}:
+            found = gpusig.evaluate(**typed, types=[k % 3 for k in range(order)])
+            assert len(found.survival_signature) == len(found.reliability(0.5))
+    gpusig.evaluate(["5-of-11:G"], types="ab" * 5 + "c", backend="cuda")
     lines = ["EFz_", "ICOf@pSb?", "A & (B | C)", "9-of-18:G"]
     list(gpusig.iter_batch(lines, terminals="all", backend="cuda"))
     assert gpusig.System.parse("5-of-16:G").using(backend="cuda").coherent

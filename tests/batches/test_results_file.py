@@ -2,18 +2,22 @@
 
 import csv
 import io
+import pickle
 import shutil
 from pathlib import Path
 
 import h5py
 import networkx
+import numpy as np
 import pytest
-from helpers import BRIDGE, ROOT, document, graph_line
+from helpers import BRIDGE, ROOT, datasets, document, graph_line
 
 import gpusig
 from gpusig import InputError, System
 from gpusig.batches import input_blocks
 from gpusig.batches.results import file_writer
+from gpusig.storage.growing import GrowingGroup
+from gpusig.storage.hdf5 import new_hdf5
 
 FROZEN = ROOT / "tests" / "frozen" / "batch-1.h5"
 LINES = ["A & B", BRIDGE, "A | B", "3-of-5:G", "B & A", "{1} {1,2}", "4-of-5:G", "bridge"]
@@ -40,6 +44,9 @@ def test_the_frozen_file_opens_whole():
             (2, "bridge", True, System.parse("bridge").signature),
             (3, None, True, System.parse("A & B").signature),
         ]
+        assert results[0].system is None
+    with pytest.raises(InputError, match="keeps no systems"):
+        gpusig.verify(FROZEN)
 
 
 def test_the_frozen_file_of_large_orders_opens_whole():
@@ -47,7 +54,71 @@ def test_the_frozen_file_of_large_orders_opens_whole():
         assert list(results) == [
             (1, "bridge", True, System.parse("bridge").signature),
             (2, None, True, System.parse("33-of-66:G").signature),
+            (3, "Bw", True, System.parse("2-of-3:G").signature),
+            (4, None, True, System.parse("A | B").signature),
         ]
+        texts = "bridge", "33-of-66:G", "2-of-3:G", "A | B"
+        assert [result.system for result in results] == [*map(System, texts)]
+
+
+def test_each_row_keeps_its_system(run, monkeypatch):
+    monkeypatch.setattr(file_writer, "_TEXT_CHUNK", 16)
+    monkeypatch.setattr(file_writer, "_FLUSH_BYTES", 16)
+    monkeypatch.setattr(input_blocks, "_ROWS_PER_BLOCK", 3)
+    network = System.from_network([("a", "b"), ("b", 3), ("a", 3)], ["a", 3], failing="both")
+    objects = [
+        network,
+        network.dual(),
+        System("2-of-3:G"),
+        System("r\u00e9seau & x"),
+        gpusig.open(4)[9],
+    ]
+    given = [*objects, "pump |\nvalve", {"cuts": [[1], [2]]}, {"system": "1 & 3", "order": 3}, "Bw"]
+    wanted = [*objects, System("pump | valve"), System("1 & 2"), System.from_paths([[1, 3]], 3)]
+    wanted.append(System("1 | 2 & 3"))
+    gpusig.batch(given, "all.h5", terminals="0,1")
+    with gpusig.open("all.h5") as results:
+        stored = list(results)
+        assert [result.system for result in results[[8, 0]]] == [wanted[8], wanted[0]]
+    for found in (
+        stored,
+        pickle.loads(pickle.dumps(stored)),
+        gpusig.iter_batch(given, terminals="0,1"),
+    ):
+        assert [result.system for result in found] == wanted
+    assert gpusig.verify("all.h5")
+    run("batch", "-", "--best", "-o", "best.h5", input="# pairs\nA & B\nA | B\n")
+    assert [result.system for result in gpusig.open("best.h5")] == [System("A | B")]
+
+
+@pytest.mark.parametrize(
+    ("dataset", "place", "value", "failed"),
+    [
+        ("text/bytes", 2, ord("|"), "counts"),
+        ("systems/coherent", 1, 0, "counts"),
+        ("signatures/kurtosis", 0, 1, "moments"),
+    ],
+)
+def test_verify_finds_damage(mixed, dataset, place, value, failed):
+    with h5py.File(mixed, "r+") as file:
+        file[dataset][place] = value
+    assert [check.name for check in gpusig.verify(mixed).checks if not check.passed] == [failed]
+
+
+def test_chunks_that_are_written_whole_are_read_by_h5py(tmp_path):
+    with open(tmp_path / "values.h5", "w+b") as file, new_hdf5(file) as (root, guard):
+        group, rng = GrowingGroup(root, "group", guard, 1), np.random.default_rng(0)
+        parts = [
+            rng.integers(0, 999, (size, width))
+            for size, width in ((20_000, 3), (5, 9), (30_000, 11))
+        ]
+        for part in parts:
+            group.add({"wide": part, "short": part[:, 0].astype(np.int16), "real": part[:, 1] / 7})
+        group.flush()
+    whole = np.vstack([np.pad(part, [(0, 0), (0, 11 - part.shape[1])]) for part in parts])
+    found = datasets(tmp_path / "values.h5")
+    assert (found["group/wide"] == whole).all() and (found["group/short"] == whole[:, 0]).all()
+    assert (found["group/real"] == whole[:, 1] / 7).all()
 
 
 @pytest.mark.parametrize("order", [40, 41, 66])
@@ -62,7 +133,8 @@ def test_large_orders_keep_every_column_exact(run, order):
     assert frame["mean"].tolist() == [float(signature.mean) for signature in signatures]
     assert [*frame["minimal_signature"][1]] == [*signatures[1].minimal]
     assert [*frame["maximal_signature"][2]] == [*signatures[2].maximal]
-    assert document(run("info", "large.h5", "--json"))["format_version"] == 1 + (order > 40)
+    assert document(run("info", "large.h5", "--json"))["format_version"] == 2
+    assert gpusig.verify("large.h5")
 
 
 def test_a_file_is_a_sequence_of_results(mixed):
@@ -96,8 +168,10 @@ def test_commands_take_it(run, mixed):
     assert len(run("export", mixed, "--signatures").stdout.splitlines()) == 7
     run("plot", "catalogue", mixed, "-o", "mixed.png")
     assert Path("mixed.png").stat().st_size > 5_000
-    assert "keeps only their signatures" in run("find", mixed, "--paths", 2, code=2).stderr
-    assert "batch" in run("verify", mixed, code=2).stderr
+    assert "is for catalogues" in run("find", mixed, "--paths", 2, code=2).stderr
+    assert "all 8 rows" in run("verify", mixed).stdout
+    assert "{1} {1,2}" in run("find", mixed, "--row", 5).stdout
+    assert found_lines(run, mixed, "--row", "4..", "--best") == [6, 8]
 
 
 def test_without_an_output_the_results_are_printed(run):

@@ -77,6 +77,9 @@ class DeviceArray:
     def view(self, dtype):
         return self._like(self._values.view(dtype))
 
+    def reshape(self, *shape):
+        return self._like(self._values.reshape(shape))
+
     def __getitem__(self, slices):
         return self._like(self._values[slices])
 

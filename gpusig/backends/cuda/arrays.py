@@ -11,7 +11,7 @@ import numpy as np
 from gpusig.backends.cuda import batches, tables
 from gpusig.backends.cuda.batches import Resident
 from gpusig.backends.cuda.device import BLOCK, device_numbered, kernel_source
-from gpusig.backends.programs import SETS, TABLE
+from gpusig.backends.programs import SETS, TABLE, Weights
 from gpusig.signatures import moments
 from gpusig.structure.words import Array, states_by_size
 
@@ -92,6 +92,21 @@ class DeviceMatrix:
         any_falls = DeviceMatrix(effects[:, None]).all_bits() & tables.FALLS
         return cut_counts, coherent, not (any_constant or any_falls)
 
+    def count_by_type(
+        self, kind: int, cuts: bool, rows: int, sources: Array, weights: Weights
+    ) -> tuple[Any, Any, Any, bool]:
+        """Of sets or tables, relabelled: the failed states by cell, and then as `count_sets`."""
+        device, order = self.device, len(weights)
+        kernel, dtype = ("relabel_masks", "u4") if kind == SETS else ("relabel_words", "u8")
+        with device.current():
+            relabelling = {"source_rows": len(sources), "rows": rows, "order": order}
+            relabelling["sources"] = device.upload(sources)
+            code = device.empty((rows, self._array.shape[1]), dtype)
+            self._launch(kernel, code.size, self._struct(), relabelling, code)
+            resident = Resident.of_rows(device, kind, order, code.view(np.uint32), cuts)
+            failed = batches.count_by_type(device, resident, weights)
+            return failed, *self._widened(*batches.count(device, resident))
+
     def _widened(self, narrow: Any, relevant: Any) -> tuple[Any, Any, bool]:
         cut_counts = self.device.empty(narrow.shape, np.int64)
         coherent, constant = self.device.empty(len(narrow), bool), self.device.zeros(1, np.int32)
@@ -144,3 +159,25 @@ class DeviceColumns:
             for first, second in pairs
         ]
         return self._derive("moments", [(), ()], np.float64, np.array(weights))
+
+    def _by_cell(self, kernel: str, failed: Any, states: Array, result: Any, *given: Any) -> Any:
+        counts = {"failed": failed, "systems": self._systems, "cells": len(states)}
+        counts["states"] = self._device.upload(states)
+        self._device.launch(kernel_source("arrays.cu"), kernel, result.size, counts, *given, result)
+        return result
+
+    def working_shares(self, failed: Any, states: Array) -> Any:
+        with self._device.current():
+            shares = self._device.empty(failed.shape, np.float64)
+            return self._by_cell("working_shares", failed, states, shares)
+
+    def chances(self, failed: Any, states: Array, of_cell: Array, works: bool) -> Any:
+        with self._device.current():
+            sums = self._device.empty(self._systems, np.float64)
+            return self._by_cell(
+                "chances", failed, states, sums, self._device.upload(of_cell), works
+            )
+
+    def placed(self, values: Array) -> Any:
+        with self._device.current():
+            return self._device.upload(values)

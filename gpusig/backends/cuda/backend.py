@@ -10,7 +10,7 @@ from gpusig.backends.cuda.batches import Resident
 from gpusig.backends.cuda.device import Device, device_numbered
 from gpusig.backends.cuda.enumerator import CudaEnumerator
 from gpusig.backends.halves import HalfIndex
-from gpusig.backends.programs import Programs, StateCounts
+from gpusig.backends.programs import Programs, StateCounts, Weights
 from gpusig.backends.protocol import Enumerator
 from gpusig.structure.circuit import Circuit
 from gpusig.structure.words import Array, Words, word_count
@@ -30,16 +30,19 @@ class CudaBackend:
         for span in spans(rows, _WORDS_AT_ONCE // words_per_row):
             list(self.device.in_pieces(span, work))
 
-    def count(self, programs: Programs) -> StateCounts:
-        counted = StateCounts.empty(programs.systems, programs.order)
+    def count(self, programs: Programs, weights: Weights | None = None) -> StateCounts:
+        total_weight = sum(weights) if weights else programs.order
+        counted = StateCounts.empty(programs.systems, total_weight)
 
         def work(span: slice) -> None:
             resident = Resident.uploaded(self.device, programs.part(span))
             cut_counts, relevant = batches.count(self.device, resident)
+            if weights and total_weight > programs.order:
+                cut_counts = batches.count_by_type(self.device, resident, weights)
             counted.cut_counts[span], counted.relevant[span] = cut_counts.get(), relevant.get()
 
         mean_length = len(programs.code) // max(programs.systems, 1)
-        self._by_spans(programs.systems, programs.order + mean_length, work)
+        self._by_spans(programs.systems, total_weight + mean_length, work)
         return counted
 
     def run_plans(self, plans: Programs) -> Array:

@@ -5,21 +5,40 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusig.backends.cuda.device import BLOCK, Device, kernel_source
-from gpusig.backends.programs import GATES, SETS, TABLE, Programs
-from gpusig.structure.words import IN_WORD, word_count
+from gpusig.backends.programs import (
+    FIRST_SCRATCH,
+    GATES,
+    SETS,
+    TABLE,
+    Programs,
+    Weights,
+    gate_fields,
+)
+from gpusig.backends.sweep import subset_sums, word_classes
+from gpusig.structure.words import ALL, IN_WORD, Words, word_count
 from gpusig.threads import spans
 
 _KERNELS = {SETS: "count_sets", GATES: "count_gates", TABLE: "count_tables"}
 _LONG_RUN, _MOST_ROUND_BITS, _WARP_BITS, _BLOCK_BITS = 4, 6, 5, 7  # as in the kernels
 _THREAD_BITS_TO_FILL = 18  # of a device
 _STEPS_PER_LAUNCH = 1 << 32  # a fraction of a second on a small card, well inside a watchdog's time
+_SLOT_WORDS = BLOCK << _LONG_RUN
+_MOST_SLOT_WORDS = 1 << 25  # of a launch
+
+
+def _run_inputs() -> Words:
+    """[pair of words, thread, word of the pair], as the kernels' Slot."""
+    words = np.arange(1 << _LONG_RUN).reshape(-1, 1, 2)
+    components = np.arange(BLOCK)[:, None] % _LONG_RUN
+    return np.where(words >> components & 1, ALL, np.uint64(0))
 
 
 class Resident(NamedTuple):
-    """Programs that are on the device. The fields after `kind` are those of the kernels' struct."""
+    """Programs that are on the device. From `code` on, the fields are in the kernels' struct."""
 
     kind: int
     longest: int
+    slots: int  # that gates need in global memory, for each thread
     code: Any
     starts: Any
     width: int
@@ -34,16 +53,40 @@ class Resident(NamedTuple):
         width = longest if (lengths == longest).all() else 0
         starts = device.empty(0, np.int64) if width else device.upload(programs.starts)
         shape = width, programs.systems, programs.order, programs.dual
-        return Resident(programs.kind, longest, device.upload(programs.code), starts, *shape)
+        code, slots = device.upload(programs.code), 0
+        if programs.kind == GATES:
+            *_, targets = gate_fields(programs.code)
+            slots = max(int(targets.max(initial=0)) - FIRST_SCRATCH, 0)
+        resident = Resident(programs.kind, longest, slots, code, starts, *shape)
+        if programs.kind == GATES:
+            struct = resident.struct(device)
+            device.launch(
+                kernel_source("batches.cu"), "prepare_gates", programs.systems, struct, code
+            )
+        return resident
 
     @staticmethod
     def of_rows(device: Device, kind: int, order: int, rows: Any, dual: bool = False) -> "Resident":
         systems, width = rows.shape
         starts = device.zeros(0 if width else systems + 1, np.int64)
-        return Resident(kind, width, rows, starts, width, systems, order, dual)
+        return Resident(kind, width, 0, rows, starts, width, systems, order, dual)
 
-    def struct(self) -> dict[str, Any]:
-        return dict(zip(self._fields[2:], self[2:]))
+    def struct(self, device: Device, threads: int = 0) -> dict[str, Any]:
+        """With room for the slots of so many threads."""
+        blocks = -(-threads // BLOCK)
+        has_inputs = self.kind == GATES and threads
+        return dict(zip(self._fields[3:], self[3:])) | {
+            "slots": device.empty(blocks * self.slots * _SLOT_WORDS, np.uint64),
+            "slots_per_block": self.slots,
+            "run_inputs": device.upload(_run_inputs()) if has_inputs else device.empty(0, "u8"),
+        }
+
+    def launches(self, share_bits: int) -> list[slice]:
+        """The threads of each, if 2^share_bits of them share a system."""
+        steps_per_block = BLOCK * (word_count(self.order) >> share_bits) * self.steps_per_word
+        room = _MOST_SLOT_WORDS // (self.slots * _SLOT_WORDS or 1)
+        blocks = max(min(_STEPS_PER_LAUNCH // steps_per_block, room), 1)
+        return spans(self.systems << share_bits, BLOCK * blocks)
 
     @property
     def steps_per_word(self) -> int:
@@ -75,15 +118,33 @@ def count(device: Device, programs: Resident) -> tuple[Any, Any]:
     }
 
     def launch(name: str, threads: slice) -> None:
-        placed = division | {"first_thread": threads.start}
-        device.launch(
-            source, name, threads.stop - threads.start, programs.struct(), placed, results
-        )
+        placed, count = division | {"first_thread": threads.start}, threads.stop - threads.start
+        device.launch(source, name, count, programs.struct(device, count), placed, results)
 
-    words_per_thread = word_count(programs.order) >> division["share_bits"]
-    blocks = _STEPS_PER_LAUNCH // (BLOCK * words_per_thread * programs.steps_per_word)
-    for threads in spans(systems << division["share_bits"], BLOCK * max(blocks, 1)):
+    for threads in programs.launches(division["share_bits"]):
         launch(_KERNELS[programs.kind], threads)
     if across_blocks:
         launch("settle_relevance", slice(0, systems))
     return results["cut_counts"], results["relevant"]
+
+
+def count_by_type(device: Device, programs: Resident, weights: Weights) -> Any:
+    """The int64 counts of failed states, by the total weight of what has failed."""
+    run, (masks, mask_cells) = run_bits(programs.order), word_classes(weights)
+    beyond_run = weights[IN_WORD + run :]
+    failed = device.zeros((programs.systems, sum(weights) + 1), np.uint64)
+    cells = {
+        "cells": sum(weights) + 1,
+        "run_bits": run,
+        "classes": len(masks),
+        "masks": device.upload(masks),
+        "mask_cells": device.upload(mask_cells),
+        "word_cells": device.upload(subset_sums(weights[IN_WORD : IN_WORD + run])),
+        "weights": device.upload(np.array(beyond_run, np.int64)),
+        "failed": failed,
+    }
+    source, name = kernel_source("types.cu"), f"{_KERNELS[programs.kind]}_by_type"
+    for threads in programs.launches(len(beyond_run)):
+        placed, count = cells | {"first_thread": threads.start}, threads.stop - threads.start
+        device.launch(source, name, count, programs.struct(device, count), placed)
+    return failed.view(np.int64)

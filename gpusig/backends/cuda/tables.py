@@ -17,7 +17,7 @@ def from_sets(device: Device, sets: Resident) -> Any:
     tables = device.empty((sets.systems, word_count(sets.order)), np.uint64)
     run = batches.run_bits(sets.order)
     source = kernel_source("tables.cu")
-    device.launch(source, "tables_from_sets", tables.size >> run, sets.struct(), run, tables)
+    device.launch(source, "tables_from_sets", tables.size >> run, sets.struct(device), run, tables)
     return tables
 
 

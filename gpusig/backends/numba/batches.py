@@ -15,11 +15,19 @@ from gpusig.backends.numba.intrinsics import (
     every_lane,
     lane_popcounts,
     load_lanes,
-    popcount,
     store_lanes,
 )
 from gpusig.backends.numba.sets import fill_from_sets, relevant_in_sets
-from gpusig.backends.numba.tally import Tally, add_block, drain, new_block, new_tally
+from gpusig.backends.numba.tally import (
+    Cells,
+    Tally,
+    add_block,
+    cells_of,
+    drain,
+    drain_cells,
+    new_block,
+    new_tally,
+)
 from gpusig.backends.numba.vectors import (
     IN_BLOCK,
     IN_VECTOR,
@@ -28,9 +36,10 @@ from gpusig.backends.numba.vectors import (
     aligned_words,
     effect_of_repair,
 )
-from gpusig.backends.programs import GATES, SETS, SLOTS, Programs, StateCounts
+from gpusig.backends.programs import GATES, SETS, SLOTS, Programs, StateCounts, Weights
+from gpusig.backends.sweep import states_by_cell
 from gpusig.structure import tables
-from gpusig.structure.words import IN_WORD, Array, Words, states_by_size
+from gpusig.structure.words import IN_WORD, Array, Words
 
 PART_COMPONENTS = 24
 
@@ -39,41 +48,45 @@ class _Workspace(NamedTuple):
     """One thread's memory for counting over some number of components."""
 
     components: int
-    states: Array  # by size
+    states: Array  # by cell
     used: Words  # the states of a vector that exist
     block: Words
     slots: Words
     probe: Words
     tally: Tally
     block_totals: Array
-    by_size: Array
+    by_cell: Array
 
 
 @lru_cache(maxsize=256)
-def _workspace(thread: int, components: int) -> _Workspace:
+def _workspace(thread: int, weights: Weights) -> _Workspace:
+    components = len(weights)
     return _Workspace(
         components=components,
-        states=states_by_size(components),
+        states=states_by_cell(weights),
         used=tables.from_states(np.arange(1 << IN_VECTOR) < 1 << components),
         block=new_block(),
         slots=aligned_words(SLOTS * STRIP_WORDS),
         probe=np.empty(SLOTS, np.uint64),
-        tally=new_tally(components),
+        tally=new_tally(components, weights),
         block_totals=np.empty(1 << max(components - IN_BLOCK, 0), np.int64),
-        by_size=np.zeros(max(components, IN_VECTOR) + 1, np.int64),
+        by_cell=np.zeros(max(sum(weights), IN_VECTOR) + 1, np.int64),
     )
 
 
-def fill_part(programs: Programs, held: int, counted: StateCounts) -> None:
+_cells = lru_cache(maxsize=16)(cells_of)
+
+
+def fill_part(programs: Programs, held: int, weights: Weights, counted: StateCounts) -> None:
     programs = programs._replace(code=read_only(programs.code), dual=bool(programs.dual))
-    if programs.kind == SETS and programs.order <= two_words.MOST_ORDER:
+    cells = None if set(weights) == {1} else _cells(weights)
+    if programs.kind == SETS and programs.order <= two_words.MOST_ORDER and not cells:
         return two_words.count_sets(programs, counted)
-    if programs.kind == SETS and programs.order <= abreast.MOST_ORDER:
+    if programs.kind == SETS and programs.order <= abreast.MOST_ORDER and not cells:
         return abreast.count_sets(programs, counted)
-    components = counted.cut_counts.shape[1] - 1
-    work = _workspace(threading.get_ident(), components)
+    work = _workspace(threading.get_ident(), weights)
     count = _count_sets if programs.kind == SETS else _count_programs
-    count(programs, held << components >> IN_WORD, work, counted)
+    count(programs, held << len(weights) >> IN_WORD, work, cells, counted)
 
 
 @hot_helper
@@ -87,21 +100,23 @@ def _drop_unused_states(work: _Workspace) -> None:
 
 
 @lean_kernel
-def _count_sets(sets: Programs, first_word: int, work: _Workspace, counted: StateCounts) -> None:
+def _count_sets(
+    sets: Programs, first_word: int, work: _Workspace, cells: Cells | None, counted: StateCounts
+) -> None:
     words = _block_words(work.components)
     for system in range(len(counted.relevant)):
         masks = sets.code[sets.starts[system] : sets.starts[system + 1]]
         for block in range(len(work.block_totals)):
             fill_from_sets(masks, work.block, words, first_word + block * words, False)
             _drop_unused_states(work)
-            add_block(work.tally, work.block, popcount(block))
-        _write_cut_counts(work, sets.dual, counted.cut_counts[system])
+            add_block(work.tally, work.block, work.tally.block_classes[block])
+        _write_cut_counts(work, cells, sets.dual, counted.cut_counts[system])
         counted.relevant[system] = relevant_in_sets(masks)
 
 
 @lean_kernel
 def _count_programs(
-    programs: Programs, first_word: int, work: _Workspace, counted: StateCounts
+    programs: Programs, first_word: int, work: _Workspace, cells: Cells | None, counted: StateCounts
 ) -> None:
     words = _block_words(work.components)
     load_inputs(work.slots)
@@ -119,10 +134,10 @@ def _count_programs(
             _drop_unused_states(work)
             total = work.block_totals[block] = _working_states(work, words)
             if total:
-                add_block(work.tally, work.block, popcount(block))
+                add_block(work.tally, work.block, work.tally.block_classes[block])
             if 0 < total < words << IN_WORD:
                 relevant = _relevant_in_block(work, words, relevant)
-        _write_cut_counts(work, programs.dual, counted.cut_counts[system])
+        _write_cut_counts(work, cells, programs.dual, counted.cut_counts[system])
         counted.relevant[system] = relevant | _relevant_across_blocks(work.block_totals)
 
 
@@ -164,13 +179,15 @@ def _relevant_across_blocks(totals: Array) -> int:
 
 
 @helper
-def _write_cut_counts(work: _Workspace, dual: bool, cut_counts: Array) -> None:
+def _write_cut_counts(work: _Workspace, cells: Cells | None, dual: bool, cut_counts: Array) -> None:
     """A dual's working states are the system's failed ones, with working and failed exchanged."""
-    working = work.by_size
-    drain(work.tally, working)
-    for size in range(len(cut_counts)):
-        cut_counts[size] = (
-            working[size] if dual else work.states[size] - working[work.components - size]
-        )
-    for size in range(len(working)):
-        working[size] = 0
+    working = work.by_cell
+    if cells is None:  # numba compiles only the branch that is taken
+        drain(work.tally, working)
+    else:
+        drain_cells(work.tally, cells, working)
+    last = len(cut_counts) - 1
+    for cell in range(len(cut_counts)):
+        cut_counts[cell] = working[cell] if dual else work.states[cell] - working[last - cell]
+    for cell in range(len(working)):
+        working[cell] = 0

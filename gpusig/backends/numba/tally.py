@@ -1,12 +1,12 @@
-"""Counting a block's states by size, with few popcounts.
+"""Counting a block's states by size, or by type, with few popcounts.
 
 Vectors whose indices have equally many bits set make a *class*: a given bit is a state of the same
 size in all of them. So each class keeps a binary counter for each of the 512 bits, stored as one
 vector, or *plane*, a binary digit. Vectors are added to it by carry-save adders, and only the
-planes are ever counted.
+planes are ever counted. With several types, a class has equally many bits set for each type.
 """
 
-from math import comb
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,6 @@ from gpusig.backends.numba.intrinsics import (
 )
 from gpusig.backends.numba.vectors import (
     BLOCK_WORDS,
-    IN_BLOCK,
     IN_VECTOR,
     ZERO,
     Vector,
@@ -30,6 +29,8 @@ from gpusig.backends.numba.vectors import (
     fill,
     majority,
 )
+from gpusig.backends.programs import Weights
+from gpusig.backends.sweep import subset_sums, word_classes
 from gpusig.structure.words import IN_WORD, OF_SIZE, Array, Words
 
 _GROUP = 8  # vectors added at once
@@ -41,6 +42,7 @@ class Tally(NamedTuple):
 
     places: Array  # of the block's vectors, class by class, padded to whole groups
     group_classes: Array
+    block_classes: Array  # what each block adds to the classes of its vectors
     classes: int
     digits: int
     planes: Words  # [class, digit], with IN_WORD classes of zeros before and after
@@ -54,20 +56,51 @@ def new_block() -> Words:
     return block
 
 
-def new_tally(components: int) -> Tally:
-    beyond_vector = max(components - IN_VECTOR, 0)
-    in_block = min(beyond_vector, IN_BLOCK - IN_VECTOR)
-    class_of = np.bitwise_count(np.arange(1 << in_block))
-    members = [np.flatnonzero(class_of == size) * LANES for size in range(in_block + 1)]
+class Cells(NamedTuple):
+    """For several types. A state's cell is the sum of its mask's, its lane's and its class's."""
+
+    masks: Words
+    mask_cells: Array
+    lane_cells: Array
+    class_cells: Array
+    class_digits: Array
+
+
+def _vector_classes(weights: Weights) -> Array:
+    """The numbers working of each type are a class's digits, so that classes add."""
+    beyond_vector, strides, stride = weights[IN_VECTOR:], {}, 1
+    for weight, count in Counter(beyond_vector).items():
+        strides[weight], stride = stride, stride * (count + 1)
+    return subset_sums([strides[weight] for weight in beyond_vector])
+
+
+def cells_of(weights: Weights) -> Cells:
+    _, firsts, sizes = np.unique(_vector_classes(weights), return_index=True, return_counts=True)
+    masks, mask_cells = word_classes(weights)
+    return Cells(
+        masks=np.ascontiguousarray(masks),
+        mask_cells=mask_cells,
+        lane_cells=subset_sums(weights[IN_WORD:IN_VECTOR]),
+        class_cells=subset_sums(weights[IN_VECTOR:])[firsts],
+        class_digits=np.array([size.bit_length() for size in sizes.tolist()]),
+    )
+
+
+def new_tally(components: int, weights: Weights | None = None) -> Tally:
+    every_class = _vector_classes(weights or (1,) * components)
+    in_block = every_class[: BLOCK_WORDS // LANES]
+    block_own = np.unique(in_block)
+    members = [np.flatnonzero(in_block == each) * LANES for each in block_own]
     places = [np.append(some, [BLOCK_WORDS] * (-len(some) % _GROUP)) for some in members]
-    group_classes = np.repeat(np.arange(in_block + 1), [len(some) // _GROUP for some in places])
-    digits = comb(beyond_vector, beyond_vector // 2).bit_length()
-    planes = aligned_words((beyond_vector + 1 + 2 * IN_WORD) * max(digits, _GROUP_DIGITS) * LANES)
+    sizes = np.bincount(every_class)
+    digits = int(sizes.max()).bit_length()
+    planes = aligned_words((len(sizes) + 2 * IN_WORD) * max(digits, _GROUP_DIGITS) * LANES)
     planes[:] = 0
     return Tally(
         places=np.concatenate(places).astype(np.int64),
-        group_classes=group_classes,
-        classes=beyond_vector + 1,
+        group_classes=np.repeat(block_own, [len(some) // _GROUP for some in places]),
+        block_classes=every_class[:: len(in_block)].copy(),
+        classes=len(sizes),
         digits=digits,
         planes=planes,
         lanes=aligned_words(LANES),
@@ -94,10 +127,10 @@ def _add_four(ones: Vector, twos: Vector, block: Words, places: Array) -> tuple[
 
 
 @helper
-def add_block(tally: Tally, block: Words, working_outside: int) -> None:
+def add_block(tally: Tally, block: Words, block_class: int) -> None:
     planes = tally.planes
     for group in range(len(tally.group_classes)):
-        at = _plane(tally, tally.group_classes[group] + working_outside, 0)
+        at = _plane(tally, tally.group_classes[group] + block_class, 0)
         ones, twos = load_lanes(planes, at), load_lanes(planes, at + LANES)
         ones, twos, first = _add_four(ones, twos, block, tally.places[_GROUP * group :])
         ones, twos, second = _add_four(ones, twos, block, tally.places[_GROUP * group + 4 :])
@@ -138,4 +171,20 @@ def drain(tally: Tally, by_size: Array) -> None:
         store_lanes(tally.lanes, 0, lane_counts(tally, size))
         for lane in range(LANES):
             by_size[np.uint64(size + popcount(lane))] += signed(tally.lanes[lane])
+    clear(tally)
+
+
+@helper
+def drain_cells(tally: Tally, cells: Cells, by_cell: Array) -> None:
+    """The same, for several types."""
+    for size_class in range(tally.classes):
+        for k in range(len(cells.masks)):
+            total, mask = every_lane(ZERO), every_lane(cells.masks[k])
+            for digit in range(cells.class_digits[size_class] - 1, -1, -1):
+                plane = load_lanes(tally.planes, _plane(tally, size_class, digit))
+                total += total + lane_popcounts(plane & mask)
+            store_lanes(tally.lanes, 0, total)
+            first = cells.class_cells[size_class] + cells.mask_cells[k]
+            for lane in range(len(cells.lane_cells)):
+                by_cell[np.uint64(first + cells.lane_cells[lane])] += signed(tally.lanes[lane])
     clear(tally)

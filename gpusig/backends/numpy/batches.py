@@ -3,9 +3,10 @@
 import numpy as np
 
 from gpusig.backends.numpy import tables
-from gpusig.backends.programs import GATES, SETS, TABLE, Programs, StateCounts, gate_fields
+from gpusig.backends.programs import GATES, SETS, TABLE, Programs, StateCounts, Weights, gate_fields
+from gpusig.backends.sweep import states_by_cell, subset_sums, word_classes
 from gpusig.structure import words as bits
-from gpusig.structure.words import ALL, IN_WORD, Words, states_by_size, word_count
+from gpusig.structure.words import ALL, IN_WORD, Array, Words, word_count
 from gpusig.threads import spans
 
 PART_COMPONENTS = 20
@@ -47,18 +48,33 @@ def _from_tables(programs: Programs, first_word: int, words: int) -> Words:
 _PRODUCERS = {SETS: _from_sets, GATES: _from_gates, TABLE: _from_tables}
 
 
-def fill_part(programs: Programs, held: int, counted: StateCounts) -> None:
-    components = counted.cut_counts.shape[1] - 1
+def _failed_by_cell(states: Words, weights: Weights) -> Array:
+    word_cells = subset_sums(weights[IN_WORD:])
+    by_cell = np.argsort(word_cells, kind="stable")
+    cells, firsts = np.unique(word_cells[by_cell], return_index=True)
+    failed, counts = ~states[:, by_cell], np.zeros((len(states), sum(weights) + 1), np.int64)
+    for mask, cell in zip(*word_classes(weights)):
+        found = np.bitwise_count(failed & mask)
+        counts[:, cells + cell] += np.add.reduceat(found, firsts, axis=1, dtype=np.int64)
+    return counts[:, ::-1]  # from what works to what has failed
+
+
+def fill_part(programs: Programs, held: int, weights: Weights, counted: StateCounts) -> None:
+    components, one_type = len(weights), set(weights) == {1}
     words = word_count(components)
     for span in spans(programs.systems, _WORDS_AT_ONCE[programs.kind] // words):
         states = _PRODUCERS[programs.kind](programs.part(span), held * words, words)
         states = np.ascontiguousarray(states & bits.used_bits(components))
         cut_counts, relevant = counted.part(span)
-        tables.fill_counts(states, components, cut_counts)
+        if one_type:
+            tables.fill_counts(states, components, cut_counts)
+        else:
+            cut_counts[:] = _failed_by_cell(states, weights)
         if programs.dual:
-            cut_counts[:] = states_by_size(components) - cut_counts[:, ::-1]
-        # An irrelevant component lowers the reliability polynomial's degree, so most need no test.
-        doubtful = np.flatnonzero(cut_counts @ (-1) ** np.arange(components + 1) == 0)
+            cut_counts[:] = states_by_cell(weights) - cut_counts[:, ::-1]
+        doubtful = np.arange(len(states))
+        if one_type:  # an irrelevant component lowers the polynomial's degree, so few need a test
+            doubtful = doubtful[cut_counts @ (-1) ** np.arange(components + 1) == 0]
         relevant[:] = (1 << components) - 1
         if len(doubtful):
             found = np.zeros(len(doubtful), np.uint32)

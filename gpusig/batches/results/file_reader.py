@@ -1,20 +1,23 @@
 """An open file of a batch's results, which docs/file-format.md specifies."""
 
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
+from gpusig.batches.system_texts import GraphReading, Texts
 from gpusig.catalogue.open_hdf5 import StoredFile
 from gpusig.catalogue.signature_store import check_shapes
 from gpusig.catalogue.signature_table import SignatureTable, path_counts_at
+from gpusig.formats.networks.graph6 import read_terminals
 from gpusig.signatures import columns
 from gpusig.storage.growing import CHUNK_ROWS
 from gpusig.structure.words import Array
 from gpusig.threads import spans
 
 FORMAT = "gpusig-batch"
-# The second has no minimal or maximal signatures, which may not fit int64 past NARROW_ORDER.
-NARROW_VERSION, WIDE_VERSION = 1, 2
+VERSION = 2  # the first kept no systems
+_TEXT_GAP = 1 << 16  # bytes that cost less to read than to skip
 _COLUMNS = ("systems", "order", "path_counts", *columns.DERIVED)
 _ROWS_AT_ONCE = 1 << 20
 
@@ -31,8 +34,13 @@ def _pick(stored: StoredFile, name: str, rows: Array) -> Array:
     return values
 
 
+def _has_polynomials(stored: StoredFile) -> bool:
+    """Past NARROW_ORDER they may not fit int64, and are not stored."""
+    return bool(stored.read("signatures/order").max(initial=0) <= columns.NARROW_ORDER)
+
+
 def _stored_column(stored: StoredFile, name: str) -> Array:
-    if stored.version == NARROW_VERSION or name not in columns.POLYNOMIALS:
+    if name not in columns.POLYNOMIALS or _has_polynomials(stored):
         return stored.read(f"signatures/{name}")
     source = "path_counts" if name == "minimal_signature" else "cut_counts"
     counts, orders = stored.read(f"signatures/{source}"), stored.read("signatures/order")
@@ -43,18 +51,26 @@ def _stored_column(stored: StoredFile, name: str) -> Array:
     return values
 
 
+def _graph_reading(attributes: dict[str, Any]) -> GraphReading:
+    if "terminals" not in attributes:
+        return GraphReading()
+    return GraphReading(read_terminals(attributes["terminals"]), attributes["failing"])
+
+
 class BatchFile:
     def __init__(self, stored: StoredFile) -> None:
         self.stored = stored
-        with stored.checking(FORMAT, WIDE_VERSION):
+        with stored.checking(FORMAT, VERSION):
             self.length = len(stored.root["systems/line"])
             self.has_names = "name" in stored.root["systems"]
-            for name in ("order", "coherent", "signature_row", *["name"] * self.has_names):
+            self.has_systems, self.graphs = stored.version > 1, _graph_reading(stored.attributes)
+            optional = ["name"] * self.has_names + ["text_start", "text_length"] * self.has_systems
+            for name in ("order", "coherent", "signature_row", *optional):
                 if stored.root[f"systems/{name}"].shape != (self.length,):
                     raise stored.corrupt(f"/systems/{name} has the wrong shape")
             orders = stored.read("signatures/order")
             if len(orders):
-                left_out = columns.POLYNOMIALS if stored.version == WIDE_VERSION else ()
+                left_out = () if _has_polynomials(stored) else columns.POLYNOMIALS
                 check_shapes(stored, len(orders), int(orders.max()), left_out=left_out)
         self.order = int(orders[0]) if len(orders) and orders.min() == orders.max() else None
 
@@ -95,8 +111,25 @@ class BatchFile:
             systems += np.bincount(self.distinct_places(span), minlength=len(kept))
         return systems
 
-    def spans(self) -> list[slice]:
-        return spans(self.length, _ROWS_AT_ONCE)
+    def spans(self, rows: range | None = None) -> list[slice]:
+        rows = range(self.length) if rows is None else rows
+        parts = (rows[span] for span in spans(len(rows), _ROWS_AT_ONCE))
+        return [slice(part.start, part.stop) for part in parts]
+
+    def system_texts(self, rows: Array) -> list[Any]:
+        """None for each, in a file that has no systems."""
+        texts = np.full(len(rows), None, object)
+        if not self.has_systems or not len(rows):
+            return texts.tolist()
+        starts = self.system_column("text_start", rows)
+        stops, rank = starts + self.system_column("text_length", rows), np.argsort(starts)
+        gaps = np.flatnonzero(starts[rank[1:]] - stops[rank[:-1]] > _TEXT_GAP) + 1
+        for near in np.split(rank, gaps):
+            first = starts[near[0]]
+            data = self.stored.read("text/bytes", slice(first, stops[near[-1]])).tobytes()
+            found = Texts(data, starts[near] - first, stops[near] - first).each()
+            texts[near] = [text.decode(errors="replace") for text in found]
+        return texts.tolist()
 
     def system_column(self, name: str, rows: Array | slice) -> Array:
         if isinstance(rows, slice):

@@ -1,22 +1,24 @@
 """A batch's file as a lazy sequence of results."""
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property, lru_cache
 from operator import index as as_index
 from typing import Any, NamedTuple, TypeVar, overload
 
 import numpy as np
 
 from gpusig.batches.results.file_reader import BatchFile
+from gpusig.batches.system_texts import GraphReading
 from gpusig.catalogue.open_hdf5 import Opened
-from gpusig.catalogue.queries import Query
-from gpusig.catalogue.selection import check_frame_size
+from gpusig.catalogue.queries import Query, row_range
+from gpusig.catalogue.selection import are_several, check_frame_size, checked_places
 from gpusig.catalogue.signature_table import data_frame, orders_text, path_counts_at, signature_of
 from gpusig.errors import InputError, whole_number
 from gpusig.formats.tabular.cell_text import html_table
 from gpusig.signatures.columns import DERIVED, MOMENTS
 from gpusig.signatures.signature import Numbers, Signature
 from gpusig.structure.words import Array
+from gpusig.system import System
 from gpusig.threads import Progress, no_progress, spans
 
 Made = TypeVar("Made")
@@ -24,13 +26,33 @@ _ROWS_AT_ONCE = 1 << 16
 _REMEMBERED = 1 << 13
 
 
-class BatchResult(NamedTuple):
-    """What a batch found for one line of its input."""
-
+class _Fields(NamedTuple):
     line: int  # counted from 1
     name: str | None
     coherent: bool
     signature: Signature
+
+
+class BatchResult(_Fields):
+    """What a batch found for one line of its input: a tuple of `line`, `name`, `coherent` and
+    `signature`."""
+
+    _text: str | None = None
+    _graphs: GraphReading
+
+    @cached_property
+    def system(self) -> System | None:
+        """The row's system; None in a file that did not keep it."""
+        return self._graphs.system(self._text, self.signature.order) if self._text else None
+
+
+def results_of(
+    fields: Iterable[tuple], texts: Iterable[str | None], graphs: GraphReading
+) -> Iterator[BatchResult]:
+    for own, text in zip(fields, texts):
+        result = BatchResult._make(own)
+        result._text, result._graphs = text, graphs
+        yield result
 
 
 def _as_array(rows: range | Array) -> Array:
@@ -54,8 +76,10 @@ class BatchSelection(Sequence[BatchResult]):
     @overload
     def __getitem__(self, place: int) -> BatchResult: ...
     @overload
-    def __getitem__(self, place: slice) -> "BatchSelection": ...
-    def __getitem__(self, place: int | slice) -> "BatchResult | BatchSelection":
+    def __getitem__(self, place: slice | Sequence[int] | Array) -> "BatchSelection": ...
+    def __getitem__(self, place: Any) -> "BatchResult | BatchSelection":
+        if are_several(place):
+            return BatchSelection(self._file, self.rows[checked_places(place, len(self))])
         if isinstance(place, slice):
             return BatchSelection(self._file, self._rows[place])
         if not -len(self) <= as_index(place) < len(self):
@@ -63,9 +87,10 @@ class BatchSelection(Sequence[BatchResult]):
         return next(iter(BatchSelection(self._file, np.array([self._rows[place]]))))
 
     def __iter__(self) -> Iterator[BatchResult]:
-        for block, signatures in result_blocks(self, signature_of):
+        for block, signatures in result_blocks(self, signature_of, with_texts=True):
             lines, names, coherent = (block[key].tolist() for key in ("line", "name", "coherent"))
-            yield from map(BatchResult, lines, names, coherent, signatures)
+            fields = zip(lines, names, coherent, signatures)
+            yield from results_of(fields, block["system"], self._file.graphs)
 
     def _repr_html_(self) -> str:
         return html_table(repr(self), BatchResult._fields, self)
@@ -84,8 +109,12 @@ class BatchSelection(Sequence[BatchResult]):
         return f"<{len(self):,} results from {self._file.stored.path}>"
 
 
+def has_unnamed_systems(found: BatchSelection) -> bool:
+    return found._file.has_systems and not found._file.graphs.terminals
+
+
 def result_blocks(
-    found: BatchSelection, made_from_counts: Callable[[tuple[int, ...]], Made]
+    found: BatchSelection, made_from_counts: Callable[[tuple[int, ...]], Made], with_texts: bool
 ) -> Iterator[tuple[dict[str, Array], Iterator[Made]]]:
     """Some rows' own columns, and for each row what is made from its padded path counts."""
     file, made = found._file, lru_cache(_REMEMBERED)(made_from_counts)
@@ -98,7 +127,10 @@ def result_blocks(
 
     for span in spans(len(found), _ROWS_AT_ONCE):
         rows = _as_array(found._rows[span])
-        yield file.system_columns(rows), values(rows)
+        columns = file.system_columns(rows)
+        if with_texts:
+            columns["system"] = np.array(file.system_texts(rows), object)
+        yield columns, values(rows)
 
 
 class BatchResults(Opened, BatchSelection):
@@ -130,6 +162,9 @@ class BatchResults(Opened, BatchSelection):
         for name in ("system", "number"):
             if filters.pop(name, None) is not None:
                 raise _needs_systems(name)
+        row = filters.pop("row", None)
+        window = range(len(self)) if row is None else row_range(row, len(self))
+        pieces = self._file.spans(window)
         query = Query.of(**filters)
         if query.reads_systems:
             given = [key for key in ("paths", "cuts", "self_dual") if filters.get(key) is not None]
@@ -137,9 +172,12 @@ class BatchResults(Opened, BatchSelection):
         limit = None if limit is None else whole_number(limit, "the limit", 0)
         table = self._file.stored_signatures
         chosen = np.zeros(len(table), bool)
-        chosen[query.passing(table)] = True
+        present = np.full(len(table), row is None)
+        for span in pieces if row is not None else ():
+            present[self._file.stored_places(span)] = True
+        chosen[query.passing(table, present.item)] = True
         rows, keys = np.zeros(0, np.int64), np.zeros(0)
-        for span in self._file.spans():
+        for span in pieces:
             places = self._file.stored_places(span)
             matches = np.flatnonzero(chosen[places])
             rows = np.append(rows, span.start + matches)
@@ -160,6 +198,6 @@ class BatchResults(Opened, BatchSelection):
 
 def _needs_systems(name: str) -> InputError:
     return InputError(
-        f"--{name.replace('_', '-')} needs the systems themselves, but a batch's file keeps only "
-        "their signatures"
+        f"--{name.replace('_', '-')} is for catalogues; a batch's file is searched only by its "
+        "rows and their signatures"
     )

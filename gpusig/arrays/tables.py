@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from gpusig import limits
+from gpusig.arrays import masks
 from gpusig.backends import choice
 from gpusig.backends.programs import SETS, Programs
 from gpusig.backends.protocol import Backend
-from gpusig.batches import masks
 from gpusig.errors import InputError, whole_number
 from gpusig.notes import note
 from gpusig.structure.tables import from_states
@@ -103,14 +103,19 @@ def _check_systems(cut_counts: Array, monotone: Array) -> None:
             raise InputError(f"system {rows.argmax()} {fault}")
 
 
-def counted_tables(
-    tables: Any, order: int | None, backend: str, threads: int | None
-) -> tuple[Any, Any]:
-    """The int64 cut counts of monotone systems' tables, and which are coherent."""
-    on_device = masks.is_on_device(tables)
-    array: Any = masks.device_array(tables, backend) if on_device else _as_words(tables)
+def given_tables(tables: Any, order: int | None, backend: str) -> tuple[Any, int]:
+    """As words, on the host or on a GPU, and their order."""
+    if masks.is_on_device(tables):
+        array = masks.device_array(tables, backend)
+        return array, _checked_order(_order_of(array) if order is None else order)
+    array = _as_words(tables)
     order = _checked_order(_order_of(array) if order is None else order)
-    if on_device:
+    return _checked_tables(array, order), order
+
+
+def counted_tables(array: Any, order: int, backend: str, threads: int | None) -> tuple[Any, Any]:
+    """Of `given_tables` that must be systems: the int64 cut counts, and which are coherent."""
+    if masks.is_on_device(array):
         counts, coherent, is_sound = _device_tables(array, order, backend).count_tables(order)
         if not is_sound:
             counted_tables(array.get(), order, "auto", threads)  # to name the fault

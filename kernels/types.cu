@@ -1,0 +1,72 @@
+// Programs in, and counts by type out. A cell is the total weight of some components.
+#include "bits.cuh"
+#include "programs.cuh"
+
+constexpr int SHARED_CELLS = 4096;
+
+struct Cells {
+    i64 first_thread;
+    int cells;
+    int run_bits;  // 0 or LONG_RUN
+    int classes;
+    const u64* masks;  // the states of a word that share a cell
+    const i64* mask_cells;
+    const i64* word_cells;  // of each word of a run
+    const i64* weights;     // of the components past a run
+    u64* failed;            // [system, cell of what has failed]; it starts at zero
+};
+
+// A dual's working states mirror the system's failed ones.
+template <int Kind, int Run>
+__device__ inline void tally_run(const Programs& programs, const Cells& cells, i64 system, u32 run,
+                                 Scratch& scratch, u32* sums) {
+    u64 words[1 << Run];
+    produce<Kind, Run>(programs, program_of(programs, system), run << Run, scratch, words);
+    int run_cell = 0;
+    for (int i = 0; run >> i; ++i) run_cell += run >> i & 1 ? cells.weights[i] : 0;
+    for (int kind = 0; kind < cells.classes; ++kind) {
+        u64 mask = cells.masks[kind];
+        int first = run_cell + cells.mask_cells[kind];
+#pragma unroll
+        for (int k = 0; k < 1 << Run; ++k) {
+            u32 count = __popcll((programs.dual ? words[k] : ~words[k]) & mask);
+            if (!count) continue;
+            int working = first + cells.word_cells[k];
+            int cell = programs.dual ? working : cells.cells - 1 - working;
+            if (sums) atomicAdd(sums + cell, count);
+            else atomicAdd(cells.failed + system * cells.cells + cell, (u64)count);
+        }
+    }
+}
+
+// A thread takes a run. Where a block's are all of one system, it sums in shared memory.
+template <int Kind>
+__device__ inline void count(const Programs& programs, const Cells& cells) {
+    __shared__ Scratch scratch;
+    __shared__ u32 sums[SHARED_CELLS];
+    int share_bits = programs.order > IN_WORD ? programs.order - IN_WORD - cells.run_bits : 0;
+    int shared = 1 << share_bits >= THREADS && cells.cells <= SHARED_CELLS ? cells.cells : 0;
+    for (int cell = threadIdx.x; cell < shared; cell += THREADS) sums[cell] = 0;
+    load_covers(scratch, false);
+    i64 thread = cells.first_thread + thread_index(), system = thread >> share_bits;
+    u32 run = thread & ((1 << share_bits) - 1);
+    if (system < programs.systems && cells.run_bits)
+        tally_run<Kind, LONG_RUN>(programs, cells, system, run, scratch, shared ? sums : nullptr);
+    else if (system < programs.systems)
+        tally_run<Kind, 0>(programs, cells, system, run, scratch, nullptr);
+    __syncthreads();
+    for (int cell = threadIdx.x; cell < shared; cell += THREADS)
+        if (sums[cell]) atomicAdd(cells.failed + system * cells.cells + cell, (u64)sums[cell]);
+}
+
+extern "C" __global__ void count_sets_by_type(Programs programs, Cells cells) {
+    count<SETS>(programs, cells);
+}
+
+extern "C" __global__ void count_gates_by_type(Programs programs, Cells cells) {
+    count<GATES>(programs, cells);
+}
+
+extern "C" __global__ void count_tables_by_type(Programs programs, Cells cells) {
+    count<TABLE>(programs, cells);
+}
