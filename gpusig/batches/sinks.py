@@ -83,9 +83,9 @@ def json_lines_sink(file: BinaryIO) -> Iterator[Sink]:
 
 
 @contextmanager
-def hdf5_sink(file: BinaryIO, graphs: GraphReading) -> Iterator[Sink]:
+def hdf5_sink(file: BinaryIO, graphs: GraphReading, threads: int) -> Iterator[Sink]:
     with new_hdf5(file) as (root, guard):
-        writer = BatchWriter(root, guard, graphs)
+        writer = BatchWriter(root, guard, graphs, threads)
 
         def write(part: CountedBlock) -> None:
             rows = writer.signature_rows(part.path_counts)[part.count_rows]

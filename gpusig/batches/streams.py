@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, cast
 
 from gpusig import limits
+from gpusig.backends.choice import thread_count
 from gpusig.batches import input_blocks, sinks
 from gpusig.batches.best import winners
 from gpusig.batches.counting import CountedBlock
@@ -145,7 +146,8 @@ def batch(
     rules = _rules(terminals, failing, best)
     if open_sink is sinks.hdf5_sink:
         rules = rules._replace(most_order=limits.INT64_ORDER, keeps_systems=True)
-        open_sink = partial(open_sink, graphs=GraphReading(rules.terminals, rules.failing))
+        graphs = GraphReading(rules.terminals, rules.failing)
+        open_sink = partial(open_sink, graphs=graphs, threads=thread_count(threads))
     resources = Resources(backend, threads, devices, scheduler)
     written = beaten = skipped = 0
     with new_file(target, force) as file, open_sink(file) as write:

@@ -56,14 +56,13 @@ def build(
     """Write a catalogue. `scheduler` is a Dask scheduler's address, or a client."""
     wanted = requested(family, order, max_paths=max_paths, signature=signature)
     target = checked_target(path, force or resume)
-    identity = wanted.attributes() | {"checkpoint_version": 2}
+    identity = wanted.attributes() | {"checkpoint_version": 3}
     with (
         open_pool(backend, threads, devices, scheduler, light=wanted.light) as pool,
         Checkpoint(target, identity, resume, force) as checkpoint,
-        new_file(target, checkpoint.force, locked=True) as file,
+        new_file(target, checkpoint.force, checkpoint) as file,
         new_hdf5(file) as (root, guard),
     ):
-        run = BuildContext(
-            pool, checkpoint, progress, file_layout.chunk_rows(word_count(wanted.order))
-        )
+        chunk_rows = file_layout.chunk_rows(word_count(wanted.order))
+        run = BuildContext(pool, checkpoint, progress, chunk_rows, file)
         return write_catalogue(root, guard, wanted, wanted.parts(run))

@@ -37,7 +37,11 @@ def write_catalogue(
         with guard.writing():
             tables.resize(rows, axis=0)
             for k, chunk in enumerate(part.chunks):
+                guard.watch_for(len(chunk))
                 tables.id.write_direct_chunk((first + k // words * chunk_rows, k % words), chunk)
+                if part.offsets is not None:
+                    part.offsets.append(guard.watched_offset)
+            guard.flush()
         if rows // _SYNC_ROWS > first // _SYNC_ROWS:
             guard.sync_in_background()
         if part.packed:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from importlib import import_module
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, BinaryIO, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -35,6 +35,7 @@ class BuildContext(NamedTuple):
     checkpoint: Checkpoint
     progress: Progress
     chunk_rows: int
+    file: BinaryIO  # the partial one
 
 
 class CataloguePart(NamedTuple):
@@ -46,6 +47,7 @@ class CataloguePart(NamedTuple):
     labelled: Array = _NONE
     extras: Mapping[str, Array] = {}  # further columns, with a value for each system
     packed: Mapping[str, Packed] = {}  # if the signatures are so many that workers derive them
+    offsets: list[int] | None = None  # for the writer to fill, with where each chunk went
 
 
 Shipped = Callable[[Sequence[int]], tuple[int, ...]]

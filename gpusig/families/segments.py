@@ -2,19 +2,22 @@
 
 A unit's rows stay where they were found, and are compressed there. Only its last few rows come
 back, since they may have to begin the next unit's first chunk. Each segment is also a checkpoint
-record, with the totals of the scans that were reported since the last.
+record, with the totals of the scans that were reported since the last, and with its chunks' places
+and checksums. A resumed build hands HDF5 the same chunks in the same order, so each is written over
+itself.
 """
 
 from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
+from isal.isal_zlib import crc32
 
 from gpusig.families.protocol import BuildContext, CataloguePart
 from gpusig.families.scan_plan import ScanPlan, ScanUnit
 from gpusig.running.worker import Worker
-from gpusig.storage import deflate
+from gpusig.storage import deflate, runs
 from gpusig.structure import canonical
 from gpusig.structure.words import IN_WORD, Array, Words, word_count
 from gpusig.threads import spans
@@ -35,9 +38,9 @@ class Rows(NamedTuple):
 
     def part(self, start: int, stop: int) -> "Rows":
         first = self.ends.searchsorted(start, "right")
-        runs = slice(first, self.ends.searchsorted(stop) + 1 if stop > start else first)
-        ends = np.minimum(self.ends[runs], stop) - start
-        return Rows(self.planes[:, start:stop], self.uppers[runs], ends)
+        kept = slice(first, self.ends.searchsorted(stop) + 1 if stop > start else first)
+        ends = np.minimum(self.ends[kept], stop) - start
+        return Rows(self.planes[:, start:stop], self.uppers[kept], ends)
 
     def last(self, count: int) -> "Rows":
         return self.part(max(self.length - count, 0), self.length)
@@ -60,10 +63,10 @@ class _Report(NamedTuple):
 
 
 def _list_unit(worker: Worker, unit: ScanUnit, chunk_rows: int) -> tuple[Rows, _Report]:
-    runs, labelled, planes = worker.enumerator(unit.order).run(unit.scans, keep=True)
+    found, labelled, planes = worker.enumerator(unit.order).run(unit.scans, keep=True)
     uppers = worker.indexes[unit.order].parents[unit.scans.parents]
-    rows = Rows(planes, uppers[runs > 0], np.cumsum(runs[runs > 0]))
-    return rows, _Report(np.stack([runs, labelled], axis=1), rows.length, rows.last(chunk_rows))
+    rows = Rows(planes, uppers[found > 0], np.cumsum(found[found > 0]))
+    return rows, _Report(np.stack([found, labelled], axis=1), rows.length, rows.last(chunk_rows))
 
 
 # Rows left over, the unit that follows them, which of its rows, and the totals to record.
@@ -91,24 +94,47 @@ def _segments(
         yield left, Rows.zeros(padding), slice(0, padding), totals
 
 
-def _compress_chunk(rows: Rows, order: int) -> list[bytes]:
-    lengths = np.diff(rows.ends, prepend=0)
-    if order <= IN_WORD:
-        uppers = np.repeat(rows.uppers, lengths)
-        tables = canonical.joined(deflate.words_of(rows.planes), uppers, order)
-        return deflate.pack_chunk(tables, rows.length)
-    return [deflate.deflate(rows.planes), deflate.deflate_runs(rows.uppers, lengths)]
-
-
-def _compress(segment: _Segment, order: int, chunk_rows: int) -> list[bytes]:
-    left, rows, span, totals = segment
-    record = [totals]
+def _lower_planes(segment: _Segment, chunk_rows: int) -> Iterator[Array]:
+    """Of each chunk. Only the first may begin with rows that were left over."""
+    left, rows, span, _ = segment
     for stop in range(span.start - left.length + chunk_rows, span.stop + 1, chunk_rows):
         if stop - chunk_rows < span.start:
-            record += _compress_chunk(left.then(rows.part(span.start, stop)), order)
+            yield np.hstack([left.planes, rows.planes[:, span.start : stop]])
         else:
-            record += _compress_chunk(rows.part(stop - chunk_rows, stop), order)
-    return record
+            yield rows.planes[:, stop - chunk_rows : stop]
+
+
+def _compress(segment: _Segment, order: int, chunk_rows: int) -> "_Compressed":
+    left, rows, span, totals = segment
+    own = rows.part(span.start, span.stop)
+    uppers, ends = np.append(left.uppers, own.uppers), np.append(left.ends, own.ends + left.length)
+    lowers, chunks = _lower_planes(segment, chunk_rows), list[bytes]()
+    if order <= IN_WORD:
+        each_upper = np.repeat(uppers, np.diff(ends, prepend=0)).reshape(-1, chunk_rows)
+        for planes, upper in zip(lowers, each_upper):
+            tables = canonical.joined(deflate.words_of(planes), upper, order)
+            chunks += deflate.pack_chunk(tables, chunk_rows)
+    elif left.length + own.length:
+        for planes, upper_chunk in zip(lowers, runs.deflated_chunks(uppers, ends, chunk_rows)):
+            chunks += [deflate.deflate(planes), upper_chunk]
+    return _Compressed(totals, chunks, [*map(crc32, chunks)])
+
+
+class _Compressed(NamedTuple):
+    totals: bytes
+    chunks: list[bytes]
+    checksums: list[int]
+
+
+def _chunks_of(record: list[bytes], file: BinaryIO) -> list[bytes] | None:
+    """From the partial file; None if it no longer has them."""
+    chunks = []
+    for offset, length, checksum in np.frombuffer(record[2], "<i8").reshape(-1, 3).tolist():
+        file.seek(offset)
+        chunks.append(file.read(length))
+        if len(chunks[-1]) != length or crc32(chunks[-1]) != checksum:
+            return None
+    return chunks
 
 
 def parts(plan: ScanPlan, run: BuildContext, expected: int) -> Iterator[CataloguePart]:
@@ -117,18 +143,22 @@ def parts(plan: ScanPlan, run: BuildContext, expected: int) -> Iterator[Catalogu
     reported = written = 0  # scans, and rows
     found = 0  # by the scans that were reported
 
-    def part_of(record: list[bytes]) -> CataloguePart:
+    def account_for(first: int, scan_totals: bytes, chunks: list[bytes]) -> None:
         nonlocal reported, written, found
-        first = int.from_bytes(record[0], "little")
-        latest = np.frombuffer(record[1], "<i8").reshape(-1, 2)
+        latest = np.frombuffer(scan_totals, "<i8").reshape(-1, 2)
         reported = first + len(latest)
         found += int((latest - totals[first:reported])[:, 0].sum())
         totals[first:reported] = latest
-        written += len(record[2:]) // word_count(plan.order) * run.chunk_rows
+        written += len(chunks) // word_count(plan.order) * run.chunk_rows
         run.progress(min(written, found), expected)  # the end is padded
-        return CataloguePart(record[2:])
 
-    yield from map(part_of, run.checkpoint.replay())
+    run.checkpoint.needs_partial_file = True
+    for record in run.checkpoint.replay():
+        if (chunks := _chunks_of(record, run.file)) is None:
+            run.checkpoint.reject_last()
+            break
+        yield CataloguePart(chunks)
+        account_for(int.from_bytes(record[0], "little"), record[1], chunks)
     ends = np.cumsum(totals[:reported, 0])
     reported = int(ends.searchsorted(written, "right"))  # a scan with unwritten rows is redone
     skip = written - int(ends[reported - 1]) if reported else written
@@ -136,10 +166,12 @@ def parts(plan: ScanPlan, run: BuildContext, expected: int) -> Iterator[Catalogu
         partial(_list_unit, chunk_rows=run.chunk_rows), plan.units(run.pool, reported)
     )
     compress = partial(_compress, order=plan.order, chunk_rows=run.chunk_rows)
-    for record in run.pool.map_on_cpus(compress, _segments(units, run.chunk_rows, skip), ahead=4):
-        record.insert(0, reported.to_bytes(8, "little"))
-        run.checkpoint.append(record)
-        yield part_of(record)
+    for made in run.pool.map_on_cpus(compress, _segments(units, run.chunk_rows, skip), ahead=4):
+        offsets: list[int] = []
+        yield CataloguePart(made.chunks, offsets=offsets)
+        places = np.array([offsets, [*map(len, made.chunks)], made.checksums], "<i8").T
+        run.checkpoint.append([reported.to_bytes(8, "little"), made.totals, places.tobytes()])
+        account_for(reported, made.totals, made.chunks)
     systems, labelled = map(plan.by_signature, totals.T)
     yield CataloguePart(
         [], plan.path_counts[systems > 0], systems[systems > 0], labelled[systems > 0]

@@ -65,7 +65,8 @@ class Checkpoint:
         except BaseException:
             self._file.close()
             raise
-        resuming = resume and bool(earlier)
+        self.is_resumed = resuming = resume and bool(earlier)
+        self.needs_partial_file = self.is_resumed  # whether records point into it
         # A build that was allowed to replace a file may, once resumed, replace that same file.
         self.force = force or (
             resuming and target.exists() and earlier["replaces"] == _identity(target)
@@ -83,6 +84,7 @@ class Checkpoint:
 
     def _read(self) -> list[bytes] | None:
         start = self._file.tell()
+        self._last_start: int = start
         left = os.fstat(self._file.fileno()).st_size - start - _HEAD.size
         if left >= 0:
             length, count, checksum = _HEAD.unpack(self._file.read(_HEAD.size))
@@ -107,6 +109,21 @@ class Checkpoint:
                 self._file.truncate()
             else:
                 yield record
+
+    def reject_last(self) -> None:
+        """The work from the record that was last replayed on is redone."""
+        self._records, self._reading = self._records - 1, False
+        kept = self._records - 1
+        log.info("the partial file is damaged after %d records; the rest is redone", kept)
+        self._file.seek(self._last_start)
+        self._file.truncate()
+
+    def _is_worth_keeping(self) -> bool:
+        untouched = self._header is not None or self._reading
+        return self._records > 1 or (untouched and self.path.stat().st_size > 0)
+
+    def wants_partial_file(self) -> bool:
+        return self.needs_partial_file and self._is_worth_keeping()
 
     def append(self, parts: Sequence[bytes]) -> None:
         if self._header is not None:
@@ -148,9 +165,7 @@ class Checkpoint:
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
     ) -> None:
-        untouched = self._header is not None or self._reading
-        worth_keeping = self._records > 1 or (untouched and self.path.stat().st_size > 0)
-        if kind is not None and worth_keeping:
+        if kind is not None and self._is_worth_keeping():
             log.warning("finished work is kept in %s; --resume carries on from it", self.path)
         else:
             if sys.platform == "win32":

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 Planes = NDArray[np.uint8]
 DamageError: Any = libdeflate.DeflateError
 _LEVEL = 2  # four times as fast as zlib's level 1, and it packs these tables tighter
+_TEXT_LEVEL = 1
 
 
 def byte_planes(words: NDArray[np.uint64]) -> Planes:
@@ -43,15 +44,11 @@ def deflate(planes: Planes) -> bytes:
 def pack(values: NDArray[Any]) -> bytes:
     """A chunk of numbers of any width."""
     flat = np.ascontiguousarray(values).reshape(-1)
+    if flat.itemsize == 1:
+        return isal_zlib.compress(flat.data, _TEXT_LEVEL)
     if flat.itemsize == 8:
         return deflate(byte_planes(flat.view(np.uint64)))
     return deflate(flat.view(np.uint8).reshape(len(flat), -1).T)
-
-
-def deflate_runs(words: NDArray[np.uint64], lengths: NDArray[np.int64]) -> bytes:
-    """Repeating the bytes of a few words is much faster than shuffling all their copies."""
-    planes = words.astype("<u8").view(np.uint8).reshape(-1, 8).T
-    return deflate(planes.ravel().repeat(np.concatenate([lengths] * 8)))
 
 
 def inflate(packed: bytes, words: int) -> Planes:

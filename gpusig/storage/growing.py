@@ -98,10 +98,10 @@ class GrowingGroup:
         self._parts, self.waiting = [], 0
 
     def _joined(self, name: str) -> Array:
-        widest = max(
-            (columns[name] for _, columns in self._parts if name in columns),
-            key=lambda v: v.shape[1:],
-        )
+        present = [columns[name] for _, columns in self._parts if name in columns]
+        if len(present) == len(self._parts) and len({part.shape[1:] for part in present}) == 1:
+            return np.concatenate(present) if present[1:] else present[0]
+        widest = max(present, key=lambda part: part.shape[1:])
         values = np.full(
             (self.waiting, *widest.shape[1:]), b"" if widest.dtype.kind in "OS" else 0, widest.dtype
         )

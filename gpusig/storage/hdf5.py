@@ -14,26 +14,64 @@ FILTERS = {"shuffle": True, "compression": "gzip", "compression_opts": 1}
 
 class Guard:
     """Stands between HDF5 and the file. The library cannot close a file once a write has failed,
-    and may then crash the process; so failures wait here until `check` is called."""
+    and may then crash the process; so failures wait here until `check` is called.
+
+    HDF5 sees an empty file, though a resumed build's still holds the chunks that were finished.
+    """
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
         self._syncing = threading.Thread()
         self.failure: BaseException | None = None
+        self._end = self._place = self._watched_length = self.watched_offset = 0
+        self._is_abandoned = False
 
-    def __getattr__(self, name: str) -> Callable[..., Any]:
-        operation = getattr(self._file, name)
+    def abandon(self) -> None:
+        """Nothing more is written, so that what is unfinished never looks whole."""
+        self._is_abandoned = True
 
-        def guarded(*arguments: Any) -> Any:
-            if not isinstance(self.failure, OSError):
-                try:
-                    return operation(*arguments)
-                except OSError as error:
-                    self.failure = error
-            return 0
+    def watch_for(self, length: int) -> None:
+        """The next write of this length sets `watched_offset`."""
+        self._watched_length = length
 
-        setattr(self, name, guarded)
-        return guarded
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._place = offset + (0, self._place, self._end)[whence]
+        return self._place
+
+    def tell(self) -> int:
+        return self._place
+
+    def read(self, size: int) -> bytes:
+        self._guarded(self._file.seek, self._place)
+        data = self._guarded(self._file.read, max(min(size, self._end - self._place), 0)) or b""
+        self._place += len(data)
+        return data
+
+    def write(self, data: Any) -> int:
+        if len(data) == self._watched_length:
+            self._watched_length, self.watched_offset = 0, self._place
+        self._guarded(self._file.seek, self._place)
+        self._guarded(self._file.write, data)
+        self._place += len(data)
+        self._end = max(self._end, self._place)
+        return len(data)
+
+    def truncate(self, size: int) -> None:
+        self._end = size
+
+    def flush(self) -> None:
+        self._guarded(self._file.flush)
+
+    def finish(self) -> None:
+        self._guarded(self._file.truncate, self._end)
+
+    def _guarded(self, operation: Callable[..., Any], *arguments: Any) -> Any:
+        if not self._is_abandoned and not isinstance(self.failure, OSError):
+            try:
+                return operation(*arguments)
+            except OSError as error:
+                self.failure = error
+        return None
 
     def sync_in_background(self) -> None:
         """So that the last sync, for which the user waits, has little left to write."""
@@ -86,8 +124,12 @@ def new_hdf5(file: BinaryIO) -> Iterator[tuple[Any, Guard]]:
             # The 1.8 layout has checksums on its headers, and every reader in use opens it.
             root = h5py.File(guard, "w", libver=("v108", "v108"))
         yield root, guard
+    except BaseException:
+        guard.abandon()
+        raise
     finally:
         if root is not None:
             with guard.writing():
                 guard.wait_for_sync()
                 root.close()
+                guard.finish()

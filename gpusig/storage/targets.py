@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Protocol
 
 from gpusig.errors import InputError, RunError
 from gpusig.notes import note
@@ -109,13 +109,30 @@ def _publish(partial: Path, target: Path, force: bool) -> None:
     os.replace(partial, target)
 
 
+class Resumable(Protocol):
+    """A job that has locked its target, and so can reuse one name for its partial file."""
+
+    is_resumed: bool
+
+    def wants_partial_file(self) -> bool: ...
+
+
+def _own_partial(target: Path, job: Resumable) -> tuple[Path, BinaryIO]:
+    path = target.with_name(target.name + PARTIAL)
+    # With two links it has been published already, and must not be written again.
+    is_own = path.is_file() and not path.is_symlink() and path.stat().st_nlink == 1
+    if job.is_resumed and is_own:
+        return open_beside(target, PARTIAL, 0)
+    path.unlink(missing_ok=True)
+    return open_beside(target, PARTIAL, os.O_EXCL)
+
+
 @contextmanager
-def new_file(path: str | os.PathLike[str], force: bool, locked: bool = False) -> Iterator[BinaryIO]:
-    """A caller that has `locked` the target reuses one name, and so clears what a crash left."""
-    target = checked_target(path, force)
-    if locked:
-        target.with_name(target.name + PARTIAL).unlink(missing_ok=True)
-    partial, file = open_beside(target, PARTIAL, os.O_EXCL) if locked else _new_partial(target)
+def new_file(
+    path: str | os.PathLike[str], force: bool, job: Resumable | None = None
+) -> Iterator[BinaryIO]:
+    target, is_published = checked_target(path, force), False
+    partial, file = _own_partial(target, job) if job else _new_partial(target)
     try:
         yield file
         file.flush()
@@ -123,8 +140,10 @@ def new_file(path: str | os.PathLike[str], force: bool, locked: bool = False) ->
         if sys.platform == "win32":  # where an open file cannot be renamed
             file.close()
         _publish(partial, target, force)
+        is_published = True
     except OSError as error:
         raise RunError(f"could not write {target}: {error.strerror or error}") from error
     finally:
         close_quietly(file)
-        partial.unlink(missing_ok=True)
+        if is_published or not (job and job.wants_partial_file()):
+            partial.unlink(missing_ok=True)

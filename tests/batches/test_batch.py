@@ -163,5 +163,6 @@ def test_files_are_protected(run):
 
 
 def test_the_frozen_batch_file_has_todays_layout(run):
-    run("batch", "-", "-o", "out.h5", input='name,system\nbridge,bridge\n,"{1,2}"\n')
-    assert_same_datasets("out.h5", ROOT / "tests" / "frozen" / "batch-1.h5")
+    given = [{"name": "bridge", "system": "bridge"}, "33-of-66:G", "Bw", System("A | B")]
+    gpusig.batch(given, "out.h5", terminals="all")
+    assert_same_datasets("out.h5", ROOT / "tests" / "frozen" / "batch-2.h5")

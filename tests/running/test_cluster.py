@@ -76,7 +76,7 @@ def test_killing_a_worker_leaves_the_catalogue_identical(client, tmp_path, monke
     monkeypatch.setattr(file_layout, "chunk_rows", lambda words: 64)
     monkeypatch.setattr(segments, "SEGMENT_CHUNKS", 2)
     monkeypatch.setitem(scan_plan.CANDIDATES, "cluster", 3000)
-    monkeypatch.setattr(deflate, "deflate", None)  # the workers compress, and the client cannot
+    monkeypatch.setattr(deflate, "pack_chunk", None)  # the workers compress, and the client cannot
     client.wait_for_workers(2)
     victims, in_flight = list(client.run(os.getpid).values())[:1], []
 

@@ -18,8 +18,10 @@ from gpusig import InputError
 from gpusig.catalogue import file_layout
 from gpusig.families import segments
 from gpusig.running.checkpoint import SUFFIX, Checkpoint
+from gpusig.storage.targets import PARTIAL
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
+UNFINISHED = {"out.h5" + SUFFIX, "out.h5" + PARTIAL}
 ORDER_6 = ROOT / "data" / "order6.h5"
 
 # Order 6 in some 130 small segments, each followed by a pause, behaves like a long build.
@@ -126,7 +128,7 @@ def test_an_interrupt_is_a_plain_message(number):
     process.send_signal(number)
     message = process.communicate()[1]
     assert process.returncode == 1 and "interrupted" in message and "--resume" in message
-    assert "Traceback" not in message and os.listdir() == ["out.h5" + SUFFIX]
+    assert "Traceback" not in message and set(os.listdir()) == UNFINISHED
 
 
 @pytest.mark.parametrize("limit", [0, 3_000, 30_000, 100_000])
@@ -143,22 +145,42 @@ def test_a_full_disk_harms_nothing_and_the_build_resumes(limit):
         and "could not write out.h5" in message
         and "Traceback" not in message
     )
-    assert Path("out.h5").read_text() == "older" and set(os.listdir()) <= {
-        "out.h5",
-        "out.h5" + SUFFIX,
-    }
+    assert Path("out.h5").read_text() == "older" and set(os.listdir()) <= {"out.h5", *UNFINISHED}
     gpusig.build(6, "out.h5", resume=True, force=True)
     assert_same_datasets("out.h5", ORDER_6)
 
 
 @pytest.mark.parametrize("share", [0, 0.001, 0.3, 0.7, 0.999])
 @pytest.mark.parametrize("torn", [False, True])
-def test_a_damaged_checkpoint_is_redone(share, torn):
-    checkpoint = interrupted(6, 9000)
+@pytest.mark.parametrize("suffix", [SUFFIX, PARTIAL])
+def test_a_damaged_checkpoint_is_redone(share, torn, suffix):
+    checkpoint = interrupted(6, 9000).with_suffix(suffix)
     content = bytearray(checkpoint.read_bytes())
     content[int(share * len(content))] ^= 0x40
     checkpoint.write_bytes(content[: int(share * len(content))] if torn else content)
     gpusig.build(6, "out.h5", resume=True)
+    assert_same_datasets("out.h5", ORDER_6)
+
+
+def test_chunks_are_written_once_and_a_stopped_replay_loses_none(segments_made):
+    interrupted(6, 9000)
+    before = Path("out.h5" + PARTIAL).read_bytes()
+    with pytest.raises(InputError):
+        gpusig.open("out.h5" + PARTIAL)
+    interrupted(6, 1000, resume=True)
+    assert Path("out.h5" + PARTIAL).read_bytes() == before
+    segments_made.clear()
+    gpusig.build(6, "out.h5", resume=True)
+    assert len(segments_made) < 70 and os.listdir() == ["out.h5"]
+    assert_same_datasets("out.h5", ORDER_6)
+
+
+def test_a_partial_file_that_was_published_is_not_written_again():
+    interrupted(6, 9000)
+    os.link("out.h5" + PARTIAL, "published")
+    before = Path("published").read_bytes()
+    gpusig.build(6, "out.h5", resume=True)
+    assert Path("published").read_bytes() == before
     assert_same_datasets("out.h5", ORDER_6)
 
 

@@ -17,13 +17,14 @@ from gpusig.structure.words import Array
 
 _REMEMBERED = 1 << 18  # signatures; past that, memory stays flat and one may be stored again
 _FLUSH_ROWS, _FLUSH_BYTES = 1 << 16, 1 << 21
-_TEXT_CHUNK = 1 << 18
+_TEXT_CHUNK, _SYNC_BYTES = 1 << 18, 1 << 25
 
 
 class BatchWriter:
-    def __init__(self, root: Any, guard: Guard, graphs: GraphReading) -> None:
+    def __init__(self, root: Any, guard: Guard, graphs: GraphReading, threads: int) -> None:
+        self._guard = guard
         self._rows: dict[bytes, int] = {}
-        self._signatures = SignatureStore(root, guard)
+        self._signatures = SignatureStore(root, guard, threads)
         self._systems = GrowingGroup(root, "systems", guard, _FLUSH_ROWS)
         self._text = GrowingGroup(root, "text", guard, _FLUSH_BYTES, _TEXT_CHUNK)
         with guard.writing():
@@ -73,6 +74,8 @@ class BatchWriter:
             columns["name"] = _storable(part.names)
         self._systems.add(columns)
         self._text.add({"bytes": np.frombuffer(texts.data, np.uint8)})
+        if self._text.length % _SYNC_BYTES < len(texts.data):
+            self._guard.sync_in_background()
 
     def finish(self) -> None:
         for group in self._signatures, self._systems, self._text:
