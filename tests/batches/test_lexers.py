@@ -14,6 +14,12 @@ from gpusig.batches import reading
 from gpusig.batches.counting import count_block
 from gpusig.batches.lexers import ProgramGroup, compiled, numbered
 
+
+@pytest.fixture(autouse=True)
+def every_line_is_tried(monkeypatch):
+    monkeypatch.setattr(compiled, "_FEW_LINES", 0)
+
+
 NAMES = [
     *("1", "2", "02", "0", "31", "A", "a", "pump_1", "X10", "x-1", "v1.2", "é", "1a", "min"),
     *('"A"', "'b c'", '"2"', "a_rather_long_name", "a_rather_long_nome", "S2", "s", "t"),

@@ -1,4 +1,8 @@
-"""The compiled lexer: sets, formulas and graphs, numbered or named. It runs without the GIL."""
+"""The compiled lexer: sets, formulas and graphs, numbered or named. It runs without the GIL.
+
+numba leaves out the branches for an argument that is None, so a first run compiles only the parts
+that its input needs.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -14,6 +18,8 @@ from gpusig.formats.notation.tokens import PLAIN
 from gpusig.structure.words import Array
 
 _ROOM = 1 << 16  # in words, besides one for each byte of text: `atleast` makes many gates
+_FORMULA_SIGNS = (*"&|*+(", "and ", " or ", "AND ", " OR ", "min{", "max{")
+_FEW_LINES = 20  # beside graphs, which the parser may as well take
 _EDGES_PER_BYTE = 4  # in a typical line of graph6
 
 
@@ -43,15 +49,33 @@ def lex(text: str, terminals: Terminals | None) -> Iterator[ProgramGroup]:
     """The text ends with a newline."""
     data = np.frombuffer(_letters_only(text).encode(errors="replace"), np.uint8)
     ends = np.flatnonzero(data == ord("\n"))
-    workspace = tokens.new_line(data), formulas.new_writer(), np.empty((MOST_EDGES, 2), np.int64)
-    first, words = 0, len(data) * (_EDGES_PER_BYTE if terminals else 1) + 2 * _ROOM
+    mask, left = graphs.terminal_mask(terminals), len(ends)
+    if terminals:
+        for group in _groups(data, ends, mask, None, None, np.empty((MOST_EDGES, 2), np.int64)):
+            left -= len(group.rows)
+            yield group
+    if not terminals or left > _FEW_LINES:
+        has_formulas = not text.isascii() or any(sign in text for sign in _FORMULA_SIGNS)
+        writer = formulas.new_writer() if has_formulas else None
+        yield from _groups(data, ends, mask, tokens.new_line(data), writer, None)
+
+
+def _groups(
+    data: Array,
+    ends: Array,
+    mask: int,
+    line: Line | None,
+    writer: formulas.Writer | None,
+    edges: Array | None,
+) -> Iterator[ProgramGroup]:
+    first, words = 0, len(data) * (_EDGES_PER_BYTE if mask else 1) + 2 * _ROOM
     while first < len(ends):
         lexed = _Lexed(
             np.empty(len(ends) - first, np.int32),
             np.zeros(len(ends) - first + 1, np.int64),
             np.empty(words, np.uint32),
         )
-        done = _lex(ends, first, graphs.terminal_mask(terminals), *workspace, lexed)
+        done = _lex(data, ends, first, mask, line, writer, edges, lexed)
         everything = Programs(SETS, 0, lexed.code, lexed.starts[: done + 1])
         shapes = lexed.shapes[:done]
         for shape in set(np.unique(shapes).tolist()) - {LEFT}:
@@ -65,12 +89,13 @@ def lex(text: str, terminals: Terminals | None) -> Iterator[ProgramGroup]:
 
 @lean_kernel
 def _lex(
+    text: Array,
     ends: Array,
     first: int,
     terminals: int,
-    line: Line,
-    writer: formulas.Writer,
-    edges: Array,
+    line: Line | None,
+    writer: formulas.Writer | None,
+    edges: Array | None,
     lexed: _Lexed,
 ) -> int:
     """Returns the number of lines done, which is short if the code's room ran out."""
@@ -80,23 +105,26 @@ def _lex(
         if len(code) < end - start + _ROOM:
             return row
         shape, length = LEFT, 0
-        if terminals != graphs.NO_GRAPHS and graphs.may_be_graph(line.text[start:end]):
-            order = graphs.read_graph(line.text[start:end], terminals, edges, code)
+        is_graph = terminals != graphs.NO_GRAPHS and graphs.may_be_graph(text[start:end])
+        if edges is not None:
+            order = graphs.read_graph(text[start:end], terminals, edges, code) if is_graph else LEFT
             if order != LEFT:
                 shape, length = _shape(GRAPH, order, False), GRAPH_HEADER + order
-        elif tokens.tokenise(line, start):
-            shape, length = _read_tokens(line, writer, code)
+        if line is not None:  # noqa: SIM102
+            if not is_graph and tokens.tokenise(line, start):
+                shape, length = _read_tokens(line, writer, code)
         lexed.shapes[row], lexed.starts[row + 1] = shape, lexed.starts[row] + length
     return len(ends) - first
 
 
 @hot_helper
-def _read_tokens(line: Line, writer: formulas.Writer, code: Array) -> tuple[int, int]:
+def _read_tokens(line: Line, writer: formulas.Writer | None, code: Array) -> tuple[int, int]:
     heading = tokens.meaning_of(line, 0)
     first = 2 if heading in (PATHS, CUTS) and tokens.kind_of(line, 1) == COLON else 0
+    kind, length = SETS, LEFT
     if sets.opens_set(line, first):
-        kind, length = SETS, sets.read_sets(line, first, code)
-    else:
+        length = sets.read_sets(line, first, code)
+    elif writer is not None:
         kind, length = GATES, formulas.read_formula(line, writer, code)
     if length == LEFT:
         return LEFT, 0
