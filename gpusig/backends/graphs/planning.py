@@ -246,7 +246,7 @@ def _renumbered(node: int, nodes: int, root: int) -> int:
 
 
 HELPERS = (
-    *(plan_graphs, _read_edges, _reached, _plan, _least_linked, _try_order, _next_node),
+    *(_read_edges, _reached, _plan, _least_linked, _try_order, _next_node),
     *(_write_frontier, _soonest_to_leave, _write_subsets, _renumbered),
     *(step, weighted_edge, edge_ends),
 )

@@ -48,11 +48,11 @@ def fingerprint(module: str) -> str:
 class KernelCache(FunctionCache):
     """numba's own goes by the time and size of the kernel's file alone."""
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Any, module: str) -> None:
         super().__init__(function)
         # The version is checked before the rest of the index is unpickled. That rest may name
         # classes that an upgrade has removed.
-        self._cache_file._version += f" {fingerprint(function.__module__)}"
+        self._cache_file._version += f" {fingerprint(module)}"
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:

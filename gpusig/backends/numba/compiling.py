@@ -33,11 +33,11 @@ class _Announcer(event.Listener):
 event.register("numba:compile", _Announcer())
 
 
-def lean_kernel(function: Function) -> Function:
+def lean_kernel(function: Function, compiled_in: str | None = None) -> Function:
     """For Python to call. It runs without the GIL, allocates nothing, and counts no references."""
     kernel = numba.njit(nogil=True, **_OPTIONS)(function)
     with suppress(RuntimeError):  # no cache folder can be written
-        kernel._cache = KernelCache(function)
+        kernel._cache = KernelCache(function, compiled_in or function.__module__)
     return kernel
 
 

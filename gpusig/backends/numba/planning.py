@@ -7,7 +7,6 @@ from numba.extending import overload, register_jitable
 from gpusig.backends.graphs import planning
 from gpusig.backends.numba.compiling import HELPER_OPTIONS, lean_kernel, signed
 from gpusig.backends.numba.intrinsics import popcount, trailing_zeros
-from gpusig.structure.words import Array
 
 for _helper in planning.HELPERS:
     register_jitable(forceinline=True, **HELPER_OPTIONS)(_helper)
@@ -23,6 +22,4 @@ def _first(nodes: Any) -> Any:
     return lambda nodes: signed(trailing_zeros(nodes))
 
 
-@lean_kernel
-def plan_graphs(graphs: Array, written: Array, kinds: Array, work: planning.Workspace) -> None:
-    planning.plan_graphs(graphs, written, kinds, work)
+plan_graphs = lean_kernel(planning.plan_graphs, compiled_in=__name__)

@@ -49,7 +49,7 @@ def lex(text: str, terminals: Terminals | None) -> Iterator[ProgramGroup]:
     """The text ends with a newline."""
     data = np.frombuffer(_letters_only(text).encode(errors="replace"), np.uint8)
     ends = np.flatnonzero(data == ord("\n"))
-    mask, left = graphs.terminal_mask(terminals), len(ends)
+    mask, left = graphs.terminal_mask(terminals) if terminals else None, len(ends)
     if terminals:
         for group in _groups(data, ends, mask, None, None, np.empty((MOST_EDGES, 2), np.int64)):
             left -= len(group.rows)
@@ -63,7 +63,7 @@ def lex(text: str, terminals: Terminals | None) -> Iterator[ProgramGroup]:
 def _groups(
     data: Array,
     ends: Array,
-    mask: int,
+    mask: int | None,
     line: Line | None,
     writer: formulas.Writer | None,
     edges: Array | None,
@@ -92,7 +92,7 @@ def _lex(
     text: Array,
     ends: Array,
     first: int,
-    terminals: int,
+    terminals: int | None,
     line: Line | None,
     writer: formulas.Writer | None,
     edges: Array | None,
@@ -105,11 +105,14 @@ def _lex(
         if len(code) < end - start + _ROOM:
             return row
         shape, length = LEFT, 0
-        is_graph = terminals != graphs.NO_GRAPHS and graphs.may_be_graph(text[start:end])
-        if edges is not None:
-            order = graphs.read_graph(text[start:end], terminals, edges, code) if is_graph else LEFT
-            if order != LEFT:
-                shape, length = _shape(GRAPH, order, False), GRAPH_HEADER + order
+        is_graph = False
+        if terminals is not None:
+            is_graph = graphs.may_be_graph(text[start:end])
+            if edges is not None:
+                graph = text[start:end]
+                order = graphs.read_graph(graph, terminals, edges, code) if is_graph else LEFT
+                if order != LEFT:
+                    shape, length = _shape(GRAPH, order, False), GRAPH_HEADER + order
         if line is not None:  # noqa: SIM102
             if not is_graph and tokens.tokenise(line, start):
                 shape, length = _read_tokens(line, writer, code)

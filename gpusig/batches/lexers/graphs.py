@@ -8,16 +8,17 @@ from gpusig.formats.networks import graph6
 from gpusig.formats.networks.graph6 import BIAS, Terminals
 from gpusig.structure.words import Array
 
-NO_GRAPHS, ALL_NODES = 0, -1  # in place of a mask of terminals
+ALL_NODES = -1  # in place of a mask of terminals
+_HASH, _BLANK, _TILDE, _COLON = b"# ~:"
 
 _graph6_edges, _sparse6_edges = helper(graph6.graph6_edges), helper(graph6.sparse6_edges)
 _edge = hot_helper(programs.edge)
 
 
-def terminal_mask(terminals: Terminals | None) -> int:
+def terminal_mask(terminals: Terminals) -> int:
     """A terminal too large for the mask becomes one that no lexed graph has."""
-    if terminals is None or isinstance(terminals, str):
-        return ALL_NODES if terminals else NO_GRAPHS
+    if isinstance(terminals, str):
+        return ALL_NODES
     return sum({1 << min(node, MOST_NODES) for node in terminals})
 
 
@@ -26,21 +27,21 @@ def may_be_graph(text: Array) -> bool:
     """Whether it could be taken for one; so spaces at its ends, and a comment, do not count."""
     words, foreign = 0, False
     for place in range(len(text)):
-        if text[place] == ord("#"):
+        if text[place] == _HASH:
             break
-        if text[place] > ord(" "):
-            first = place == 0 or text[place - 1] <= ord(" ")
+        if text[place] > _BLANK:
+            first = place == 0 or text[place - 1] <= _BLANK
             words += first
-            foreign |= not (BIAS <= text[place] <= ord("~") or (first and text[place] == ord(":")))
+            foreign |= not (BIAS <= text[place] <= _TILDE or (first and text[place] == _COLON))
     return words == 1 and not foreign
 
 
 @helper
 def read_graph(text: Array, terminals: int, edges: Array, code: Array) -> int:
     """Returns the number of edges, 0 for a graph that cannot work, or LEFT."""
-    sparse = signed(text[0] == ord(":"))
+    sparse = signed(text[0] == _COLON)
     for character in text[sparse:]:
-        if not BIAS <= character <= ord("~"):
+        if not BIAS <= character <= _TILDE:
             return LEFT
     nodes = signed(text[sparse]) - BIAS if len(text) > sparse else 0
     if not 2 <= nodes <= MOST_NODES or len(code) < GRAPH_HEADER + len(edges):

@@ -44,6 +44,7 @@ _KEYWORDS = {
 _MEANINGS = np.array([meaning for meaning, words in _KEYWORDS.items() for _ in words.split()])
 _SPELLINGS = np.array([int.from_bytes(w.encode()) for w in " ".join(_KEYWORDS.values()).split()])
 
+_ZERO, _AMPERSAND, _BAR, _BLANK, _CAPITAL_A, _CAPITAL_Z = b"0&| AZ"  # `ord` is slow to compile
 _TABLE_BITS = 12
 _MOST_DIGITS = 18  # a longer number is a name, in which leading zeros count
 _ENTRY = np.dtype(
@@ -105,7 +106,7 @@ def component_of(line: Line, token: int) -> int:
 
 @hot_helper
 def is_zero(line: Line, token: int) -> bool:
-    return line.names[line.entries[np.uint64(token)]].key == ord("0")
+    return line.names[line.entries[np.uint64(token)]].key == _ZERO
 
 
 @hot_helper
@@ -125,7 +126,7 @@ def small_number(line: Line, token: int) -> int:
         return LEFT
     value = 0
     for place in range(name.start, name.start + name.length):
-        value = 10 * value + line.text[place] - ord("0")
+        value = 10 * value + line.text[place] - _ZERO
     return value
 
 
@@ -152,7 +153,7 @@ def tokenise(line: Line, place: int) -> bool:
             return True
         elif kind > QUOTED:
             return False
-        elif line.text[start] in (ord("&"), ord("|")) and line.text[place] == line.text[start]:
+        elif line.text[start] in (_AMPERSAND, _BAR) and line.text[place] == line.text[start]:
             place += 1
         line.kinds[token] = kind
         token += np.uint64(1)
@@ -189,7 +190,7 @@ def _end_of_quoted(line: Line, start: int) -> int:
     """Only for a name that needs no trimming or unescaping."""
     end = start + 1
     while _kind_at(line, end) != QUOTED:
-        if line.text[end] < ord(" "):
+        if line.text[end] < _BLANK:
             return LEFT
         end += 1
     padded = _kind_at(line, start + 1) == _SPACE or _kind_at(line, end - 1) == _SPACE
@@ -209,8 +210,8 @@ def _is_number(line: Line, start: int, end: int) -> bool:
 
 @hot_helper
 def _entry_of(line: Line, start: int, end: int) -> int:
-    if line.text[np.uint64(start)] == ord("0") and _is_number(line, start, end):
-        while line.text[start] == ord("0") and start + 1 < end:
+    if line.text[np.uint64(start)] == _ZERO and _is_number(line, start, end):
+        while line.text[start] == _ZERO and start + 1 < end:
             start += 1
     key = 0  # up to eight bytes, the name itself; past that, a hash
     for place in range(np.uint64(start), np.uint64(end)):
@@ -243,7 +244,7 @@ def _add_name(line: Line, entry: int, key: int, start: int, end: int) -> int:
     name.meaning = NUMBER if _is_number(line, start, end) else NAME
     lower_case = 0
     for byte in line.text[start:end]:
-        lower_case = lower_case << 8 | byte | 32 * (ord("A") <= byte <= ord("Z"))
+        lower_case = lower_case << 8 | byte | 32 * (_CAPITAL_A <= byte <= _CAPITAL_Z)
     for k in range(len(_SPELLINGS)):
         if _SPELLINGS[k] == lower_case and name.length <= 8:
             name.meaning = _MEANINGS[k]
