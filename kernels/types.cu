@@ -2,7 +2,7 @@
 #include "bits.cuh"
 #include "programs.cuh"
 
-constexpr int SHARED_CELLS = 4096;
+constexpr int SHARED_CELLS = 2048;  // more would cost a third of the occupancy
 
 struct Cells {
     i64 first_thread;
@@ -17,24 +17,30 @@ struct Cells {
 };
 
 // A dual's working states mirror the system's failed ones.
-template <int Kind, int Run>
+template <int Kind, int Run, bool Shared>
 __device__ inline void tally_run(const Programs& programs, const Cells& cells, i64 system, u32 run,
                                  Scratch& scratch, u32* sums) {
     u64 words[1 << Run];
     produce<Kind, Run>(programs, program_of(programs, system), run << Run, scratch, words);
     int run_cell = 0;
     for (int i = 0; run >> i; ++i) run_cell += run >> i & 1 ? cells.weights[i] : 0;
+    int offsets[1 << Run];
+#pragma unroll
+    for (int k = 0; k < 1 << Run; ++k) {
+        words[k] = programs.dual ? words[k] : ~words[k];
+        offsets[k] = programs.dual ? cells.word_cells[k] : -cells.word_cells[k];
+    }
+    u64* failed = cells.failed + system * cells.cells;
     for (int kind = 0; kind < cells.classes; ++kind) {
         u64 mask = cells.masks[kind];
-        int first = run_cell + cells.mask_cells[kind];
+        int working = run_cell + cells.mask_cells[kind];
+        int first = programs.dual ? working : cells.cells - 1 - working;
 #pragma unroll
         for (int k = 0; k < 1 << Run; ++k) {
-            u32 count = __popcll((programs.dual ? words[k] : ~words[k]) & mask);
+            u32 count = __popcll(words[k] & mask);
             if (!count) continue;
-            int working = first + cells.word_cells[k];
-            int cell = programs.dual ? working : cells.cells - 1 - working;
-            if (sums) atomicAdd(sums + cell, count);
-            else atomicAdd(cells.failed + system * cells.cells + cell, (u64)count);
+            if constexpr (Shared) atomicAdd(sums + first + offsets[k], count);
+            else atomicAdd(failed + first + offsets[k], (u64)count);
         }
     }
 }
@@ -50,10 +56,12 @@ __device__ inline void count(const Programs& programs, const Cells& cells) {
     load_covers(scratch, false);
     i64 thread = cells.first_thread + thread_index(), system = thread >> share_bits;
     u32 run = thread & ((1 << share_bits) - 1);
-    if (system < programs.systems && cells.run_bits)
-        tally_run<Kind, LONG_RUN>(programs, cells, system, run, scratch, shared ? sums : nullptr);
-    else if (system < programs.systems)
-        tally_run<Kind, 0>(programs, cells, system, run, scratch, nullptr);
+    if (system < programs.systems) {
+        if (shared) tally_run<Kind, LONG_RUN, true>(programs, cells, system, run, scratch, sums);
+        else if (cells.run_bits)
+            tally_run<Kind, LONG_RUN, false>(programs, cells, system, run, scratch, sums);
+        else tally_run<Kind, 0, false>(programs, cells, system, run, scratch, sums);
+    }
     __syncthreads();
     for (int cell = threadIdx.x; cell < shared; cell += THREADS)
         if (sums[cell]) atomicAdd(cells.failed + system * cells.cells + cell, (u64)sums[cell]);
