@@ -6,6 +6,7 @@ from itertools import combinations, permutations, product
 from math import factorial, prod
 
 import networkx
+import numpy as np
 
 
 def working_in(state, order):
@@ -189,3 +190,30 @@ def swapped(table, order, groups):
 def probability(table, chances):
     states = (x for x in range(1 << len(chances)) if table >> x & 1)
     return sum(prod(p if x >> i & 1 else 1 - p for i, p in enumerate(chances)) for x in states)
+
+
+def random_word(seed, number):
+    """SplitMix64."""
+
+    def mixed(z):
+        z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+        z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
+        return z ^ z >> 31
+
+    stride = 0x9E3779B97F4A7C15
+    return mixed((mixed((seed + stride) % 2**64) + number * stride) % 2**64)
+
+
+def sampled_failures(works, types, samples, seed):
+    """By the number working of each type. `works` takes a set of components, counted from 0."""
+    groups = [[i for i, own in enumerate(types) if own == kind] for kind in range(max(types) + 1)]
+    failures = np.zeros([len(group) + 1 for group in groups], int)
+    for sample in range(samples):
+        shuffled, number = [list(group) for group in groups], sample * len(types)
+        for group in sorted(shuffled, key=len):
+            for k in range(len(group)):
+                pick = k + ((random_word(seed, number) >> 32) * (len(group) - k) >> 32)
+                group[k], group[pick], number = group[pick], group[k], number + 1
+        for cell in np.ndindex(failures.shape):
+            failures[cell] += not works({i for group, k in zip(shuffled, cell) for i in group[:k]})
+    return failures

@@ -5,6 +5,7 @@ from typing import Protocol
 
 from gpusig.backends.halves import FoundSystems, HalfIndex, Scans
 from gpusig.backends.programs import Programs, StateCounts, Weights
+from gpusig.backends.trials import Trials
 from gpusig.structure.circuit import Circuit
 from gpusig.structure.words import Array, Words
 
@@ -23,6 +24,9 @@ class Backend(Protocol):
 
     def run_plans(self, plans: Programs) -> Array:
         """(N, order + 1) int64: path counts; by subsets, their polynomial in powers of 1 + x."""
+
+    def sample(self, trials: Trials, samples: range, /) -> Array:
+        """How many of these samples have each threshold, in each row."""
 
     def tables_from_sets(self, sets: Programs) -> Words: ...
 

@@ -7,7 +7,8 @@ import click
 
 import gpusig
 from gpusig.cli import options
-from gpusig.cli.models import asked_times, copula_option, model_argument, no_swaps, read_model
+from gpusig.cli.models import copula_option, model_argument, no_swaps, read_model
+from gpusig.cli.options import asked_times
 from gpusig.cli.printing import Report
 from gpusig.notes import note
 

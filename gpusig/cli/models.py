@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gpusig import limits
-from gpusig.cli import inputs, options
+from gpusig.cli import estimates, inputs, options
+from gpusig.cli.options import asked_times
 from gpusig.cli.printing import Report
 from gpusig.notes import note
 
@@ -48,11 +49,6 @@ def read_model(arguments: dict[str, Any]) -> "Model":
     return model.with_swaps([]) if arguments.pop("no_swaps", False) else model
 
 
-def asked_times(at: tuple[float, ...]) -> Any:
-    """One time gives single numbers, and several give lists."""
-    return list(at) if len(at) > 1 else at[0] if at else None
-
-
 def _analysis(
     model: "Model", life: Any, at: tuple[float, ...], with_signature: bool
 ) -> dict[str, Any]:
@@ -91,7 +87,7 @@ def _note_what_is_missing(model: "Model", with_signature: bool) -> None:
         cause = f"it has {amount} entries; `show` gives the signature of like components"
     else:
         cause = f"its {amount} entries are slow to find; --signature asks for it"
-    note(f"the survival signature is left out, since {cause}")
+    note(f"the survival signature is left out, since {cause}; see also --samples")
 
 
 @click.command()
@@ -105,24 +101,30 @@ def _note_what_is_missing(model: "Model", with_signature: bool) -> None:
 )
 @options.counting
 @options.tabular
+@estimates.sampling
 @options.plot
 def analyze(
     at: tuple[float, ...],
     copula: str | None,
     side_by_side: bool,
     signature: bool,
+    sampling: dict[str, Any] | None,
     plot: Any,
     **arguments: Any,
 ) -> Report:
-    """A model's exact survival signature, reliability and MTTF.
+    """A model's reliability, MTTF and survival signature: exact, or with --samples estimated.
 
     MODEL is a model file, a fault tree's files, a network's file, or a bare system.
     """
     from gpusig.models.model import has_quick_signature, types_of
-    from gpusig.output.layouts import table_lines
+    from gpusig.output.analyses import Table, analysis_lines
 
     model = read_model(arguments)
     model = model.using(**arguments)
+    if sampling:
+        _note_what_is_missing(model, with_signature=True)
+        return estimates.analysis(model, sampling, at, signature, plot)
+    listed = signature
     models = model.scenarios if side_by_side else {_SIGNATURE: model}
     is_all_asked = not any(kind.fixed or kind.lifetime for kind in types_of(model))
     signature = signature or is_all_asked or has_quick_signature(model)
@@ -147,7 +149,7 @@ def analyze(
         document["scenarios"] = results
     keys = [
         key
-        for key in ("mttf", "reliability", "unreliability")
+        for key in ("reliability", "unreliability", "mttf")
         if next(iter(results.values()))[key] is not None
     ]
     when = f" at {', '.join(f'{t:g}' for t in at)}" * bool(at)
@@ -157,11 +159,13 @@ def analyze(
     ]
     headings = ["quantity", *(results if side_by_side else ["value"])]
     if not signature:
-        return Report(document, headings, summary)
+        for_csv = sorted(summary, key=lambda row: row[0] != "mttf")
+        return Report(document, headings, for_csv, text=analysis_lines(Table(headings, summary)))
     cells = zip(*(result["survival_signature"] for result in results.values()))
-    rows = ([*same[0][:-1], *(row[-1] for row in same)] for same in cells)
-    remarks = table_lines(headings, summary) if keys else []
-    return Report(document, [*model.types, *results], rows, remarks)
+    rows = [[*same[0][:-1], *(row[-1] for row in same)] for same in cells]
+    table = Table([*model.types, *results], rows)
+    text = analysis_lines(Table(headings, summary), table, len(model.types), listed)
+    return Report(document, *table, text=text)
 
 
 @click.command()
@@ -242,4 +246,41 @@ def assign(at: float | None, limit: int | None, **arguments: Any) -> Report:
     )
 
 
-COMMANDS = [analyze, importance, assign]
+@click.command()
+@model_argument
+@click.option(
+    "--data",
+    required=True,
+    metavar="FILE",
+    help="A CSV with a row for each tested unit: its type, its time and perhaps censored.",
+)
+@options.times
+@click.option(
+    "--prior",
+    default="1,1",
+    show_default=True,
+    metavar="A,B",
+    help="The beta prior of each type's reliability, for the Bayesian value.",
+)
+@no_swaps
+@options.counting
+@options.tabular
+@options.plot
+def predict(data: str, at: tuple[float, ...], prior: str, plot: Any, **arguments: Any) -> Report:
+    """Bounds on a system's reliability, from tests of its components.
+
+    With no --at it gives the whole step curves. A type with no tests uses its law.
+    """
+    from gpusig.models.model import predictor_of
+
+    model = read_model(arguments)
+    predictor = predictor_of(model.using(**arguments), data, prior)
+    found = predictor.at(list(at) or None)
+    if plot:
+        from gpusig.plot import bands
+
+        bands.prediction(predictor, at, plot)
+    return estimates.prediction(found)
+
+
+COMMANDS = [analyze, importance, assign, predict]

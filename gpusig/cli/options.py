@@ -1,6 +1,6 @@
 """Options that mean the same in every command."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import wraps
 from typing import Any
 
@@ -40,13 +40,13 @@ backend = together(
     ),
     threads,
 )
-pool = together(
-    backend,
+sharing = together(
     click.option("--devices", metavar="LIST", help="GPUs that share the work: 0,1 or all."),
     click.option(
         "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, which you must trust."
     ),
 )
+pool = together(backend, sharing)
 counting = together(
     click.option(
         "--method",
@@ -77,6 +77,15 @@ law = click.option(
 )
 
 
+def work_bar(sampling: object) -> Any:
+    return progress_bar(*("sampling", "samples") if sampling else ("evaluating", "steps"))
+
+
+def asked_times(at: Sequence[float]) -> Any:
+    """One time gives single numbers, and several give lists."""
+    return list(at) if len(at) > 1 else at[0] if at else None
+
+
 def tabular(command: Callable[..., Report]) -> Callable[..., Any]:
     """For a command that returns its report. A plot's file is checked before the work.
 
@@ -92,7 +101,7 @@ def tabular(command: Callable[..., Report]) -> Callable[..., Any]:
 
             arguments["plot"] = Target.checked(path, arguments["force"])
         arguments.pop("force", None)
-        with progress_bar("evaluating", "steps") as progress:
+        with work_bar(arguments.get("samples")) as progress:
             report = command(
                 **arguments, **({"progress": progress} if "method" in arguments else {})
             )

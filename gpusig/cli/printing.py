@@ -91,6 +91,7 @@ class Report(NamedTuple):
     headings: dict[str, str] | None = None  # each column's, in the order that a reader gets them
     exact: bool = True  # whether a reader gets long fractions in full
     streamed: tuple[str, Iterable[Any]] | None = None  # the key and records of a long last list
+    text: Iterable[str] | None = None  # for a reader, in place of the table
 
     @staticmethod
     def of_records(
@@ -121,6 +122,8 @@ class Report(NamedTuple):
             print_json(self.document)
         elif as_csv:
             print_lines(table_lines(*with_decimals(self.columns, self.rows), "csv"))
+        elif self.text is not None:
+            print_text(self.text)
         else:
             print_table(*self._for_a_reader())
             if remarks := list(self.remarks):

@@ -8,7 +8,7 @@ import click
 
 import gpusig
 from gpusig import limits
-from gpusig.cli import inputs, options
+from gpusig.cli import estimates, inputs, options
 from gpusig.cli.printing import (
     json_document,
     print_fields,
@@ -57,6 +57,7 @@ def print_description(description: dict[str, Any], as_json: bool) -> None:
 @click.option("--signature", is_flag=True, help="Give the signature, however long it takes.")
 @click.option("--catalogue", metavar="FILE", help="Find its row in this file.")
 @options.counting
+@estimates.sampling
 @options.as_json
 def show(
     source: Any,
@@ -65,6 +66,7 @@ def show(
     max_size: int | None,
     signature: bool,
     catalogue: str | None,
+    sampling: dict[str, Any] | None,
     as_json: bool,
     **settings: Any,
 ) -> None:
@@ -72,13 +74,19 @@ def show(
     from gpusig.formats import recognition
     from gpusig.output.descriptions import describe_system
 
-    with progress_bar("evaluating", "steps") as progress:
+    with options.work_bar(sampling) as progress:
         parsed = gpusig.System(source)
         opened = _open_catalogue(catalogue) if catalogue else None
         parsed = (parsed.dual() if dual else parsed).using(progress=progress, **settings)
-        patient = signature or not recognition.is_tree_or_network(source)
-        description = describe_system(parsed, max_sets, opened, max_size, patient)
-    print_description(description, as_json)
+        if sampling:
+            report = estimates.description(parsed, sampling)
+        else:
+            patient = signature or not recognition.is_tree_or_network(source)
+            description = describe_system(parsed, max_sets, opened, max_size, patient)
+    if sampling:
+        report.print(as_json, as_csv=False)
+    else:
+        print_description(description, as_json)
 
 
 @click.command()

@@ -90,10 +90,10 @@ def as_state(working: Iterable[Name], names: Sequence[Name]) -> list[bool]:
 
 
 def check_order(order: int) -> None:
-    if order > limits.PROBABILITY_COMPONENTS:
+    if order > limits.SAMPLED_COMPONENTS:
         raise InputError(
-            f"{order:,} components are past the limit of {limits.PROBABILITY_COMPONENTS:,} for "
-            f"probabilities, and the limit of {limits.COMPONENTS:,} for a signature"
+            f"{order:,} components are past the limit of {limits.SAMPLED_COMPONENTS:,} for an "
+            f"estimate with --samples; exact results stop at {limits.PROBABILITY_COMPONENTS:,}"
         )
 
 
@@ -142,11 +142,13 @@ def fresh_names(wanted: Sequence[Name], taken: Sequence[Name]) -> tuple[Name, ..
     if set(numbers) & set(taken):
         shift = max(name for name in taken if isinstance(name, int)) + 1 - min(numbers)
     names: list[Name] = []
+    used, asked = set(taken), set(wanted)
     for name in wanted:
         new, suffix = name + shift if isinstance(name, int) else name, 2
-        while new in taken or new in names or (suffix > 2 and new in wanted):
+        while new in used or (suffix > 2 and new in asked):
             new, suffix = f"{name}_{suffix}", suffix + 1
         names.append(new)
+        used.add(new)
     return tuple(names)
 
 

@@ -20,11 +20,12 @@ _LOGITS = np.array([36.0, 20, 10, 5, 2, 0, -2, -5, -12, -40, -300])
 DEEP_LOGITS = np.array([650.0, 400, 230, 120, 60, *_LOGITS, -650])
 LEAST = 1e-280  # below which a chance is losing digits
 _LOG_TIME_LIMIT = 600.0
+_TOLERANCE = 1e-11
 _ROUNDS = 30
 _MOST_PANELS = 2_000
 
 
-def integrate(curve: Curve, edges: Array, tolerance: float = 1e-11) -> Array:
+def integrate(curve: Curve, edges: Array, tolerance: float = _TOLERANCE) -> Array:
     """The integral over each interval between edges; the tolerance is relative to their sum."""
 
     def estimate(low: Array, high: Array) -> Array:
@@ -85,7 +86,9 @@ def areas_until(curve: Curve, knots: Array, times: Array) -> Array:
     return areas(curve, edges)[np.searchsorted(edges, ends)]
 
 
-def raw_moment(reliability: Curve, knots: Array, power: int = 1) -> Array:
+def raw_moment(
+    reliability: Curve, knots: Array, power: int = 1, tolerance: float = _TOLERANCE
+) -> Array:
     """The integral of k t^(k - 1) R(t), or inf. Past the knots only a power of time can remain."""
 
     def greatest(times: Array) -> Array:
@@ -102,7 +105,7 @@ def raw_moment(reliability: Curve, knots: Array, power: int = 1) -> Array:
         tail = last * np.exp(power * latest) * power / (decay - power)
     is_negligible, converges = last < LEAST / 1e20, decay > power * (1 + 1e-9)
     tail = np.select([is_negligible, converges], [0, tail], inf)
-    body = integrate(lambda x: power * reliability(np.exp(x)) * np.exp(power * x), knots)
+    body = integrate(lambda x: power * reliability(np.exp(x)) * np.exp(power * x), knots, tolerance)
     head = first * np.exp(power * earliest)
     return head + body.sum(axis=-1) + tail
 

@@ -11,11 +11,16 @@ import numpy as np
 from gpusig.errors import InputError, located, shown, worded
 from gpusig.formats.component_names import Name, as_name, listed
 from gpusig.formats.model_file import Section, amount
+from gpusig.formats.user_arrays import as_times
+from gpusig.lifetimes import integration
 from gpusig.lifetimes.choice import as_law
 from gpusig.lifetimes.laws import Constant, Law
+from gpusig.signatures.survival import averaged
 from gpusig.structure.words import Array
 
 Groups = tuple[tuple[Name, ...], ...]
+NO_LIFETIME = "this result needs a lifetime, but every type has a fixed probability"
+_SAMPLED_TOLERANCE = 1e-8
 _BEHAVIOURS = ("lifetime", "reliability", "unreliability")
 
 
@@ -49,6 +54,25 @@ class ComponentType:
                 f"types.{self.name} has a lifetime, so this result needs a time ({how})"
             )
         return law.chances(np.zeros(1) if times is None else times)
+
+
+class TypedComponents:
+    """A model's components, as an estimate needs them."""
+
+    def __init__(self, kinds: Sequence[ComponentType], names: Sequence[Name]) -> None:
+        self._kinds, self.types = kinds, type_numbers(kinds, names)
+
+    def chances(self, at: Any) -> Array:
+        times = None if at is None else as_times(at).ravel()
+        return np.array([kind.chances(times) for kind in self._kinds])
+
+    def mean_lifetimes(self, tables: Array) -> Array:
+        if all(kind.fixed for kind in self._kinds):
+            raise InputError(NO_LIFETIME)
+        knots = integration.log_knots([kind.law() for kind in self._kinds])
+        return integration.raw_moment(
+            lambda times: averaged(tables, self.chances(times)), knots, tolerance=_SAMPLED_TOLERANCE
+        )
 
 
 def fixed_chances(key: str, value: Any, what: str) -> tuple[float, float]:
@@ -100,6 +124,7 @@ def read_types(
     """A model without types has a single one."""
     types = tuple(_read_type(name, values) for name, values in model.named("types").items())
     owner: dict[Name, str] = {}
+    known = set(used)
     for kind in types:
         for name in kind.components:
             if name in owner:
@@ -111,7 +136,7 @@ def read_types(
                 raise InputError(
                     f"types.{kind.name}.components: component {shown(name)} is listed {where}"
                 )
-            if name not in used and not idle_allowed:
+            if name not in known and not idle_allowed:
                 raise _not_in_structure(name, kind, types, used)
             owner[name] = kind.name
     if types and (missing := [name for name in used if name not in owner]):

@@ -1,6 +1,6 @@
 """A system with several types of component, and the swaps that it allows."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from fractions import Fraction
@@ -25,8 +25,9 @@ from gpusig.lifetimes.laws import Law
 from gpusig.models import barlow_proschan, break_even, component_types, costs, importance
 from gpusig.models.assignment import Assignments, assignments
 from gpusig.models.component_types import ComponentType, Groups
+from gpusig.models.prediction import Prediction, Predictor
 from gpusig.notes import note
-from gpusig.signatures.moments import log_binomials
+from gpusig.signatures.survival import averaged
 from gpusig.structure import tables
 from gpusig.structure.words import Array
 from gpusig.system import (
@@ -39,10 +40,11 @@ from gpusig.system import (
     system_read,
 )
 from gpusig.system.evaluator import CountingOptions, states_by_type
-from gpusig.threads import spans
 
 if TYPE_CHECKING:
+    from gpusig.formats.tabular.tested_units import TestData
     from gpusig.models.dependence import DependentModel
+    from gpusig.sampling.estimate import Estimate
 
 NO_SWAPS, OWN_SWAPS = "none", "swaps"
 _SMALL_SIGNATURE = 20_000
@@ -204,18 +206,7 @@ class Model:
         if not self._by_signature:
             evaluator = evaluator_of(self.swapped_system)
             return np.minimum(evaluator.outcome(*self._by_component(by_type)), 1)
-        shares = self._shares[1]
-        result = np.empty_like(by_type[0])
-        for span in spans(result.shape[1], (1 << 22) // shares.size):
-            factors = [
-                _binomial_chances(len(k.components), *c[:, span])
-                for k, c in zip(self._types, by_type)
-            ]
-            values = shares @ factors[-1]
-            for factor in factors[-2::-1]:
-                values = (values * factor).sum(axis=-2)
-            result[:, span] = values
-        return np.minimum(result, 1)
+        return averaged(self._shares[1], by_type)
 
     def _densities(self, times: Array) -> Array:
         laws = [kind.law() for kind in self._types]
@@ -259,7 +250,7 @@ class Model:
     @cached_property
     def _life(self) -> CurveLifetime:
         if all(kind.fixed for kind in self._types):
-            raise InputError("this result needs a lifetime, but every type has a fixed probability")
+            raise InputError(component_types.NO_LIFETIME)
         return CurveLifetime(self._outcome, self._densities, self._knots)
 
     @property
@@ -343,6 +334,64 @@ class Model:
             raise InputError("placements are ranked at one time")
         return assignments(self.system, self._types, times)
 
+    def estimate(
+        self,
+        samples: int,
+        seed: int | None = None,
+        confidence: float = 0.95,
+        *,
+        devices: str | Sequence[int] | None = None,
+        scheduler: Any = None,
+    ) -> "Estimate":
+        """Sample the survival signature, reliability and MTTF of a model too large to count.
+
+        Args:
+            samples: How many random orders of the components to draw.
+            seed: The same seed gives the same estimate, on any backend. By default it is random.
+            confidence: The chance that the intervals hold.
+            devices: GPUs that share the work, such as [0, 1] or "all".
+            scheduler: The address of a Dask scheduler, or a client.
+
+        Returns:
+            The estimates, each with its interval.
+
+        Examples:
+            >>> model = Model("bridge", {"all": {"components": range(1, 6), "reliability": 0.9}})
+            >>> low, high = model.estimate(10_000, seed=1).reliability_interval()
+            >>> low < model.reliability() < high
+            True
+        """
+        from gpusig.sampling.estimate import Estimate
+        from gpusig.sampling.sampler import Request
+
+        request = Request.checked(samples, seed, confidence, devices, scheduler)
+        components = component_types.TypedComponents(self._types, self.system.components)
+        return Estimate(evaluator_of(self.swapped_system).sampler(request), components)
+
+    def predict(
+        self,
+        data: "TestData",
+        at: float | Values | None = None,
+        prior: tuple[float, float] = (1, 1),
+    ) -> Prediction:
+        """Bound the system's reliability from tests of its components, with no lifetime law.
+
+        Args:
+            data: A CSV file or a data frame, with the columns type, time and perhaps censored; or
+                a dict of failure times by type. A type with no tests uses its law.
+            at: Times. By default, all those at which the curves step.
+            prior: A and B of the beta prior on each type's reliability, for the Bayesian value.
+
+        Returns:
+            The lower and upper predictive reliability, and the Bayesian value, at each time.
+
+        Examples:
+            >>> found = Model("2-of-3:G").predict({"all": [120, 150]}, at=100)
+            >>> round(found.lower, 6), round(found.upper, 6), round(found.bayes, 6)
+            (0.7, 1.0, 0.8)
+        """
+        return predictor_of(self, data, prior).at(at)
+
     def costs(
         self,
         *,
@@ -378,11 +427,8 @@ def _read_prices(model: Section, defaults: costs.Prices | None = None) -> costs.
     return (defaults or costs.Prices())._replace(**given)
 
 
-def _binomial_chances(count: int, p: Array, q: Array) -> Array:
-    working = np.arange(count + 1)[:, None]
-    with np.errstate(all="ignore"):  # SciPy's xlogy would add a third to a quick command
-        logs = [np.where(k > 0, k * np.log(x), 0) for k, x in ((working, p), (count - working, q))]
-    return np.exp(log_binomials(count)[:, None] + logs[0] + logs[1])
+def predictor_of(model: Model, data: "TestData", prior: Any) -> Predictor:
+    return Predictor(model._types, data, prior, lambda: model._shares[1][0])
 
 
 def signature_size(model: Model) -> int:

@@ -84,7 +84,7 @@ def _describe_numbers(system: System, patient: bool, omitted: dict[str, str]) ->
         f"left out, past the limit of {limits.COMPONENTS:,} components"
         if system.order > limits.COMPONENTS
         else "left out, since it is slow to find; --signature asks for it"
-    )
+    ) + "; --samples N estimates it"
     return dict.fromkeys(describe_signature(Signature([1]))) | {"order": system.order}
 
 
@@ -135,6 +135,14 @@ def describe_system(
         "catalogue": _location(system, catalogue),
         "omitted": omitted,
     }
+
+
+def blank_description(system: System) -> dict[str, Any]:
+    """With the keys of `describe_system`, for a system of which nothing is worked out."""
+    keys = [key for key in describe_system(System("A")) if key != "omitted"]
+    known = {"order": system.order, "components": system.components}
+    known |= {"links": links} if (links := links_of(system)) else {}
+    return dict.fromkeys(keys) | known | {"omitted": {}}
 
 
 def _catalogue_fields(place: dict[str, Any]) -> Iterator[tuple[str, Any]]:

@@ -147,6 +147,11 @@ def curves(
     _legend(axes)
 
 
+def mark_times(axes: Any, times: Iterable[float]) -> None:
+    for time in filter(np.isfinite, times):
+        axes.axvline(time, color="0.4", linewidth=0.8, linestyle=":", zorder=0)
+
+
 def logarithmic(axes: Any) -> None:
     """If the values reach high. matplotlib's own tick labels would be mathematics."""
     values = np.concatenate([line.get_ydata() for line in axes.lines])

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import cache
-from math import comb, factorial, lcm, sqrt
+from functools import cache, lru_cache
+from math import comb, factorial, lcm, lgamma, sqrt
 from operator import mul
 from typing import Any
 
 import numpy as np
 
+from gpusig import limits
 from gpusig.signatures.polynomials import Exact, from_path_counts
 from gpusig.structure.words import Array
 from gpusig.threads import spans
@@ -58,7 +59,11 @@ def summary(minimal: Sequence[Exact]) -> tuple[Fraction, Fraction, float, float]
     return Fraction(m1, scale), Fraction(m2 - m1**2, scale**2), skewness, float(kurtosis)
 
 
+@lru_cache(maxsize=16)
 def log_binomials(order: int) -> Array:
+    if order > limits.COMPONENTS:  # they overflow a float
+        log_factorials = np.array([lgamma(k + 1) for k in range(order + 1)])
+        return log_factorials[-1] - log_factorials - log_factorials[::-1]
     return np.log([float(comb(order, k)) for k in range(order + 1)])
 
 

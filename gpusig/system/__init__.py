@@ -1,10 +1,10 @@
 """A monotone system with named components. The modules beside it do the work behind `System`."""
 
 import os
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, Self, Unpack, overload
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, Unpack, overload
 
 from gpusig import limits
 from gpusig.errors import (
@@ -45,6 +45,9 @@ from gpusig.system.combining import NamedCircuit
 from gpusig.system.evaluator import Evaluator, Settings, Structure
 from gpusig.system.minimal_sets import MinimalSets
 from gpusig.threads import Progress
+
+if TYPE_CHECKING:
+    from gpusig.sampling.estimate import Estimate
 
 Sets = tuple[tuple[Name, ...], ...]
 Terminals = Literal["all"] | Iterable[Hashable]
@@ -232,6 +235,38 @@ class System:
         (array([0.75, 1.  ]), 0.25)
         """
         return probabilities.reliability(self._evaluator, self._names, p)
+
+    def estimate(
+        self,
+        samples: int,
+        seed: int | None = None,
+        confidence: float = 0.95,
+        *,
+        devices: str | Sequence[int] | None = None,
+        scheduler: Any = None,
+    ) -> "Estimate":
+        """Sample the signature of a system that is too large to count.
+
+        Args:
+            samples: How many random orders of the components to draw.
+            seed: The same seed gives the same estimate, on any backend. By default it is random.
+            confidence: The chance that the intervals hold.
+            devices: GPUs that share the work, such as [0, 1] or "all".
+            scheduler: The address of a Dask scheduler, or a client.
+
+        Returns:
+            The estimates, each with its interval.
+
+        Examples:
+            >>> low, high = System("bridge").estimate(10_000, seed=1).reliability_interval(0.9)
+            >>> low < 0.97848 < high
+            True
+        """
+        from gpusig.sampling.estimate import Estimate, LikeComponents
+        from gpusig.sampling.sampler import Request
+
+        request = Request.checked(samples, seed, confidence, devices, scheduler)
+        return Estimate(self._evaluator.sampler(request), LikeComponents(self.order))
 
     @cached_property
     def _minimal(self) -> dict[bool, MinimalSets]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import comb, prod
-from typing import NamedTuple, TypedDict
+from typing import TYPE_CHECKING, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from gpusig import limits
 from gpusig.backends import choice, sweep
 from gpusig.diagrams import chances, circuits, counts, diagram, frontier
 from gpusig.diagrams.diagram import Diagram
-from gpusig.errors import InputError, TooLargeError, one_of, whole_number
+from gpusig.errors import InputError, TooLargeError, one_of, whole_number, worded
 from gpusig.structure import network, tables
 from gpusig.structure.circuit import Circuit
 from gpusig.structure.network import Network
@@ -22,6 +22,9 @@ from gpusig.structure.words import Array, word_count
 from gpusig.system import node_subsets
 from gpusig.system.node_subsets import DenseNetwork
 from gpusig.threads import Progress, no_progress
+
+if TYPE_CHECKING:
+    from gpusig.sampling.sampler import Request, Sampler
 
 METHODS = ("auto", "states", "diagram")
 
@@ -92,6 +95,7 @@ class Evaluator:
     def circuit(self) -> Circuit:
         structure = self.structure
         if isinstance(structure, Network):
+            self._check_order()
             return network.to_circuit(structure)
         if isinstance(structure, Table):
             return self.diagram().to_circuit()
@@ -128,6 +132,14 @@ class Evaluator:
             return structure.dual()
         return structure.original if isinstance(structure, Dual) else Dual(self.order, structure)
 
+    def sampler(self, request: "Request") -> "Sampler":
+        from gpusig.sampling.sampler import Resources, Sampler
+
+        structure, settings = self._original.structure, self.settings
+        plain = self._original.circuit if isinstance(structure, Table | Dual) else structure
+        resources = Resources(settings.backend, settings.threads, settings.progress)
+        return Sampler(plain, isinstance(self.structure, Dual), request, resources)
+
     def works(self, states: Sequence[bool]) -> bool:
         structure = self.structure
         if isinstance(structure, Table):
@@ -141,7 +153,15 @@ class Evaluator:
             return not self._original.works([not state for state in states])
         return bool(structure.evaluate(states))
 
+    def _check_order(self) -> None:
+        if self.order > limits.PROBABILITY_COMPONENTS:
+            raise TooLargeError(
+                f"{self.order:,} components are past the limit of "
+                f"{limits.PROBABILITY_COMPONENTS:,} for exact probabilities{_see_samples()}"
+            )
+
     def diagram(self, megabytes: float | None = None) -> Diagram:
+        self._check_order()
         if self._diagram is None:
             megabytes = megabytes or self.settings.memory_mb
             if self._outgrown and megabytes <= self._outgrown.megabytes:
@@ -149,8 +169,9 @@ class Evaluator:
             try:
                 self._diagram = self._build_diagram(megabytes)
             except TooLargeError as error:
-                self._outgrown = _Refusal(megabytes, str(error))
-                raise
+                message = str(error).removesuffix(_see_samples()) + _see_samples()
+                self._outgrown = _Refusal(megabytes, message)
+                raise TooLargeError(message) from None
         return self._diagram
 
     def _build_diagram(self, megabytes: float) -> Diagram:
@@ -231,12 +252,12 @@ class Evaluator:
         if self.order > limits.COMPONENTS:
             raise TooLargeError(
                 f"{self.order:,} components are past the limit of {limits.COMPONENTS:,} for a "
-                "signature"
+                f"signature{_see_samples()}"
             )
         if prod(shape) > limits.SURVIVAL_CELLS:
             raise InputError(
                 f"the survival signature would have {prod(shape):,} entries, past the limit of "
-                f"{limits.SURVIVAL_CELLS:,}; use fewer types"
+                f"{limits.SURVIVAL_CELLS:,}; use fewer types{_see_samples()}"
             )
         if isinstance(self.structure, Dual):
             return states_by_type(shape) - np.flip(self._original.counts(types))
@@ -271,7 +292,8 @@ class Evaluator:
         directed = isinstance(self.structure, Network) and self.structure.directed
         what = "directed network" if directed else "system"
         states = "" if can_sweep else f", and {_past_state_limit(self.order)}"
-        return TooLargeError(f"the {what} is too large: {error}{states}")
+        cause = str(error).removesuffix(_see_samples())
+        return TooLargeError(f"the {what} is too large: {cause}{states}{_see_samples()}")
 
     def _count_on_diagram(self, types: Sequence[int], budget: float) -> Array:
         settings = self.settings
@@ -283,14 +305,14 @@ class Evaluator:
         settings = self.settings
         weights = [prod(shape[kind + 1 :]) for kind in types]
         if self.order > limits.CUDA_STATE_COMPONENTS:
-            raise TooLargeError(_past_state_limit(self.order))
+            raise TooLargeError(_past_state_limit(self.order) + _see_samples())
         tiny = self.order <= _INTEGER_COMPONENTS
         if settings.backend == "auto" and (tiny or isinstance(self.structure, Table)):
             return sweep.tally_table(self.table, weights).astype(object).reshape(shape)
         small = self._work() < _NUMPY_WORK
         backend = choice.choose(settings.backend, settings.threads, small=small)
         if self.order > backend.state_limit:
-            raise TooLargeError(_past_state_limit(self.order))
+            raise TooLargeError(_past_state_limit(self.order) + _see_samples())
         total, done = np.zeros(prod(shape), np.int64), 0
         for part, states in backend.tally(self.circuit, weights):
             total += part
@@ -328,6 +350,11 @@ class Evaluator:
 
 def _shape(types: Sequence[int]) -> list[int]:
     return (np.bincount(types) + 1).tolist()
+
+
+def _see_samples() -> str:
+    how = worded("`analyze` and `show` take --samples N", "call `estimate`, as --samples does")
+    return f"; for an estimate with bounds, {how}"
 
 
 def _past_state_limit(order: int) -> str:

@@ -111,3 +111,10 @@ def test_cluster_mistakes_are_plain(run, monkeypatch):
         )
         monkeypatch.setitem(sys.modules, "distributed", None)
         assert "extra 'cluster'" in run("count", 3, "--scheduler", address, code=2).stderr
+
+
+def test_samples_are_shared_out(run, client):
+    command = ["show", "consecutive-3-of-30:F", "--samples", 5000, "--seed", 1, "--json"]
+    assert document(run(*command, "--scheduler", client.scheduler.address)) == document(
+        run(*command)
+    )

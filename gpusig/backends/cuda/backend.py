@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from gpusig import limits
-from gpusig.backends.cuda import batches, graphs, sweep, tables
+from gpusig.backends.cuda import batches, graphs, sampling, sweep, tables
 from gpusig.backends.cuda.batches import Resident
 from gpusig.backends.cuda.device import Device, device_numbered
 from gpusig.backends.cuda.enumerator import CudaEnumerator
 from gpusig.backends.halves import HalfIndex
 from gpusig.backends.programs import Programs, StateCounts, Weights
 from gpusig.backends.protocol import Enumerator
+from gpusig.backends.trials import Trials
 from gpusig.structure.circuit import Circuit
 from gpusig.structure.words import Array, Words, word_count
 from gpusig.threads import spans
@@ -54,6 +55,9 @@ class CudaBackend:
         for span in spans(plans.systems, plans.rows_within(graphs.WORK_PER_LAUNCH)):
             list(self.device.in_pieces(span, work))
         return found
+
+    def sample(self, trials: Trials, samples: range, /) -> Array:
+        return sampling.sample(self.device, trials, samples)
 
     def tables_from_sets(self, sets: Programs) -> Words:
         made = np.empty((sets.systems, word_count(sets.order)), np.uint64)

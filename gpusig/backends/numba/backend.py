@@ -2,7 +2,7 @@
 
 from gpusig.backends.cpu import CpuBackend
 from gpusig.backends.halves import HalfIndex
-from gpusig.backends.numba import batches, frontier, subsets, sweep, tables
+from gpusig.backends.numba import batches, frontier, sampling, subsets, sweep, tables
 from gpusig.backends.numba.enumerator import NumbaEnumerator
 from gpusig.backends.programs import FRONTIER, Programs
 from gpusig.backends.protocol import Enumerator
@@ -20,6 +20,7 @@ class NumbaBackend(CpuBackend):
     _fill_tables = staticmethod(tables.fill_tables)
     _fill_counts = staticmethod(tables.fill_counts)
     _fill_classes = staticmethod(tables.fill_classes)
+    sample = staticmethod(sampling.sample)
     _sweeper = staticmethod(sweep.sweeper)
 
     def _fill_from_plans(self, plans: Programs, found: Array) -> None:

@@ -18,7 +18,9 @@ from gpusig.formats.notation.tokens import PLAIN
 from gpusig.structure.words import Array
 
 _ROOM = 1 << 16  # in words, besides one for each byte of text: `atleast` makes many gates
-_FORMULA_SIGNS = (*"&|*+(", "and ", " or ", "AND ", " OR ", "min{", "max{")
+_FORMULA_SIGNS = "&|*+("
+_FORMULA_WORDS = ("and ", " or ", "AND ", " OR ", "min{", "max{")
+_SEARCHED_FOR_WORDS = 1 << 14  # of a block's characters: that search is slower than lexing
 _FEW_LINES = 20  # beside graphs, which the parser may as well take
 _EDGES_PER_BYTE = 4  # in a typical line of graph6
 
@@ -45,6 +47,13 @@ def _letters_only(text: str) -> str:
     return text
 
 
+def _may_have_formulas(text: str) -> bool:
+    """A formula that this misses is left to the parser."""
+    head = text[:_SEARCHED_FOR_WORDS]
+    has_word = any(word in head for word in _FORMULA_WORDS)
+    return has_word or not text.isascii() or any(sign in text for sign in _FORMULA_SIGNS)
+
+
 def lex(text: str, terminals: Terminals | None) -> Iterator[ProgramGroup]:
     """The text ends with a newline."""
     data = np.frombuffer(_letters_only(text).encode(errors="replace"), np.uint8)
@@ -55,8 +64,7 @@ def lex(text: str, terminals: Terminals | None) -> Iterator[ProgramGroup]:
             left -= len(group.rows)
             yield group
     if not terminals or left > _FEW_LINES:
-        has_formulas = not text.isascii() or any(sign in text for sign in _FORMULA_SIGNS)
-        writer = formulas.new_writer() if has_formulas else None
+        writer = formulas.new_writer() if _may_have_formulas(text) else None
         yield from _groups(data, ends, mask, tokens.new_line(data), writer, None)
 
 

@@ -109,7 +109,7 @@ def decoded(text: str) -> tuple[int, list[list[int]]]:
     nodes = sum((byte - BIAS) << 6 * k for k, byte in enumerate(reversed(data[first:last])))
     if nodes > limits.NETWORK_EDGES:
         raise InputError(f"{nodes:,} nodes are past the limit of {limits.NETWORK_EDGES:,}")
-    edges = np.empty((limits.PROBABILITY_COMPONENTS, 2), np.int64)
+    edges = np.empty((min(6 * len(data), limits.SAMPLED_COMPONENTS), 2), np.int64)
     count = decode(data[last:], nodes, edges) if len(data) >= last else WRONG_LENGTH
     if count == TOO_MANY_EDGES:
         raise InputError(f"the graph is past the limit of {len(edges):,} failing edges")

@@ -56,7 +56,7 @@ class _Parser:
             raise tokens.error(f"inside a formula, {function.keyword} lists its components")
         needed = 1
         if function.keyword in _AT_LEAST:
-            needed = tokens.number("the number that must work", 0, limits.PROBABILITY_COMPONENTS)
+            needed = tokens.number("the number that must work", 0, limits.SAMPLED_COMPONENTS)
             tokens.expect(",")
         terms = [self.alternatives()]
         while tokens.skip(","):

@@ -21,7 +21,7 @@ _K_OF_N = re.compile(r"(consecutive-?)?([0-9]+)-?(?:out-?)?of-?([0-9]+)(?::?([gf
 def _size(digits: str) -> int:
     if len(digits) > 18:
         raise InputError(
-            f"that many components are past the limit of {limits.PROBABILITY_COMPONENTS:,}"
+            f"that many components are past the limit of {limits.SAMPLED_COMPONENTS:,}"
         )
     if int(digits) < 1:
         raise InputError(f"a system needs at least one component, not {digits}")
@@ -50,7 +50,7 @@ def _tree(tokens: Tokens) -> series_parallel.Tree:
             tokens.expect("(")
             while not parts or tokens.skip(","):
                 if tokens.peek().text.isdigit():
-                    count = tokens.number("a count of components", 1, limits.PROBABILITY_COMPONENTS)
+                    count = tokens.number("a count of components", 1, limits.SAMPLED_COMPONENTS)
                     parts += [series_parallel.COMPONENT] * count
                 else:
                     parts.append(_tree(tokens))

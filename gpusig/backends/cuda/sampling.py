@@ -1,0 +1,50 @@
+"""The launches that sample."""
+
+import numpy as np
+
+from gpusig.backends.cuda.device import BLOCK, Device, kernel_source
+from gpusig.backends.trials import Trials
+from gpusig.structure.words import Array
+from gpusig.threads import spans
+
+_MOST_THREADS = 1 << 17
+_MEMORY_WORDS = 1 << 28  # that the threads of a launch share out
+_WORK_PER_THREAD = 1 << 16  # in one launch, to stay well inside a display's watchdog
+
+
+def _sample(device: Device, trials: Trials, samples: range) -> Array:
+    order, state_words = trials.structure.order, len(trials.graph.first_state)
+    list_words = 0 if trials.graph.joined_terminals else 2 * order + 2 + state_words // 2 + 2
+    words = 2 * state_words + order + list_words
+    threads = min(len(samples), _MOST_THREADS, max(_MEMORY_WORDS // words, BLOCK))
+    graph = {
+        name: device.upload(value) if isinstance(value, np.ndarray) else value
+        for name, value in trials.graph._asdict().items()
+    }
+    graph |= {"state_words": state_words, "order": order}
+    types = {
+        "members": device.upload(trials.members),
+        "starts": device.upload(trials.type_starts),
+        "failing_below": device.upload(trials.failing_below),
+        "last": len(trials.sizes) - 1,
+        "unshuffled": len(trials.failing_below),
+        "rows": trials.rows,
+    }
+    shared = {
+        "key": trials.key,
+        "threads": threads,
+        "memory": device.empty((words, threads), np.int32),
+        "counts": device.zeros(trials.counts_shape, np.uint64),
+    }
+    for span in spans(len(samples), threads * max(_WORK_PER_THREAD // trials.work, 1)):
+        these = shared | {"first": samples[span].start, "stop": samples[span].stop}
+        device.launch(
+            kernel_source("sampling.cu"), "sample_thresholds", threads, graph, types, these
+        )
+    return shared["counts"].get().view(np.int64)
+
+
+def sample(device: Device, trials: Trials, samples: range) -> Array:
+    whole = slice(0, len(samples))
+    parts = device.in_pieces(whole, lambda span: _sample(device, trials, samples[span]))
+    return sum(parts, np.zeros(trials.counts_shape, np.int64))

@@ -1,0 +1,174 @@
+"""Samples one at a time. Indices are unsigned, so that numba need not test them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpusig.backends import trials as numbers
+from gpusig.backends.numba.compiling import hot_helper, lean_kernel, read_only
+from gpusig.backends.switching import GOAL, NO_ARC, SwitchedGraph
+from gpusig.backends.trials import Trials
+from gpusig.structure.words import Array, Words
+
+u64: Any = np.uint64
+ZERO, ONE, STRIDE = u64(0), u64(1), u64(numbers.STRIDE)
+_mixed, _below = hot_helper(numbers.mixed), hot_helper(numbers.below)
+
+
+class _Lists(NamedTuple):
+    """A flood's arcs."""
+
+    next_arcs: Array
+    waiting: Array  # to be followed, each with those that come after it in its list
+
+
+class _Types(NamedTuple):
+    members: Array
+    starts: Array
+    failing_below: Words
+    shuffled: Array
+
+
+def sample(trials: Trials, samples: range) -> Array:
+    graph = trials.graph
+    lists = _Lists(graph.next_arcs.copy(), np.empty(len(graph.heads) + 2, np.int32))
+    saved, state = graph.first_state.copy(), graph.first_state.copy()
+    types = _Types(
+        members=read_only(trials.members),
+        starts=read_only(trials.type_starts),
+        failing_below=read_only(trials.failing_below),
+        shuffled=trials.members.copy(),
+    )
+    counts = np.zeros(trials.counts_shape, np.int64)
+    step = trials.structure.order * int(STRIDE) % 2**64
+    counter = (trials.key + samples.start * step) % 2**64
+    floods = None if graph.joined_terminals else lists
+    _sample(graph, floods, types, saved, state, u64(counter), u64(step), len(samples), counts)
+    return counts
+
+
+@lean_kernel
+def _sample(
+    graph: SwitchedGraph,
+    lists: _Lists | None,
+    types: _Types,
+    saved: Array,
+    state: Array,
+    counter: int,
+    step: int,
+    samples: int,
+    counts: Array,
+) -> None:
+    """`saved` is the state with only the row's components on. Joining has no `lists`."""
+    starts, shuffled, last = types.starts, types.shuffled, len(types.starts) - 2
+    first, stop = u64(starts[last]), u64(starts[last + 1])
+    inner_start = starts[max(last - 1, 0)]  # of the last type but one
+    inner_levels = starts[last] - inner_start + 1
+    for _ in range(samples):
+        _copy(types.members, shuffled)
+        for kind in range(last):
+            for place in range(u64(starts[kind]), u64(starts[kind + 1])):
+                _shuffle_in(shuffled, place, u64(starts[kind + 1]), counter)
+        drawn = first  # the last type is shuffled only as far as it is needed
+        for row in range(len(counts)):
+            level = row % inner_levels
+            if level:
+                _switch_on(u64(shuffled[inner_start + level - 1]), graph, lists, saved)
+            else:
+                _restart(graph, lists, types, saved, row // inner_levels, counter)
+            _copy(saved, state)
+            place = first
+            while state[GOAL] > 0 and place < stop:
+                if place == drawn:
+                    _shuffle_in(shuffled, place, stop, counter)
+                    drawn += ONE
+                _switch_on(u64(shuffled[place]), graph, lists, state)
+                place += ONE
+            counts[row, place - first + u64(state[GOAL] > 0)] += 1
+        counter += step
+
+
+@hot_helper
+def _copy(source: Array, target: Array) -> None:
+    for k in range(u64(len(source))):
+        target[k] = source[k]
+
+
+@hot_helper
+def _shuffle_in(shuffled: Array, place: int, stop: int, counter: int) -> None:
+    pick = place + _below(_mixed(counter + place * STRIDE), stop - place)
+    shuffled[place], shuffled[pick] = shuffled[pick], shuffled[place]
+
+
+@hot_helper
+def _restart(
+    graph: SwitchedGraph,
+    lists: _Lists | None,
+    types: _Types,
+    state: Array,
+    levels: int,
+    counter: int,
+) -> None:
+    """`levels` has a digit for each type but the last two."""
+    _copy(graph.first_state, state)
+    _switch_on(u64(max(len(types.members), len(types.failing_below))), graph, lists, state)
+    for component in range(u64(len(types.failing_below))):
+        if _mixed(counter + component * STRIDE) >> ONE >= types.failing_below[component]:
+            _switch_on(component, graph, lists, state)
+    for kind in range(len(types.starts) - 4, -1, -1):
+        start, base = types.starts[kind], types.starts[kind + 1] - types.starts[kind] + 1
+        for place in range(start, start + levels % base):
+            _switch_on(u64(types.shuffled[place]), graph, lists, state)
+        levels //= base
+
+
+@hot_helper
+def _switch_on(component: int, graph: SwitchedGraph, lists: _Lists | None, state: Array) -> None:
+    if lists is None:
+        _join(component, graph, state)
+    else:
+        _flood(component, graph, lists, state)
+
+
+@hot_helper
+def _root(parents: Array, node: int) -> int:
+    """Two steps are taken blindly, so that the loop seldom runs and is well predicted."""
+    root = np.uint32(parents[np.uint32(parents[node])])
+    while parents[root] != root:
+        above = np.uint32(parents[root])
+        parents[root] = parents[above]
+        root = above
+    parents[node] = root
+    return u64(root)
+
+
+@hot_helper
+def _join(component: int, graph: SwitchedGraph, parents: Array) -> None:
+    a = _root(parents, u64(np.uint32(graph.tails[component + component])))
+    b = _root(parents, u64(np.uint32(graph.tails[component + component + ONE])))
+    least, other = min(a, b), max(a, b)
+    parents[other] = least
+    parents[GOAL] -= (other <= u64(graph.joined_terminals)) & (a != b)
+
+
+@hot_helper
+def _flood(component: int, graph: SwitchedGraph, lists: _Lists, state: Array) -> None:
+    """Places in the queue are written first and kept afterwards, which spares branches."""
+    needed, first_arcs = state, state[len(state) // 2 :]
+    next_arcs, waiting = lists
+    done = end = ZERO
+    for arc in (component + component, component + component + ONE):
+        tail = np.uint32(graph.tails[arc])
+        has_fired = needed[tail] <= 0
+        next_arcs[arc] = NO_ARC if has_fired else first_arcs[tail]
+        first_arcs[tail] = waiting[end] = arc
+        end += u64(has_fired & (needed[np.uint32(graph.heads[arc])] > 0))
+    while done < end:
+        followed = np.uint32(waiting[done])
+        head = np.uint32(graph.heads[followed])
+        needed[head] -= 1
+        waiting[end] = sibling = next_arcs[followed]
+        end += u64(sibling != NO_ARC)
+        waiting[end] = onward = first_arcs[head]
+        end += u64((needed[head] == 0) & (onward != NO_ARC))
+        done += ONE

@@ -1,0 +1,67 @@
+"""Samples side by side. Each one's threshold is found by bisection."""
+
+import numpy as np
+
+from gpusig.backends.trials import STRIDE, Trials, below, mixed
+from gpusig.structure.many_states import works_in
+from gpusig.structure.words import Array, Words
+from gpusig.threads import spans
+
+_STATE_BYTES = 1 << 22
+
+
+def _random_words(trials: Trials, samples: Words) -> Words:
+    """[place, sample]"""
+    order = trials.structure.order
+    numbers = samples * np.uint64(order) + np.arange(order, dtype=np.uint64)[:, None]
+    return mixed(np.uint64(trials.key) + numbers * STRIDE)
+
+
+def _ranks(trials: Trials, words: Words) -> Array:
+    """[component, sample]: its place in the shuffled order of its type."""
+    columns = np.arange(words.shape[1])
+    shuffled = np.repeat(trials.members[:, None], len(columns), axis=1)
+    ranks = np.empty_like(shuffled)
+    for start, stop in zip(trials.type_starts.tolist(), trials.type_starts[1:].tolist()):
+        for place in range(start, stop):
+            picks = place + below(words[place], np.uint64(stop - place)).view(np.int64)
+            ranks[shuffled[picks, columns], columns] = place - start
+            shuffled[picks, columns] = shuffled[place].copy()
+    return ranks
+
+
+def _works(trials: Trials, up: Array) -> Array:
+    return works_in(trials.structure, np.packbits(up, axis=1))[: up.shape[1]]
+
+
+def _add_thresholds(trials: Trials, ranks: Array, counts: Array) -> None:
+    *other_sizes, size = trials.sizes
+    *others, last = np.split(trials.members, trials.type_starts[1:-1])
+    up, last_ranks = np.empty(ranks.shape, bool), ranks[last]
+    for row, levels in enumerate(np.ndindex(*(size + 1 for size in other_sizes))):
+        for members, level in zip(others, levels):
+            up[members] = ranks[members] < level
+        least, most = (
+            np.zeros(ranks.shape[1], np.int32),
+            np.full(ranks.shape[1], size + 1, np.int32),
+        )
+        while (is_open := least < most).any():
+            middle = (least + most) // 2
+            up[last] = last_ranks < middle
+            works = _works(trials, up)
+            most = np.where(works, middle, most)
+            least = np.where(is_open & ~works, middle + 1, least)
+        counts[row] += np.bincount(least, minlength=size + 2)
+
+
+def sample(trials: Trials, samples: range) -> Array:
+    counts = np.zeros(trials.counts_shape, np.int64)
+    for span in spans(len(samples), _STATE_BYTES // trials.structure.order):
+        numbers = samples.start + np.arange(span.start, span.stop, dtype=np.uint64)
+        words = _random_words(trials, numbers)
+        if len(trials.failing_below):
+            works = _works(trials, words >> np.uint64(1) >= trials.failing_below[:, None])
+            counts[0] += np.bincount(~works, minlength=2)
+        else:
+            _add_thresholds(trials, _ranks(trials, words), counts)
+    return counts

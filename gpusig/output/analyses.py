@@ -1,0 +1,75 @@
+"""A model's results for a reader: the answers first, and estimates with few digits."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+from math import floor, inf, log10
+from typing import Any, NamedTuple
+
+from gpusig.output.layouts import table_lines
+
+BOUNDS = ("estimate", "low", "high")
+_MOST_UNASKED_ROWS = 40
+_MOST_DIGITS = 12
+
+
+class Table(NamedTuple):
+    columns: Sequence[str]
+    rows: Iterable[Sequence[Any]]
+
+
+def bounded_texts(estimate: float, low: float, high: float) -> list[str]:
+    """To the second digit of the interval's width. The limits are rounded outwards."""
+    is_counted = high - low < 1e-15 and 1e-7 < estimate < 1 - 1e-7  # an entry among the small cuts
+    if is_counted or not 0 < high - low < inf:
+        return [f"{value:.6g}" for value in (estimate, low, high)]
+    place = max(floor(log10(high - low)) - 1, floor(log10(high)) - _MOST_DIGITS)
+    modes = ROUND_HALF_EVEN, ROUND_FLOOR, ROUND_CEILING
+    values = (
+        Decimal(repr(float(value))).quantize(Decimal(1).scaleb(place), mode)
+        for value, mode in zip((estimate, low, high), modes)
+    )
+    form = "f" if 1e-3 < high < 1e9 else "e"
+    return [f"{value:{form}}" if value else "0" for value in values]
+
+
+def rounded(table: Table) -> Table:
+    """Its last three columns are BOUNDS."""
+    return Table(table.columns, ([*row[:-3], *bounded_texts(*row[-3:])] for row in table.rows))
+
+
+def analysis_lines(
+    summary: Table, cells: Table | None = None, types: int = 0, listed: bool = False
+) -> Iterator[str]:
+    """The first columns of `cells` are the numbers working of so many types."""
+    if answers := [*summary.rows]:
+        yield from table_lines(summary.columns, answers)
+    if cells is None:
+        return
+    yield from [""] * bool(answers)
+    is_estimate = tuple(cells.columns[types:]) == BOUNDS
+    rows, values = [*cells.rows], slice(types, types + 1 if is_estimate else None)
+    shown = [row for row in rows if {*row[values]} - {0, "0"}]
+    if answers and len(shown) > _MOST_UNASKED_ROWS and not listed:
+        yield f"The survival signature has {len(rows):,} entries; --signature or --csv lists them."
+        return
+    yield "The survival signature: the chance of working, by the number of each type that work."
+    yield from table_lines(cells.columns, shown)
+    if left_out := len(rows) - len(shown):
+        others = f"other {left_out:,} entries are" if left_out > 1 else "other entry is"
+        yield f"The {others} {'estimated at ' * is_estimate}0."
+
+
+def sampled_signature_lines(
+    signature: Sequence[float], cumulative: Sequence[Sequence[Any]], mean: Sequence[float]
+) -> Iterator[str]:
+    """`cumulative` has a row for each failure: its number, then BOUNDS."""
+    yield from table_lines(*rounded(Table(["quantity", *BOUNDS], [["mean", *mean]])))
+    yield ""
+    yield "The chance that each failure ends the system, and that it has ended by then."
+    rows = [
+        [row[0], f"{share:.3g}", *row[1:]] for share, row in zip(signature, cumulative) if share
+    ]
+    columns = ["failure", "signature", "cumulative", "low", "high"]
+    yield from table_lines(*rounded(Table(columns, rows)))
+    if len(rows) < len(signature):
+        yield "The other failures ended no sample."

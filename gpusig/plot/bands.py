@@ -1,0 +1,42 @@
+"""Pictures of reliabilities that have bounds."""
+
+from typing import Any
+
+import numpy as np
+
+from gpusig.errors import InputError
+from gpusig.models.model import Model, curve_of, types_of
+from gpusig.models.prediction import Predictor
+from gpusig.plot import drawing
+from gpusig.sampling.estimate import Estimate, reliability_band
+
+
+def _finish(axes: Any) -> None:
+    axes.set(xlabel="time", ylabel="reliability", ylim=(-0.02, 1.02))
+    axes.margins(x=0)
+    axes.legend()
+
+
+def estimate(model: Model, found: Estimate, target: drawing.Target) -> None:
+    if all(kind.fixed for kind in types_of(model)):
+        raise InputError("a curve needs a lifetime, but every type has a fixed probability")
+    times = drawing.time_grid(lambda t: reliability_band(found, t)[0], curve_of(model)[1])
+    middle, low, high = reliability_band(found, times)
+    with drawing.figure(target) as (axes,):
+        axes.plot(times, middle, label=f"estimate from {found.samples:,} samples")
+        label = f"{100 * found.confidence:.10g}% confidence"
+        axes.fill_between(times, low, high, alpha=0.3, linewidth=0, label=label)
+        _finish(axes)
+
+
+def prediction(predictor: Predictor, at: tuple[float, ...], target: drawing.Target) -> None:
+    """The whole curves, with the times that were asked for marked."""
+    until = 1.1 * max([predictor.steps[-1], *filter(np.isfinite, at)]) or 1
+    times = np.union1d(predictor.steps, np.linspace(0, until, 1000 if predictor.has_laws else 2))
+    lower, upper, bayes = predictor.curves(times)
+    with drawing.figure(target) as (axes,):
+        label = "lower to upper predictive probability"
+        axes.fill_between(times, lower, upper, step="post", alpha=0.3, color="C0", label=label)
+        axes.step(times, bayes, where="post", color="C1", label="Bayesian value")
+        drawing.mark_times(axes, at)
+        _finish(axes)

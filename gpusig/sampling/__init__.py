@@ -1,0 +1,1 @@
+"""Estimates with bounds, for systems that are too large to count."""
