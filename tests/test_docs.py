@@ -9,53 +9,73 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from helpers import GPUSIG, ROOT
+from helpers import ROOT
 
 from gpusig import System, limits
 from gpusig.cli import cli
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+COMMAND = re.compile(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
+PAGE_WIDTH = 88
 
 
 def text_of(page):
     return page.read_text(encoding="utf-8")
 
 
+def output_of(run, command):
+    """`gpusig ...`, perhaps at the end of a pipe."""
+    feeder, _, rest = command.partition("gpusig ")
+    given = subprocess.check_output(feeder.strip(" |"), shell=True) if feeder else None
+    return run(*shlex.split(rest), input=given).stdout
+
+
+def is_set_apart(command):
+    return "nauty" in command or command == "gpusig build 7"
+
+
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if re.search("```(sh|pycon)", text_of(p))], ids=lambda p: p.name
+    "page",
+    [p for p in PAGES if re.search("```(sh|pycon|console)", text_of(p))],
+    ids=lambda p: p.name,
 )
-def test_snippets(run, page):
+def test_snippets(run, monkeypatch, page):
+    monkeypatch.setenv("COLUMNS", str(PAGE_WIDTH))
     names = {}
     for language, body in BLOCK.findall(text_of(page)):
         if language in ("toml", "csv", "xml"):
             Path(body.split()[1]).write_text(body)
         elif language == "sh":
-            for words in map(shlex.split, body.splitlines()):
-                run(
-                    *words[words.index("gpusig") + 1 :],
-                    input=words[1] if words[0] == "echo" else None,
-                )
+            for command in body.splitlines():
+                output_of(run, command)
+        elif language == "console":
+            for command, expected in COMMAND.findall(body):
+                assert is_set_apart(command) or output_of(run, command) == expected
         elif language == "pycon":
             test = doctest.DocTestParser().get_doctest(body, names, page.name, str(page), 0)
-            assert doctest.DocTestRunner().run(test, clear_globs=False).failed == 0
+            runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
+            assert runner.run(test, clear_globs=False).failed == 0
             names = test.globs
 
 
-def _marked(body):
-    return pytest.param(body, marks=[pytest.mark.order7] * ("build 7" in body), id=body[2:22])
-
-
 @pytest.mark.parametrize(
-    "body", [_marked(body) for kind, body in BLOCK.findall(text_of(PAGES[0])) if kind == "console"]
+    ("command", "expected"),
+    [
+        pytest.param(
+            command, expected, marks=[pytest.mark.order7] * ("build" in command), id=command
+        )
+        for page in PAGES
+        for language, body in BLOCK.findall(text_of(page))
+        for command, expected in COMMAND.findall(body)
+        if language == "console" and is_set_apart(command)
+    ],
 )
-def test_the_readme_shows_real_output(tmp_path, monkeypatch, body):
-    command, _, expected = body.removeprefix("$ ").partition("\n")
+def test_commands_that_need_nauty_or_time(run, monkeypatch, command, expected):
     if "nauty-geng" in command and not shutil.which("nauty-geng"):
         pytest.skip("nauty is not installed")
-    monkeypatch.setenv("COLUMNS", "100")
-    command = command.replace("gpusig", shlex.join(GPUSIG))
-    assert subprocess.check_output(command, shell=True, cwd=tmp_path, text=True) == expected
+    monkeypatch.setenv("COLUMNS", str(PAGE_WIDTH))
+    assert output_of(run, command) == expected
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

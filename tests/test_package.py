@@ -19,10 +19,10 @@ PUBLIC = {
         allocate batch build classify compare count cut_counts equivalents evaluate iter_batch
         k_out_of_n_equivalent merges open plot realise signature_table splits truth_tables
         verify""",
-    "System": """canonical coherent components cut_counts dual from_adjacency from_cuts
-        from_function from_network from_paths from_truth_table hybrid irrelevant minimal_cuts
-        minimal_paths order parallel parse path_counts reliability replace replace_all series
-        series_reduction signature structural_importance symmetry truth_table upgrade using
+    "System": """canonical coherent components cut_counts dual estimate from_adjacency
+        from_cuts from_function from_network from_paths from_truth_table hybrid irrelevant
+        minimal_cuts minimal_paths order parallel parse path_counts reliability replace replace_all
+        series series_reduction signature structural_importance symmetry truth_table upgrade using
         works""",
     "Signature": """count cumulative cut_counts dual entropy from_cumulative from_cut_counts
         from_maximal from_minimal from_path_counts from_polynomial hybrid index kurtosis lift
@@ -32,9 +32,9 @@ PUBLIC = {
         with_signature""",
     "Lifetime": """density entropy hazard kurtosis mean mean_residual_life moment quantile
         reliability skewness unreliability variance""",
-    "Model": """assign barlow_proschan costs hazard importance joint_importance load mttf quantile
-        reliability scenarios survival_signature swapped_system types unreliability using variance
-        with_copula with_swaps""",
+    "Model": """assign barlow_proschan costs estimate hazard importance joint_importance load mttf
+        predict quantile reliability scenarios survival_signature swapped_system types unreliability
+        using variance with_copula with_swaps""",
     "Mission": """costs downtime_penalty fixed_penalty load phases reliability survival_signatures
         unreliability with_policy""",
     "plot": "catalogue hazard reliability signature",

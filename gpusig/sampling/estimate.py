@@ -90,6 +90,7 @@ class Estimate:
         self.samples, self.seed, self.confidence = sampler.request[:3]
         self._sampler, self._components = sampler, components
         self._sampled_failures: dict[bytes, int] = {}
+        self._noted: set[tuple[float, float]] = set()
         levels = sorted((np.bincount(components.types) + 1).tolist())
         fits = prod(levels[:-1]) <= limits.SAMPLED_ROWS and prod(levels) <= limits.SURVIVAL_CELLS
         self._band = signature_band(sampler, components.types) if fits else None
@@ -130,17 +131,22 @@ class Estimate:
         )
         return np.array([works, fails])
 
+    def _note_vagueness(self, works: Array, fails: Array) -> None:
+        name, smaller = ("unreliability", fails) if fails[0] < 0.5 else ("reliability", works)
+        _, low, high = smaller.tolist()
+        if (low, high) not in self._noted:
+            self._noted.add((low, high))
+            note(
+                f"the samples say little about the {name}: it may be anywhere from {low:.2g} "
+                f"to {high:.2g}; more {worded('--samples', 'samples')} narrow that"
+            )
+
     def _values(self, at: Any, row: int) -> list[Any]:
         outcome = self._outcome(at)
-        for works, fails in np.moveaxis(outcome, 2, 0):
-            name, smaller = ("unreliability", fails) if fails[0] < 0.5 else ("reliability", works)
-            estimate, low, high = smaller
-            if high - low > estimate:
-                note(
-                    f"the samples say little about the {name}: it may be anywhere from {low:.2g} "
-                    f"to {high:.2g}; more {worded('--samples', 'samples')} narrow that"
-                )
-                break
+        smaller = outcome[:, 0].min(axis=0)
+        widths = (outcome[:, 2] - outcome[:, 1]).min(axis=0)
+        for case in np.flatnonzero(widths > smaller)[:1]:
+            self._note_vagueness(*outcome[:, :, case])
         return [shaped(values, np.shape(at)) for values in outcome[row]]
 
     def reliability(self, at: float | Values | None = None) -> float | Floats:

@@ -84,6 +84,7 @@ def test_swaps_and_laws():
         "Time to failure, by type\n\n" + CLEAN.replace("type,time", " Type , Time (h) "),
         CLEAN.replace(",", "\t").replace("1200", "1,200.0"),
         CLEAN.replace(",", "   "),
+        CLEAN.upper().replace("1200", "1\N{NO-BREAK SPACE}200"),
         pandas.DataFrame([line.split(",") for line in CLEAN.split()[1:]], columns=["type", "time"])
         .assign(censored=False, bench="left")
         .to_csv(quoting=1),
@@ -102,7 +103,8 @@ def test_files_as_people_save_them(tmp_path, text):
         (CLEAN + "a,\n", "line 9: no time"),
         (CLEAN + "a,nan\n", "line 9: the time must be a number"),
         (CLEAN + "a,3,5\n", "line 9: it has 3 cells"),
-        (CLEAN + 'a,"1,200"\n', "line 9: the comma"),
+        (CLEAN + 'a,"1,200"\n', "line 9: the ',' in the time"),
+        ("type;time\na;1.200\n", "line 2: the '.' in the time"),
         ("type,time,censored\na,1,maybe\n", "line 2: censored must be"),
         ("type,time,status\na,1,1\n", "'status' could be read two ways"),
         ("type,time,count\na,1,7\n", "a row of its own"),

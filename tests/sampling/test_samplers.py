@@ -54,8 +54,11 @@ def typed_systems(draw):
 @given(case=typed_systems(), seed=st.integers(0, 2**64 - 1))
 def test_counts_by_type(backend, case, seed):
     system, types = case
-    found = sampler_of(system, 9, seed, backend=backend).failures_by_type(types)
-    assert found.tolist() == reference.sampled_failures(works_of(system), types, 9, seed).tolist()
+    sampler = sampler_of(system, 9, seed, backend=backend)
+    works = works_of(system.dual() if sampler.dual else system)
+    wanted = reference.sampled_failures(works, types, 9, seed)
+    wanted = 9 - np.flip(wanted) if sampler.dual else wanted  # its orders are read backwards
+    assert sampler.failures_by_type(types).tolist() == wanted.tolist()
 
 
 @given(case=typed_systems())
@@ -82,7 +85,7 @@ def test_the_sharing_of_work_changes_no_count(emulate, monkeypatch, failing):
     monkeypatch.setattr(cuda_sampling, "_WORK_PER_THREAD", 10_000)
     for settings in {"backend": "numba", "threads": 3}, {"devices": "all"}:
         assert (sampler_of(system, 700, **settings).failures_by_type(types) == wanted).all()
-    assert set(cupy.launches) == {0, 1}
+    assert cupy.launches[0, "sample_thresholds"] > 1 < cupy.launches[1, "sample_thresholds"]
     assert (sampler_of(system, 700, seed=8).failures_by_type(types) != wanted).any()
 
 

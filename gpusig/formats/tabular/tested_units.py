@@ -32,8 +32,6 @@ _HEADINGS = {
 _TRUTHS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y", "censored"), True)
 _TRUTHS |= dict.fromkeys(("0", "0.0", "false", "f", "no", "n", "failed", ""), False)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
-_MAY_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
-_GROUPED = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _HEADER_SEARCH = 50
 Row = tuple[str, Sequence[Any]]  # its place, and its cells
 
@@ -81,11 +79,17 @@ def _columns(headings: Sequence[Any], types: Sequence[str]) -> dict[str, int]:
 
 
 def _time(text: str, decimal_commas: bool) -> float:
-    number = text.replace("\N{MINUS SIGN}", "-")
-    if _MAY_BE_THOUSANDS.fullmatch(number) and not decimal_commas:
-        raise InputError(f"the comma in the time {text} could mark thousands or decimals; drop it")
-    is_grouped = _GROUPED.fullmatch(number) and not _MAY_BE_THOUSANDS.fullmatch(number)
-    number = number.replace(",", "" if is_grouped else ".")
+    """`decimal_commas` says which mark a file of this kind is expected to use."""
+    number = re.sub(r"(?<=\d)\s(?=\d{3}\b)", "", text.replace("\N{MINUS SIGN}", "-"))
+    decimal, thousands = ",." if decimal_commas else ".,"
+    if re.fullmatch(rf"[1-9]\d{{0,2}}[{thousands}]\d{{3}}", number):
+        raise InputError(
+            f"the '{thousands}' in the time {text} could mark thousands or decimals; drop it, or "
+            f"write '{decimal}'"
+        )
+    if re.fullmatch(rf"[1-9]\d{{0,2}}([{thousands}]\d{{3}})+([{decimal}]\d*)?", number):
+        number = number.replace(thousands, "")
+    number = number.replace(",", ".")
     if not _NUMBER.fullmatch(number) or float(number) == inf:
         raise InputError(f"the time must be a number, not {shown(text)}" if text else "no time")
     if float(number) < 0:
@@ -94,10 +98,12 @@ def _time(text: str, decimal_commas: bool) -> float:
 
 
 def _type(text: str, types: Sequence[str]) -> str:
-    """A spreadsheet may have made 1.0 of the type 1."""
-    for name in text, text.removesuffix(".0"):
-        if name in types:
-            return name
+    """A spreadsheet may have made Pump of the type pump, and 1.0 of the type 1."""
+    if text in types:
+        return text
+    alike = [name for name in types if name.casefold() == text.casefold().removesuffix(".0")]
+    if len(alike) == 1:
+        return alike[0]
     raise InputError(f"the model has no type {shown(text)}{suggestion(text, types)}")
 
 
