@@ -19,6 +19,7 @@ from .models.model import Model as Model
 from .opening import open as open
 from .opening import signature_table as signature_table
 from .opening import verify as verify
+from .output.exporting import export as export
 from .searches.equivalence import compare as compare
 from .searches.equivalence import equivalents as equivalents
 from .searches.equivalence import k_out_of_n_equivalent as k_out_of_n_equivalent

@@ -16,9 +16,9 @@ from gpusig.machine import diagnostics
 # Whatever is listed here has been released: names may be added, but never removed.
 PUBLIC = {
     "gpusig": """Catalogue InputError InputWarning Lifetime Mission Model RunError Signature System
-        allocate batch build classify compare count cut_counts equivalents evaluate iter_batch
-        k_out_of_n_equivalent merges open plot realise signature_table splits truth_tables
-        verify""",
+        allocate batch build classify compare count cut_counts equivalents evaluate export
+        iter_batch k_out_of_n_equivalent merges open plot realise signature_table splits
+        truth_tables verify""",
     "System": """canonical coherent components cut_counts dual estimate from_adjacency
         from_cuts from_function from_network from_paths from_truth_table hybrid irrelevant
         minimal_cuts minimal_paths order parallel parse path_counts reliability replace replace_all
@@ -37,7 +37,7 @@ PUBLIC = {
         using variance with_copula with_swaps""",
     "Mission": """costs downtime_penalty fixed_penalty load phases reliability survival_signatures
         unreliability with_policy""",
-    "plot": "catalogue hazard reliability signature",
+    "plot": "catalogue hasse hazard reliability signature system",
 }
 
 

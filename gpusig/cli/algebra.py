@@ -12,13 +12,7 @@ from gpusig.cli.printing import Report, print_fields, print_json, print_lines, p
 from gpusig.cli.progress import progress_bar
 from gpusig.cli.systems import print_description
 from gpusig.notes import note
-
-_ORDERS = {
-    "st": "stochastic",
-    "hr": "hazard rate",
-    "rhr": "reversed hazard rate",
-    "lr": "likelihood ratio",
-}
+from gpusig.signatures import ORDER_NAMES
 
 
 @click.command()
@@ -79,7 +73,7 @@ def compare(sources: list[Any], as_json: bool) -> None:
     if as_json:
         return print_json(asdict(result))
     orders = {
-        f"{what}, {_ORDERS[kind]}": verdict
+        f"{what}, {ORDER_NAMES[kind]}": verdict
         for what, found in (
             ("signatures", result.signature_order),
             ("lifetimes", result.lifetime_order),
@@ -107,25 +101,34 @@ def compare(sources: list[Any], as_json: bool) -> None:
 @click.argument("catalogue")
 @click.option(
     "--kind",
-    type=options.choice(*_ORDERS),
+    type=options.choice(*ORDER_NAMES),
     default="st",
     show_default=True,
-    help=f"The order: {', '.join(_ORDERS.values())}.",
+    help=f"The order: {', '.join(ORDER_NAMES.values())}.",
 )
 @click.option("--hasse", is_flag=True, help="List the pairs with nothing between them.")
+@click.option(
+    "--pairs",
+    type=options.choice("unordered", "ordered"),
+    help="List all the pairs in which neither is the better, or all the others.",
+)
 @options.tabular
 @options.plot
-def orderings(catalogue: str, kind: str, hasse: bool, plot: Any) -> Report:
-    """Order a catalogue's signatures. Order 7 needs no file."""
-    from gpusig.plot import drawing
-    from gpusig.signatures.orderings import covers
+def orderings(catalogue: str, kind: str, hasse: bool, pairs: str | None, plot: Any) -> Report:
+    """Count, list or draw which of a catalogue's signatures are better than which.
 
+    Order 7 needs no file.
+    """
+    from gpusig.signatures.orderings import covers, listed_pairs
+
+    if hasse and pairs:
+        raise click.UsageError("choose one of --hasse and --pairs")
     table = gpusig.signature_table(catalogue)
-    if plot and len(table) > drawing.MOST_IN_HASSE:
-        raise gpusig.InputError(
-            f"a drawing takes up to {drawing.MOST_IN_HASSE} signatures, not {len(table):,}; "
-            "--hasse lists the edges"
-        )
+    if plot:
+        from gpusig.plot import drawing, hasse_diagram
+
+        with drawing.figure(plot) as (axes,):
+            hasse_diagram.draw(axes, table, kind, fit_figure=True)
     below, count = table.relation(kind), len(table)
     summary = {
         "order": table.order,
@@ -134,28 +137,30 @@ def orderings(catalogue: str, kind: str, hasse: bool, plot: Any) -> Report:
         "pairs": count * (count - 1) // 2,
         "ordered_pairs": int(below.sum()) - count,
     }
-    edges = covers(below) if hasse or plot else []
-    if plot:
-        with drawing.figure(plot) as (axes,):
-            labels = [str(s) if len(s) < 5 else f"row {k}" for k, s in enumerate(table)]
-            drawing.hasse(axes, edges, labels)
-            axes.set_title(f"{_ORDERS[kind]} order; the better is higher", fontsize="small")
+    if not hasse and not pairs:
+        return Report(summary, list(summary), [list(summary.values())])
+    listed = covers(below) if hasse else listed_pairs(below, pairs == "ordered")
+    signatures = list(table)
+    rows = ([a, b, signatures[a], signatures[b]] for a, b in listed)
+    keys = ("first", "second") if pairs == "unordered" else ("lower", "higher")
+    words = ("first", "second") if pairs == "unordered" else ("worse", "better")
+    columns, headings = [*keys, *(f"{key}_signature" for key in keys)], dict[str, str]()
+    for key, word in zip(keys, words):
+        headings |= {key: "signature row", f"{key}_signature": f"{word} signature"}
+    meaning = {
+        None: "Each worse signature is just below the better one",
+        "ordered": "Each worse signature is below the better one",
+        "unordered": "Neither signature of a pair is below the other",
+    }[pairs]
+    remark = (
+        f"{meaning} in the {ORDER_NAMES[kind]} order. Signature rows are those of "
+        f"`gpusig find {catalogue} --signatures`."
+    )
     if hasse:
-        signatures = list(table)
-        rows = [[low, high, signatures[low], signatures[high]] for low, high in edges]
-        headings = {
-            "lower": "row",
-            "lower_signature": "worse signature",
-            "higher": "row",
-            "higher_signature": "better signature",
-        }
-        remark = (
-            f"Each worse signature is just below the better one in the {_ORDERS[kind]} order. "
-            f"Rows are those of `gpusig find {catalogue} --signatures`."
-        )
-        columns = ["lower", "higher", "lower_signature", "higher_signature"]
-        return Report(summary | {"hasse": edges}, columns, rows, [remark], headings=headings)
-    return Report(summary, list(summary), [list(summary.values())])
+        return Report(summary | {"hasse": listed}, columns, rows, [remark], headings=headings)
+    return Report(
+        summary, columns, rows, [remark], headings=headings, streamed=(str(pairs), listed)
+    )
 
 
 @click.command()

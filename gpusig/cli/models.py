@@ -180,14 +180,14 @@ def importance(at: tuple[float, ...], joint: bool, plot: Any, **arguments: Any) 
     """Each component's importance, by seven measures. Two of them need no time."""
     from gpusig.formats.networks.structures import link_text
     from gpusig.models.model import types_of
-    from gpusig.plot import model_figures
+    from gpusig.plot import importances
     from gpusig.system import links_of
 
     model = read_model(arguments)
     model = model.using(**arguments)
     links = {name: link_text(ends) for name, ends in links_of(model.system).items()}
     if plot:
-        model_figures.importance(model, joint, plot)
+        importances.draw(model, joint, at, plot)
     timeless = not at and not all(kind.fixed for kind in types_of(model))
     if timeless and not joint and not plot:
         note("the other measures need chances: give --at and --lifetime, or --reliability")

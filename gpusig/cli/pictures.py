@@ -6,6 +6,7 @@ import click
 
 import gpusig
 from gpusig.cli import inputs, options
+from gpusig.cli.models import model_argument, read_model
 from gpusig.cli.progress import progress_bar
 
 _output = options.together(
@@ -35,7 +36,7 @@ _curve_options = options.together(
 
 @click.group()
 def plot() -> None:
-    """Draw signatures, reliability or hazard curves, or a catalogue."""
+    """Draw a system, signatures, reliability or hazard curves, or a catalogue."""
 
 
 def _draw(kind: str, *drawn: Any, output: str, force: bool, **request: Any) -> None:
@@ -50,6 +51,26 @@ def _draw_operands(kind: str, sources: list[Any], labels: tuple[str, ...], **req
     if labels and not len(set(labels)) == len(labels) == len(sources):
         raise click.UsageError("give a different --label for each operand, or none")
     _draw(kind, *sources, labels=labels or None, **request)
+
+
+@plot.command()
+@model_argument
+@click.option(
+    "--importance",
+    metavar="MEASURE",
+    help="Colour by this column of the command `importance`, such as birnbaum, and not by type.",
+)
+@click.option("--at", type=float, metavar="T", help="The time for that measure, if it needs one.")
+@_output
+def system(
+    importance: str | None, at: float | None, output: str, force: bool, **given: Any
+) -> None:
+    """A block diagram, a fault tree or a network, whichever the system came as."""
+    from gpusig.plot import drawing, systems
+
+    target, model = drawing.Target.checked(output, force), read_model(given)
+    with progress_bar("drawing", "steps"), drawing.figure(target) as (axes,):
+        systems.draw(axes, model, True, importance, at)
 
 
 @plot.command()

@@ -73,23 +73,18 @@ def _signature_places(source: str, query: dict[str, Any]) -> Iterator[tuple[Any,
 
 @contextmanager
 def _listing(
-    source: str, signatures: bool, form: str, query: dict[str, Any]
+    source: str, signatures: bool, form: str, query: dict[str, Any], **looks: Any
 ) -> Iterator[Iterator[str]]:
-    from gpusig.output import layouts, listings
+    from gpusig.output.exporting import listed_lines, listing_of
 
-    asked = [query["sort"], *(key for key, value in query.items() if value is not None)]
+    given = [query["sort"], *(key for key, value in query.items() if value is not None)]
     if signatures:
         with _signature_places(source, query) as (table, places):
-            listed = listings.signature_table(table, places[: query["limit"]], form, asked)
-            yield layouts.table_lines(*listed, form)
+            yield listed_lines(listing_of(table, places[: query["limit"]]), form, given, **looks)
         return
     with gpusig.open(source) as opened, progress_bar("searching", "rows") as progress:
-        query["progress"] = progress
-        if isinstance(opened, gpusig.Catalogue):
-            listed = listings.system_table(opened, opened.find(**query), form, asked)
-        else:
-            listed = listings.batch_table(opened.find(**query), form, asked)
-        yield layouts.table_lines(*listed, form)
+        found = opened.find(progress=progress, **query)
+        yield listed_lines(listing_of(found), form, given, **looks)
 
 
 def _count(source: str, signatures: bool, query: dict[str, Any]) -> int:
@@ -137,28 +132,30 @@ def find(catalogue: str, signatures: bool, count: bool, as_json: bool, **query: 
     type=options.choice("csv", "jsonl", "markdown", "latex"),
     help="[default: by the file's suffix, or csv]",
 )
+@click.option(
+    "--columns", metavar="A,B,...", help="These, in this order. A wrong name gets the list."
+)
+@click.option("--caption", metavar="TEXT", help="Plain text, for LaTeX or Markdown.")
 @options.force
 @filters
 def export(
     catalogue: str,
     output: str | None,
     form: str | None,
+    columns: str | None,
+    caption: str | None,
     force: bool,
     signatures: bool,
     **query: Any,
 ) -> None:
     """Write a table of systems or signatures, with the filters of `find`."""
-    from gpusig.output.layouts import SUFFIXES
+    from gpusig.output.exporting import form_of
 
     output = None if output == "-" else output
-    form = form or (SUFFIXES.get(Path(output).suffix.lower()) if output else "csv")
-    if form is None:
-        raise gpusig.InputError(
-            f"{output} does not end in {', '.join(SUFFIXES)}; choose a --format"
-        )
+    form = form_of(output, form)
     if output and Path(output).resolve() == Path(catalogue).resolve():
         raise gpusig.InputError(f"{output} is the catalogue itself; write to another file")
-    with _listing(catalogue, signatures, form, query) as lines:
+    with _listing(catalogue, signatures, form, query, columns=columns, caption=caption) as lines:
         if output:
             save_lines(lines, output, force)
         else:
@@ -261,7 +258,7 @@ def equivalents(
     with open_catalogue(searched) as opened:
         form = "jsonl" if as_json else "text"
         lines = layouts.table_lines(
-            *listings.system_table(opened, gpusig.equivalents(signature, opened)[:limit], form),
+            *listings.system_table(gpusig.equivalents(signature, opened)[:limit], form),
             form,
         )
         if as_json:

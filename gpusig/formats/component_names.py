@@ -13,6 +13,7 @@ from gpusig.errors import InputError, shown
 from gpusig.notes import note
 from gpusig.structure.circuit import Circuit
 from gpusig.structure.network import Network
+from gpusig.structure.sketches import Sketch
 from gpusig.structure.tables import Table
 from gpusig.structure.threshold import Threshold
 
@@ -25,6 +26,7 @@ class NamedStructure(NamedTuple):
     names: tuple[Name, ...]
     structure: Circuit | Network | Table | Threshold
     types: dict[str, Any] | None = None  # a fault tree's or network's, as a model file has them
+    sketch: Sketch = None
 
 
 def as_name(value: object) -> Name:

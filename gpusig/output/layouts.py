@@ -5,26 +5,17 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from itertools import chain, islice
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from gpusig.formats.tabular.cell_text import csv_cell, to_json, to_text
-from gpusig.output import fitting
+from gpusig.output import fitting, latex
 
 Rows = Iterable[Sequence[Any]]
+Cell = TypeVar("Cell")
 SUFFIXES = {".csv": "csv", ".jsonl": "jsonl", ".md": "markdown", ".tex": "latex"}
 _LONG_FRACTION = 10**15
-_LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "\n": " ",
-}
 
 
 class Shared(tuple):
@@ -34,7 +25,7 @@ class Shared(tuple):
     __eq__ = object.__eq__
 
 
-def _rendered(rows: Rows, cell: Callable[[Any], str]) -> Iterator[list[str]]:
+def _rendered(rows: Rows, cell: Callable[[Any], Cell]) -> Iterator[list[Cell]]:
     shared = lru_cache(maxsize=1 << 13)(lambda cells: [*map(cell, cells)])
     for row in rows:
         if isinstance(row[-1], Shared):
@@ -66,43 +57,26 @@ def _json_lines(columns: Sequence[str], rows: Rows) -> Iterator[str]:
     )
 
 
-def _markdown(columns: Sequence[str], rows: Rows) -> Iterator[str]:
-    def cell(value: Any) -> str:
-        return re.sub(r"[\\|`*<>\[\]$&~]|(?<!\w)_|_(?!\w)", r"\\\g<0>", readable(value))
+def _markdown_cell(value: Any) -> str:
+    return re.sub(r"[\\|`*<>\[\]$&~]|(?<!\w)_|_(?!\w)", r"\\\g<0>", readable(value))
 
-    lines = (f"| {' | '.join(cells)} |" for cells in _rendered(chain([columns], rows), cell))
+
+def _markdown(columns: Sequence[str], rows: Rows) -> Iterator[str]:
+    cells = _rendered(chain([columns], rows), _markdown_cell)
+    lines = (f"| {' | '.join(row)} |" for row in cells)
     return chain(islice(lines, 1), ["|" + "---|" * len(columns)], lines)
 
 
-def _latex(columns: Sequence[str], rows: Rows) -> Iterator[str]:
-    def maths(value: Any) -> str:
-        if isinstance(value, list | tuple):
-            return f"({', '.join(map(maths, value))})"
-        if isinstance(value, Fraction) and value.denominator > 1:
-            return rf"\frac{{{value.numerator}}}{{{value.denominator}}}"
-        return to_text(value, 6)
-
-    def cell(value: Any) -> str:
-        if isinstance(value, str | bool) or value is None:
-            return "".join(_LATEX.get(c, c) for c in to_text(value))
-        return f"${maths(value)}$"
-
-    lines = (" & ".join(cells) + r" \\" for cells in _rendered(chain([columns], rows), cell))
-    begin = [
-        r"% Needs \usepackage{longtable}",
-        rf"\begin{{longtable}}{{{'l' * len(columns)}}}",
-        r"\hline",
-    ]
-    return chain(
-        begin, islice(lines, 1), [r"\hline", r"\endhead"], lines, [r"\hline", r"\end{longtable}"]
-    )
+_FORMATS = {"text": _text, "csv": _csv, "jsonl": _json_lines, "markdown": _markdown}
 
 
-FORMATS = {"text": _text, "csv": _csv, "jsonl": _json_lines, "markdown": _markdown, "latex": _latex}
-
-
-def table_lines(columns: Sequence[str], rows: Rows, form: str = "text") -> Iterator[str]:
-    return FORMATS[form](columns, rows)
+def table_lines(
+    columns: Sequence[str], rows: Rows, form: str = "text", caption: str | None = None
+) -> Iterator[str]:
+    if form == "latex":
+        return latex.table_lines(columns, _rendered(rows, latex.cell), caption)
+    title = [f"**{_markdown_cell(caption.strip())}**", ""] if caption else []
+    return chain(title, _FORMATS[form](columns, rows))
 
 
 def field_lines(fields: Iterable[tuple[str, Any]]) -> Iterator[str]:

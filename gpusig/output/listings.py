@@ -14,10 +14,11 @@ from gpusig.batches.results.sequences import (
 )
 from gpusig.batches.system_texts import as_shown
 from gpusig.catalogue import published
-from gpusig.catalogue.catalogues import Catalogue, file_of
+from gpusig.catalogue.catalogues import file_of
 from gpusig.catalogue.queries import set_counts
 from gpusig.catalogue.selection import Selection, extra_columns, path_texts, signature_rows
 from gpusig.catalogue.signature_table import SignatureTable, path_counts_at, signature_of, totals_of
+from gpusig.families.series_parallel import VALUES
 from gpusig.formats.tabular.cell_text import (
     BATCH_KEYS,
     CSV_KEYS,
@@ -35,14 +36,14 @@ from gpusig.threads import spans
 BRIEF = ("signature", "minimal_signature", "mean")
 _FULL = {"csv": CSV_KEYS, "jsonl": SIGNATURE_KEYS}
 _SET_COUNTS = {"paths": "minimal_path_count", "cuts": "minimal_cut_count"}
+OPTIONAL_COLUMNS = (*CSV_KEYS, *_SET_COUNTS.values(), *VALUES, "truth_table", "system")
 _REMEMBERED = 1 << 13
 
 
 def _keys(form: str, asked: Sequence[str] = ()) -> Sequence[str]:
     """Tables to be read get the printed tables' columns, and those sorted or filtered on."""
-    if form in _FULL:
-        return _FULL[form]
-    return [*BRIEF, *(key for key in SIGNATURE_KEYS if key in asked and key not in BRIEF)]
+    usual = _FULL.get(form, BRIEF)
+    return [*usual, *(key for key in CSV_KEYS if key in asked and key not in usual)]
 
 
 def _cells(signature: Signature, keys: Sequence[str]) -> Shared:
@@ -64,7 +65,7 @@ def batch_table(found: BatchSelection, form: str, asked: Sequence[str]) -> tuple
     """Of a batch's file."""
     keys = _keys(form, asked)
     # A reader wants to see the system, unless it is a graph, whose name is its text.
-    with_texts = form not in _FULL and has_unnamed_systems(found)
+    with_texts = has_unnamed_systems(found) and (form not in _FULL or "system" in asked)
     own = [*BATCH_KEYS, *["system"] * with_texts]
 
     def cells_of(path_counts: Sequence[int]) -> Shared:
@@ -79,16 +80,16 @@ def batch_table(found: BatchSelection, form: str, asked: Sequence[str]) -> tuple
     return [*own, *keys], rows()
 
 
-def system_table(
-    catalogue: Catalogue, found: Selection, form: str, asked: Sequence[str] = ()
-) -> tuple[list[str], Rows]:
-    file, keys = file_of(catalogue), _keys(form, asked)
-    counted = [kind for kind in _SET_COUNTS if kind in asked and form not in _FULL]
-    full, shared = form in _FULL, _cells_by_place(catalogue.signatures, keys)
-    numbered = catalogue.order == published.ORDER
-    extras = [
-        name for name in extra_columns(file, found[:0].rows) if form != "text" or name == "name"
+def system_table(found: Selection, form: str, asked: Sequence[str] = ()) -> tuple[list[str], Rows]:
+    file, keys, full = file_of(found), _keys(form, asked), form in _FULL
+    order, shared = file.family.order, _cells_by_place(file.signatures, keys)
+    counted = [
+        k for k, column in _SET_COUNTS.items() if column in asked or (k in asked and not full)
     ]
+    numbered, with_tables = order == published.ORDER, full or "truth_table" in asked
+    extras = [*extra_columns(file, np.zeros(0, np.int64))]
+    if form in ("text", "latex"):  # a page has no room for them all
+        extras = [name for name in extras if name == "name" or name in asked]
 
     def rows() -> Iterator[Sequence[Any]]:
         for whole in found.blocks():
@@ -101,10 +102,10 @@ def system_table(
                     for name, values in extra_columns(file, block.rows).items()
                     if name in extras
                 ]
-                paths = path_texts(block.tables, catalogue.order)
+                paths = path_texts(block.tables, order)
                 columns.append([*map(_as_json, paths)] if form == "jsonl" else paths)
-                columns += [set_counts(block.tables, catalogue.order, k).tolist() for k in counted]
-                if full:
+                columns += [set_counts(block.tables, order, k).tolist() for k in counted]
+                if with_tables:
                     columns.append([hex(tables.to_int(words)) for words in block.tables])
                 yield from zip(*columns, map(shared, signature_rows(file, block.rows).tolist()))
 
@@ -114,7 +115,7 @@ def system_table(
         *extras,
         "minimal_paths",
         *(_SET_COUNTS[kind] for kind in counted),
-        *["truth_table"] * full,
+        *["truth_table"] * with_tables,
         *keys,
     ], rows()
 
@@ -124,8 +125,9 @@ def _as_json(paths: str) -> Json:
 
 
 def signature_table(
-    table: SignatureTable, places: Array, form: str, asked: Sequence[str]
+    table: SignatureTable, places: Array | None, form: str, asked: Sequence[str]
 ) -> tuple[list[str], Rows]:
+    places = np.arange(len(table)) if places is None else places
     keys = _keys(form, asked)
     totals = {name: table.column(name)[places].tolist() for name in totals_of(table)}
 

@@ -15,16 +15,17 @@ from gpusig.errors import InputError, one_of
 from gpusig.formats.model_file import amount
 from gpusig.formats.system_input import Source
 from gpusig.lifetimes.identical import Lifetime
-from gpusig.models.coercion import lifetime_of
+from gpusig.models.coercion import as_model, lifetime_of
 from gpusig.models.model import Model
-from gpusig.plot import drawing
+from gpusig.plot import drawing, hasse_diagram
+from gpusig.plot.systems import draw as _draw_structure
 from gpusig.signatures.signature import Signature
 from gpusig.system import System, as_signature
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["catalogue", "hazard", "reliability", "signature"]
+__all__ = ["catalogue", "hasse", "hazard", "reliability", "signature", "system"]
 
 
 def __dir__() -> list[str]:
@@ -132,4 +133,47 @@ def catalogue(source: Any, against: str = "deviation", ax: "Axes | None" = None)
         title = f"{systems.sum():,} systems of {orders_text(table)}, in {len(table):,} signatures"
     axes = drawing.given_or_new(ax)
     drawing.scatter(axes, table.column("mean"), values, systems, label, title)
+    return axes
+
+
+def system(
+    system: Any, ax: "Axes | None" = None, *, importance: str | None = None, at: float | None = None
+) -> "Axes":
+    """Draw a system: as a block diagram, a fault tree or a network, whichever it came as.
+
+    Args:
+        system: A system, a model, or the text or file of either. A model's types give the colours.
+        ax: The axes to draw on. By default, new ones of the picture's own size.
+        importance: A measure, such as "birnbaum", to give the colours instead.
+        at: The time for that measure, if it needs one.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> gpusig.plot.system("A & (B | C)", importance="structural").figure.savefig("pumps.png")
+    """
+    model = as_model(system)
+    axes = drawing.given_or_new(ax)
+    _draw_structure(axes, model, ax is None, importance, at)
+    return axes
+
+
+def hasse(signatures: Any, ax: "Axes | None" = None, *, kind: str = "st") -> "Axes":
+    """Draw which signatures are better than which, with the better ones higher.
+
+    Args:
+        signatures: An order, a catalogue or a signature table; or some systems or signatures, as a
+            list or as a dict by label. Smaller ones are lifted to the greatest order.
+        ax: The axes to draw on. By default, new ones of the picture's own size.
+        kind: The stochastic order: "st", "hr", "rhr" or "lr".
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> gpusig.plot.hasse(4, kind="hr").figure.savefig("order4.png")
+    """
+    axes = drawing.given_or_new(ax)
+    hasse_diagram.draw(axes, signatures, kind, fit_figure=ax is None)
     return axes

@@ -18,7 +18,15 @@ from gpusig.signatures.signature import Signature
 from gpusig.storage.targets import checked_target, new_file
 from gpusig.structure.words import Array
 
-MOST_IN_HASSE = 100
+MEASURES = {
+    "structural": "structural importance",
+    "birnbaum": "Birnbaum importance",
+    "criticality": "criticality",
+    "fussell_vesely": "Fussell-Vesely importance",
+    "risk_achievement_worth": "risk achievement worth",
+    "risk_reduction_worth": "risk reduction worth",
+    "barlow_proschan": "Barlow-Proschan importance",
+}
 _SUFFIXES = (".png", ".svg", ".pdf")
 _STYLE = {
     "text.parse_math": False,
@@ -31,8 +39,7 @@ _STYLE = {
     "legend.frameon": False,
     "savefig.dpi": 130,
 }
-_DASHES = ("-", "--", "-.", ":")  # close curves stay visible on top of one another
-_MOST_CURVES = 12
+DASHES = ("-", "--", "-.", ":")  # close curves stay visible on top of one another
 _MOST_NAMES = 6  # in the legend entry of curves that coincide
 _LONGEST_LABEL, _LONGEST_TICK = 40, 16
 
@@ -85,7 +92,7 @@ def figure(target: Target, panels: int = 1) -> Iterator[list[Any]]:
     from matplotlib.figure import Figure
 
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
-        columns = 2 if panels == 4 else min(panels, 3)
+        columns = 2 if panels == 4 else 4 if panels > 6 else min(panels, 3)
         rows = -(-panels // columns)
         picture = Figure(
             figsize=(7 if panels == 1 else 4.6 * columns, 4.2 * rows), layout="constrained"
@@ -94,7 +101,7 @@ def figure(target: Target, panels: int = 1) -> Iterator[list[Any]]:
         _save(picture, target)
 
 
-def _short(label: Any, longest: int) -> str:
+def shortened(label: Any, longest: int = _LONGEST_LABEL) -> str:
     """Cut in the middle, since names that begin alike often end differently."""
     text, half = " ".join(str(label).split()), (longest - 3) // 2
     return text if len(text) <= longest else f"{text[:half]}...{text[-half:]}"
@@ -105,18 +112,25 @@ def _plain(texts: Iterable[Any]) -> None:
         text.set(parse_math=False, usetex=False)
 
 
-def _legend(axes: Any) -> None:
-    """With what was drawn before. matplotlib's own choice would drop names like _spare."""
-    unnamed = re.compile(r"_child\d+|_container\d+|_nolegend_")
-    handles = [h for h in (*axes.lines, *axes.containers) if not unnamed.fullmatch(h.get_label())]
-    size = "small" if len(handles) > 6 else None
-    legend = axes.legend(handles, ["-"] * len(handles), ncols=1 + len(handles) // 13, fontsize=size)
-    for text, handle in zip(legend.get_texts(), handles):
+def legend(axes: Any, source: Any = None) -> None:
+    """Of what was drawn on `source`, or on these axes. If on others, these are given over to it.
+
+    matplotlib's own choice would drop names like _spare.
+    """
+    source, unnamed = source or axes, re.compile(r"_child\d+|_container\d+|_nolegend_")
+    drawn = (*source.lines, *source.containers)
+    handles = [each for each in drawn if not unnamed.fullmatch(each.get_label())]
+    style = {"ncols": 1 + len(handles) // 13, "fontsize": "small" if len(handles) > 6 else None}
+    if source is not axes:
+        axes.set_axis_off()
+        style["loc"] = "center"
+    key = axes.legend(handles, ["-"] * len(handles), **style)
+    for text, handle in zip(key.get_texts(), handles):
         text.set_text(handle.get_label())
-    _plain(legend.get_texts())
+    _plain(key.get_texts())
 
 
-def _coincident(lines: Mapping[Any, Array], most: int) -> list[list[Any]]:
+def coincident(lines: Mapping[Any, Array], most: int) -> list[list[Any]]:
     groups: list[list[Any]] = []
     for name, y in lines.items():
         alike = (g for g in groups if np.allclose(y, lines[g[0]], 1e-9, 0, equal_nan=True))
@@ -127,29 +141,25 @@ def _coincident(lines: Mapping[Any, Array], most: int) -> list[list[Any]]:
     return groups
 
 
-def _shared_label(names: list[Any]) -> str:
-    text = " = ".join(_short(name, _LONGEST_LABEL) for name in names[:_MOST_NAMES])
+def shared_label(names: list[Any]) -> str:
+    text = " = ".join(shortened(name) for name in names[:_MOST_NAMES])
     text += f" and {len(names) - _MOST_NAMES} more" * (len(names) > _MOST_NAMES)
     return textwrap.fill(text, _LONGEST_LABEL, break_long_words=False, break_on_hyphens=False)
 
 
-def curves(
-    axes: Any, x: Array, lines: Mapping[Any, Array], x_label: str, y_label: str, few: bool = False
-) -> None:
-    """Those that coincide are drawn once. With `few`, only the first dozen are drawn."""
-    groups = _coincident(lines, _MOST_CURVES if few else len(lines))
-    if (drawn := sum(map(len, groups))) < len(lines):
-        axes.set_title(f"the leading {drawn:,} of {len(lines):,}", fontsize="small")
+def curves(axes: Any, x: Array, lines: Mapping[Any, Array], x_label: str, y_label: str) -> None:
+    """Those that coincide are drawn once."""
+    groups = coincident(lines, len(lines))
     for k, names in enumerate(groups, len(axes.lines)):
-        axes.plot(x, lines[names[0]], linestyle=_DASHES[k % 4], label=_shared_label(names))
+        axes.plot(x, lines[names[0]], linestyle=DASHES[k % 4], label=shared_label(names))
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.margins(x=0)
-    _legend(axes)
+    legend(axes)
 
 
 def mark_times(axes: Any, times: Iterable[float]) -> None:
     for time in filter(np.isfinite, times):
-        axes.axvline(time, color="0.4", linewidth=0.8, linestyle=":", zorder=0)
+        axes.axvline(time, color="black", linewidth=0.7, zorder=0, label=f"time {time:g}")
 
 
 def logarithmic(axes: Any) -> None:
@@ -161,7 +171,7 @@ def logarithmic(axes: Any) -> None:
         axes.yaxis.set_minor_formatter("")
 
 
-def _name_bars(axes: Any, groups: Sequence[Any]) -> None:
+def name_bars(axes: Any, groups: Sequence[Any]) -> None:
     """Level if they fit. Otherwise numbers are thinned out, and names are stood upright."""
     from matplotlib import rcParams
     from matplotlib.font_manager import FontProperties
@@ -169,10 +179,10 @@ def _name_bars(axes: Any, groups: Sequence[Any]) -> None:
     size = FontProperties(size=rcParams["xtick.labelsize"]).get_size_in_points()
     points = axes.get_window_extent().width * 72 / axes.figure.dpi
     room = 0.85 * points / size / len(groups)  # for each, in font sizes
-    texts = [_short(group, _LONGEST_TICK) for group in groups]
+    texts = [shortened(group, _LONGEST_TICK) for group in groups]
     level = 0.3 + max(sum(1 if c in "MWmw" or not c.isascii() else 0.7 for c in t) for t in texts)
     upright = level > room and not isinstance(groups, range)
-    every = ceil((1.15 if upright else level) / room)
+    every = 1 if upright else ceil(level / room)
     axes.set_xticks(range(len(groups))[::every], texts[::every], rotation=90 * upright)
     _plain(axes.get_xticklabels())
 
@@ -186,14 +196,14 @@ def bars(
 ) -> None:
     width, places = 0.8 / len(heights), np.arange(len(groups))
     for k, (label, row) in enumerate(heights.items()):
-        axes.bar(places - 0.4 + width * (k + 0.5), row, width, label=_short(label, _LONGEST_LABEL))
+        axes.bar(places - 0.4 + width * (k + 0.5), row, width, label=shortened(label))
     if groups:
-        _name_bars(axes, groups)
+        name_bars(axes, groups)
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.grid(False, axis="x")
     if [*heights] != [y_label]:
         axes.margins(y=0.05 + 0.08 * min(len(heights), 6))  # room for the legend
-        _legend(axes)
+        legend(axes)
 
 
 def signature_bars(axes: Any, signatures: Mapping[str, Signature]) -> None:
@@ -226,35 +236,6 @@ def scatter(
         points, label="systems with that signature", format=StrMethodFormatter("{x:,.0f}")
     )
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
-
-
-def hasse(axes: Any, edges: Sequence[tuple[int, int]], labels: Sequence[str]) -> None:
-    """Rows are in catalogue order, so every edge runs from an earlier row to a later one."""
-    level = np.zeros(len(labels), int)
-    for low, high in sorted(edges):
-        level[high] = max(level[high], level[low] + 1)
-    x = np.zeros(len(labels))
-    for height in range(level.max() + 1):  # each sits near the mean of those that it covers
-        row = np.flatnonzero(level == height)
-        pull = [np.mean([x[low] for low, high in edges if high == k] or [0]) for k in row]
-        x[row[np.argsort(pull, kind="stable")]] = np.arange(len(row)) - (len(row) - 1) / 2
-    for low, high in edges:
-        bend = 0.25 * (level[high] - level[low] > 1 and x[low] == x[high])
-        line: dict[str, str] = {
-            "arrowstyle": "-",
-            "color": "0.6",
-            "connectionstyle": f"arc3,rad={bend}",
-        }
-        axes.annotate("", (x[high], level[high]), (x[low], level[low]), arrowprops=line, zorder=1)
-    for k, label in enumerate(labels):
-        box = {"boxstyle": "round", "facecolor": "white", "edgecolor": "C0"}
-        axes.text(x[k], level[k], label, ha="center", va="center", size=8, bbox=box)
-    axes.set(xlim=(x.min() - 0.6, x.max() + 0.6), ylim=(-0.6, level.max() + 0.6))
-    axes.set_axis_off()
-    width = 1 + 0.075 * max(map(len, labels))
-    axes.figure.set_size_inches(
-        max(4, width * (np.ptp(x) + 1.2)), max(3, 0.5 * (level.max() + 1.2))
-    )
 
 
 def time_grid(reliability: Callable[[Array], Array], log_times: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Pictures of models: reliability, importance, costs, missions and spares."""
+"""Pictures of models: reliability, costs, missions and spares."""
 
 from collections.abc import Mapping
 from math import inf
@@ -10,14 +10,12 @@ from gpusig.models.allocation import Allocation
 from gpusig.models.costs import CostReport, Scenario
 from gpusig.models.missions.costs import PolicyCosts
 from gpusig.models.missions.mission import SWAPS, Mission
-from gpusig.models.model import Model, curve_of, types_of
+from gpusig.models.model import Model, curve_of
 from gpusig.output.layouts import readable
 from gpusig.plot import drawing
 from gpusig.structure.words import Array
 
-_MOST_BARS = 18
 _MOST_POLICIES = 12
-_PROPER_NAMES = {"birnbaum": "Birnbaum", "fussell_vesely": "Fussell-Vesely"}
 
 
 def _times(model: Model, life: Any = None) -> Array:
@@ -30,52 +28,6 @@ def reliability(model: Model, lives: Mapping[str, Any], target: drawing.Target) 
     lines = {name: life.reliability(times) for name, life in lives.items()}
     with drawing.figure(target) as (axes,):
         drawing.curves(axes, times, lines, "time", "reliability")
-
-
-def _greatest_first(values: Mapping[Any, Any]) -> list[Any]:
-    """Rounded, so that equals keep their order."""
-    sizes = {name: np.nan_to_num(np.abs(np.asarray(v, float))).max() for name, v in values.items()}
-    return sorted(values, key=lambda name: -float(f"{sizes[name]:.9g}"))
-
-
-def _importance_bars(axes: Any, series: dict[str, dict], x_label: str, y_label: str) -> None:
-    first = next(iter(series.values()))
-    names = list(first)
-    if len(names) > _MOST_BARS:
-        axes.set_title(f"the leading {_MOST_BARS} of {len(names):,}", fontsize="small")
-        names = _greatest_first(first)[:_MOST_BARS]
-    heights = {
-        label: [float(values[name]) if values[name] < inf else np.nan for name in names]
-        for label, values in series.items()
-    }
-    drawing.bars(axes, names, heights, x_label, y_label)
-
-
-def importance(model: Model, joint: bool, target: drawing.Target) -> None:
-    """Curves over time, or bars if the probabilities are fixed."""
-    times = None if all(kind.fixed for kind in types_of(model)) else _times(model)[4::4]
-    timeless: dict[str, dict] = {}
-    if joint:
-        panels = {"joint": {readable(k): v for k, v in model.joint_importance(times).items()}}
-    else:
-        panels = dict[str, Any](model.importance(times))
-        del panels["barlow_proschan"]
-        timeless = {
-            "structural": panels.pop("structural"),
-            "Barlow-Proschan": model.barlow_proschan,
-        }
-    with drawing.figure(target, len(panels) + bool(timeless)) as figure:
-        if timeless:
-            _importance_bars(figure.pop(0), timeless, "component", "importance")
-        for axes, (measure, values) in zip(figure, panels.items()):
-            label = _PROPER_NAMES.get(measure, measure.replace("_", " "))
-            if times is None:
-                _importance_bars(axes, {label: values}, "pair" if joint else "component", label)
-                continue
-            lines = {name: values[name] for name in _greatest_first(values)}
-            drawing.curves(axes, times, lines, "time", label, few=True)
-            if "worth" in measure:
-                drawing.logarithmic(axes)
 
 
 def _cost_curves(

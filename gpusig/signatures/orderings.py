@@ -1,6 +1,6 @@
 """Stochastic orders between signatures, and between the lifetimes that they give."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import accumulate, combinations, pairwise
@@ -9,12 +9,10 @@ from math import comb, lcm
 import numpy as np
 
 from gpusig.errors import one_of
-from gpusig.signatures import polynomials, roots
+from gpusig.signatures import ORDER_NAMES, polynomials, roots
 from gpusig.signatures.signature import Signature
 from gpusig.structure.words import Array
 from gpusig.threads import spans
-
-ORDERS = ("st", "hr", "rhr", "lr")
 
 
 @dataclass(frozen=True)
@@ -82,11 +80,12 @@ def compare_signatures(first: Signature, second: Signature) -> Comparison:
 
 def relation(path_counts: Array, kind: str) -> Array:
     """[i, j] is whether signature i is at most signature j, for rows of one order."""
-    kind = one_of(kind, "the order", ORDERS)
+    kind = one_of(kind, "the order", ORDER_NAMES)
     order = path_counts.shape[1] - 1
     sets = [comb(order, k) for k in range(order + 1)]
     scale = lcm(*sets)
-    exact = np.min_scalar_type(-(scale**2) - 1)  # Python's integers, if no machine type will do
+    # Python's integers, if no machine type will do.
+    exact = np.min_scalar_type(-((scale * int(path_counts[:, -1].max(initial=1))) ** 2) - 1)
     factors = np.array([scale // count for count in sets], exact)
     tails = (path_counts.astype(exact) * factors)[:, ::-1].T.copy()
     values = {"lr": tails[:-1] - tails[1:], "rhr": tails[0] - tails[1:]}.get(kind, tails[:-1])
@@ -103,6 +102,13 @@ def relation(path_counts: Array, kind: str) -> Array:
     return below
 
 
+def relation_of(signatures: Sequence[Signature], kind: str) -> Array:
+    """The same for signatures of one order, which may be mixed."""
+    counts = [signature.path_counts for signature in signatures]
+    scale = lcm(*(count.denominator for row in counts for count in row))
+    return relation(np.array([[int(c * scale) for c in row] for row in counts], object), kind)
+
+
 def covers(below: Array) -> list[tuple[int, int]]:
     """The edges of the Hasse diagram: pairs (lower, higher) with nothing between them."""
     strict = below & ~np.eye(len(below), dtype=bool)
@@ -113,3 +119,10 @@ def covers(below: Array) -> list[tuple[int, int]]:
         direct = np.unpackbits(packed[low] & ~beyond, count=len(below))
         edges += [(low, high) for high in np.flatnonzero(direct).tolist()]
     return edges
+
+
+def listed_pairs(below: Array, ordered: bool) -> Iterator[tuple[int, int]]:
+    """The pairs (lower, higher) of a relation; or those that it leaves unordered, each once."""
+    for first, above in enumerate(below):
+        others = np.flatnonzero(above if ordered else ~(above | below[:, first])).tolist()
+        yield from ((first, k) for k in others if (k != first if ordered else k > first))

@@ -4,7 +4,7 @@ A name lists a block's parts after S or P: a count of bare components, then inne
 three components in series, and S(1,P2) is one component in series with a parallel pair.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, lru_cache, reduce
 from itertools import combinations_with_replacement, groupby
 from math import factorial, prod
@@ -102,36 +102,72 @@ def _groups(components: int, links: list[int]) -> Iterator[int]:
         components &= ~group
 
 
-def _path_count(tree: Tree) -> int:
-    counts = [_path_count(part) for part in tree.parts]
-    return prod(counts) if tree.in_series else sum(counts)
+class Block(NamedTuple):
+    """As a Tree, but it says where each component is."""
+
+    in_series: bool
+    parts: tuple["Block | int", ...]
 
 
-def tree_of(paths: Sequence[int], order: int) -> Tree | None:
-    """The tree of the system with these minimal paths, or None if it is not series-parallel.
+def _least_component(part: Block | int) -> int:
+    return part if isinstance(part, int) else _least_component(part.parts[0])
+
+
+def joined(in_series: bool, parts: Iterable[Block | int]) -> Block | int:
+    flat: list[Block | int] = []
+    for part in parts:
+        flat += part.parts if isinstance(part, Block) and part.in_series == in_series else [part]
+    return Block(in_series, tuple(sorted(flat, key=_least_component))) if flat[1:] else flat[0]
+
+
+def _path_count(part: Block | int) -> int:
+    if isinstance(part, int):
+        return 1
+    counts = map(_path_count, part.parts)
+    return prod(counts) if part.in_series else sum(counts)
+
+
+def blocks_of(paths: Sequence[int]) -> Block | int | None:
+    """Of the system with these minimal paths, or None if it is not series-parallel.
 
     Parts in parallel share no path, and any two components of parts in series share one.
     """
-    together = [reduce(or_, (path for path in paths if path >> i & 1), 0) for i in range(order)]
+    relevant = reduce(or_, paths)
+    together = [
+        reduce(or_, (path for path in paths if path >> i & 1), 0)
+        for i in range(relevant.bit_length())
+    ]
     apart = [~links for links in together]
 
-    def decompose(components: int) -> Tree | None:
+    def decompose(components: int) -> Block | int | None:
         if components.bit_count() == 1:
-            return COMPONENT
+            return components.bit_length() - 1
         for in_series, links in (False, together), (True, apart):
             groups = list(_groups(components, links))
             if len(groups) > 1:
-                parts = [part for part in map(decompose, groups) if part]
-                return block(in_series, parts) if len(parts) == len(groups) else None
+                parts = [part for part in map(decompose, groups) if part is not None]
+                return Block(in_series, tuple(parts)) if len(parts) == len(groups) else None
         return None
 
-    tree = decompose((1 << order) - 1) if all(together) else None
-    # The tree's paths are the maximal cliques of `together`; the system must have exactly those.
-    if tree is None or _path_count(tree) != len(paths):
+    found = decompose(relevant)
+    # Its paths are the maximal cliques of `together`; the system must have exactly those.
+    if found is None or _path_count(found) != len(paths):
         return None
     common = [-1] * len(paths)
     for i, links in enumerate(together):
         common = [
             shared & links if path >> i & 1 else shared for shared, path in zip(common, paths)
         ]
-    return tree if common == list(paths) else None
+    return found if common == list(paths) else None
+
+
+def _unlabelled(part: Block | int) -> Tree:
+    if isinstance(part, int):
+        return COMPONENT
+    return block(part.in_series, [*map(_unlabelled, part.parts)])
+
+
+def tree_of(paths: Sequence[int], order: int) -> Tree | None:
+    """None also if a component is irrelevant."""
+    found = blocks_of(paths) if reduce(or_, paths, 0) == (1 << order) - 1 else None
+    return None if found is None else _unlabelled(found)

@@ -37,6 +37,7 @@ from gpusig.notes import note
 from gpusig.signatures.signature import UPGRADES, Signature, opposite_counts
 from gpusig.structure import canonical, symmetry, tables
 from gpusig.structure.network import Network
+from gpusig.structure.sketches import Sketch
 from gpusig.structure.tables import Table
 from gpusig.structure.threshold import Threshold
 from gpusig.structure.words import Words
@@ -53,6 +54,7 @@ Sets = tuple[tuple[Name, ...], ...]
 Terminals = Literal["all"] | Iterable[Hashable]
 Components = int | Iterable[Name]
 _SMALL = 16  # components, whose truth table is the quickest way to anything
+_SHOWN_IN_NOTEBOOKS = 24  # components
 
 
 class Symmetry(NamedTuple):
@@ -74,10 +76,12 @@ class System:
 
     _names: tuple[Name, ...]
     _evaluator: Evaluator
+    _sketch: Sketch = None
 
     def __init__(self, source: "SystemLike") -> None:
         given = as_system(source)
         self._adopt(given._names, given._evaluator.structure, None)
+        self._sketch = given._sketch
 
     @classmethod
     def _of(
@@ -89,7 +93,9 @@ class System:
 
     @classmethod
     def _read(cls, named: NamedStructure) -> Self:
-        return cls._of(named.names, named.structure)
+        system = cls._of(named.names, named.structure)
+        system._sketch = named.sketch
+        return system
 
     def _adopt(
         self, names: tuple[Name, ...], structure: Structure, settings: Settings | None
@@ -185,7 +191,9 @@ class System:
         settings = self._evaluator.settings.updated(
             method=method, backend=backend, threads=threads, memory_mb=memory_mb, progress=progress
         )
-        return system_of(self._names, self._evaluator.structure, settings)
+        system = system_of(self._names, self._evaluator.structure, settings)
+        system._sketch = self._sketch
+        return system
 
     @property
     def components(self) -> tuple[Name, ...]:
@@ -407,8 +415,13 @@ class System:
             return f"<System of {self.order} components: {listing(self._names)}>"
         return f"System.parse({str(self)!r})"
 
+    def _repr_svg_(self) -> str | None:
+        from gpusig.plot.systems import as_svg
+
+        return as_svg(self) if self.order <= _SHOWN_IN_NOTEBOOKS else None
+
     def __reduce__(self) -> tuple:
-        return system_of, (self._names, self._evaluator.structure)
+        return system_of, (self._names, self._evaluator.structure), {"_sketch": self._sketch}
 
 
 SystemLike = System | str | os.PathLike[str] | Source | Iterable[Iterable[Name]]
@@ -446,6 +459,10 @@ def as_signature(value: "SignatureLike") -> Signature:
 
 def evaluator_of(system: System) -> Evaluator:
     return system._evaluator
+
+
+def sketch_of(system: System) -> Sketch:
+    return system._sketch
 
 
 def place_of(system: System, component: object) -> int:

@@ -35,7 +35,7 @@ def read(source: Source) -> NamedStructure:
     tree = Tree(definitions, source.options.get("top", top))
     if "top" not in source.options:
         tree.note_idle()
-    circuit, expressions = tree.circuit(), Expressions(definitions)
+    (circuit, sketch), expressions = tree.built(), Expressions(definitions)
     values = {name: expressions.value_of(event) for name, event in tree.events.items()}
     expressions.finish()
     if lacking := [name for name, value in values.items() if value is None]:
@@ -43,4 +43,5 @@ def read(source: Source) -> NamedStructure:
         others = f", nor have {len(lacking) - 1} more" * (len(lacking) > 1)
         note(f"{first.tag.place}: the event '{first.name}' has no probability{others}")
     types = as_types((name, value or "other") for name, value in values.items())
-    return NamedStructure(tuple(values), circuit, types if len(lacking) < len(values) else None)
+    has_values = len(lacking) < len(values)
+    return NamedStructure(tuple(values), circuit, types if has_values else None, sketch)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
 
 from gpusig.errors import InputError, suggestion
 from gpusig.formats.component_names import Name, as_name, in_order, listing
@@ -11,7 +12,9 @@ from gpusig.formats.fault_trees.scope import refusal
 from gpusig.formats.notation.named_gates import reached
 from gpusig.formats.xml_files import Tag
 from gpusig.notes import note
+from gpusig.structure import sketches
 from gpusig.structure.circuit import FALSE, TRUE, Builder, Circuit
+from gpusig.structure.sketches import FaultTree, TreeNode
 
 _REFERENCES = ("event", *EVENTS)
 _COUNTING = ("atleast", "cardinality")
@@ -73,6 +76,11 @@ def _negating(tag: Tag, wires: list[int]) -> int:
     return FALSE if fails(has_failed) else TRUE
 
 
+class _Made(NamedTuple):
+    wire: int
+    place: int  # among the nodes of the sketch
+
+
 class Tree:
     def __init__(self, definitions: Definitions, top: str | None) -> None:
         self._meant: dict[Tag, Definition] = {}
@@ -101,29 +109,46 @@ class Tree:
         if gates := [each.name for each in self._idle if each.kind == GATE]:
             note(f"the gates {listing(gates)} are not under the top, and are not used")
 
-    def circuit(self) -> Circuit:
-        build = Builder(len(self.events))
-        wires = dict(zip(self.events.values(), build.inputs))
+    def built(self) -> tuple[Circuit, FaultTree]:
+        """The circuit, and the tree as the file has it."""
+        build, nodes = Builder(len(self.events)), list[TreeNode]()
 
-        def wire(tag: Tag) -> int:
+        def added(wire: int, node: TreeNode) -> _Made:
+            nodes.append(node)
+            return _Made(wire, len(nodes) - 1)
+
+        def constant(wire: int, name: str) -> _Made:
+            return added(wire, TreeNode(sketches.HOUSE, name, failures_needed=int(wire == TRUE)))
+
+        def make(tag: Tag, name: str = "") -> _Made:
             if tag.tag in _REFERENCES:
-                return wires[self._meant[tag]]
+                return made[self._meant[tag]]
             if tag.tag == "constant":
-                return FALSE if truth_of(tag) else TRUE
+                return constant(FALSE if truth_of(tag) else TRUE, name)
             if tag.tag in _NEGATING:
-                return _negating(tag, [*map(wire, tag.parts())])
-            needed, parts = _failures_needed(tag), tag.parts()
-            named = [self._meant[part] for part in parts if part in self._meant]
+                parts = [*map(make, tag.parts())]
+                wire = _negating(tag, [part.wire for part in parts])
+                return constant(wire, name) if wire in (FALSE, TRUE) else parts[-1]
+            needed = _failures_needed(tag)
+            named = [self._meant[part] for part in tag.parts() if part in self._meant]
             if tag.tag in _COUNTING and len(set(named)) < len(named):
                 raise tag.error(f"<{tag.tag}> repeats an argument, which may count once or twice")
-            return build.at_least(len(parts) - needed + 1, [*map(wire, parts)])
+            wires, places = zip(*map(make, tag.parts()))
+            wire = build.at_least(len(wires) - needed + 1, wires)
+            return added(wire, TreeNode(sketches.GATE, name, needed, places))
 
+        made = {
+            event: added(wire, TreeNode(sketches.EVENT, name))
+            for (name, event), wire in zip(self.events.items(), build.inputs)
+        }
         for each in self._used:
             if each.kind == GATE:
-                wires[each] = wire(_formula(each))
+                made[each] = make(_formula(each), each.name)
             elif each.kind != BASIC:  # a house event, which is false unless it is set
-                wires[each] = FALSE if each.body is not None and truth_of(each.body) else TRUE
-        return build.finish(wires[self._top])
+                has_occurred = each.body is not None and truth_of(each.body)
+                made[each] = constant(FALSE if has_occurred else TRUE, each.name)
+        top = made[self._top]
+        return build.finish(top.wire), FaultTree(nodes, top.place)
 
 
 def _top_of(

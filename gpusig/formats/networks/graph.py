@@ -20,6 +20,7 @@ class Node(NamedTuple):
     place: str
     id: Name | None = None  # None in a format that has nothing but names
     labels: tuple[Name, ...] = ()
+    point: tuple[float, float] | None = None  # where an editor drew it
 
 
 @dataclass

@@ -4,6 +4,7 @@ import warnings
 from xml.etree.ElementTree import tostring
 
 from gpusig.errors import InputError
+from gpusig.formats.networks.coordinates import point_in
 from gpusig.formats.networks.graph import Edge, Graph, labelled_node
 from gpusig.formats.system_input import Source
 from gpusig.formats.xml_files import Tag, parse_xml
@@ -28,6 +29,12 @@ def _drawn_label(tag: Tag) -> dict[str, object]:
     texts = (inner.text or "" for inner in tag.iter() if inner.tag in ("NodeLabel", "EdgeLabel"))
     label = next(filter(str.strip, texts), None)
     return {"label": label.strip()} if label else {}
+
+
+def _drawn_point(tag: Tag) -> tuple[float, float] | None:
+    """yEd's y runs downwards."""
+    point = next((point_in(inner.attrib) for inner in tag.iter("Geometry")), None)
+    return point and (point[0], -point[1])
 
 
 def read(source: Source) -> Graph:
@@ -56,7 +63,8 @@ def read(source: Source) -> Graph:
     for tag in nodes:
         node_id = tag.attrib["id"]
         found = defaults["node"] | _drawn_label(tag) | parsed.nodes[node_id]
-        names[node_id] = graph.add_node(node_id, labelled_node(node_id, found, tag.place))
+        node = labelled_node(node_id, found, tag.place)._replace(point=_drawn_point(tag))
+        names[node_id] = graph.add_node(node_id, node)
     for k, (tag, direction) in enumerate(zip(edges, directions)):
         start, end = tag.attrib["source"], tag.attrib["target"]
         found = defaults["edge"] | _drawn_label(tag) | parsed.edges[start, end, k]

@@ -18,6 +18,8 @@ from gpusig.formats.networks import (
     unread,
 )
 from gpusig.formats.networks.attributes import direction_in, has_remark, meaning_of, value_in
+from gpusig.formats.networks.coordinates import KEYS as COORDINATES
+from gpusig.formats.networks.coordinates import point_in
 from gpusig.formats.networks.graph import Edge, Graph, Node
 from gpusig.formats.networks.terminals import terminals_in
 from gpusig.formats.notation.parsing import parse_text
@@ -130,7 +132,8 @@ def _note_unused(graph: Graph, used: Iterable[Edge | Node]) -> None:
     items = [item for part in every for item in part.attributes.items()]
     keys = dict.fromkeys(key for key, value in items if direction_in(key, value) is None)
     if others := [key for key in keys if not meaning_of(key)]:
-        note(f"not used, as they are not reliabilities: {', '.join(others)[:300]}")
+        marked = (key + " (except to draw)" * (key.lower() in COORDINATES) for key in others)
+        note(f"not used, as they are not reliabilities: {', '.join(marked)[:300]}")
     for key in filter(has_remark, keys):
         note(f"the brackets in '{key}' hold no known unit, so its values are taken as they stand")
 
@@ -166,4 +169,7 @@ def read(source: Source) -> NamedStructure:
         (name, value or ("edges" if isinstance(parts[name], Edge) else "nodes"))
         for name, value in values.items()
     )
-    return described._replace(types=types)
+    points = {name: node.point or point_in(node.attributes) for name, node in graph.nodes.items()}
+    return described._replace(
+        types=types, sketch={k: point for k, point in points.items() if point}
+    )

@@ -16,6 +16,7 @@ from gpusig.formats.component_names import (
     in_order,
     listed,
 )
+from gpusig.formats.networks.coordinates import point_in
 from gpusig.formats.notation.tokens import Tokens
 from gpusig.notes import note
 from gpusig.structure.network import PERFECT, Network
@@ -59,7 +60,10 @@ def described_by_edges(
 
     `two_way` has the places of the edges that are so even in a directed network.
     """
+    points = {}
     if is_graph_object(edges):
+        data = edges.nodes.items() if hasattr(edges.nodes, "items") else ()
+        points = {_node(node): point for node, own in data if (point := point_in(own))}
         directed = edges.is_directed() if directed is None else directed
         edges, nodes = edges.edges(), edges.nodes
     elif hasattr(edges, "_graph"):  # a view of a graph's edges
@@ -106,7 +110,7 @@ def described_by_edges(
         directed=bool(directed),
         node_names=tuple(number),
     )
-    return NamedStructure(names, network)
+    return NamedStructure(names, network, sketch=points)
 
 
 def described_by_matrix(

@@ -1,0 +1,94 @@
+"""A table of systems or signatures, written for a paper or a spreadsheet."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from gpusig.batches.results.sequences import BatchSelection
+from gpusig.catalogue.selection import Selection
+from gpusig.catalogue.signature_table import SignatureTable
+from gpusig.errors import InputError, one_of, shown
+from gpusig.formats.text_files import FilePath
+from gpusig.output import layouts, listings
+from gpusig.output.layouts import SUFFIXES, Rows, Shared
+from gpusig.storage.targets import new_file
+
+Listing = Callable[[str, Sequence[str]], tuple[list[str], Rows]]  # from a form, and what is asked
+
+
+def form_of(path: FilePath | None, form: str | None) -> str:
+    if form is not None:
+        return one_of(form, "the format", SUFFIXES.values())
+    if path is not None and Path(path).suffix.lower() not in SUFFIXES:
+        raise InputError(f"{path} does not end in {', '.join(SUFFIXES)}; choose a --format")
+    return "csv" if path is None else SUFFIXES[Path(path).suffix.lower()]
+
+
+def _chosen(listing: Listing, form: str, columns: str | Sequence[str]) -> tuple[list[str], Rows]:
+    given = columns.split(",") if isinstance(columns, str) else columns
+    names = [str(name).strip().lower().replace("-", "_").replace(" ", "_") for name in given]
+    known = listing(form, listings.OPTIONAL_COLUMNS)[0]
+    for name in names or [""]:
+        if name not in known:
+            raise InputError(f"there is no column {shown(name)}; there are {', '.join(known)}")
+        if names.count(name) > 1:
+            raise InputError(f"the column {shown(name)} is given twice")
+    present, rows = listing(form, names)
+    places = [*map(present.index, names)]
+    flat = ([*row[:-1], *row[-1]] if isinstance(row[-1], Shared) else row for row in rows)
+    return names, ([row[place] for place in places] for row in flat)
+
+
+def listed_lines(
+    listing: Listing,
+    form: str,
+    asked: Sequence[str] = (),
+    columns: str | Sequence[str] | None = None,
+    caption: str | None = None,
+) -> Iterator[str]:
+    if caption is not None and form not in ("latex", "markdown"):
+        raise InputError(f"a caption is for LaTeX or Markdown, and {form} has none")
+    table = listing(form, asked) if columns is None else _chosen(listing, form, columns)
+    return layouts.table_lines(*table, form, caption)
+
+
+def export(
+    rows: Selection | BatchSelection | SignatureTable,
+    path: FilePath,
+    *,
+    columns: Sequence[str] | None = None,
+    caption: str | None = None,
+    force: bool = False,
+) -> None:
+    """Write a table of systems or signatures, as the command `export` does.
+
+    Args:
+        rows: An open catalogue or batch file, some of its rows, or a signature table.
+        path: The file to write. Its suffix sets the format: .tex, .md, .csv or .jsonl.
+        columns: The columns to write, in this order. A wrong name gets the list of them.
+        caption: Plain text, for LaTeX or Markdown.
+        force: Whether to replace a file that exists.
+
+    Examples:
+        >>> import gpusig
+        >>> gpusig.export(gpusig.open(2), "two.md", columns=["minimal_paths", "mean"])
+        >>> print(Path("two.md").read_text())
+        | minimal_paths | mean |
+        |---|---|
+        | {1,2} | 1/2 |
+        | {1} {2} | 3/2 |
+    """
+    lines = listed_lines(listing_of(rows), form_of(path, None), (), columns, caption)
+    with new_file(path, force) as file:
+        file.writelines(f"{line}\n".encode() for line in lines)
+
+
+def listing_of(rows: Any, places: Any = None) -> Listing:
+    """`places` picks some of a signature table's."""
+    if isinstance(rows, SignatureTable):
+        return lambda form, asked: listings.signature_table(rows, places, form, asked)
+    if isinstance(rows, Selection):
+        return lambda form, asked: listings.system_table(rows, form, asked)
+    if isinstance(rows, BatchSelection):
+        return lambda form, asked: listings.batch_table(rows, form, asked)
+    raise InputError(f"give what gpusig.open or signature_table returns, not {shown(rows)}")

@@ -1,0 +1,101 @@
+"""A panel for each measure of importance. A component has one colour in them all."""
+
+from collections.abc import Mapping, Sequence
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from gpusig.models.model import Model, curve_of, types_of
+from gpusig.output.layouts import readable
+from gpusig.plot import drawing
+from gpusig.structure.words import Array
+
+_MOST_BARS, _COLOURS = 18, 10
+_OTHERS = "0.85"
+Panels = dict[str, Mapping[Any, Any]]  # each measure's values, by component
+
+
+def _relative(values: Mapping[Any, Any]) -> dict[Any, float]:
+    """Each one's peak, as a share of the greatest."""
+    peaks = {
+        k: np.nan_to_num(np.abs(np.asarray(v, float)), posinf=1e300).max()
+        for k, v in values.items()
+    }
+    greatest = max(peaks.values(), default=0) or 1
+    return {name: peak / greatest for name, peak in peaks.items()}
+
+
+def _greatest_first(*measures: Mapping[Any, Any]) -> list[Any]:
+    """Rounded, so that equals keep their order."""
+    shares = [*map(_relative, measures)]
+    return sorted(measures[0], key=lambda name: -float(f"{sum(s[name] for s in shares):.9g}"))
+
+
+def _leading_groups(panels: Panels) -> list[list[Any]]:
+    """Components share a colour only if they agree in every panel."""
+    whole = {
+        name: np.hstack([np.asarray(values[name], float) for values in panels.values()])
+        for name in _greatest_first(*panels.values())
+    }
+    return drawing.coincident(whole, _COLOURS)
+
+
+def _bars(axes: Any, values: Mapping[Any, Any], colours: Mapping[Any, str], x_label: str) -> None:
+    names = list(values)
+    if len(names) > _MOST_BARS:
+        axes.set_title(f"the leading {_MOST_BARS} of {len(names):,}", fontsize="small")
+        names = _greatest_first(values)[:_MOST_BARS]
+    heights = [float(values[name]) if values[name] < inf else np.nan for name in names]
+    axes.bar(range(len(names)), heights, color=[colours.get(name, _OTHERS) for name in names])
+    for place in (k for k, name in enumerate(names) if values[name] == inf):
+        axes.annotate("\N{INFINITY}", (place, 0), ha="center", va="bottom")
+    if names:
+        drawing.name_bars(axes, names)
+    axes.set(xlabel=x_label, xlim=(-0.6, len(names) - 0.4))
+    axes.grid(False, axis="x")
+
+
+def _curves(axes: Any, times: Array, values: Mapping[Any, Array], groups: list[list[Any]]) -> None:
+    for k, names in enumerate(groups):
+        style = {"color": f"C{k}", "linestyle": drawing.DASHES[k % len(drawing.DASHES)]}
+        axes.plot(times, values[names[0]], label=drawing.shared_label(names), **style)
+    if (drawn := sum(map(len, groups))) < len(values):
+        axes.set_title(f"the leading {drawn:,} of {len(values):,}", fontsize="small")
+    axes.set(xlabel="time", xlim=(0, times[-1]))
+    axes.locator_params(axis="x", nbins=4)
+
+
+def draw(model: Model, joint: bool, at: Sequence[float], target: drawing.Target) -> None:
+    """Curves over time, with the times `at` marked; or bars, if the probabilities are fixed."""
+    times = None
+    if not all(kind.fixed for kind in types_of(model)):
+        until = drawing.time_grid(model.reliability, curve_of(model)[1])[-1]
+        marked = [time for time in at if 0 < time < inf]
+        times = np.union1d(
+            np.linspace(0, max([until, *(1.05 * t for t in marked)]), 51)[1:], marked
+        )
+    timeless: Panels = {}
+    if joint:
+        panels: Panels = {
+            "joint": {readable(k): v for k, v in model.joint_importance(times).items()}
+        }
+    else:
+        timeless = {"structural": model.swapped_system.structural_importance}
+        timeless["barlow_proschan"] = model.barlow_proschan
+        panels = {key: row for key, row in model.importance(times).items() if key not in timeless}
+    groups = _leading_groups(panels | timeless)
+    colours = {name: f"C{k}" for k, names in enumerate(groups) for name in names}
+    has_key = times is not None and bool(groups)
+    with drawing.figure(target, len(panels) + len(timeless) + has_key) as figure:
+        for axes, (measure, values) in zip(figure, (panels | timeless).items()):
+            axes.set_ylabel(drawing.MEASURES.get(measure, "joint importance"))
+            if times is None or measure in timeless:
+                _bars(axes, values, colours, "pair" if joint else "component")
+                continue
+            _curves(axes, times, values, groups)
+            if "worth" in measure:
+                drawing.logarithmic(axes)
+            drawing.mark_times(axes, at)
+        if has_key:
+            drawing.legend(figure[-1], figure[0])

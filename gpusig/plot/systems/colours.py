@@ -1,0 +1,88 @@
+"""The components' colours, by type or by importance, and their key."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gpusig.errors import InputError, one_of
+from gpusig.formats.component_names import Name
+from gpusig.models.model import Model
+from gpusig.notes import note
+from gpusig.plot.drawing import MEASURES, shortened
+from gpusig.plot.systems.canvas import Canvas, size_of
+
+_MOST_TYPES = 10
+_SWATCH, _ROW = 10, 15
+_STEPS, _SCALE_WIDTH = 40, 140
+
+
+class ByType:
+    def __init__(self, model: Model) -> None:
+        from matplotlib.colors import to_rgb
+
+        types = model.types if 1 < len(model.types) <= _MOST_TYPES else {}
+        if len(model.types) > _MOST_TYPES:
+            note(f"the {len(model.types):,} types are too many to tell apart by colour")
+        self._own = {
+            kind: tuple(0.4 + 0.6 * np.array(to_rgb(f"C{k}"))) for k, kind in enumerate(types)
+        }
+        self.colours = {name: self._own[kind] for kind in types for name in types[kind]}
+
+    def draw_key(self, canvas: Canvas) -> None:
+        left, right, bottom, _ = canvas.bounds
+        x, y = left, bottom - _ROW
+        for kind, colour in self._own.items():
+            label = shortened(kind)
+            width = size_of(label)[0]
+            if x > left and x + _SWATCH + width > right:
+                x, y = left, y - _ROW
+            canvas.box((x + _SWATCH / 2, y), (_SWATCH, _SWATCH), "", colour)
+            canvas.text((x + _SWATCH + 4 + width / 2, y), label)
+            x += _SWATCH + width + 18
+
+
+def _importances(model: Model, measure: str, at: float | None) -> Mapping[Name, Any]:
+    if measure not in ("structural", "barlow_proschan"):
+        if at is not None and np.ndim(at):
+            raise InputError("a picture shows the importance at one time")
+        return model.importance(at)[measure]
+    if at is not None:
+        note(f"{MEASURES[measure]} does not depend on the time, which is not used")
+    if measure == "structural":
+        return model.swapped_system.structural_importance
+    return model.barlow_proschan
+
+
+def _shade(share: float) -> Any:
+    from matplotlib import colormaps
+
+    return colormaps["YlOrRd"](0.15 + 0.5 * share)  # text can be read on all of these
+
+
+class ByImportance:
+    def __init__(self, model: Model, measure: str, at: float | None) -> None:
+        measure = one_of(str(measure).replace("-", "_"), "the importance measure", MEASURES)
+        values = {name: float(value) for name, value in _importances(model, measure, at).items()}
+        self._low = 1.0 if "worth" in measure else 0.0
+        finite = [value for value in values.values() if np.isfinite(value)]
+        self._high = max([self._low, *finite])
+        self._is_capped = np.inf in values.values()
+        self._title = MEASURES[measure] + ("" if at is None else f" at time {at:g}")
+        span = self._high - self._low or 1
+        self.colours = {
+            name: _shade(min((value - self._low) / span, 1))
+            for name, value in values.items()
+            if not np.isnan(value)
+        }
+
+    def draw_key(self, canvas: Canvas) -> None:
+        left, right, bottom, _ = canvas.bounds
+        x, y = (left + right) / 2, bottom - _ROW
+        edges = x + np.linspace(-0.5, 0.5, _STEPS + 1) * _SCALE_WIDTH
+        shades = [[*map(_shade, np.linspace(0, 1, _STEPS))]]
+        canvas.axes.pcolormesh(edges, [y - 4, y + 4], np.array(shades))
+        high = f"{self._high:.3g}" + " or more" * self._is_capped
+        for text, side in (f"{self._low:g}", -1), (high, 1):
+            canvas.text((x + side * (_SCALE_WIDTH + size_of(text)[0] + 8) / 2, y), text)
+        canvas.text((x, y - _ROW), self._title)

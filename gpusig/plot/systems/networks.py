@@ -1,0 +1,132 @@
+"""A network, with its terminals marked. NetworkX places the nodes that have no coordinates."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gpusig import limits
+from gpusig.formats.component_names import Name
+from gpusig.plot.systems.canvas import BLANK, INK, Canvas, label_of, size_of, too_large
+from gpusig.structure.network import PERFECT, Network
+from gpusig.structure.sketches import Coordinates
+from gpusig.structure.words import Array
+
+_MOST_LABELS = 60
+_EDGE_LENGTH, _MOST_WIDTH = 80, 900
+_RADIUS, _DOT = 9, 3.5
+_BEND = 0.3  # between parallel edges
+
+
+def _points(network: Network, known: dict[int, tuple[float, float]]) -> Array:
+    """As complex numbers, scaled so that a typical edge is long enough for its label."""
+    import networkx
+
+    graph = networkx.empty_graph(len(network.node_components))
+    graph.add_edges_from(edge[:2] for edge in network.edges if edge[0] != edge[1])
+    if has_places := len({*known.values()}) > 1:
+        given = np.array([*known.values()])
+        places = dict(zip(known, (given - given.min(axis=0)) / np.ptp(given, axis=0).max()))
+        places = networkx.spring_layout(graph, 0.3 / len(graph) ** 0.5, places, known, 200, seed=1)
+    else:
+        apart = networkx.floyd_warshall_numpy(graph)
+        apart[np.isinf(apart)] = apart[np.isfinite(apart)].max() + 1
+        distances = {a: dict(enumerate(row)) for a, row in enumerate(apart)}
+        start = networkx.spring_layout(graph, iterations=200, seed=1)
+        places = networkx.kamada_kawai_layout(graph, distances, start)
+    points = np.array([complex(*places[node]) for node in graph])
+    if not has_places:  # the first two terminals go from left to right
+        points *= np.exp(
+            -1j * np.angle(points[network.terminals[1]] - points[network.terminals[0]])
+        )
+    typical = np.median([abs(points[a] - points[b]) for a, b in graph.edges]) or 1
+    extent = max(np.ptp(points.real), np.ptp(points.imag))
+    return (points - points.mean()) * min(_EDGE_LENGTH / typical, _MOST_WIDTH / extent)
+
+
+def _xy(point: complex) -> tuple[float, float]:
+    return point.real, point.imag
+
+
+def _draw_edge(
+    canvas: Canvas, ends: Array, turn: float, radius: float, one_way: bool, colour: Any
+) -> complex:
+    """`turn` sets it apart from its parallels. It returns the place for its label."""
+    from matplotlib.patches import Circle, FancyArrowPatch
+
+    style: dict[str, Any] = {
+        "color": colour or INK,
+        "linewidth": 2.4 if colour else 0.9,
+        "zorder": 1,
+    }
+    a, b = ends
+    if a == b:
+        size = _RADIUS * (1.5 + turn)
+        centre = a + size * np.exp(1j * np.angle(a))  # away from the middle of the picture
+        canvas.axes.add_patch(Circle(_xy(centre), size, fill=False, **style))
+        canvas.cover(_xy(centre), 2 * size, 2 * size)
+        return 2 * centre - a
+    shape: dict[str, Any] = {
+        "arrowstyle": "-|>" if one_way else "-",
+        "connectionstyle": f"arc3,rad={turn * _BEND}",
+    }
+    arrow = FancyArrowPatch(
+        _xy(a), _xy(b), mutation_scale=11, shrinkB=radius * one_way, **shape, **style
+    )
+    canvas.axes.add_patch(arrow)
+    middle = (a + b) / 2 - 1j * (b - a) * turn * _BEND / 2
+    canvas.cover(_xy(middle), 0, 0)
+    return middle
+
+
+def _draw_edges(
+    canvas: Canvas, network: Network, names: Sequence[Name], points: Array, radius: float
+) -> None:
+    arcs, parallels = Counter(network.edges), defaultdict(list)
+    for a, b, component in arcs:
+        one_way = network.directed and (b, a, component) not in arcs
+        if one_way or a <= b or not network.directed:
+            parallels[min(a, b), max(a, b)].append((a, b, component, one_way))
+    for edges in parallels.values():
+        for k, (a, b, component, one_way) in enumerate(edges):
+            name = None if component == PERFECT else names[component]
+            turn = k if a == b else (k - (len(edges) - 1) / 2) * (1 if a < b else -1)
+            colour = None if name is None else canvas.colours.get(name)
+            middle = _draw_edge(canvas, points[[a, b]], turn, radius, one_way, colour)
+            if name is not None and len(arcs) <= _MOST_LABELS:
+                plate = {"facecolor": BLANK, "edgecolor": "none", "pad": 1}
+                canvas.text(_xy(middle), str(name), bbox=plate, style="italic")
+
+
+def draw(canvas: Canvas, network: Network, names: Sequence[Name], given: Coordinates) -> None:
+    from matplotlib.patches import Circle, Rectangle
+
+    nodes = network.node_names
+    if max(len(network.edges), len(nodes)) > limits.DRAWN_EDGES:
+        raise too_large(
+            f"it has {len(nodes):,} nodes and {len(network.edges):,} edges, and the limit on each "
+            f"is {limits.DRAWN_EDGES}"
+        )
+    points = _points(network, {k: given[name] for k, name in enumerate(nodes) if name in given})
+    labels = [*map(label_of, nodes)]
+    are_inside = (
+        len(nodes) <= _MOST_LABELS and max(size_of(text)[0] for text in labels) < 2 * _RADIUS
+    )
+    radius = _RADIUS if are_inside else _DOT
+    _draw_edges(canvas, network, names, points, radius)
+    for node, (point, component) in enumerate(zip(points, network.node_components)):
+        if is_terminal := node in network.terminals:
+            square = Rectangle(_xy(point - radius * (1 + 1j)), 2 * radius, 2 * radius)
+            canvas.shape(square, "0.85" if are_inside else INK, border=1.8)
+        else:
+            fill = BLANK if component == PERFECT else canvas.colours.get(names[component], BLANK)
+            canvas.shape(Circle(_xy(point), radius), fill)
+        if are_inside:
+            canvas.text(_xy(point), labels[node])
+        elif len(nodes) <= _MOST_LABELS or (is_terminal and len(network.terminals) < len(nodes)):
+            above = point + 1j * (radius + 2 + size_of(labels[node])[1] / 2)
+            plate = {"facecolor": BLANK, "edgecolor": "none", "pad": 0.5, "alpha": 0.8}
+            canvas.text(_xy(above), labels[node], bbox=plate)
+    source = f", to be reached from {nodes[network.terminals[0]]}" * network.directed
+    canvas.caption(f"Squares are terminals{source}.")
