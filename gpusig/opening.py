@@ -26,10 +26,17 @@ def open(source: int) -> Catalogue: ...
 @overload
 def open(source: FilePath) -> Catalogue | BatchResults: ...
 def open(source: int | FilePath) -> Catalogue | BatchResults:
-    """A catalogue's file, a batch's .h5 file, or the built-in catalogue of an order from 1 to 6.
+    """Open a catalogue, or the results of a batch. Rows are read only when they are needed.
 
-    >>> open(5).index("bridge")
-    87
+    Args:
+        source: An .h5 file, or an order from 1 to 6 for its built-in catalogue.
+
+    Returns:
+        A sequence of systems, or of a batch's results.
+
+    Examples:
+        >>> gpusig.open(5).index("bridge")
+        87
     """
     stored = stored_file(source)
     if str(stored.format) == file_reader.FORMAT:
@@ -53,7 +60,18 @@ def opened_signatures(source: int | FilePath) -> Iterator[SignatureTable]:
 
 
 def signature_table(source: int | FilePath) -> SignatureTable:
-    """The signatures of a file, or of the coherent systems of an order from 1 to 8."""
+    """Get the distinct signatures of a catalogue or of a batch.
+
+    Args:
+        source: An .h5 file, or an order from 1 to 8 for all its coherent systems.
+
+    Returns:
+        The signatures, with their moments.
+
+    Examples:
+        >>> len(signature_table(7))
+        5396
+    """
     if order_meant(source) == 7:
         return order_7().table
     if order_meant(source) == 8:

@@ -42,9 +42,10 @@ def is_set_apart(command):
 )
 def test_snippets(run, monkeypatch, page):
     monkeypatch.setenv("COLUMNS", str(PAGE_WIDTH))
+    monkeypatch.setenv("MPLBACKEND", "Agg")
     names = {}
     for language, body in BLOCK.findall(text_of(page)):
-        if language in ("toml", "csv", "xml"):
+        if language in ("toml", "csv", "xml", "text"):
             Path(body.split()[1]).write_text(body)
         elif language == "sh":
             for command in body.splitlines():
@@ -57,6 +58,8 @@ def test_snippets(run, monkeypatch, page):
             runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
             assert runner.run(test, clear_globs=False).failed == 0
             names = test.globs
+    pictures = re.findall(r"pictures/([\w.]+)\)", text_of(page))
+    assert [name for name in pictures if not Path(name).exists()] == []
 
 
 @pytest.mark.parametrize(
@@ -84,7 +87,9 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", text_of(page.parent / target), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [
+                heading.lower().replace(",", "").replace(" ", "-") for heading in headings
+            ]
 
 
 def test_the_table_of_forms_parses():

@@ -1,8 +1,6 @@
 """The public surface, start-up, and how the command line behaves as a process."""
 
-import doctest
 import subprocess
-import sys
 import threading
 
 import pytest
@@ -152,11 +150,3 @@ def test_everything_public_explains_and_shows_itself():
 def test_a_name_stays_text_in_a_notebook(tmp_path):
     gpusig.batch([{"name": "<script>", "system": "A"}], tmp_path / "a.h5")
     assert "&lt;script&gt;" in gpusig.open(tmp_path / "a.h5")._repr_html_()
-
-
-def test_the_examples_in_docstrings():
-    modules = {
-        sys.modules[getattr(gpusig, name).__module__] for name in {*gpusig.__all__} - {"plot"}
-    }
-    results = [doctest.testmod(module, optionflags=doctest.ELLIPSIS) for module in modules]
-    assert sum(r.failed for r in results) == 0 and sum(r.attempted for r in results) > 12

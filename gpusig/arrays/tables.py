@@ -25,11 +25,17 @@ _MOST_BYTES = 16 << 30
 
 
 class Classes(NamedTuple):
-    """What `classify` finds, a row a table."""
+    """What `classify` finds, with a row for each table.
 
-    monotone: Array  # (N,)
-    relevant: Array  # (N, order)
-    coherent: Array  # (N,): both of those, for every component
+    Attributes:
+        monotone: Whether a failure never helps.
+        relevant: For each component, whether it ever matters.
+        coherent: Whether the table is monotone, and every component is relevant.
+    """
+
+    monotone: Array
+    relevant: Array
+    coherent: Array
 
 
 def _checked_order(order: int) -> int:
@@ -153,10 +159,20 @@ def _backend(name: str, threads: int | None, words: int) -> Backend:
 def cut_counts(
     tables: Any, order: int, backend: str = "auto", *, threads: int | None = None
 ) -> Array:
-    """(N, W) uint64 truth tables to (N, order + 1) int32 counts of failed states.
+    """Count the failed states in many truth tables.
 
-    >>> cut_counts(truth_tables([[[1, 2], [1, 3]]], 3), 3).tolist()
-    [[0, 1, 3, 1]]
+    Args:
+        tables: An (N, W) uint64 array, as `truth_tables` gives.
+        order: The number of components.
+        backend: "auto", "cuda", "numba" or "numpy".
+        threads: How many CPU threads to use; by default, all cores.
+
+    Returns:
+        An (N, order + 1) int32 array, on the input's device. Column k is for k failed components.
+
+    Examples:
+        >>> cut_counts(truth_tables([[[1, 2], [1, 3]]], 3), 3).tolist()
+        [[0, 1, 3, 1]]
     """
     order = _checked_order(order)
     if masks.is_on_device(tables):
@@ -168,7 +184,21 @@ def cut_counts(
 def classify(
     tables: Any, order: int, backend: str = "auto", *, threads: int | None = None
 ) -> Classes:
-    """Whether each of (N, W) uint64 truth tables is monotone, and which components matter."""
+    """Say which of many truth tables are those of coherent systems.
+
+    Args:
+        tables: An (N, W) uint64 array, as `truth_tables` gives.
+        order: The number of components.
+        backend: "auto", "cuda", "numba" or "numpy".
+        threads: How many CPU threads to use; by default, all cores.
+
+    Returns:
+        Whether each is monotone and coherent, and which of its components are relevant.
+
+    Examples:
+        >>> classify(truth_tables([[[1, 2]], [[1]]], 2), 2).coherent.tolist()
+        [True, False]
+    """
     order = _checked_order(order)
     if masks.is_on_device(tables):
         return Classes(**_device_tables(tables, order, backend).classes(order))
@@ -193,9 +223,23 @@ def truth_tables(
     cuts: bool = False,
     threads: int | None = None,
 ) -> Words:
-    """(N, W) uint64 truth tables of systems given by their path sets, or cut sets.
+    """Make the truth tables of many systems of one order.
 
-    A set lists components from 1. An (N, m) integer array holds sets as bit masks, padded with 0.
+    Args:
+        systems: Each is a list of sets of components, which count from 1. Or an (N, m) integer
+            array of sets as bit masks, padded with 0: the set {1, 3} is 0b101.
+        order: The number of components.
+        backend: "auto", "cuda", "numba" or "numpy".
+        cuts: Whether the sets are cut sets, and not path sets.
+        threads: How many CPU threads to use; by default, all cores.
+
+    Returns:
+        An (N, W) uint64 array, on the input's device. Bit x of a row says whether that system works
+        in state x.
+
+    Examples:
+        >>> bin(truth_tables([[[1, 2]]], 2)[0, 0])  # it works only in state 0b11
+        '0b1000'
     """
     order = _checked_order(order)
     if masks.is_on_device(systems):

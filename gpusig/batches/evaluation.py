@@ -133,17 +133,34 @@ class Evaluation:
         return self._columns.chances(self._failed, self._states, of_cell, works)
 
     def reliability(self, p: Chances) -> Array:
-        """(N,) float64. `p` is the reliability of every component, or a dict of those by type.
+        """Find each system's chance of working.
 
-        >>> from gpusig import evaluate
-        >>> evaluate(["A & B", "A | B"], types="xy").reliability({"x": 0.5, "y": 0.25})
-        array([0.125, 0.625])
+        Args:
+            p: The reliability of every component, or a dict of those by type.
+
+        Returns:
+            An array with an entry for each system.
+
+        Examples:
+            >>> evaluate(["A & B", "A | B"], types="xy").reliability({"x": 0.5, "y": 0.25})
+            array([0.125, 0.625])
         """
         works = self._by_type(p, "reliability")
         return self._chances(works, [1 - chance for chance in works], True)
 
     def unreliability(self, q: Chances) -> Array:
-        """The same from the components' chances of failure, accurate however small."""
+        """Find each system's chance of having failed. It keeps its digits however small it is.
+
+        Args:
+            q: The chance that a component has failed, or a dict of those by type.
+
+        Returns:
+            An array with an entry for each system.
+
+        Examples:
+            >>> evaluate(["A & B", "A | B"]).unreliability(1e-20)
+            array([2.e-20, 1.e-40])
+        """
         fails = self._by_type(q, "chance of failure")
         return self._chances([1 - chance for chance in fails], fails, False)
 
@@ -186,7 +203,15 @@ class Evaluation:
         return self._shape_columns["entropy"]
 
     def to_pandas(self) -> "pandas.DataFrame":
-        """A row a system. Vectors are tuples, and a survival signature is an array."""
+        """Make a data frame. Vectors are tuples, and a survival signature is an array.
+
+        Returns:
+            A row for each system.
+
+        Examples:
+            >>> evaluate(["A & B", "A | B"]).to_pandas()["mean"].tolist()
+            [0.5, 1.5]
+        """
         from gpusig.catalogue.signature_table import data_frame  # HDF5 is slow to load
 
         names = "coherent", "path_counts", "cut_counts", "signature", *columns.MOMENTS

@@ -133,11 +133,30 @@ def batch(
     scheduler: Any = None,
     progress: Progress = no_progress,
 ) -> BatchTotals:
-    """Evaluate a file, a binary stream or an iterable of systems, into .csv, .jsonl or .h5.
+    """Evaluate any number of systems, of any orders, into a file.
 
-    With `terminals`, which is "all" or some nodes, a system may be a NetworkX graph or a line of
-    graph6, sparse6 or digraph6, whose "edges" or "nodes" are `failing`. With `best`, only the rows
-    that no other of the same order beats are written.
+    Args:
+        source: A file, a binary stream, a data frame, or an iterable of systems or of dicts with a
+            `name` and a `system`.
+        path: The .csv, .jsonl or .h5 file to write.
+        terminals: "all", or some nodes. A system may then be a NetworkX graph, or a line of graph6,
+            sparse6 or digraph6.
+        failing: What fails in a graph: "edges", "nodes" or "both".
+        best: Whether to keep only the rows that no other of the same order beats.
+        skip_bad: Whether to leave out bad lines, instead of stopping.
+        force: Whether to replace a file that exists.
+        backend: "auto", "cuda", "numba" or "numpy".
+        threads: How many CPU threads to use; by default, all cores.
+        devices: GPUs that share the work, such as [0, 1] or "all".
+        scheduler: The address of a Dask scheduler, or a client.
+        progress: A function to call with the work done so far, and the total.
+
+    Returns:
+        How many systems were evaluated, and how many skipped.
+
+    Examples:
+        >>> batch(["bridge", {"name": "pair", "system": "A | B"}], "results.h5")
+        BatchTotals(systems=2, skipped=0)
     """
     open_sink = sinks.sink_for(Path(path).suffix)
     if isinstance(source, str | os.PathLike) and Path(source).resolve() == Path(path).resolve():
@@ -174,10 +193,26 @@ def iter_batch(
     scheduler: Any = None,
     progress: Progress = no_progress,
 ) -> Iterator[BatchResult]:
-    """The same results as `batch`, one by one instead of in a file.
+    """Evaluate systems as `batch` does, and give the results one by one.
 
-    >>> next(iter_batch(["A & B"]))
-    BatchResult(line=1, name=None, coherent=True, signature=Signature('1 0'))
+    Args:
+        source: The systems, as for `batch`.
+        terminals: For graphs: "all", or some nodes.
+        failing: What fails in a graph: "edges", "nodes" or "both".
+        best: Whether to keep only the rows that no other of the same order beats.
+        skip_bad: Whether to leave out bad lines, instead of stopping.
+        backend: "auto", "cuda", "numba" or "numpy".
+        threads: How many CPU threads to use; by default, all cores.
+        devices: GPUs that share the work, such as [0, 1] or "all".
+        scheduler: The address of a Dask scheduler, or a client.
+        progress: A function to call with the work done so far, and the total.
+
+    Returns:
+        Each system's result, in the input's order.
+
+    Examples:
+        >>> next(iter_batch(["A & B"]))
+        BatchResult(line=1, name=None, coherent=True, signature=Signature('1 0'))
     """
     resources = Resources(backend, threads, devices, scheduler)
     signature_of = lru_cache(_REMEMBERED)(Signature.from_path_counts)

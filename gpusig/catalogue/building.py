@@ -28,8 +28,20 @@ def count(
 ) -> Totals:
     """Enumerate every coherent system of an order, and store nothing.
 
-    >>> count(4)
-    Totals(order=4, systems=20, labelled=114, signatures=17)
+    Args:
+        order: From 1 to 7.
+        backend: "auto", "cuda", "numba" or "numpy".
+        threads: How many CPU threads to use; by default, all cores.
+        devices: GPUs that share the work, such as [0, 1] or "all".
+        scheduler: The address of a Dask scheduler, or a client.
+        progress: A function to call with the work done so far, and the total.
+
+    Returns:
+        How many systems and signatures there are.
+
+    Examples:
+        >>> count(4)
+        Totals(order=4, systems=20, labelled=114, signatures=17)
     """
     order = coherent.checked_order(order)
     with open_pool(
@@ -53,7 +65,30 @@ def build(
     force: bool = False,
     progress: Progress = no_progress,
 ) -> Totals:
-    """Write a catalogue. `scheduler` is a Dask scheduler's address, or a client."""
+    """Write a catalogue to an HDF5 file.
+
+    Args:
+        order: The number of components.
+        path: The file. It appears only when it is complete.
+        family: "coherent" for every system; "signatures" for one with each signature;
+            "series-parallel"; or "few-paths".
+        signature: Keep only the coherent systems that have this one.
+        max_paths: For "few-paths": the most minimal paths that a system may have.
+        backend: "auto", "cuda", "numba" or "numpy".
+        threads: How many CPU threads to use; by default, all cores.
+        devices: GPUs that share the work, such as [0, 1] or "all".
+        scheduler: The address of a Dask scheduler, or a client.
+        resume: Whether to go on from where an interrupted build stopped.
+        force: Whether to replace a file that exists.
+        progress: A function to call with the work done so far, and the total.
+
+    Returns:
+        How many systems and signatures it holds.
+
+    Examples:
+        >>> build(5, "order5.h5")
+        Totals(order=5, systems=180, labelled=6894, signatures=79)
+    """
     wanted = requested(family, order, max_paths=max_paths, signature=signature)
     target = checked_target(path, force or resume)
     identity = wanted.attributes() | {"checkpoint_version": 3}

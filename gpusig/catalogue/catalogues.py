@@ -25,7 +25,20 @@ from gpusig.threads import Progress, no_progress
 
 
 class Catalogue(Opened, Selection):
-    """A sequence of systems in catalogue order. Slices and searches are lazy too."""
+    """A sequence of systems, sorted by mean lifetime. `gpusig.open` gives one.
+
+    An integer index gives a `System`. A slice, a list of rows or a boolean array gives a selection,
+    which is read only when it is needed. A catalogue can be pickled, and the copy reopens the file.
+
+    Attributes:
+        order: The number of components.
+        family: What it holds, as in `build`.
+        signatures: Its signature table.
+
+    Examples:
+        >>> gpusig.open(3)[2]
+        System.parse('{1,2} {1,3} {2,3}')
+    """
 
     def __init__(self, file: CatalogueFile) -> None:
         self.order, self.family = file.family.order, file.family.name
@@ -70,7 +83,20 @@ class Catalogue(Opened, Selection):
         return look_ups.rows_of(self._file, words)
 
     def index(self, system: SystemLike, start: int = 0, stop: int | None = None) -> int:
-        """The row of a system, in any labelling. Raises a ValueError if it is not here."""
+        """Find one system, in any labelling. It raises a ValueError if the system is not here.
+
+        Args:
+            system: The system, or its text.
+            start: The first row to consider.
+            stop: The row after the last.
+
+        Returns:
+            Its row, from 0.
+
+        Examples:
+            >>> gpusig.open(5).index("bridge")
+            87
+        """
         system = as_system(system)
         row = self._row_of(system)
         if row is not None and row in range(len(self))[start:stop]:
@@ -86,7 +112,18 @@ class Catalogue(Opened, Selection):
         return self._row_of(as_system(system)) is not None
 
     def count(self, system: SystemLike) -> int:
-        """1 if the system is here, in any labelling, and otherwise 0."""
+        """Say whether a system is here, in any labelling.
+
+        Args:
+            system: The system, or its text.
+
+        Returns:
+            1 or 0.
+
+        Examples:
+            >>> gpusig.open(5).count("bridge")
+            1
+        """
         return int(system in self)
 
     def find(
@@ -112,12 +149,39 @@ class Catalogue(Opened, Selection):
         limit: int | None = None,
         progress: Progress = no_progress,
     ) -> Selection:
-        """The systems that pass every filter.
+        """Select the systems that pass every filter.
 
-        A moment, or a number of minimal paths or cuts, is a value or an inclusive (low, high) with
-        None for no bound. `number` is Navarro and Rubio's. A self-dual system equals its dual
-        label for label, or with `relabelled`, after some relabelling. `best` keeps, of the systems
-        that pass the rest, those that no other beats in the usual stochastic order of signatures.
+        A range is one value, or an inclusive (low, high) with None for no bound. The moments are
+        those of independent exponential components of mean 1.
+
+        Args:
+            system: This system, in any labelling.
+            number: Its number in Navarro and Rubio's tables of order 5.
+            row: A range of rows.
+            signature: This signature. Rounded decimals will do.
+            minimal_signature: This minimal signature.
+            mean: A range of the mean lifetime.
+            variance: A range of its variance.
+            skewness: A range of its skewness.
+            kurtosis: A range of its kurtosis.
+            entropy: A range of its entropy.
+            paths: A range of the number of minimal paths.
+            cuts: A range of the number of minimal cuts.
+            self_dual: Whether the system equals its dual, with each component keeping its name.
+            relabelled: With `self_dual`: let the components be renamed.
+            sort: "row", a moment's name, "paths" or "cuts".
+            descending: Whether the greatest come first.
+            best: Of the systems that pass the other filters, keep those that no other beats in the
+                usual stochastic order of signatures.
+            limit: The most to select.
+            progress: A function to call with the work done so far, and the total.
+
+        Returns:
+            A selection.
+
+        Examples:
+            >>> gpusig.open(5).find(mean=(0.8, 0.82), paths=4).rows
+            array([85, 86, 87, 90])
         """
         moments = dict(zip(MOMENTS, (mean, variance, skewness, kurtosis, entropy)))
         query = Query.of(
@@ -155,7 +219,18 @@ class Catalogue(Opened, Selection):
         return found if limit is None else found[:limit]
 
     def with_signature(self, signature: Numbers) -> Selection:
-        """The systems that have this signature."""
+        """Select the systems that have one signature.
+
+        Args:
+            signature: The signature, or its text.
+
+        Returns:
+            A selection.
+
+        Examples:
+            >>> len(gpusig.open(5).with_signature("0 1/5 3/5 1/5 0"))
+            7
+        """
         return self.find(signature=signature)
 
     def _named_systems(self, system: SystemLike | None, number: int | None) -> list[System]:

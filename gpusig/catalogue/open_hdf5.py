@@ -154,5 +154,9 @@ class Opened:
         return type(self), (self._file,)
 
     def close(self) -> None:
-        """Close the file. Leaving a `with` block does so too."""
+        """Close the file. Leaving a `with` block does so too.
+
+        Examples:
+            >>> gpusig.open(5).close()
+        """
         self._file.stored.close()

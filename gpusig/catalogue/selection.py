@@ -108,7 +108,15 @@ class Selection(Sequence[System]):
         self._order = file.family.order
 
     def blocks(self) -> Iterator[Block]:
-        """Pairs of arrays: row numbers, and their truth tables."""
+        """Read the systems a block at a time, without making a `System` of each.
+
+        Returns:
+            Pairs of arrays: some rows' numbers, and their truth tables.
+
+        Examples:
+            >>> sum(len(rows) for rows, tables in gpusig.open(6).blocks())
+            16143
+        """
         if callable(self._source):
             return self._source()
         if isinstance(rows := self._source, np.ndarray):
@@ -215,7 +223,15 @@ class Selection(Sequence[System]):
         return self._whole().tables
 
     def to_pandas(self) -> Any:
-        """A row a system, with its signature's columns."""
+        """Make a data frame. It holds signatures as floats, so select on the exact `path_counts`.
+
+        Returns:
+            A row for each system, with its minimal paths, signatures and moments.
+
+        Examples:
+            >>> gpusig.open(2).to_pandas()["mean"].tolist()
+            [0.5, 1.5]
+        """
         check_frame_size(len(self))
         block = self._whole()
         places = signature_rows(self._file, block.rows)

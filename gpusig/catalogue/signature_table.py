@@ -43,7 +43,19 @@ class SignatureTable(Sequence[Signature]):
         self._read, self._pick_counts = cache(read), pick_counts
 
     def column(self, name: str) -> Array:
-        """`systems`, or one of the names under /signatures in the file."""
+        """Get one quantity for all the signatures.
+
+        Args:
+            name: "systems", for how many have each; or a dataset's name under /signatures in the
+                file, such as "mean" or "path_counts".
+
+        Returns:
+            An array with a row for each signature.
+
+        Examples:
+            >>> signature_table(4).column("systems").max().item()
+            2
+        """
         if name in COLUMNS[:2] and "systems" not in self._columns:
             raise InputError(
                 f"the systems of order {self.order} are too many to count; ask for its signatures, "
@@ -70,7 +82,20 @@ class SignatureTable(Sequence[Signature]):
         return map(signature_of, self._read("path_counts").tolist())
 
     def index(self, value: Any, start: int = 0, stop: int | None = None) -> int:
-        """The row of a Signature. Raises a ValueError if it is not here."""
+        """Find a signature. It raises a ValueError if the signature is not here.
+
+        Args:
+            value: A `Signature`.
+            start: The first row to consider.
+            stop: The row after the last.
+
+        Returns:
+            Its signature row, from 0. This is not the row of a system.
+
+        Examples:
+            >>> signature_table(5).index(System("bridge").signature)
+            39
+        """
         if not isinstance(value, tuple):
             raise InputError(
                 f"index takes a Signature, such as System(...).signature, not {shown(value)}"
@@ -96,7 +121,18 @@ class SignatureTable(Sequence[Signature]):
         return html_table(repr(self), ["signature_row", *counted, "signature", "mean"], rows)
 
     def relation(self, kind: str = "st") -> Array:
-        """[i, j] is whether signature i is at most signature j, in the order "st", "hr" or "lr"."""
+        """Compare every pair of signatures.
+
+        Args:
+            kind: The stochastic order: "st", "hr", "rhr" or "lr".
+
+        Returns:
+            A boolean matrix, whose entry [i, j] says that signature i is at most signature j.
+
+        Examples:
+            >>> signature_table(2).relation().tolist()
+            [[True, True], [False, True]]
+        """
         if self.order is None:
             raise InputError(
                 f"a relation needs signatures of one order, not of {orders_text(self)}"
@@ -109,11 +145,30 @@ class SignatureTable(Sequence[Signature]):
         return orderings.relation(self._read("path_counts"), kind)
 
     def hasse(self, kind: str = "st") -> list[tuple[int, int]]:
-        """The pairs (lower, higher) of that relation with nothing between them."""
+        """List the ordered pairs that have no signature between them.
+
+        Args:
+            kind: The stochastic order: "st", "hr", "rhr" or "lr".
+
+        Returns:
+            The pairs of signature rows, with the worse first.
+
+        Examples:
+            >>> signature_table(3).hasse()
+            [(0, 1), (1, 2), (2, 3), (3, 4)]
+        """
         return orderings.covers(self.relation(kind))
 
     def to_pandas(self) -> Any:
-        """A row a signature; vectors are tuples."""
+        """Make a data frame, in which vectors are tuples.
+
+        Returns:
+            A row for each signature.
+
+        Examples:
+            >>> signature_table(2).to_pandas()["signature"].tolist()
+            [(1.0, 0.0), (0.0, 1.0)]
+        """
         columns = {name: self._read(name) for name in self._columns}
         return data_frame(columns, np.arange(len(self)), "signature_row")
 

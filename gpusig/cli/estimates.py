@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import wraps
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -104,6 +105,7 @@ def analysis(
 ) -> Report:
     """As `analyze` gives it. With `listed`, a reader gets the survival signature however long."""
     from gpusig.output import analyses
+    from gpusig.output.layouts import table_lines
     from gpusig.sampling.estimate import has_signature
 
     estimate, t = model.estimate(**request), options.asked_times(at)
@@ -126,11 +128,15 @@ def analysis(
     document |= {"survival_signature": cells, "survival_signature_interval": intervals}
     summary = analyses.Table(["quantity", *analyses.BOUNDS], [*_summary_rows(found, at)])
     rows = [[*cell, *ends[-2:]] for cell, ends in zip(cells or (), intervals or ())]
-    table = analyses.Table([*model.types, *analyses.BOUNDS], rows) if rows else None
-    lines = analyses.analysis_lines(
-        analyses.rounded(summary), table and analyses.rounded(table), len(model.types), listed
+    table = analyses.Table([*model.types, *analyses.BOUNDS], rows)
+    answers = analyses.rounded(summary)
+    if rows:
+        lines = analyses.analysis_lines(answers, analyses.rounded(table), model.types, listed)
+    else:
+        lines = table_lines(*answers)
+    return Report(
+        document, *(table if rows else summary), text=chain([_heading(estimate), ""], lines)
     )
-    return Report(document, *(table or summary), text=[_heading(estimate), "", *lines])
 
 
 def description(system: "System", request: dict[str, Any]) -> Report:

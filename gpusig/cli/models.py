@@ -118,6 +118,7 @@ def analyze(
     """
     from gpusig.models.model import has_quick_signature, types_of
     from gpusig.output.analyses import Table, analysis_lines
+    from gpusig.output.layouts import table_lines
 
     model = read_model(arguments)
     model = model.using(**arguments)
@@ -160,11 +161,11 @@ def analyze(
     headings = ["quantity", *(results if side_by_side else ["value"])]
     if not signature:
         for_csv = sorted(summary, key=lambda row: row[0] != "mttf")
-        return Report(document, headings, for_csv, text=analysis_lines(Table(headings, summary)))
+        return Report(document, headings, for_csv, text=table_lines(headings, summary))
     cells = zip(*(result["survival_signature"] for result in results.values()))
     rows = [[*same[0][:-1], *(row[-1] for row in same)] for same in cells]
     table = Table([*model.types, *results], rows)
-    text = analysis_lines(Table(headings, summary), table, len(model.types), listed)
+    text = analysis_lines(Table(headings, summary), table, model.types, listed)
     return Report(document, *table, text=text)
 
 

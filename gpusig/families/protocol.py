@@ -20,7 +20,14 @@ _NONE = np.zeros(0, np.int64)
 
 
 class Totals(NamedTuple):
-    """The size of a catalogue. `labelled` counts each system once for each distinct labelling."""
+    """The size of a catalogue.
+
+    Attributes:
+        order: The number of components.
+        systems: Those that differ by more than their components' names.
+        labelled: The same, with each counted once for each distinct labelling.
+        signatures: The distinct signatures among them.
+    """
 
     order: int
     systems: int

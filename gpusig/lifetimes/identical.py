@@ -43,12 +43,16 @@ def _rows(systems: Any) -> tuple[Array, bool]:
 
 
 class Lifetime:
-    """Of a system or signature; or of a list or table of them, which adds a first axis to results.
+    """The lifetime of a system whose components are independent, and all have one law.
 
-    `law` is text such as "weibull(shape=2, scale=1)", or a frozen SciPy distribution.
+    Args:
+        systems: A system or a signature. A list or a table of them adds a first axis to each
+            result.
+        law: Text such as "weibull(shape=2, scale=1)", or a frozen SciPy distribution.
 
-    >>> round(Lifetime("A | B", "exponential(mean=10)").mean, 6)
-    15.0
+    Examples:
+        >>> round(Lifetime("A | B", "exponential(mean=10)").mean, 6)
+        15.0
     """
 
     def __init__(self, systems: Any, law: Any = STANDARD) -> None:
@@ -102,11 +106,33 @@ class Lifetime:
         return np.minimum(self._log_sum(coefficients, *self._law.log_chances(t)), 0)
 
     def reliability(self, t: float | Values) -> float | Floats:
-        """The chance of still working at each time."""
+        """Find the chance of still working.
+
+        Args:
+            t: A time, or an array of them.
+
+        Returns:
+            A value for each time.
+
+        Examples:
+            >>> Lifetime("bridge").reliability([0.1, 1]).round(4)
+            array([0.9806, 0.2921])
+        """
         return self._over_time(t, lambda times: self._log_chance(self._working, times))
 
     def unreliability(self, t: float | Values) -> float | Floats:
-        """The chance of having failed by each time, accurate however small."""
+        """Find the chance of having failed. It keeps its digits however small it is.
+
+        Args:
+            t: A time, or an array of them.
+
+        Returns:
+            A value for each time.
+
+        Examples:
+            >>> f"{Lifetime('bridge').unreliability(1e-10):.3g}"
+            '2e-20'
+        """
         return self._over_time(t, lambda times: self._log_chance(self._failed, times))
 
     def _log_hazard(self, t: Array) -> Array:
@@ -123,11 +149,33 @@ class Lifetime:
         return result
 
     def hazard(self, t: float | Values) -> float | Floats:
-        """The rate of failure at each time, given survival until then."""
+        """Find the rate of failure, given survival so far.
+
+        Args:
+            t: A time, or an array of them.
+
+        Returns:
+            A value for each time.
+
+        Examples:
+            >>> Lifetime("A & B").hazard([1, 2]).round(6)
+            array([2., 2.])
+        """
         return self._over_time(t, self._log_hazard)
 
     def density(self, t: float | Values) -> float | Floats:
-        """The probability density of failure at each time."""
+        """Find the probability density of failure.
+
+        Args:
+            t: A time, or an array of them.
+
+        Returns:
+            A value for each time.
+
+        Examples:
+            >>> round(Lifetime("A & B").density(0), 6)
+            2.0
+        """
 
         def log_density(times: Array) -> Array:
             alive = self._log_chance(self._working, times)
@@ -155,7 +203,18 @@ class Lifetime:
         return log_p, log_q
 
     def quantile(self, probability: float | Values) -> float | Floats:
-        """The time by which the system has failed with this probability."""
+        """Find the time by which the system has failed with a given probability.
+
+        Args:
+            probability: One, or an array.
+
+        Returns:
+            A time for each.
+
+        Examples:
+            >>> round(Lifetime("bridge").quantile(0.5), 4)
+            0.6931
+        """
         failed = as_probabilities(probability, "a quantile's probability")
         with np.errstate(all="ignore"):
             log_times = self._law.log_time(
@@ -199,7 +258,18 @@ class Lifetime:
         raise InputError("the moments of this SciPy distribution cannot be found accurately")
 
     def mean_residual_life(self, t: float | Values) -> float | Floats:
-        """The mean life that remains at each time, given survival until then."""
+        """Find the mean life that remains, given survival so far.
+
+        Args:
+            t: A time, or an array of them.
+
+        Returns:
+            A value for each time.
+
+        Examples:
+            >>> Lifetime("A | B").mean_residual_life([0, 20]).round(6)
+            array([1.5, 1. ])
+        """
         log_share, log_rest, log_weight = self._nodes
 
         def at(time: Array) -> Array:
@@ -227,7 +297,18 @@ class Lifetime:
             return np.exp(self._log_expectation(log_values, log_p, log_q, log_weight, power))
 
     def moment(self, power: float) -> float | Floats:
-        """The raw moment; inf where it diverges."""
+        """Find a raw moment of the lifetime.
+
+        Args:
+            power: Which.
+
+        Returns:
+            The mean of the lifetime to that power; inf if it diverges.
+
+        Examples:
+            >>> round(Lifetime("A & B").moment(2), 6)
+            0.5
+        """
         return self._shaped(self._moment(amount(power, "the power of a moment", positive=True)))
 
     def _central(self, power: int) -> Array:

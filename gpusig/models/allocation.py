@@ -40,7 +40,13 @@ _MOST_SPARES = 50
 
 
 class Policy:
-    """One placement of the spares. Policies that tie share a rank."""
+    """One placement of the spares.
+
+    Attributes:
+        at: The component that each spare backs up.
+        rank: From 1. Policies that tie share a rank.
+        mttf: The system's mean lifetime.
+    """
 
     rank: int
     mttf: float
@@ -55,15 +61,55 @@ class Policy:
         return self._system().signature
 
     def reliability(self, t: Any) -> Any:
-        """The chance of still working at each time."""
+        """Find the chance that the system still works, with the spares so placed.
+
+        Args:
+            t: A time, or an array of them.
+
+        Returns:
+            A value for each time.
+
+        Examples:
+            >>> types = {"unit": {"components": [1, 2], "lifetime": "exponential(rate=1)"}}
+            >>> best = allocate(Model("1 & 2", types), "exponential(rate=1)").policies[0]
+            >>> round(best.reliability(1), 4)
+            0.2209
+        """
         return shaped(self._curves.reliability(as_times(t).ravel()), np.shape(t))
 
     def unreliability(self, t: Any) -> Any:
-        """The chance of having failed by each time, accurate however small."""
+        """Find the chance that it has failed. It keeps its digits however small it is.
+
+        Args:
+            t: A time, or an array of them.
+
+        Returns:
+            A value for each time.
+
+        Examples:
+            >>> types = {"unit": {"components": [1, 2], "lifetime": "exponential(rate=1)"}}
+            >>> best = allocate(Model("1 & 2", types), "exponential(rate=1)").policies[0]
+            >>> round(best.unreliability(1), 4)
+            0.7791
+        """
         return shaped(self._curves.checked(as_times(t).ravel())[1], np.shape(t))
 
     def common_reliability(self, t: Any) -> Any:
-        """The paper's G(t): independent components that all had it would give this reliability."""
+        """Find Doostparast's G(t): the reliability that like, independent components would need to
+        give this system's.
+
+        Args:
+            t: A time, or an array of them.
+
+        Returns:
+            A value for each time.
+
+        Examples:
+            >>> types = {"unit": {"components": [1, 2], "lifetime": "exponential(rate=1)"}}
+            >>> best = allocate(Model("1 & 2", types), "exponential(rate=1)").policies[0]
+            >>> round(best.common_reliability(1), 4)
+            0.3679
+        """
         p, q, _ = self._curves.outcome(as_times(t).ravel())
         return shaped(common_reliability(self.signature, p, q), np.shape(t))
 
@@ -72,11 +118,17 @@ class Policy:
 
 
 class Allocation(NamedTuple):
-    """Every placement of the spares, ranked."""
+    """Every placement of the spares, ranked.
 
-    policies: tuple[Policy, ...]  # best first
-    dominates: bool  # whether the first is at least as reliable as every other, at all times
-    crossings: Crossings  # when others' curves cross the first's
+    Attributes:
+        policies: The placements, best first.
+        dominates: Whether the first is at least as reliable as every other, at all times.
+        crossings: The times at which the others' curves cross the first's.
+    """
+
+    policies: tuple[Policy, ...]
+    dominates: bool
+    crossings: Crossings
 
     def _repr_html_(self) -> str:
         rows = ((policy.rank, policy.at, policy.mttf) for policy in self.policies)
@@ -228,12 +280,25 @@ def allocate(
     at: float | None = None,
     copula: Any = None,
 ) -> Allocation:
-    """Rank every placement of the spares by MTTF, or by the reliability at time `at`.
+    """Rank every placement of some spares, as in Doostparast's paper on redundancy schemes.
 
-    `spare` is the law of them all, or a list of each one's law; a policy's `at` follows that list.
-    `copula` joins the components and then the spares. It is text such as "clayton(theta=2)", a
-    function, or a dict that gives one for each policy's tuple of components. If the model has
-    swaps, a spare moves with its component.
+    Args:
+        model: A model, or its file. If it has swaps, a spare moves with its component.
+        spare: The lifetime law of every spare, or a list of each one's. A policy's `at` then
+            follows that list.
+        spares: How many there are, if they share one law.
+        standby: Whether a spare is cold, and ages only once its component has failed.
+        at: Rank by the reliability at this time, and not by the MTTF.
+        copula: A survival copula of the components and then the spares, as for `Model.with_copula`;
+            or a dict with one for each policy's tuple of components.
+
+    Returns:
+        The policies, best first.
+
+    Examples:
+        >>> types = {"unit": {"components": ["A", "B", "C"], "lifetime": "exponential(rate=1)"}}
+        >>> allocate(Model("A & (B | C)", types), "exponential(rate=1)").policies[0].at
+        ('A',)
     """
     model, laws = as_model(model), _spare_laws(spare, spares)
     if standby and copula is not None:

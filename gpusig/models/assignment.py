@@ -21,7 +21,13 @@ _CHANCES_AT_ONCE = 1 << 21
 
 
 class Assignment(NamedTuple):
-    """One placement of the types: the components that each takes, and what that gives."""
+    """One placement of a model's types.
+
+    Attributes:
+        types: Each type's components.
+        reliability: The system's, with the types so placed.
+        unreliability: Its chance of having failed.
+    """
 
     types: dict[str, tuple[Name, ...]]
     reliability: float

@@ -27,13 +27,21 @@ class Prices(NamedTuple):
 
 
 class ScenarioCosts(NamedTuple):
-    """`costs` and `break_even` have an entry for each criterion whose prices were given."""
+    """One scenario's costs.
+
+    Attributes:
+        swap_cost: The cost of enabling its swaps.
+        mttf: Its mean lifetime.
+        costs: By each criterion whose prices were given.
+        break_even: By each of those, the swap cost at which it ties with no swaps.
+        best_age: The best age for a planned replacement; inf if it is best never to replace.
+    """
 
     swap_cost: float
     mttf: float
     costs: dict[str, float]
-    break_even: dict[str, float]  # the swap cost at which it ties with no swaps
-    best_age: float | None  # inf if never replacing is best
+    break_even: dict[str, float]
+    best_age: float | None
 
 
 class _Costs(NamedTuple):
@@ -43,7 +51,14 @@ class _Costs(NamedTuple):
 
 
 class CostReport(_Costs):
-    """Each scenario's costs at these prices. `worthwhile` has the ranges in which each one pays."""
+    """What `Model.costs` finds.
+
+    Attributes:
+        prices: Those that were used.
+        scenarios: Each one's costs, by its name.
+        cheapest: The cheapest scenario's name, by criterion.
+        worthwhile: For each scenario, the ranges in which it is cheaper than no swaps.
+    """
 
     worthwhile: dict[str, dict[str, Any]]  # not a field, since programs unpack the three
 

@@ -136,11 +136,35 @@ class DependentModel:
         return as_times(1 if is_timeless else t)
 
     def reliability(self, t: Any = None) -> Any:
-        """No time is needed if every type has a fixed probability."""
+        """Find the chance that the system still works.
+
+        Args:
+            t: A time, or an array of them. None is needed if every type has a fixed probability.
+
+        Returns:
+            A value for each time.
+
+        Examples:
+            >>> types = {"unit": {"components": [1, 2], "lifetime": "exponential(rate=1)"}}
+            >>> round(Model("1 & 2", types).with_copula("gumbel(theta=2)").reliability(1), 4)
+            0.2431
+        """
         return shaped(self._curves.reliability(self._times(t).ravel()), np.shape(t))
 
     def unreliability(self, t: Any = None) -> Any:
-        """The chance of having failed by each time, accurate however small."""
+        """Find the chance that the system has failed. It keeps its digits however small it is.
+
+        Args:
+            t: A time, or an array of them. None is needed if every type has a fixed probability.
+
+        Returns:
+            A value for each time.
+
+        Examples:
+            >>> types = {"unit": {"components": [1, 2], "lifetime": "exponential(rate=1)"}}
+            >>> round(Model("1 & 2", types).with_copula("gumbel(theta=2)").unreliability(1), 4)
+            0.7569
+        """
         return shaped(self._curves.checked(self._times(t).ravel())[1], np.shape(t))
 
     @cached_property

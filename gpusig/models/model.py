@@ -51,10 +51,22 @@ _SMALL_SIGNATURE = 20_000
 
 
 class Model:
-    """The arguments have the shape of a model file's keys; docs/models.md describes them.
+    """A system whose components have types, each with a lifetime law or a fixed probability.
 
-    >>> Model("A | B", {"pump": {"components": ["A", "B"], "reliability": 0.9}}).unreliability()
-    0.01000000000000000...
+    The arguments have the shape of a model file's keys, which the manual describes.
+
+    Args:
+        system: The structure.
+        types: For each type's name, a dict of its `components` and its `lifetime`, `reliability` or
+            `unreliability`; or just a list of its components. By default there is one type, "all".
+        swaps: Groups of components that may take each other's places.
+        scenarios: For each scenario's name, a dict of other `swaps` and their `cost`.
+        costs: The prices for the method `costs`.
+
+    Examples:
+        >>> pumps = Model("A | B", {"pump": {"components": ["A", "B"], "reliability": 0.9}})
+        >>> round(pumps.unreliability(), 6)
+        0.01
     """
 
     def __init__(
@@ -92,7 +104,22 @@ class Model:
         *more: text_files.FilePath,
         **options: Unpack[ReadingOptions],
     ) -> "Model":
-        """From a model file, a fault tree or a network. The rest is as for `System.parse`."""
+        r"""Read a model file, a fault tree or a network, with its components' values.
+
+        Args:
+            path: The file.
+            *more: The other files of a fault tree.
+            **options: As for `System.parse`.
+
+        Returns:
+            The model.
+
+        Examples:
+            >>> with open("links.csv", "w") as file:
+            ...     print("from,to,reliability", "a,b,0.9", "a,b,0.8", sep="\n", file=file)
+            >>> round(Model.load("links.csv", terminals="all").reliability(), 6)
+            0.98
+        """
         source = Source.of(Path(path) if isinstance(path, str) else path, more=more, **options)
         described, arguments = recognition.read_model(source)
         with recognition.inside(source):
@@ -107,16 +134,50 @@ class Model:
         return other
 
     def using(self, **settings: Unpack[CountingOptions]) -> "Model":
-        """The same model, counted as `System.using` describes."""
+        """Choose how the model is counted.
+
+        Args:
+            **settings: As for `System.using`.
+
+        Returns:
+            The same model, with these settings.
+
+        Examples:
+            >>> Model("A | B").using(threads=1)
+            <Model of 2 components, types all>
+        """
         return self._changed(system=self.system.using(**settings))
 
     def with_swaps(self, groups: Iterable[Iterable[Name]]) -> "Model":
-        """The same model with these swap groups in place of its own."""
+        """Change which components may swap.
+
+        Args:
+            groups: Lists of components of one type. An empty list allows no swaps.
+
+        Returns:
+            The same model, with these groups in place of its own.
+
+        Examples:
+            >>> Model("A & (B | C)").with_swaps([["A", "B"]]).swapped_system.minimal_paths
+            (('A', 'B'), ('A', 'C'), ('B', 'C'))
+        """
         return self._changed(swaps=component_types.read_swaps(groups, "swaps", self._types))
 
     def with_copula(self, copula: Any) -> "DependentModel":
-        """With a survival copula over the components, as text such as "clayton(theta=2)" or as a
-        function. The result has `reliability`, `unreliability` and `mttf`."""
+        """Make the components' lifetimes depend on one another.
+
+        Args:
+            copula: A survival copula: text such as "clayton(theta=2)", or a function of an array
+                that has a row for each component.
+
+        Returns:
+            A model with `reliability`, `unreliability` and `mttf`.
+
+        Examples:
+            >>> types = {"unit": {"components": [1, 2], "lifetime": "exponential(rate=1)"}}
+            >>> round(Model("1 | 2", types).with_copula("clayton(theta=2)").mttf, 4)
+            1.2146
+        """
         from gpusig.models.dependence import DependentModel  # mpmath is slow to load
 
         return DependentModel(self.swapped_system, component_laws(self), copula)
@@ -174,9 +235,18 @@ class Model:
     def survival_signature(
         self, given: Mapping[Name, bool] | None = None
     ) -> dict[tuple[int, ...], Fraction]:
-        """The chance of working, by the number working of each type.
+        """Find the chance of working, for each number of working components of each type.
 
-        `given` holds components at working or failed; they are then left out of the numbers.
+        Args:
+            given: Components to hold as working (True) or failed (False). They are then left out of
+                the numbers.
+
+        Returns:
+            An exact fraction for each tuple of numbers, which follows the order of `types`.
+
+        Examples:
+            >>> Model("A & (B | C)", {"x": ["A", "B"], "y": ["C"]}).survival_signature()[1, 1]
+            Fraction(1, 2)
         """
         counts = self._counts(given) if given else self._shares[0]
         states = states_by_type(counts.shape)
@@ -232,7 +302,19 @@ class Model:
     @overload
     def reliability(self, t: Values) -> Floats: ...
     def reliability(self, t: Any = None) -> float | Floats:
-        """No time is needed if every type has a fixed probability."""
+        """Find the chance that the system still works.
+
+        Args:
+            t: A time, or an array of them. None is needed if every type has a fixed probability.
+
+        Returns:
+            A value for each time.
+
+        Examples:
+            >>> types = {"unit": {"components": [1, 2], "lifetime": "exponential(rate=1)"}}
+            >>> Model("1 | 2", types).reliability([0.5, 1]).round(4)
+            array([0.8452, 0.6004])
+        """
         return self._at(t, 0)
 
     @overload
@@ -240,7 +322,19 @@ class Model:
     @overload
     def unreliability(self, t: Values) -> Floats: ...
     def unreliability(self, t: Any = None) -> float | Floats:
-        """The chance of having failed by each time, accurate however small."""
+        """Find the chance that the system has failed. It keeps its digits however small it is.
+
+        Args:
+            t: A time, or an array of them. None is needed if every type has a fixed probability.
+
+        Returns:
+            A value for each time.
+
+        Examples:
+            >>> types = {"unit": {"components": [1, 2], "lifetime": "exponential(rate=1)"}}
+            >>> f"{Model('1 | 2', types).unreliability(1e-10):.3g}"
+            '1e-20'
+        """
         return self._at(t, 1)
 
     @cached_property
@@ -264,11 +358,35 @@ class Model:
         return self._life.variance
 
     def hazard(self, t: float | Values) -> float | Floats:
-        """The rate of failure at time t, given survival until then."""
+        """Find the rate of failure, given survival so far.
+
+        Args:
+            t: A time, or an array of them.
+
+        Returns:
+            A value for each time.
+
+        Examples:
+            >>> types = {"unit": {"components": [1, 2], "lifetime": "exponential(rate=1)"}}
+            >>> round(Model("1 & 2", types).hazard(1), 6)
+            2.0
+        """
         return self._life.hazard(t)
 
     def quantile(self, probability: float | Values) -> float | Floats:
-        """The time by which the system has failed with this probability."""
+        """Find the time by which the system has failed with a given probability.
+
+        Args:
+            probability: One, or an array.
+
+        Returns:
+            A time for each.
+
+        Examples:
+            >>> types = {"unit": {"components": [1, 2], "lifetime": "exponential(rate=1)"}}
+            >>> round(Model("1 & 2", types).quantile(0.5), 4)
+            0.3466
+        """
         return self._life.quantile(probability)
 
     def _by_component(self, by_type: Array) -> Array:
@@ -281,7 +399,21 @@ class Model:
         return self._by_component(np.array([kind.chances(times) for kind in self._types]))
 
     def importance(self, t: float | Values | None = None) -> dict[str, dict[Name, Any]]:
-        """Each measure, for each component; docs/models.md defines them."""
+        """Measure how much each component matters. The manual defines the measures.
+
+        Args:
+            t: A time, or an array of them. None is needed if every type has a fixed probability.
+
+        Returns:
+            For each measure, a dict by component. The measures are "structural", "birnbaum",
+            "criticality", "fussell_vesely", "risk_achievement_worth", "risk_reduction_worth" and
+            "barlow_proschan".
+
+        Examples:
+            >>> types = {"unit": {"components": ["A", "B", "C"], "reliability": 0.5}}
+            >>> Model("A & (B | C)", types).importance()["birnbaum"]
+            {'A': 0.75, 'B': 0.25, 'C': 0.25}
+        """
         system, shape = self.swapped_system, _shape_of(t)
         found = importance.measures(system, *self._component_chances(t))
         shares = list(self.barlow_proschan.values())
@@ -307,7 +439,20 @@ class Model:
         return dict(zip(self.system.components, found.tolist()))
 
     def joint_importance(self, t: float | Values | None = None) -> dict[tuple[Name, Name], Any]:
-        """For each pair: positive if they are complements, negative if they are substitutes."""
+        """Measure how one component's state changes another's Birnbaum importance.
+
+        Args:
+            t: A time, or an array of them. None is needed if every type has a fixed probability.
+
+        Returns:
+            A value for each pair. It is positive if they help each other, and negative if one can
+            stand in for the other.
+
+        Examples:
+            >>> types = {"unit": {"components": ["A", "B"], "reliability": 0.5}}
+            >>> Model("A | B", types).joint_importance()
+            {('A', 'B'): -1.0}
+        """
         names = self.system.components
         found = importance.joint(self.swapped_system, *self._component_chances(t))
         return {(names[i], names[j]): shaped(row, _shape_of(t)) for (i, j), row in found.items()}
@@ -401,7 +546,23 @@ class Model:
         replacement: float | None = None,
         swap: float | None = None,
     ) -> costs.CostReport:
-        """Each scenario's costs. The arguments override the model's own."""
+        """Compare the swap scenarios by cost. The arguments override the model's own prices.
+
+        Args:
+            penalty: The cost of a failure.
+            downtime: The cost of each unit of time that is spent failed, before the horizon.
+            horizon: The time for which the system is needed.
+            replacement: The cost of a planned replacement.
+            swap: The cost of enabling the model's own swaps.
+
+        Returns:
+            Each scenario's cost, by each criterion whose prices are known.
+
+        Examples:
+            >>> types = {"unit": {"components": [1, 2, 3], "lifetime": "exponential(rate=1)"}}
+            >>> Model("1 & (2 | 3)", types, swaps=[[1, 2]]).costs(penalty=100, swap=5).cheapest
+            {'renewal': 'swaps'}
+        """
         changes = dict(zip(costs.Prices._fields, (penalty, downtime, horizon, replacement, swap)))
         prices = _read_prices(Section({"costs": changes}, "", MODEL_KEYS), self._prices)
         if swap and OWN_SWAPS not in self._priced_scenarios(0):

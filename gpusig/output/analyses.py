@@ -1,15 +1,18 @@
 """A model's results for a reader: the answers first, and estimates with few digits."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from math import floor, inf, log10
 from typing import Any, NamedTuple
 
-from gpusig.output.layouts import table_lines
+from gpusig.formats.component_names import Name, listing
+from gpusig.output.layouts import readable, table_lines
 
 BOUNDS = ("estimate", "low", "high")
 _MOST_UNASKED_ROWS = 40
 _MOST_DIGITS = 12
+_LONGEST_HEADING = 14
+Types = Mapping[str, Sequence[Name]]
 
 
 class Table(NamedTuple):
@@ -37,23 +40,28 @@ def rounded(table: Table) -> Table:
     return Table(table.columns, ([*row[:-3], *bounded_texts(*row[-3:])] for row in table.rows))
 
 
-def analysis_lines(
-    summary: Table, cells: Table | None = None, types: int = 0, listed: bool = False
-) -> Iterator[str]:
-    """The first columns of `cells` are the numbers working of so many types."""
+def _survival_lines(cells: Table, types: Types) -> Iterator[str]:
+    """Long names, such as a fault tree's types have, go in a key above the table."""
+    yield "The survival signature: the chance of working, by the number of each type that work."
+    headings = [*types]
+    if max(map(len, headings)) > _LONGEST_HEADING:
+        headings = [f"type {k}" for k in range(1, len(types) + 1)]
+        for heading, (name, components) in zip(headings, types.items()):
+            yield readable(f"{heading} is {name}: {listing(components)}")
+    yield from table_lines([*headings, *cells.columns[len(types) :]], cells.rows)
+
+
+def analysis_lines(summary: Table, cells: Table, types: Types, listed: bool) -> Iterator[str]:
+    """`cells` begins with a column for each type. With `listed`, it is given however long."""
     if answers := [*summary.rows]:
-        yield from table_lines(summary.columns, answers)
-    if cells is None:
-        return
-    yield from [""] * bool(answers)
-    is_estimate = tuple(cells.columns[types:]) == BOUNDS
-    rows, values = [*cells.rows], slice(types, types + 1 if is_estimate else None)
+        yield from [*table_lines(summary.columns, answers), ""]
+    is_estimate = tuple(cells.columns[len(types) :]) == BOUNDS
+    rows, values = [*cells.rows], slice(len(types), len(types) + 1 if is_estimate else None)
     shown = [row for row in rows if {*row[values]} - {0, "0"}]
     if answers and len(shown) > _MOST_UNASKED_ROWS and not listed:
         yield f"The survival signature has {len(rows):,} entries; --signature or --csv lists them."
         return
-    yield "The survival signature: the chance of working, by the number of each type that work."
-    yield from table_lines(cells.columns, shown)
+    yield from _survival_lines(Table(cells.columns, shown), types)
     if left_out := len(rows) - len(shown):
         others = f"other {left_out:,} entries are" if left_out > 1 else "other entry is"
         yield f"The {others} {'estimated at ' * is_estimate}0."

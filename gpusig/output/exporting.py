@@ -70,9 +70,9 @@ def export(
         force: Whether to replace a file that exists.
 
     Examples:
-        >>> import gpusig
         >>> gpusig.export(gpusig.open(2), "two.md", columns=["minimal_paths", "mean"])
-        >>> print(Path("two.md").read_text())
+        >>> with open("two.md") as file:
+        ...     print(file.read(), end="")
         | minimal_paths | mean |
         |---|---|
         | {1,2} | 1/2 |

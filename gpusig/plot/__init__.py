@@ -1,8 +1,4 @@
-"""Pictures on matplotlib axes: those given as `ax`, or new ones. Each function returns them.
-
-The first three take any number of systems, signatures, models or files; or one list of them; or a
-dict of them by label.
-"""
+"""Pictures on matplotlib axes: those given as `ax`, or new ones. Each function returns them."""
 
 import os
 import re
@@ -64,7 +60,19 @@ def _labelled(given: Sequence[Any], labels: Sequence[str] | None) -> dict[str, A
 def signature(
     *systems: Any, labels: Sequence[str] | None = None, ax: "Axes | None" = None
 ) -> "Axes":
-    """Bars of the signatures, all lifted to the greatest order among them."""
+    """Draw signatures as bars, all lifted to the greatest order among them.
+
+    Args:
+        *systems: Systems, signatures, models or files; or one list of them; or a dict by label.
+        labels: A name for each, in the legend.
+        ax: The axes to draw on; by default, new ones.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> plot.signature({"bridge": "bridge", "vote": "2-of-3:G"}).figure.savefig("bars.png")
+    """
     signatures = {
         label: as_signature(each.swapped_system if isinstance(each, Model) else each)
         for label, each in _labelled(systems, labels).items()
@@ -95,7 +103,21 @@ def reliability(
     labels: Sequence[str] | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Over time. `lifetime` is the components' law: by default a model's own, or of mean 1."""
+    """Draw reliability over time.
+
+    Args:
+        *systems: Systems, signatures, models or files; or one list of them; or a dict by label.
+        lifetime: The components' law. By default it is a model's own, or exponential with mean 1.
+        until: The last time drawn.
+        labels: A name for each, in the legend.
+        ax: The axes to draw on; by default, new ones.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> plot.reliability("bridge", "2-of-3:G", until=2).figure.savefig("curves.png")
+    """
     return _over_time("reliability", _labelled(systems, labels), lifetime, until, ax)
 
 
@@ -106,14 +128,38 @@ def hazard(
     labels: Sequence[str] | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Hazard rates over time; the arguments are those of `reliability`."""
+    """Draw hazard rates over time.
+
+    Args:
+        *systems: Systems, signatures, models or files; or one list of them; or a dict by label.
+        lifetime: The components' law. By default it is a model's own, or exponential with mean 1.
+        until: The last time drawn.
+        labels: A name for each, in the legend.
+        ax: The axes to draw on; by default, new ones.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> plot.hazard("bridge", lifetime="weibull(shape=2, scale=1)").figure.savefig("hazard.png")
+    """
     return _over_time("hazard", _labelled(systems, labels), lifetime, until, ax)
 
 
 def catalogue(source: Any, against: str = "deviation", ax: "Axes | None" = None) -> "Axes":
-    """Each signature's mean against its "deviation" or "entropy".
+    """Draw each signature's mean lifetime against its spread.
 
-    `source` is an order, a catalogue or a batch's file, open or by its path, or a signature table.
+    Args:
+        source: An order; a catalogue or a batch's results, open or by its path; or a signature
+            table.
+        against: "deviation" or "entropy".
+        ax: The axes to draw on; by default, new ones.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> plot.catalogue(6, against="entropy").figure.savefig("order6.png")
     """
     from gpusig.catalogue.signature_table import SignatureTable, orders_text, totals_of
     from gpusig.opening import signature_table  # HDF5 is slow to load

@@ -150,24 +150,68 @@ class Estimate:
         return [shaped(values, np.shape(at)) for values in outcome[row]]
 
     def reliability(self, at: float | Values | None = None) -> float | Floats:
-        """The estimated chance of working.
+        """Estimate the chance of working.
 
         Args:
             at: For a model, a time, which fixed probabilities do not need. For a system, the
                 components' reliability. An array gives an array.
+
+        Returns:
+            The estimate.
+
+        Examples:
+            >>> found = System("bridge").estimate(10_000, seed=1)
+            >>> round(found.reliability(0.5), 2)
+            0.5
         """
         return self._values(at, 0)[0]
 
     def unreliability(self, at: float | Values | None = None) -> float | Floats:
-        """The estimated chance of having failed; `at` is as for `reliability`."""
+        """Estimate the chance of having failed.
+
+        Args:
+            at: As for `reliability`.
+
+        Returns:
+            The estimate.
+
+        Examples:
+            >>> found = System("bridge").estimate(10_000, seed=1)
+            >>> round(found.unreliability(0.9), 3)
+            0.021
+        """
         return self._values(at, 1)[0]
 
     def reliability_interval(self, at: float | Values | None = None) -> Interval:
-        """The limits of `reliability`."""
+        """Bound the chance of working.
+
+        Args:
+            at: As for `reliability`.
+
+        Returns:
+            The low and high limits.
+
+        Examples:
+            >>> found = System("bridge").estimate(10_000, seed=1)
+            >>> [round(limit, 3) for limit in found.reliability_interval(0.5)]
+            [0.497, 0.509]
+        """
         return Interval(*self._values(at, 0)[1:])
 
     def unreliability_interval(self, at: float | Values | None = None) -> Interval:
-        """The limits of `unreliability`."""
+        """Bound the chance of having failed.
+
+        Args:
+            at: As for `reliability`.
+
+        Returns:
+            The low and high limits.
+
+        Examples:
+            >>> found = System("bridge").estimate(10_000, seed=1)
+            >>> [round(limit, 3) for limit in found.unreliability_interval(0.9)]
+            [0.021, 0.022]
+        """
         return Interval(*self._values(at, 1)[1:])
 
     @cached_property
@@ -193,11 +237,29 @@ class Estimate:
         )
 
     def survival_signature(self) -> dict[Cell, float]:
-        """The estimated chance of working, by the number working of each type."""
+        """Estimate the chance of working, for each number of working components of each type.
+
+        Returns:
+            An estimate for each tuple of numbers.
+
+        Examples:
+            >>> found = System("bridge").estimate(10_000, seed=1)
+            >>> round(found.survival_signature()[3,], 2)
+            0.8
+        """
         return self._by_cell(lambda estimate, low, high: estimate)
 
     def survival_signature_interval(self) -> dict[Cell, Interval]:
-        """The limits of each entry of `survival_signature`."""
+        """Bound each entry of the survival signature.
+
+        Returns:
+            The low and high limits, for each tuple of numbers.
+
+        Examples:
+            >>> found = System("bridge").estimate(10_000, seed=1)
+            >>> [round(limit, 2) for limit in found.survival_signature_interval()[3,]]
+            [0.79, 0.81]
+        """
         return self._by_cell(lambda estimate, low, high: Interval(low, high))
 
     @property

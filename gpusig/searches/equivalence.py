@@ -34,7 +34,13 @@ _MOST_CUTS = 20_000
 
 
 class Split(NamedTuple):
-    """An equivalent system, in which a new component takes some of an old one's cuts."""
+    """An equivalent system, in which a new component takes some of an old one's cuts.
+
+    Attributes:
+        component: The old one.
+        new_component: The new one.
+        system: The larger system.
+    """
 
     component: Name
     new_component: Name
@@ -42,7 +48,13 @@ class Split(NamedTuple):
 
 
 class Merge(NamedTuple):
-    """An equivalent system, in which one component does the work of two."""
+    """An equivalent system, in which one component does the work of two.
+
+    Attributes:
+        kept: The one that remains.
+        removed: The other.
+        system: The smaller system.
+    """
 
     kept: Name
     removed: Name
@@ -50,10 +62,18 @@ class Merge(NamedTuple):
 
 
 def compare(first: SignatureLike, second: SignatureLike) -> Comparison:
-    """Two systems or signatures, of any sizes.
+    """Say which of two systems is the better, if their components are all alike.
 
-    >>> compare("A & B", "A | B").lifetime_order["st"]
-    '<'
+    Args:
+        first: A system or a signature.
+        second: Another, of any order.
+
+    Returns:
+        The verdict in each stochastic order, and where their reliabilities cross.
+
+    Examples:
+        >>> compare("A & B", "A | B").lifetime_order["st"]
+        '<'
     """
     return compare_signatures(as_signature(first), as_signature(second))
 
@@ -65,7 +85,19 @@ def at_order(signature: Signature, order: int) -> Signature | None:
 
 
 def equivalents(system: SignatureLike, catalogue: Catalogue | int | FilePath) -> Selection:
-    """The systems of a catalogue, or of a built-in order, with the same reliability polynomial."""
+    """Find the systems that have the same lifetime as a given one, if components are all alike.
+
+    Args:
+        system: A system or a signature.
+        catalogue: Where to look: a catalogue, its file, or an order from 1 to 6.
+
+    Returns:
+        Those with the same reliability polynomial.
+
+    Examples:
+        >>> len(equivalents("2-of-3:G", 5))
+        1
+    """
     signature = as_signature(system)
     opened = catalogue if isinstance(catalogue, Catalogue) else open_catalogue(catalogue)
     wanted = at_order(signature, opened.order)
@@ -73,7 +105,21 @@ def equivalents(system: SignatureLike, catalogue: Catalogue | int | FilePath) ->
 
 
 def k_out_of_n_equivalent(k: int, n: int) -> System:
-    """Theorem 4: a coherent system of order n + 1 equivalent to k-of-n:F, for 1 < k < n."""
+    """Build a coherent system of order n + 1 with the same lifetime as k-of-n:F.
+
+    This is Theorem 4 of Lindqvist, Samaniego and Huseby (2014).
+
+    Args:
+        k: The number of failures that end the given system, from 2 to n - 1.
+        n: Its order.
+
+    Returns:
+        The larger system.
+
+    Examples:
+        >>> k_out_of_n_equivalent(2, 3).minimal_cuts
+        ((1, 2), (1, 3), (2, 4))
+    """
     n = whole_number(n, "n", 3, limits.COMPONENTS - 1)
     k = whole_number(k, "k", 2, n - 1)
     build = Builder(n + 1)  # on failures: the last cut takes the new component in place of n
@@ -98,7 +144,22 @@ def _cut_classes(holding: list[int], others: list[int]) -> list[list[int]]:
 
 
 def splits(system: SystemLike, component: Name | None = None) -> Iterator[Split]:
-    """Theorem 5: each way to hand some of a component's minimal cuts to a new one, equivalently."""
+    """Find the ways to add a component and keep the same lifetime.
+
+    The new one takes over some of an old one's minimal cuts, as in Theorem 5 of Lindqvist,
+    Samaniego and Huseby (2014).
+
+    Args:
+        system: The system.
+        component: Split only this one.
+
+    Returns:
+        Each split in turn.
+
+    Examples:
+        >>> [split.component for split in splits("bridge")]
+        [3]
+    """
     system = as_system(system)
     places = range(system.order) if component is None else [place_of(system, component)]
     cuts = [sum(1 << i for i in cut) for cut in minimal_sets_of(system, True).listed(_MOST_CUTS)]
@@ -121,7 +182,20 @@ def _splits_of(system: System, cuts: list[int], place: int) -> Iterator[Split]:
 
 
 def merges(system: SystemLike) -> Iterator[Merge]:
-    """Theorem 5 in reverse: each pair that can become one component, equivalently."""
+    """Find the pairs of components that can become one, and keep the same lifetime.
+
+    This undoes `splits`.
+
+    Args:
+        system: The system.
+
+    Returns:
+        Each merge in turn.
+
+    Examples:
+        >>> next(merges("cuts: {1,2} {1,3} {2,4}")).system.minimal_cuts
+        ((1, 2), (1, 3), (2, 3))
+    """
     system = as_system(system)
     if system.order > limits.TABLE_COMPONENTS:
         raise InputError(f"merges are found for up to {limits.TABLE_COMPONENTS} components")

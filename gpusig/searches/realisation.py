@@ -14,12 +14,19 @@ from gpusig.system import System, system_of
 
 
 class Realisation(NamedTuple):
-    """What `realise` finds."""
+    """What `realise` finds.
+
+    Attributes:
+        signature: The one that was asked for.
+        system: A monotone system that has it, coherent if any is; or None.
+        reason: Why there is no system.
+        coherent: Whether a coherent one exists.
+    """
 
     signature: Signature
-    system: System | None  # a monotone one, and coherent if there is one
-    reason: str | None  # why there is none
-    coherent: bool  # whether a coherent one exists
+    system: System | None
+    reason: str | None
+    coherent: bool
 
 
 def _first_coherent(signature: Signature) -> System | None:
@@ -32,10 +39,17 @@ def _first_coherent(signature: Signature) -> System | None:
 
 
 def realise(signature: Numbers) -> Realisation:
-    """A system with this signature, coherent if there is one; or why there is none.
+    """Find a system that has a given signature.
 
-    >>> realise("1/3 2/3 0").system
-    System.parse('{1,3} {2,3}')
+    Args:
+        signature: The signature, or its text.
+
+    Returns:
+        A system, which is coherent if any is; or the reason that there is none.
+
+    Examples:
+        >>> realise("1/3 2/3 0").system
+        System.parse('{1,3} {2,3}')
     """
     signature = monotone_signature(signature)
     if reason := kruskal_katona.obstacle(signature.cut_counts):

@@ -17,14 +17,24 @@ from gpusig.threads import spans
 
 @dataclass(frozen=True)
 class Comparison:
-    """Each order is "<" if the first system is the worse, or ">", "=" or "none"."""
+    """What `compare` finds. A verdict is "<" if the first system is the worse, or ">", "=" or
+    "none".
+
+    Attributes:
+        equivalent: Whether they have the same lifetime.
+        order: That at which the signatures were compared.
+        signature_order: The verdict on the signatures in each order: "st", "hr", "rhr" and "lr".
+        lifetime_order: The verdict on the lifetimes, for any continuous law: "st" and "hr".
+        crossings: The component reliabilities at which the better system changes.
+        better_early: "first" or "second": the better while components are reliable.
+    """
 
     equivalent: bool
-    order: int  # at which the signatures were compared
+    order: int
     signature_order: dict[str, str]
     lifetime_order: dict[str, str]
-    crossings: tuple[float, ...]  # component reliabilities at which the better system changes
-    better_early: str | None  # "first" or "second", while components are reliable
+    crossings: tuple[float, ...]
+    better_early: str | None
 
 
 def _verdict(differences: Sequence[Fraction | int]) -> str:

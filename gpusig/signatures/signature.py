@@ -19,10 +19,16 @@ _MOST_PADDED = 64  # the order up to which a polynomial is tried
 
 
 class Reduction(NamedTuple):
-    """The equivalent signature of least order, and why it goes no lower."""
+    """What `Signature.reduce` finds.
+
+    Attributes:
+        signature: The equivalent signature of least order.
+        obstacle: What rules out a smaller one: "degree" or "negative entry".
+        reason: The same as a sentence.
+    """
 
     signature: "Signature"
-    obstacle: str  # "degree" or "negative entry"
+    obstacle: str
     reason: str
 
 
@@ -56,17 +62,19 @@ def _fault(entries: Sequence[Fraction]) -> str | None:
 
 
 class Signature(tuple[Fraction, ...]):
-    """Entry i is the probability that the (i + 1)-th component failure ends the system.
+    """A tuple of fractions: the chances that the first, second, ... failure ends the system.
 
-    It is a tuple, so `<`, `max` and `sorted` go by its first entries, and not by reliability. To
+    Since it is a tuple, `<`, `max` and `sorted` go by its first entries, and not by reliability. To
     tell which of two systems is the better, use `gpusig.compare`, or their `mean`.
 
-    Any probability vector is the signature of a mixed system. It may be given as numbers or as
-    text. Decimals that add up to 1 are taken exactly; others must be the rounded signature of
-    just one monotone system.
+    Args:
+        values: Numbers, or their text. Any probability vector will do, since it is the signature of
+            a random choice among systems: a mixed system. Decimals that add up to 1 are taken
+            exactly. Others must be the rounded signature of just one monotone system.
 
-    >>> Signature("0 1 0").lift(4)
-    Signature('0 1/2 1/2 0')
+    Examples:
+        >>> Signature("0 1/5 3/5 1/5 0").mean
+        Fraction(49, 60)
     """
 
     def __new__(cls, values: Numbers) -> "Signature":
@@ -88,12 +96,34 @@ class Signature(tuple[Fraction, ...]):
 
     @classmethod
     def from_cumulative(cls, values: Numbers) -> "Signature":
-        """From the running sums of the entries."""
+        """Make a signature from its running sums.
+
+        Args:
+            values: The chance of having failed by each component failure.
+
+        Returns:
+            The signature.
+
+        Examples:
+            >>> Signature.from_cumulative("1/3 1 1")
+            Signature('1/3 2/3 0')
+        """
         return cls._checked(_steps([Fraction(0), *vectors.read_exact(values, "cumulative")]))
 
     @classmethod
     def from_cut_counts(cls, counts: Numbers) -> "Signature":
-        """From the numbers of failed states with 0 to n components failed."""
+        """Make a signature from counts of failed states.
+
+        Args:
+            counts: The numbers of failed states with 0, 1, ..., n components failed.
+
+        Returns:
+            The signature.
+
+        Examples:
+            >>> Signature.from_cut_counts([0, 1, 3, 1])
+            Signature('1/3 2/3 0')
+        """
         values = vectors.read_exact(counts, "cut-counts")
         if values[0] != 0 or values[-1] != 1:
             raise InputError(
@@ -103,14 +133,34 @@ class Signature(tuple[Fraction, ...]):
 
     @classmethod
     def from_path_counts(cls, counts: Numbers) -> "Signature":
-        """From the numbers of working states with 0 to n components working."""
+        """Make a signature from counts of working states.
+
+        Args:
+            counts: The numbers of working states with 0, 1, ..., n components working.
+
+        Returns:
+            The signature.
+
+        Examples:
+            >>> Signature.from_path_counts([0, 0, 2, 1])
+            Signature('1/3 2/3 0')
+        """
         return cls.from_cut_counts(vectors.read_exact(counts, "path-counts")).dual()
 
     @classmethod
     def from_polynomial(cls, coefficients: Numbers) -> "Signature":
-        """From the reliability polynomial, constant term first; its length sets the order.
+        """Make a signature from the reliability polynomial.
 
-        Text such as "2p^2 - p^3" gives the signature of least order.
+        Args:
+            coefficients: A list with the constant term first, whose length sets the order. Or text,
+                which gives the signature of least order.
+
+        Returns:
+            The signature.
+
+        Examples:
+            >>> Signature.from_polynomial("2p^2 - p^3")
+            Signature('1/3 2/3 0')
         """
         terms = vectors.polynomial_terms(coefficients) if isinstance(coefficients, str) else None
         values = terms or vectors.read_exact(coefficients, "polynomial")
@@ -122,17 +172,51 @@ class Signature(tuple[Fraction, ...]):
 
     @classmethod
     def from_minimal(cls, values: Numbers) -> "Signature":
-        """From the minimal signature: the reliability polynomial's coefficients from p on."""
+        """Make a signature from the minimal signature.
+
+        Args:
+            values: The reliability polynomial's coefficients of p, p², ...
+
+        Returns:
+            The signature.
+
+        Examples:
+            >>> Signature.from_minimal([0, 2, -1])
+            Signature('1/3 2/3 0')
+        """
         return cls.from_polynomial([0, *vectors.read_exact(values, "minimal")])
 
     @classmethod
     def from_maximal(cls, values: Numbers) -> "Signature":
-        """From the maximal signature."""
+        """Make a signature from the maximal signature.
+
+        Args:
+            values: The dual system's minimal signature.
+
+        Returns:
+            The signature.
+
+        Examples:
+            >>> Signature.from_maximal([1, 1, -1])
+            Signature('1/3 2/3 0')
+        """
         return cls.from_minimal(vectors.read_exact(values, "maximal")).dual()
 
     @classmethod
     def mixture(cls, signatures: Iterable[Numbers], weights: Numbers) -> "Signature":
-        """Signatures of unlike orders are lifted to the greatest first."""
+        """Mix some systems: one of them is chosen at random.
+
+        Args:
+            signatures: Theirs. Those of lower order are first lifted to the greatest.
+            weights: The chance of choosing each.
+
+        Returns:
+            The mixed system's signature.
+
+        Examples:
+            >>> Signature.mixture(["1 0", "0 1"], "1/4 3/4")
+            Signature('1/4 3/4')
+        """
         parts = [cls(each) for each in signatures]
         shares = vectors.probabilities(vectors.read_entries(weights))
         if not shares or len(parts) != len(shares):
@@ -214,16 +298,43 @@ class Signature(tuple[Fraction, ...]):
         return float(moments.entropies(np.array([self], float))[0])
 
     def dual(self) -> "Signature":
-        """The dual system's signature, which is this one reversed."""
+        """Reverse the signature.
+
+        Returns:
+            The dual system's signature.
+
+        Examples:
+            >>> Signature("1/3 2/3 0").dual()
+            Signature('0 2/3 1/3')
+        """
         return super().__new__(Signature, self[::-1])
 
     def lift(self, order: int) -> "Signature":
-        """The equivalent signature of a greater order."""
+        """Find the signature of a greater order that gives the same lifetime.
+
+        Args:
+            order: That order.
+
+        Returns:
+            The equivalent signature.
+
+        Examples:
+            >>> Signature("0 1 0").lift(4)
+            Signature('0 1/2 1/2 0')
+        """
         order = whole_number(order, "the order to lift to", len(self), limits.COMPONENTS)
         return Signature.from_polynomial([*self.polynomial, *[0] * (order - len(self))])
 
     def reduce(self) -> Reduction:
-        """The equivalent signature of least order."""
+        """Find the signature of least order that gives the same lifetime.
+
+        Returns:
+            That signature, and why there is no smaller one.
+
+        Examples:
+            >>> Signature("0 1/2 1/2 0").reduce().signature
+            Signature('0 1 0')
+        """
         polynomial = polynomials.trimmed(self.polynomial)
         degree = len(polynomial) - 1
 
@@ -240,37 +351,102 @@ class Signature(tuple[Fraction, ...]):
         return Reduction(least, "negative entry", f"at order {low - 1}, {_fault(at(low - 1))}")
 
     def series(self, other: Numbers) -> "Signature":
-        """In series with a system of other components."""
+        """Put a system of other components in series with this one.
+
+        Args:
+            other: Its signature.
+
+        Returns:
+            The signature of the whole.
+
+        Examples:
+            >>> Signature("0 1").series("1")
+            Signature('1/3 2/3 0')
+        """
         second = Signature(other)
         _check_order(len(self) + len(second))
         return Signature.from_polynomial(polynomials.multiplied(self.polynomial, second.polynomial))
 
     def parallel(self, other: Numbers) -> "Signature":
-        """In parallel with a system of other components."""
+        """Put a system of other components in parallel with this one.
+
+        Args:
+            other: Its signature.
+
+        Returns:
+            The signature of the whole.
+
+        Examples:
+            >>> Signature("1 0").parallel("1")
+            Signature('0 2/3 1/3')
+        """
         return self.dual().series(Signature(other).dual()).dual()
 
     def upgrade(self, kind: str) -> "Signature":
-        """Add a component in "series" or "parallel", or a parallel pair in series: "expansion"."""
+        """Add new components to the system.
+
+        Args:
+            kind: "series" or "parallel" adds one so. "expansion" adds a parallel pair in series.
+
+        Returns:
+            The larger system's signature.
+
+        Examples:
+            >>> Signature("0 1").upgrade("series")
+            Signature('1/3 2/3 0')
+        """
         kind = one_of(kind, "the upgrade", UPGRADES)
         return self.parallel([1]) if kind == "parallel" else self.series(UPGRADES[kind])
 
     def series_reduction(self) -> "Signature":
-        """Without one component that is in series with the rest."""
+        """Remove a component that is in series with the rest.
+
+        Returns:
+            The signature of the rest.
+
+        Examples:
+            >>> Signature("1/3 2/3 0").series_reduction()
+            Signature('0 1')
+        """
         entries = _entries_of_polynomial(self.polynomial[1:])
         if len(self) < 2 or self.polynomial[1] != 0 or _fault(entries):
             raise InputError(f"{self} is not that of one component in series with a system")
         return Signature._checked(entries)
 
     def replace_all(self, module: Numbers) -> "Signature":
-        """With every component replaced by its own copy of the module."""
+        """Replace every component by its own copy of a module.
+
+        Args:
+            module: The module's signature.
+
+        Returns:
+            The signature of the whole.
+
+        Examples:
+            >>> Signature("1 0").replace_all("0 1")
+            Signature('0 1/3 2/3 0')
+        """
         inner = Signature(module)
         _check_order(len(self) * len(inner))
         return Signature.from_polynomial(polynomials.composed(self.polynomial, inner.polynomial))
 
     def hybrid(self, failed: Numbers, pivot: Numbers = (1,)) -> "Signature":
-        """This system while a new pivot works, and `failed` once it has failed.
+        """Add a pivot, whose state chooses between this system and one of the same components.
 
-        The two share their components. The pivot is one component, or a module's signature.
+        This is also how to replace one component by a module, which a signature alone does not
+        settle: give the signatures with that component working and failed, and the module as the
+        pivot.
+
+        Args:
+            failed: The signature once the pivot has failed.
+            pivot: The pivot's own signature; by default, that of one component.
+
+        Returns:
+            The signature of the whole.
+
+        Examples:
+            >>> Signature("0 1").hybrid("1 0")
+            Signature('0 1 0')
         """
         second, module = Signature(failed), Signature(pivot)
         _check_order(max(len(self), len(second)) + len(module))

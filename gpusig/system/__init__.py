@@ -58,20 +58,31 @@ _SHOWN_IN_NOTEBOOKS = 24  # components
 
 
 class Symmetry(NamedTuple):
-    """The relabellings that leave a system as it is."""
+    """The relabellings that leave a system as it is.
 
-    automorphisms: int  # relabellings that leave the system as it is
-    orbits: Sets  # the components that those carry onto one another
+    Attributes:
+        automorphisms: How many there are.
+        orbits: The groups of components that they carry onto one another.
+    """
+
+    automorphisms: int
+    orbits: Sets
 
 
 class System:
-    """A monotone system, from its text, a file, its path sets, or a `from_` method.
+    """A monotone system: one in which a failure never helps.
 
-    Results are computed when first asked for, and kept.
+    Results are computed when first asked for, and kept. Two systems are equal if they are the same
+    function of the same names. In a notebook, a small one shows its picture.
 
-    >>> pumps = System("A & (B | C)")
-    >>> pumps.minimal_cuts, pumps.signature
-    ((('A',), ('B', 'C')), Signature('1/3 2/3 0'))
+    Args:
+        source: Its text in any form, the path of a file that holds it, or a list of its path sets.
+            The `from_` methods take other things.
+
+    Examples:
+        >>> pumps = System("A & (B | C)")
+        >>> pumps.minimal_cuts, pumps.signature
+        ((('A',), ('B', 'C')), Signature('1/3 2/3 0'))
     """
 
     _names: tuple[Name, ...]
@@ -110,10 +121,20 @@ class System:
     def parse(
         cls, text: FilePath | Source, *more: FilePath, **options: Unpack[ReadingOptions]
     ) -> "System":
-        """From any of the text forms, or from the path of a file that holds one.
+        """Read a system from its text, or from a file.
 
-        A fault tree may go on in `more` files, and takes `top`. A network's file takes `terminals`,
-        `failing`, `directed` and `header`.
+        Args:
+            text: The text in any form, or the file's path.
+            *more: The other files of a fault tree.
+            **options: For a fault tree, `top`. For a network's file, `terminals`, `failing`,
+                `directed` and `header`. They mean what the command line's options do.
+
+        Returns:
+            The system.
+
+        Examples:
+            >>> System.parse("cuts: {1} {2,3}").minimal_paths
+            ((1, 2), (1, 3))
         """
         described = recognition.read_system(Source.of(text, more=more, **options))
         if has_values(described.types):
@@ -125,19 +146,57 @@ class System:
     def from_paths(
         cls, paths: Iterable[Iterable[Name]], components: Components | None = None
     ) -> "System":
-        """`components`, a number or names, may add irrelevant ones and sets their order."""
+        """Make the system that works while all the components of some set do.
+
+        Args:
+            paths: The sets. They need not be minimal.
+            components: The components' number or names. This sets their order, and may add
+                irrelevant ones.
+
+        Returns:
+            The system.
+
+        Examples:
+            >>> System.from_paths([[1, 2], [1, 3]]).signature
+            Signature('1/3 2/3 0')
+        """
         return cls._read(sets.described_by_sets(paths, False, components))
 
     @classmethod
     def from_cuts(
         cls, cuts: Iterable[Iterable[Name]], components: Components | None = None
     ) -> "System":
-        """As `from_paths`: the system fails once all of any set have failed."""
+        """Make the system that fails once all the components of some set have failed.
+
+        Args:
+            cuts: The sets. They need not be minimal.
+            components: As for `from_paths`.
+
+        Returns:
+            The system.
+
+        Examples:
+            >>> System.from_cuts([["A"], ["B", "C"]]).minimal_paths
+            (('A', 'B'), ('A', 'C'))
+        """
         return cls._read(sets.described_by_sets(cuts, True, components))
 
     @classmethod
     def from_truth_table(cls, table: Any, components: Components | None = None) -> "System":
-        """From an integer, uint64 words, or a 0 or 1 for each state."""
+        """Make a system from its outcome in every state.
+
+        Args:
+            table: An integer or uint64 words, whose bit x is set if the system works in state x; or
+                a 0 or 1 for each state. In state x, component i works if bit i - 1 of x is set.
+            components: The components' number or names.
+
+        Returns:
+            The system.
+
+        Examples:
+            >>> System.from_truth_table([0, 0, 0, 1]).minimal_paths
+            ((1, 2),)
+        """
         names = None if components is None else given_names(components)
         structure = truth_tables.read_table(table, len(names) if names else None)
         names = names or given_names(structure.order)
@@ -148,7 +207,20 @@ class System:
     def from_function(
         cls, function: Callable[[tuple[int, ...]], Any], components: Components
     ) -> "System":
-        """`function` gets each state as a tuple, with 1 for a working component."""
+        """Make a system from a Python function, which is called for every state.
+
+        Args:
+            function: It gets a tuple with 1 for each working component and 0 for each failed one,
+                and says whether the system works.
+            components: The components' number or names.
+
+        Returns:
+            The system.
+
+        Examples:
+            >>> System.from_function(lambda x: sum(x) >= 2, 3).minimal_paths
+            ((1, 2), (1, 3), (2, 3))
+        """
         names = given_names(components)
         structure = truth_tables.table_of_function(function, len(names))
         truth_tables.check_monotone(structure, names)
@@ -163,7 +235,22 @@ class System:
         failing: str = "edges",
         directed: bool | None = None,
     ) -> "System":
-        """From pairs of nodes or a NetworkX graph. `terminals` is a list, or "all"."""
+        """Make the system that works while a network's terminals are connected.
+
+        Args:
+            edges: Pairs of nodes, or a NetworkX graph. They become the components 1, 2, ...
+            terminals: The nodes to connect, or "all".
+            failing: "edges", "nodes" or "both". Terminals never fail.
+            directed: Whether edges are one-way. The first terminal must then reach the others. By
+                default, only a directed NetworkX graph is.
+
+        Returns:
+            The system.
+
+        Examples:
+            >>> System.from_network([("a", "b"), ("b", "c"), ("a", "c")], ["a", "c"]).minimal_paths
+            ((3,), (1, 2))
+        """
         return cls._read(structures.described_by_edges(edges, terminals, failing, directed))
 
     @classmethod
@@ -175,7 +262,21 @@ class System:
         failing: str = "edges",
         directed: bool | None = None,
     ) -> "System":
-        """Entries count edges, and nodes are numbered from 1. An asymmetric matrix is directed."""
+        """Make a network's system from its adjacency matrix.
+
+        Args:
+            matrix: Its entries count edges. The nodes are numbered from 1.
+            terminals: The nodes to connect, or "all".
+            failing: "edges", "nodes" or "both".
+            directed: Whether edges are one-way. By default they are if the matrix is not symmetric.
+
+        Returns:
+            The system.
+
+        Examples:
+            >>> System.from_adjacency([[0, 2], [2, 0]], "all").minimal_paths
+            ((1,), (2,))
+        """
         return cls._read(structures.described_by_matrix(matrix, terminals, failing, directed))
 
     def using(
@@ -187,7 +288,22 @@ class System:
         memory_mb: int | None = None,
         progress: Progress | None = None,
     ) -> "System":
-        """The same system, to be counted by the "states" or "diagram" method, or on a backend."""
+        """Choose how the system is counted. The results are the same whatever you choose.
+
+        Args:
+            method: "auto"; "states", to evaluate every state; or "diagram", for a decision diagram.
+            backend: "auto", "cuda", "numba" or "numpy".
+            threads: How many CPU threads to use; by default, all cores.
+            memory_mb: The diagram's memory budget.
+            progress: A function to call with the work done so far, and the total.
+
+        Returns:
+            The same system, with these settings.
+
+        Examples:
+            >>> System("bridge").using(method="states", backend="numpy").path_counts
+            (0, 0, 2, 8, 5, 1)
+        """
         settings = self._evaluator.settings.updated(
             method=method, backend=backend, threads=threads, memory_mb=memory_mb, progress=progress
         )
@@ -206,7 +322,18 @@ class System:
         return len(self._names)
 
     def works(self, working: Iterable[Name]) -> bool:
-        """With just these components working; or in a state, with a 0 or 1 for each component."""
+        """Say whether the system works in one state.
+
+        Args:
+            working: The components that work; or a 0 or 1 for each component.
+
+        Returns:
+            Whether it works.
+
+        Examples:
+            >>> System("A & (B | C)").works(["A", "C"])
+            True
+        """
         return self._evaluator.works(as_state(working, self._names))
 
     @property
@@ -234,13 +361,20 @@ class System:
     @overload
     def reliability(self, p: Values | Mapping[Any, Values]) -> Floats: ...
     def reliability(self, p: Any) -> float | Floats:
-        """Of independent components that all have reliability p, or each its own from a dict.
+        """Find the chance that the system works, if its components fail independently.
 
-        A pandas Series that is indexed by component serves as the dict. An array, alone or in the
-        dict, gives an array of results.
+        Args:
+            p: The reliability of every component; or a dict or pandas Series of each one's own. Any
+                of these values may be an array.
 
-        >>> System("A | B").reliability([0.5, 1]), System("A & B").reliability({"A": 0.5, "B": 0.5})
-        (array([0.75, 1.  ]), 0.25)
+        Returns:
+            A float, or an array for an array.
+
+        Examples:
+            >>> System("A | B").reliability([0.5, 1])
+            array([0.75, 1.  ])
+            >>> System("A & B").reliability({"A": 0.5, "B": 0.5})
+            0.25
         """
         return probabilities.reliability(self._evaluator, self._names, p)
 
@@ -314,7 +448,15 @@ class System:
         return Symmetry(found.size, _named(self, found.orbits))
 
     def canonical(self) -> tuple["System", dict[Name, int]]:
-        """The catalogue's form of this system, and the number that each component takes in it."""
+        """Relabel the system as the catalogue stores it. Its order must be at most 7.
+
+        Returns:
+            That form, and the number that each component takes in it.
+
+        Examples:
+            >>> System("A & (B | C)").canonical()
+            (System.parse('{1,3} {2,3}'), {'A': 3, 'B': 2, 'C': 1})
+        """
         whole_number(self.order, "the order of a canonical form", 1, limits.COHERENT_ORDER)
         words = self._evaluator.table.words
         sources = canonical.canonical_sources(words, self.order)
@@ -323,25 +465,77 @@ class System:
         return system_of(given_names(self.order), table), numbers
 
     def dual(self) -> "System":
-        """The system whose paths are the cuts of this one."""
+        """Exchange the roles of paths and cuts.
+
+        Returns:
+            The system whose minimal paths are this one's minimal cuts.
+
+        Examples:
+            >>> System("A & B").dual().minimal_paths
+            (('A',), ('B',))
+        """
         return system_of(self._names, self._evaluator.dual_structure(), self._evaluator.settings)
 
     def series(self, other: "SystemLike") -> "System":
-        """In series with other components. Those whose names are taken are renamed."""
+        """Put another system in series with this one.
+
+        Args:
+            other: It has components of its own. Those whose names are taken are renamed.
+
+        Returns:
+            The system that needs both.
+
+        Examples:
+            >>> System("A | B").series("A").minimal_paths
+            (('A', 'A_2'), ('B', 'A_2'))
+        """
         return self._joined(other, in_series=True)
 
     def parallel(self, other: "SystemLike") -> "System":
-        """In parallel with other components. Those whose names are taken are renamed."""
+        """Put another system in parallel with this one.
+
+        Args:
+            other: It has components of its own. Those whose names are taken are renamed.
+
+        Returns:
+            The system that needs either.
+
+        Examples:
+            >>> System("A & B").parallel("C").minimal_paths
+            (('C',), ('A', 'B'))
+        """
         return self._joined(other, in_series=False)
 
     def upgrade(self, kind: str) -> "System":
-        """Add a component in "series" or "parallel", or a parallel pair in series: "expansion"."""
+        """Add new components to the system.
+
+        Args:
+            kind: "series" or "parallel" adds one so. "expansion" adds a parallel pair in series.
+
+        Returns:
+            The larger system.
+
+        Examples:
+            >>> System("1 & 2").upgrade("expansion").minimal_paths
+            ((1, 2, 3), (1, 2, 4))
+        """
         kind = one_of(kind, "the upgrade", UPGRADES)
         added = System.parse(f"parallel({len(UPGRADES[kind])})")
         return self._joined(added, in_series=kind != "parallel")
 
     def series_reduction(self, component: Name | None = None) -> "System":
-        """Without a component that is in series with the rest; by default the last such."""
+        """Remove a component that is in series with the rest.
+
+        Args:
+            component: Which; by default, the last such.
+
+        Returns:
+            The rest of the system.
+
+        Examples:
+            >>> System("A & (B | C)").series_reduction().minimal_paths
+            (('B',), ('C',))
+        """
         everyone = set(self._names)
         vital = [name for name in self._names if not self.works(everyone - {name})]
         chosen = vital[-1:] if component is None else [self._names[place_of(self, component)]]
@@ -351,18 +545,50 @@ class System:
         return self._like(combining.substituted(self._part, place_of(self, chosen[0]), None))
 
     def replace(self, component: Name, module: "SystemLike") -> "System":
-        """With one component replaced by a module of new ones."""
+        """Replace one component by a module of new ones.
+
+        Args:
+            component: The one to replace.
+            module: The system that takes its place.
+
+        Returns:
+            The new system.
+
+        Examples:
+            >>> System("A & B").replace("B", "C | D").minimal_paths
+            (('A', 'C'), ('A', 'D'))
+        """
         place = place_of(self, component)
         return self._like(combining.substituted(self._part, place, as_system(module)._part))
 
     def replace_all(self, module: "SystemLike") -> "System":
-        """With every component replaced by its own copy of the module, numbered from 1."""
+        """Replace every component by its own copy of a module.
+
+        Args:
+            module: The system to copy.
+
+        Returns:
+            The new system, with components numbered from 1.
+
+        Examples:
+            >>> System("A & B").replace_all("parallel(2)").minimal_cuts
+            ((1, 2), (3, 4))
+        """
         return self._like(combining.with_copies(self._part, as_system(module)._part))
 
     def hybrid(self, failed: "SystemLike", pivot: Name | None = None) -> "System":
-        """This system while a new pivot works, and `failed` once it has failed.
+        """Add a pivot: a component whose state chooses between this system and a weaker one.
 
-        Components of the same name are shared.
+        Args:
+            failed: The system once the pivot has failed. Components of the same name are shared.
+            pivot: The new component's name.
+
+        Returns:
+            The system that is this one while the pivot works.
+
+        Examples:
+            >>> System("A | B").hybrid("A & B", pivot="P").minimal_paths
+            (('A', 'B'), ('A', 'P'), ('B', 'P'))
         """
         parts = self._part, as_system(failed)._part
         return self._like(combining.hybrid(*parts, pivot, self._evaluator.settings))

@@ -96,7 +96,16 @@ class BatchSelection(Sequence[BatchResult]):
         return html_table(repr(self), BatchResult._fields, self)
 
     def to_pandas(self) -> Any:
-        """A row a system, with its signature's columns."""
+        """Make a data frame, in which vectors are tuples.
+
+        Returns:
+            A row for each system, with its line, name, signatures and moments.
+
+        Examples:
+            >>> totals = batch(["A & B", "A | B"], "pairs.h5", force=True)
+            >>> gpusig.open("pairs.h5").to_pandas()["mean"].tolist()
+            [0.5, 1.5]
+        """
         check_frame_size(len(self))
         columns = self._file.system_columns(self.rows)
         columns["signature_row"] = self._file.distinct_places(self.rows)
@@ -158,7 +167,21 @@ class BatchResults(Opened, BatchSelection):
     def find(
         self, *, limit: int | None = None, progress: Progress = no_progress, **filters: Any
     ) -> BatchSelection:
-        """As `Catalogue.find`, with the filters that follow from the signature."""
+        """Select the results that pass every filter.
+
+        Args:
+            limit: The most to select.
+            progress: A function to call with the work done so far, and the total.
+            **filters: Those of `Catalogue.find` that follow from the signature, and `row`.
+
+        Returns:
+            A selection.
+
+        Examples:
+            >>> totals = batch(["A & B", "A | B"], "pairs.h5", force=True)
+            >>> gpusig.open("pairs.h5").find(best=True)[0].system
+            System.parse('{A} {B}')
+        """
         for name in ("system", "number"):
             if filters.pop(name, None) is not None:
                 raise _needs_systems(name)
@@ -192,7 +215,19 @@ class BatchResults(Opened, BatchSelection):
         return BatchSelection(self._file, rows[::-1] if query.descending else rows)
 
     def with_signature(self, signature: Numbers) -> BatchSelection:
-        """The rows that have this signature."""
+        """Select the results that have one signature.
+
+        Args:
+            signature: The signature, or its text.
+
+        Returns:
+            A selection.
+
+        Examples:
+            >>> totals = batch(["A & B", "A | B"], "pairs.h5", force=True)
+            >>> gpusig.open("pairs.h5").with_signature("0 1")[0].line
+            2
+        """
         return self.find(signature=signature)
 
 

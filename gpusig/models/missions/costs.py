@@ -4,11 +4,18 @@ from typing import NamedTuple
 
 
 class PolicyCosts(NamedTuple):
-    """Under one criterion, for swaps "never", "anytime" and at "transitions"."""
+    """A mission's costs by one criterion, for swaps "never", "anytime" and at "transitions".
 
-    penalties: dict[str, float]  # expected, before any swap cost
-    costs: dict[str, float]  # with it, for the policies whose swap cost is known
-    break_even: dict[str, float]  # the swap cost at which a policy ties with never swapping
+    Attributes:
+        penalties: The expected cost of failures.
+        costs: The same with the swap cost, where that is known.
+        break_even: The swap cost at which each timing ties with never swapping.
+        cheapest: The timing of least cost.
+    """
+
+    penalties: dict[str, float]
+    costs: dict[str, float]
+    break_even: dict[str, float]
     cheapest: str
 
 

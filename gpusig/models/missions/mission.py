@@ -40,7 +40,14 @@ _PHASE_KEYS = ("name", "structure", "network", "duration", "lifetimes", "penalty
 
 
 class Phase(NamedTuple):
-    """The reliability at a phase's two ends. It may jump down between phases."""
+    """One phase of a mission. The reliability may jump down between phases.
+
+    Attributes:
+        start: The reliability as it begins.
+        end: The reliability as it ends.
+        start_time: When it begins.
+        end_time: When it ends.
+    """
 
     start: float
     end: float
@@ -64,12 +71,21 @@ def _read_swap_costs(values: Any) -> dict[str, float]:
 
 
 class Mission:
-    """The arguments have the shape of a model file's keys; docs/models.md describes them.
+    """A system whose structure changes from one phase to the next.
 
-    >>> types = {"unit": {"components": [1, 2], "lifetime": "exponential(rate=0.1)"}}
-    >>> phases = [{"structure": "1 | 2", "duration": 1}, {"structure": "1 & 2", "duration": 1}]
-    >>> round(Mission(phases, types).reliability(2), 4)
-    0.6703
+    The arguments have the shape of a model file's keys, which the manual describes.
+
+    Args:
+        phases: For each, a dict of its `structure` and `duration`, and perhaps its `penalty`,
+            `downtime` and `lifetimes`.
+        types: As for `Model`.
+        swaps: Groups of components that may take each other's places.
+
+    Examples:
+        >>> types = {"unit": {"components": [1, 2], "lifetime": "exponential(rate=1)"}}
+        >>> phases = [{"structure": text, "duration": 1} for text in ("1 | 2", "1 & 2")]
+        >>> round(Mission(phases, types).phases[0].end, 4)
+        0.6004
     """
 
     def __init__(
@@ -121,7 +137,22 @@ class Mission:
 
     @classmethod
     def load(cls, path: text_files.FilePath) -> "Mission":
-        """From a model file that has phases."""
+        """Read a model file that has phases.
+
+        Args:
+            path: The file.
+
+        Returns:
+            The mission.
+
+        Examples:
+            >>> with open("mission.toml", "w") as file:
+            ...     print('types.unit.components = [1]', file=file)
+            ...     print('types.unit.lifetime = "exponential(rate=1)"', file=file)
+            ...     print('phases = [{structure = "1", duration = 2}]', file=file)
+            >>> round(Mission.load("mission.toml").reliability(2), 4)
+            0.1353
+        """
         content = text_files.read_text(path)
         with located(os.fspath(path)):
             section = model_file.parse_toml(content)
@@ -146,7 +177,24 @@ class Mission:
         return list(laws.values())
 
     def with_policy(self, swap: str = "anytime", rule: str = "need") -> "Mission":
-        """`swap` is "never", "anytime" or "transitions"; `rule` is "need" or "importance"."""
+        """Choose when components swap, and why.
+
+        Args:
+            swap: "never", "anytime", or "transitions" for only as a phase begins.
+            rule: "need" swaps only if the system would fail. "importance" always moves working
+                components to the more important places.
+
+        Returns:
+            The same mission, under this policy.
+
+        Examples:
+            >>> types = {"unit": {"components": [1, 2], "lifetime": "exponential(rate=1)"}}
+            >>> mission = Mission([{"structure": "1", "duration": 1}], types, swaps=[[1, 2]])
+            >>> round(mission.reliability(1), 4)
+            0.6004
+            >>> round(mission.with_policy("never").reliability(1), 4)
+            0.3679
+        """
         other = copy(self)
         for name in ("_rules", "_starts", "phases"):
             vars(other).pop(name, None)
@@ -220,7 +268,20 @@ class Mission:
     @overload
     def reliability(self, t: Values) -> Floats: ...
     def reliability(self, t: Any) -> float | Floats:
-        """At the moment of a transition, the value after its jump."""
+        """Find the chance that the mission has not yet failed.
+
+        Args:
+            t: A time, or an array of them. At a transition, the new phase has begun.
+
+        Returns:
+            A value for each time.
+
+        Examples:
+            >>> types = {"unit": {"components": [1, 2], "lifetime": "exponential(rate=1)"}}
+            >>> phases = [{"structure": text, "duration": 1} for text in ("1 | 2", "1 & 2")]
+            >>> Mission(phases, types).reliability([0.999, 1]).round(4)
+            array([0.6009, 0.1353])
+        """
         return self._at(t, 0)
 
     @overload
@@ -228,11 +289,35 @@ class Mission:
     @overload
     def unreliability(self, t: Values) -> Floats: ...
     def unreliability(self, t: Any) -> float | Floats:
-        """The chance of having failed by each time, accurate however small."""
+        """Find the chance that the mission has failed. It keeps its digits however small it is.
+
+        Args:
+            t: A time, or an array of them.
+
+        Returns:
+            A value for each time.
+
+        Examples:
+            >>> types = {"unit": {"components": [1, 2], "lifetime": "exponential(rate=1)"}}
+            >>> phases = [{"structure": text, "duration": 1} for text in ("1 | 2", "1 & 2")]
+            >>> round(Mission(phases, types).unreliability(2), 4)
+            0.9817
+        """
         return self._at(t, 1)
 
     def survival_signatures(self) -> list[dict[histories.History, Fraction]]:
-        """Through each phase: the chance of surviving, by each phase's numbers working."""
+        """Find the chance of surviving through each phase, given how many components work.
+
+        Returns:
+            A dict for each phase. A key has a tuple for each phase so far, with the number of each
+            type that work at its end. Zeros are left out.
+
+        Examples:
+            >>> types = {"unit": {"components": [1, 2], "lifetime": "exponential(rate=1)"}}
+            >>> phases = [{"structure": text, "duration": 1} for text in ("1 | 2", "1 & 2")]
+            >>> Mission(phases, types).survival_signatures()[1]
+            {((2,), (2,)): Fraction(1, 1)}
+        """
         masks = [
             sum(1 << i for i, kind in enumerate(self._kinds) if kind == k)
             for k in range(len(self._types))
@@ -250,14 +335,40 @@ class Mission:
         return prices
 
     def fixed_penalty(self, penalties: Sequence[float] | None = None) -> float:
-        """The expected sum of the penalties of the phases that are not completed."""
+        """Find the expected cost of the phases that are not completed.
+
+        Args:
+            penalties: One for each phase; by default, the phases' own.
+
+        Returns:
+            The expected sum, before any swap cost.
+
+        Examples:
+            >>> types = {"unit": {"components": [1, 2], "lifetime": "exponential(rate=1)"}}
+            >>> phases = [{"structure": text, "duration": 1} for text in ("1 | 2", "1 & 2")]
+            >>> round(Mission(phases, types).fixed_penalty([100, 50]), 2)
+            89.04
+        """
         prices = self._phase_prices("penalty", penalties)
         return sum(
             price * self._outcome(k, self._times[k + 1])[1] for k, price in enumerate(prices)
         )
 
     def downtime_penalty(self, rates: Sequence[float] | None = None) -> float:
-        """The expected cost of the time spent failed, at each phase's own rate."""
+        """Find the expected cost of the time that is spent failed.
+
+        Args:
+            rates: The cost of a unit of time, for each phase; by default, the phases' own.
+
+        Returns:
+            The expected sum, before any swap cost.
+
+        Examples:
+            >>> types = {"unit": {"components": [1, 2], "lifetime": "exponential(rate=1)"}}
+            >>> phases = [{"structure": text, "duration": 1} for text in ("1 | 2", "1 & 2")]
+            >>> round(Mission(phases, types).downtime_penalty([100, 50]), 2)
+            63.88
+        """
 
         def downtime(phase: int) -> float:
             def curve(times: Array) -> Array:
@@ -284,9 +395,22 @@ class Mission:
         anytime: float | None = None,
         transitions: float | None = None,
     ) -> dict[str, PolicyCosts]:
-        """Each timing of swaps under this rule, by the criteria "fixed" and "downtime".
+        """Compare the timings of swaps by cost. The arguments override the mission's own prices.
 
-        `anytime` and `transitions` are the costs of enabling those. All override the file's prices.
+        Args:
+            penalty: For each phase, the cost of not completing it.
+            downtime: For each phase, the cost of a unit of time that is spent failed.
+            anytime: The cost of enabling swaps at any time.
+            transitions: The cost of enabling them only as a phase begins.
+
+        Returns:
+            The comparison by each criterion whose prices are known: "fixed" and "downtime".
+
+        Examples:
+            >>> types = {"unit": {"components": [1, 2], "lifetime": "exponential(rate=1)"}}
+            >>> mission = Mission([{"structure": "1", "duration": 1}], types, swaps=[[1, 2]])
+            >>> mission.costs(penalty=[100], anytime=5)["fixed"].cheapest
+            'anytime'
         """
         swap_costs = _read_swap_costs({"anytime": anytime, "transitions": transitions})
         policies = {swap: self.with_policy(swap, self.rule) for swap in SWAPS}

@@ -17,6 +17,7 @@ _MOST_LABELS = 60
 _EDGE_LENGTH, _MOST_WIDTH = 80, 900
 _RADIUS, _DOT = 9, 3.5
 _BEND = 0.3  # between parallel edges
+_SHARES = np.array(sorted(np.linspace(0, 1, 25), key=lambda share: abs(share - 0.5)))
 
 
 def _points(network: Network, known: dict[int, tuple[float, float]]) -> Array:
@@ -51,8 +52,8 @@ def _xy(point: complex) -> tuple[float, float]:
 
 def _draw_edge(
     canvas: Canvas, ends: Array, turn: float, radius: float, one_way: bool, colour: Any
-) -> complex:
-    """`turn` sets it apart from its parallels. It returns the place for its label."""
+) -> Array:
+    """`turn` sets it apart from its parallels. It returns points along it, the middle first."""
     from matplotlib.patches import Circle, FancyArrowPatch
 
     style: dict[str, Any] = {
@@ -66,7 +67,7 @@ def _draw_edge(
         centre = a + size * np.exp(1j * np.angle(a))  # away from the middle of the picture
         canvas.axes.add_patch(Circle(_xy(centre), size, fill=False, **style))
         canvas.cover(_xy(centre), 2 * size, 2 * size)
-        return 2 * centre - a
+        return np.array([2 * centre - a])
     shape: dict[str, Any] = {
         "arrowstyle": "-|>" if one_way else "-",
         "connectionstyle": f"arc3,rad={turn * _BEND}",
@@ -75,9 +76,20 @@ def _draw_edge(
         _xy(a), _xy(b), mutation_scale=11, shrinkB=radius * one_way, **shape, **style
     )
     canvas.axes.add_patch(arrow)
-    middle = (a + b) / 2 - 1j * (b - a) * turn * _BEND / 2
-    canvas.cover(_xy(middle), 0, 0)
-    return middle
+    points = a + (b - a) * (_SHARES - 2j * turn * _BEND * _SHARES * (1 - _SHARES))
+    canvas.cover(_xy(points[0]), 0, 0)
+    return points
+
+
+def _label_edges(canvas: Canvas, edges: list[tuple[Name | None, Array]]) -> None:
+    """Each label lies as near its edge's middle as keeps it clear of the other edges."""
+    for k, (name, own) in enumerate(edges):
+        others = np.concatenate([[np.inf], *(points for _, points in edges[:k] + edges[k + 1 :])])
+        room = np.abs(own[: len(_SHARES) * 2 // 3, None] - others).min(axis=1)
+        if name is not None:
+            plate = {"facecolor": BLANK, "edgecolor": "none", "pad": 1}
+            place = own[np.minimum(room, _RADIUS).argmax()]
+            canvas.text(_xy(place), str(name), bbox=plate, style="italic")
 
 
 def _draw_edges(
@@ -88,15 +100,15 @@ def _draw_edges(
         one_way = network.directed and (b, a, component) not in arcs
         if one_way or a <= b or not network.directed:
             parallels[min(a, b), max(a, b)].append((a, b, component, one_way))
+    drawn = []
     for edges in parallels.values():
         for k, (a, b, component, one_way) in enumerate(edges):
             name = None if component == PERFECT else names[component]
             turn = k if a == b else (k - (len(edges) - 1) / 2) * (1 if a < b else -1)
             colour = None if name is None else canvas.colours.get(name)
-            middle = _draw_edge(canvas, points[[a, b]], turn, radius, one_way, colour)
-            if name is not None and len(arcs) <= _MOST_LABELS:
-                plate = {"facecolor": BLANK, "edgecolor": "none", "pad": 1}
-                canvas.text(_xy(middle), str(name), bbox=plate, style="italic")
+            drawn.append((name, _draw_edge(canvas, points[[a, b]], turn, radius, one_way, colour)))
+    if len(drawn) <= _MOST_LABELS:
+        _label_edges(canvas, drawn)
 
 
 def draw(canvas: Canvas, network: Network, names: Sequence[Name], given: Coordinates) -> None:
