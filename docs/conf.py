@@ -7,6 +7,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphin
 html_theme, html_title = "furo", "gpusig"
 html_show_copyright = False
 myst_heading_anchors = 3
+smartquotes = False  # they would make a dash of the hyphens in --flag
 default_role = "code"
 autodoc_default_options = {"members": True}
 autodoc_member_order = "groupwise"

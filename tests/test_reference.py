@@ -11,6 +11,7 @@ import pytest
 from helpers import ROOT
 
 import gpusig
+from gpusig.cli import cli
 
 PAGES = "".join(path.read_text() for path in sorted((ROOT / "docs" / "reference").glob("*.rst")))
 LISTED = re.findall(r"^\.\. auto\w+:: ([\w.]+)", PAGES, re.MULTILINE)
@@ -56,6 +57,12 @@ def test_a_call_gives_its_parameters_its_result_and_an_example(name, tmp_path, m
     examples = doctest.DocTestParser().get_doctest(text, names | {"gpusig": gpusig}, name, name, 0)
     failed, attempted = doctest.DocTestRunner().run(examples)
     assert attempted and not failed
+
+
+def test_every_option_has_help():
+    commands = [*cli.commands.values(), *cli.commands["plot"].commands.values()]
+    options = [each for command in commands for each in command.params if each.opts[0][0] == "-"]
+    assert [option.opts for option in options if not option.help] == []
 
 
 def test_the_citation_is_of_this_version():

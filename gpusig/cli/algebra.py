@@ -18,7 +18,7 @@ from gpusig.signatures import ORDER_NAMES
 @click.command()
 @inputs.several("OPERAND...")
 @click.option("--weights", help="Mix the operands with these probabilities.")
-@click.option("--dual", is_flag=True)
+@click.option("--dual", is_flag=True, help="Take the dual's signature.")
 @click.option(
     "--lift", type=int, metavar="N", help="The equivalent signature of this greater order."
 )

@@ -43,6 +43,7 @@ def _default_output(order: int, settings: dict[str, Any]) -> str:
     type=options.choice(*families.NAMES),
     default=_DEFAULT_FAMILY,
     show_default=True,
+    help="Which systems it holds.",
 )
 @click.option("--max-paths", type=int, metavar="M", help="For few-paths: the most minimal paths.")
 @click.option(

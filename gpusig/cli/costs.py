@@ -34,7 +34,7 @@ def _when_it_pays(name: str, ranges: dict[str, Any]) -> list[str]:
 @click.option(
     "--downtime", type=float, help="The cost of each unit of time failed, before the horizon."
 )
-@click.option("--horizon", type=float)
+@click.option("--horizon", type=float, help="The time for which the system is needed.")
 @click.option("--replacement", type=float, help="The cost of a planned replacement.")
 @click.option("--swap-cost", "swap", type=float, help="The cost of enabling the model's own swaps.")
 @options.tabular

@@ -63,9 +63,14 @@ def _cost_lines(costs: dict[str, Any]) -> Iterator[str]:
     type=options.choice("never", "anytime", "transitions"),
     default="anytime",
     show_default=True,
+    help="When components may swap.",
 )
 @click.option(
-    "--rule", type=options.choice("need", "importance"), default="need", show_default=True
+    "--rule",
+    type=options.choice("need", "importance"),
+    default="need",
+    show_default=True,
+    help="Swap only to avoid failure, or always to the more important places.",
 )
 @options.times
 @click.option(
@@ -152,7 +157,14 @@ def _unreliability(policy: Any, t: float) -> float | None:
     metavar="LAW",
     help="The spares' law; or repeat it, for each spare's own.",
 )
-@click.option("--spares", type=int, default=1, show_default=True, metavar="K")
+@click.option(
+    "--spares",
+    type=int,
+    default=1,
+    show_default=True,
+    metavar="K",
+    help="How many, if they share one law.",
+)
 @click.option(
     "--standby", is_flag=True, help="Spares are cold, and start when their component fails."
 )

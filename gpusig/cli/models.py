@@ -69,7 +69,7 @@ def _analysis(
 
 
 def _note_what_is_missing(model: "Model", with_signature: bool) -> None:
-    from gpusig.models.model import signature_size, types_of
+    from gpusig.models.model import chances_of, types_of
 
     lacking = [kind.name for kind in types_of(model) if not (kind.fixed or kind.lifetime)]
     if 0 < len(lacking) < len(model.types):
@@ -79,7 +79,7 @@ def _note_what_is_missing(model: "Model", with_signature: bool) -> None:
         )
     if with_signature:
         return
-    size = signature_size(model)
+    size = chances_of(model).signature_size
     amount = f"{size:,}" if size < 10**12 else f"over 10^{len(str(size)) - 1}"
     if model.system.order > limits.COMPONENTS:
         cause = f"its limit is {limits.COMPONENTS:,} components"
@@ -116,7 +116,7 @@ def analyze(
 
     MODEL is a model file, a fault tree's files, a network's file, or a bare system.
     """
-    from gpusig.models.model import has_quick_signature, types_of
+    from gpusig.models.model import chances_of, types_of
     from gpusig.output.analyses import Table, analysis_lines
     from gpusig.output.layouts import table_lines
 
@@ -128,7 +128,7 @@ def analyze(
     listed = signature
     models = model.scenarios if side_by_side else {_SIGNATURE: model}
     is_all_asked = not any(kind.fixed or kind.lifetime for kind in types_of(model))
-    signature = signature or is_all_asked or has_quick_signature(model)
+    signature = signature or is_all_asked or chances_of(model).has_quick_signature
     lives = {
         name: each.with_copula(copula) if copula is not None else each
         for name, each in models.items()

@@ -37,6 +37,7 @@ backend = together(
         type=choice("auto", *backends.NAMES),
         default="auto",
         show_default=True,
+        help="What does the work.",
     ),
     threads,
 )

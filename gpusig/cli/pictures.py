@@ -98,7 +98,11 @@ def hazard(**request: Any) -> None:
 @plot.command()
 @click.argument("catalogue")
 @click.option(
-    "--against", type=options.choice("deviation", "entropy"), default="deviation", show_default=True
+    "--against",
+    type=options.choice("deviation", "entropy"),
+    default="deviation",
+    show_default=True,
+    help="The measure of spread.",
 )
 @_output
 def catalogue(catalogue: str, **request: Any) -> None:

@@ -23,8 +23,13 @@ filters = options.together(
     click.option("--number", type=int, help="Navarro and Rubio's number, at order 5."),
     click.option("--row", metavar="RANGE", help="These rows, which count from 0."),
     click.option("--signature", help="Fractions, or rounded decimals."),
-    click.option("--minimal-signature"),
-    *(click.option(f"--{name}", metavar="RANGE") for name in _MOMENTS),
+    click.option(
+        "--minimal-signature", help="The reliability polynomial's coefficients of p, p^2, ..."
+    ),
+    *(
+        click.option(f"--{name}", metavar="RANGE", help=f"The lifetime's {name}.")
+        for name in _MOMENTS
+    ),
     click.option("--paths", metavar="RANGE", help="The number of minimal paths."),
     click.option("--cuts", metavar="RANGE", help="The number of minimal cuts."),
     click.option(
@@ -37,9 +42,14 @@ filters = options.together(
         help="Of those that pass the other filters, the ones that no other of the same order "
         "beats in the usual stochastic order.",
     ),
-    click.option("--sort", type=options.choice("row", *_MOMENTS, "paths", "cuts"), default="row"),
-    click.option("--descending", is_flag=True),
-    click.option("--limit", type=click.IntRange(0), metavar="N"),
+    click.option(
+        "--sort",
+        type=options.choice("row", *_MOMENTS, "paths", "cuts"),
+        default="row",
+        help="The quantity to sort by.",
+    ),
+    click.option("--descending", is_flag=True, help="The greatest first."),
+    click.option("--limit", type=click.IntRange(0), metavar="N", help="List at most N."),
     click.option(
         "--signatures",
         is_flag=True,
@@ -197,7 +207,7 @@ def _print_one_equivalent(wanted: Any, order: int, count: bool, as_json: bool) -
 @click.option(
     "--catalogue", metavar="FILE", help="Search this file; order 7 needs one to list its systems."
 )
-@click.option("--limit", type=click.IntRange(0), metavar="N")
+@click.option("--limit", type=click.IntRange(0), metavar="N", help="List at most N.")
 @click.option("--count", is_flag=True, help="Print only how many there are.")
 @options.as_json
 def equivalents(

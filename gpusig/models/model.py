@@ -5,15 +5,13 @@ from copy import copy
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
-from math import inf, isclose, prod
+from math import prod
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import numpy as np
 
-from gpusig import limits
-from gpusig.diagrams import chances
-from gpusig.errors import InputError, TooLargeError, located, worded
+from gpusig.errors import InputError, located, worded
 from gpusig.formats import recognition, text_files
 from gpusig.formats.component_names import Name, listing
 from gpusig.formats.model_file import MODEL_KEYS, Section
@@ -24,10 +22,10 @@ from gpusig.lifetimes.curves import CurveLifetime
 from gpusig.lifetimes.laws import Law
 from gpusig.models import barlow_proschan, break_even, component_types, costs, importance
 from gpusig.models.assignment import Assignments, assignments
+from gpusig.models.chances import ModelChances
 from gpusig.models.component_types import ComponentType, Groups
 from gpusig.models.prediction import Prediction, Predictor
 from gpusig.notes import note
-from gpusig.signatures.survival import averaged
 from gpusig.structure import tables
 from gpusig.structure.words import Array
 from gpusig.system import (
@@ -47,7 +45,6 @@ if TYPE_CHECKING:
     from gpusig.sampling.estimate import Estimate
 
 NO_SWAPS, OWN_SWAPS = "none", "swaps"
-_SMALL_SIGNATURE = 20_000
 
 
 class Model:
@@ -216,21 +213,9 @@ class Model:
             self.system.components, tables.Table(self.system.order, words), evaluator.settings
         )
 
-    def _counts(self, given: Mapping[Name, bool]) -> Array:
-        kinds = component_types.type_numbers(self._types, self.system.components)
-        for k, name in enumerate(given):  # each is counted as a type of its own, then fixed
-            kinds[place_of(self.system, name)] = len(self._types) + k
-        counts = evaluator_of(self.swapped_system).counts(kinds)
-        for works in reversed(list(given.values())):
-            counts = counts[..., int(bool(works))]
-        return counts
-
     @cached_property
-    def _shares(self) -> tuple[Array, Array]:
-        """The working states in each cell, and as floats the shares that work and that fail."""
-        counts = self._counts({})
-        states = states_by_type(counts.shape)
-        return counts, np.array([counts / states, (states - counts) / states], float)
+    def _chances(self) -> ModelChances:
+        return ModelChances(self.swapped_system, self._types)
 
     def survival_signature(
         self, given: Mapping[Name, bool] | None = None
@@ -248,54 +233,15 @@ class Model:
             >>> Model("A & (B | C)", {"x": ["A", "B"], "y": ["C"]}).survival_signature()[1, 1]
             Fraction(1, 2)
         """
-        counts = self._counts(given) if given else self._shares[0]
+        counts = self._chances.counts(given) if given else self._chances.shares[0]
         states = states_by_type(counts.shape)
         return dict(zip(np.ndindex(counts.shape), map(Fraction, counts.flat, states.flat)))
 
-    @cached_property
-    def _by_signature(self) -> bool:
-        """Whether the survival signature is the cheaper way to a probability."""
-        evaluator = evaluator_of(self.swapped_system)
-        if signature_size(self) > limits.SURVIVAL_CELLS or self.system.order > limits.COMPONENTS:
-            return False
-        at_hand = "_shares" in vars(self) and signature_size(self) < _SMALL_SIGNATURE
-        if at_hand or evaluator.settings.method == "states":
-            return True
-        if evaluator.dense:  # an integral needs many probabilities, and each is slow to find
-            return not all(kind.fixed for kind in self._types) and has_quick_signature(self)
-        try:
-            return evaluator.affordable_diagram() is None
-        except TooLargeError:
-            if self.system.order > limits.CUDA_STATE_COMPONENTS:
-                raise
-            return True
-
-    def _outcome(self, times: Array | None) -> Array:
-        """Two rows: reliability and unreliability. Neither is found by subtraction."""
-        by_type = np.array([kind.chances(times) for kind in self._types])
-        if not self._by_signature:
-            evaluator = evaluator_of(self.swapped_system)
-            return np.minimum(evaluator.outcome(*self._by_component(by_type)), 1)
-        return averaged(self._shares[1], by_type)
-
-    def _densities(self, times: Array) -> Array:
-        laws = [kind.law() for kind in self._types]
-        with np.errstate(all="ignore"):
-            own = np.nan_to_num(np.exp([[law.log_density(times)] for law in laws]), posinf=inf)
-        sudden = np.isinf(own).any(axis=(0, 1))
-        (weights,) = self._by_component(np.where(sudden, 0, own))
-        diagram = evaluator_of(self.swapped_system).diagram()
-        p, q = self._component_chances(times)
-        result = chances.failure_density(diagram, p, q, weights)
-        for k in np.flatnonzero(sudden):  # infinity times zero: take the limit from above
-            offsets = times[k] * np.array([1e-10, 1e-14]) if times[k] else np.array([1e-60, 1e-80])
-            near, nearer = self._densities(times[k] + offsets)
-            result[k] = near if isclose(near, nearer, rel_tol=1e-3) else inf if nearer > near else 0
-        return result
-
     def _at(self, t: Any, row: int) -> Any:
         times = None if t is None else as_times(t)
-        return shaped(self._outcome(None if times is None else times.ravel())[row], np.shape(t))
+        return shaped(
+            self._chances.outcome(None if times is None else times.ravel())[row], np.shape(t)
+        )
 
     @overload
     def reliability(self, t: float | None = None) -> float: ...
@@ -345,7 +291,7 @@ class Model:
     def _life(self) -> CurveLifetime:
         if all(kind.fixed for kind in self._types):
             raise InputError(component_types.NO_LIFETIME)
-        return CurveLifetime(self._outcome, self._densities, self._knots)
+        return CurveLifetime(self._chances.outcome, self._chances.densities, self._knots)
 
     @property
     def mttf(self) -> float:
@@ -389,15 +335,6 @@ class Model:
         """
         return self._life.quantile(probability)
 
-    def _by_component(self, by_type: Array) -> Array:
-        """From [type, quantity, time] to [quantity, component, time]."""
-        kinds = component_types.type_numbers(self._types, self.system.components)
-        return by_type[kinds].swapaxes(0, 1)
-
-    def _component_chances(self, t: Any) -> Array:
-        times = None if t is None else as_times(t).ravel()
-        return self._by_component(np.array([kind.chances(times) for kind in self._types]))
-
     def importance(self, t: float | Values | None = None) -> dict[str, dict[Name, Any]]:
         """Measure how much each component matters. The manual defines the measures.
 
@@ -415,7 +352,7 @@ class Model:
             {'A': 0.75, 'B': 0.25, 'C': 0.25}
         """
         system, shape = self.swapped_system, _shape_of(t)
-        found = importance.measures(system, *self._component_chances(t))
+        found = importance.measures(system, *self._chances.of_components(t))
         shares = list(self.barlow_proschan.values())
         found["barlow_proschan"] = np.outer(shares, np.ones(prod(shape)))
         by_name = {
@@ -454,7 +391,7 @@ class Model:
             {('A', 'B'): -1.0}
         """
         names = self.system.components
-        found = importance.joint(self.swapped_system, *self._component_chances(t))
+        found = importance.joint(self.swapped_system, *self._chances.of_components(t))
         return {(names[i], names[j]): shaped(row, _shape_of(t)) for (i, j), row in found.items()}
 
     def assign(self, at: float | None = None) -> Assignments:
@@ -570,7 +507,7 @@ class Model:
                 "the swap cost is not used: it is for swaps of the model's own, outside a scenario"
             )
         scenarios = {
-            name: costs.Scenario(model._outcome, model._knots, model.mttf, cost)
+            name: costs.Scenario(model._chances.outcome, model._knots, model.mttf, cost)
             for name, (model, cost) in self._priced_scenarios(prices.swap or 0.0).items()
         }
         report = costs.report(scenarios, prices)
@@ -589,11 +526,7 @@ def _read_prices(model: Section, defaults: costs.Prices | None = None) -> costs.
 
 
 def predictor_of(model: Model, data: "TestData", prior: Any) -> Predictor:
-    return Predictor(model._types, data, prior, lambda: model._shares[1][0])
-
-
-def signature_size(model: Model) -> int:
-    return prod(len(kind.components) + 1 for kind in model._types)
+    return Predictor(model._types, data, prior, lambda: model._chances.shares[1][0])
 
 
 def types_of(model: Model) -> tuple[ComponentType, ...]:
@@ -608,7 +541,7 @@ def component_laws(model: Model) -> list[Law]:
 
 def curve_of(model: Model) -> tuple[integration.Curve, Array]:
     """Its chances over time, and log times that span its life."""
-    return model._outcome, model._knots
+    return model._chances.outcome, model._knots
 
 
 def filled_in(model: Model, **behaviour: Any) -> Model:
@@ -621,6 +554,5 @@ def life_of(model: Model) -> CurveLifetime:
     return model._life
 
 
-def has_quick_signature(model: Model) -> bool:
-    kinds = component_types.type_numbers(model._types, model.system.components)
-    return evaluator_of(model.swapped_system).counts_quickly(kinds)
+def chances_of(model: Model) -> ModelChances:
+    return model._chances
