@@ -409,6 +409,7 @@ class Model:
             >>> Model("A & (B | C)", {"good": good, "poor": poor}).assign()[0].types
             {'good': ('A',), 'poor': ('B', 'C')}
         """
+        evaluator_of(self.system).check_exact_order()
         if self.swaps:
             note("the swaps are not used, since they belong to the model's own placement")
         times = None if at is None else as_times(at).ravel()

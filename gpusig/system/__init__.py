@@ -536,6 +536,7 @@ class System:
             >>> System("A & (B | C)").series_reduction().minimal_paths
             (('B',), ('C',))
         """
+        self._evaluator.check_exact_order()
         everyone = set(self._names)
         vital = [name for name in self._names if not self.works(everyone - {name})]
         chosen = vital[-1:] if component is None else [self._names[place_of(self, component)]]

@@ -95,7 +95,7 @@ class Evaluator:
     def circuit(self) -> Circuit:
         structure = self.structure
         if isinstance(structure, Network):
-            self._check_order()
+            self.check_exact_order()
             return network.to_circuit(structure)
         if isinstance(structure, Table):
             return self.diagram().to_circuit()
@@ -153,15 +153,15 @@ class Evaluator:
             return not self._original.works([not state for state in states])
         return bool(structure.evaluate(states))
 
-    def _check_order(self) -> None:
+    def check_exact_order(self) -> None:
         if self.order > limits.PROBABILITY_COMPONENTS:
             raise TooLargeError(
                 f"{self.order:,} components are past the limit of "
-                f"{limits.PROBABILITY_COMPONENTS:,} for exact probabilities{_see_samples()}"
+                f"{limits.PROBABILITY_COMPONENTS:,} for exact results{_see_samples()}"
             )
 
     def diagram(self, megabytes: float | None = None) -> Diagram:
-        self._check_order()
+        self.check_exact_order()
         if self._diagram is None:
             megabytes = megabytes or self.settings.memory_mb
             if self._outgrown and megabytes <= self._outgrown.megabytes:

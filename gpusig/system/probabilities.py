@@ -29,6 +29,7 @@ def _rows_by_name(names: Sequence[Name], given: Mapping[Any, Any]) -> list[Array
 
 
 def reliability(evaluator: Evaluator, names: Sequence[Name], given: Any) -> Any:
+    evaluator.check_exact_order()
     given = by_component(given, names)
     if isinstance(given, Mapping):
         rows = _rows_by_name(names, given)

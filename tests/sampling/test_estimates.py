@@ -153,8 +153,10 @@ def test_each_refusal_for_size_names_samples(run):
     for system in dense, ["series(3000)"], ["series(100001)"], ["series(50)", "--method", "states"]:
         assert "--samples" in run("analyze", *system, "--reliability", 0.9, code=2).stderr
         assert "--samples" in run("show", *system, code=2).stderr
-    with pytest.raises(InputError, match="estimate"):
-        System("series(3000)").reliability(0.9)
+    large = System("series(40000)")
+    for call in lambda: large.reliability(0.9), large.series_reduction, Model(large).assign:
+        with pytest.raises(InputError, match=r"limit of 2,000 .* call `estimate`"):
+            call()
 
 
 def test_a_system_far_past_the_exact_limits():
