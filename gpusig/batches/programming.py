@@ -1,6 +1,6 @@
 """A parsed system's program, for the lines that no lexer took; and graphs' plans."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -82,9 +82,11 @@ def _gates(circuit: Circuit) -> Program | None:
 def planned(graphs: ProgramGroup, scale: float = 1) -> Iterator[ProgramGroup]:
     """A group for each method. Graphs that are too wide for both are left out."""
     order, count = graphs.programs.order, graphs.programs.systems
-    plan_graphs = planning.plan_graphs
+    plan_graphs: Callable[..., None] = planning.plan_graphs
     if choice.numba_repays(scale * count * order * _PLANNING_SECONDS_PER_EDGE):
-        from gpusig.backends.numba.planning import plan_graphs
+        from gpusig.backends.numba.first_run import compiled_planner
+
+        plan_graphs = compiled_planner()
     written = np.empty((count, plans.HEADER + order + 1), np.uint32)
     kinds, code = np.empty(count, np.int64), graphs.programs.code.astype(np.int64)
     plan_graphs(code.reshape(count, -1), written, kinds, planning.new_workspace())

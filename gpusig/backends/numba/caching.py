@@ -61,3 +61,8 @@ class KernelCache(FunctionCache):
             announce(
                 f"note: kernels cannot be cached ({error.strerror}), so each run compiles them"
             )
+
+
+def is_missing_from_cache(kernel: Any) -> bool:
+    """False also if it has no cache."""
+    return isinstance(kernel._cache, KernelCache) and not kernel._cache._cache_file._load_index()

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusig.backends.numba import first_run
 from gpusig.backends.numba.compiling import hot_helper, lean_kernel
 from gpusig.backends.programs import GATES, GRAPH, GRAPH_HEADER, MOST_EDGES, SETS, Programs
 from gpusig.batches.lexers import ProgramGroup, formulas, graphs, sets, tokens
@@ -60,6 +61,7 @@ def lex(text: str, terminals: Terminals | None) -> Iterator[ProgramGroup]:
     ends = np.flatnonzero(data == ord("\n"))
     mask, left = graphs.terminal_mask(terminals) if terminals else None, len(ends)
     if terminals:
+        first_run.start_on_the_planner()
         for group in _groups(data, ends, mask, None, None, np.empty((MOST_EDGES, 2), np.int64)):
             left -= len(group.rows)
             yield group
