@@ -25,7 +25,7 @@ from gpusig.backends.programs import FIRST_SCRATCH, gate_fields
 from gpusig.backends.sweep import plan_sweep
 from gpusig.batches.lexers import compiled
 from gpusig.structure.words import members
-from gpusig.system import System, evaluator_of
+from gpusig.system import System, solver_of
 
 ARCHITECTURE = "sm_80"
 # What one multiprocessor of that architecture has.
@@ -104,7 +104,7 @@ def sources() -> Iterator[str]:
     for path in sorted(device.KERNELS.glob("*.cu")):
         if path.name != "sweep.cu":
             yield kernel_source(path.name)
-    circuit = evaluator_of(System("consecutive-3-of-30:F")).circuit
+    circuit = solver_of(System("consecutive-3-of-30:F")).circuit
     yield sweep_source(plan_sweep(circuit, [1] * 30, 8), compiled=True)
 
 

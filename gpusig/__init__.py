@@ -3,12 +3,18 @@
 Names load on first use, from the list in __init__.pyi. Whatever is not in __all__ is internal.
 """
 
+import sys
 from importlib import import_module
 from typing import Any
 
 import lazy_loader
 
+from gpusig import notebooks, pickles
+
 _load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+notebooks.svg_of = lambda system: import_module("gpusig.plot.systems.structures").as_svg(system)
+sys.meta_path.append(pickles.MovedModules())
 
 
 def __getattr__(name: str) -> Any:

@@ -1,11 +1,11 @@
 # The public names. lazy_loader reads this list, as do type checkers.
 from . import plot as plot
-from .arrays.tables import classify as classify
-from .arrays.tables import cut_counts as cut_counts
-from .arrays.tables import truth_tables as truth_tables
-from .batches.evaluating import evaluate as evaluate
-from .batches.streams import batch as batch
-from .batches.streams import iter_batch as iter_batch
+from .batch_files.streaming import batch as batch
+from .batch_files.streaming import iter_batch as iter_batch
+from .batches.evaluation import evaluate as evaluate
+from .batches.truth_tables import classify as classify
+from .batches.truth_tables import cut_counts as cut_counts
+from .batches.truth_tables import truth_tables as truth_tables
 from .catalogue.building import build as build
 from .catalogue.building import count as count
 from .catalogue.catalogues import Catalogue as Catalogue
@@ -16,9 +16,6 @@ from .lifetimes.identical import Lifetime as Lifetime
 from .models.allocation import allocate as allocate
 from .models.missions.mission import Mission as Mission
 from .models.model import Model as Model
-from .opening import open as open
-from .opening import signature_table as signature_table
-from .opening import verify as verify
 from .output.exporting import export as export
 from .searches.equivalence import compare as compare
 from .searches.equivalence import equivalents as equivalents
@@ -27,4 +24,7 @@ from .searches.equivalence import merges as merges
 from .searches.equivalence import splits as splits
 from .searches.realisation import realise as realise
 from .signatures.signature import Signature as Signature
+from .stored_files import open as open
+from .stored_files import signature_table as signature_table
+from .stored_files import verify as verify
 from .system import System as System

@@ -63,10 +63,16 @@ def in_order(
             future.cancel()
 
 
+def mapped(
+    pool: Executor, work: Callable[[Item], Result], items: Iterable[Item], window: int
+) -> Generator[Result, None, None]:
+    return in_order(lambda item: pool.submit(work, item), items, window)
+
+
 def each(work: Callable[[Item], Result], items: Iterable[Item], threads: int) -> list[Result]:
     items = list(items)
     with executor(min(threads, len(items))) as pool:
-        return list(in_order(lambda item: pool.submit(work, item), items, 4 * threads))
+        return list(mapped(pool, work, items, 4 * threads))
 
 
 def spans(total: int, step: int) -> list[slice]:

@@ -1,4 +1,6 @@
+import os
 import sys
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -18,6 +20,29 @@ settings.register_profile(
 )
 settings.register_profile("long", settings.get_profile("quick"), max_examples=1_500)
 settings.load_profile("quick")
+
+
+CHECKOUT = Path(__file__).resolve().parents[1]
+TOOLS_OWN = {"__pycache__", ".hypothesis", ".pytest_cache", ".venv"}
+
+
+def keep_out_of_the_checkout(event, arguments):
+    is_writing = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
+    if is_writing and not isinstance(arguments[0], int):
+        path = Path(os.path.abspath(os.fsdecode(arguments[0])))
+        if is_in_a_test and path.is_relative_to(CHECKOUT) and not TOOLS_OWN & set(path.parts):
+            pytest.fail(f"a test may not write {path}")
+
+
+is_in_a_test = False
+sys.addaudithook(keep_out_of_the_checkout)
+
+
+@pytest.fixture(autouse=True)
+def own_folder(tmp_path, monkeypatch):
+    """Commands and other processes start there too."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(globals(), "is_in_a_test", not tmp_path.is_relative_to(CHECKOUT))
 
 
 @pytest.fixture(autouse=True)
@@ -58,9 +83,8 @@ def backend(request, emulate):
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch):
-    """Runs a command in a fresh folder, and checks its exit code."""
-    monkeypatch.chdir(tmp_path)
+def run(monkeypatch):
+    """Runs a command, and checks its exit code."""
     monkeypatch.setenv("GPUSIG_DEBUG", "1")
 
     def invoke(*arguments, code=0, input=None):

@@ -1,5 +1,6 @@
 """The public surface, start-up, and how the command line behaves as a process."""
 
+import re
 import subprocess
 import threading
 
@@ -8,7 +9,7 @@ from helpers import GPUSIG, ROOT, document, python
 
 import gpusig
 from gpusig.backends.numpy.backend import NumpyBackend
-from gpusig.cli import progress
+from gpusig.cli import group, progress
 from gpusig.machine import diagnostics
 
 # Whatever is listed here has been released: names may be added, but never removed.
@@ -150,3 +151,22 @@ def test_everything_public_explains_and_shows_itself():
 def test_a_name_stays_text_in_a_notebook(tmp_path):
     gpusig.batch([{"name": "<script>", "system": "A"}], tmp_path / "a.h5")
     assert "&lt;script&gt;" in gpusig.open(tmp_path / "a.h5")._repr_html_()
+
+
+def test_no_test_can_write_into_the_checkout():
+    with pytest.raises(pytest.fail.Exception, match="may not write"):
+        gpusig.export(gpusig.open(2), ROOT / "two.md")
+    assert not [*ROOT.glob("two.md*")]
+
+
+def test_help_groups_every_command_and_cuts_nothing_off(run, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    text = run("--help").stdout
+    listed = re.findall(r"^  ([a-z]+)  +[A-Z].*\.$", text, re.MULTILINE)
+    assert sorted(listed) == sorted(group._COMMANDS) and "Catalogues:\n  build" in text
+    assert "..." not in text.partition("\n")[2] + run("plot", "--help").stdout.partition("\n")[2]
+
+
+def test_an_init_only_names_things():
+    for path in (ROOT / "gpusig").rglob("__init__.py"):
+        assert not re.search(r"^(class|def (?!__))", path.read_text(), re.MULTILINE), path

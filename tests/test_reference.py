@@ -5,6 +5,7 @@ import inspect
 import pkgutil
 import re
 import tomllib
+import typing
 
 import matplotlib
 import pytest
@@ -68,3 +69,15 @@ def test_every_option_has_help():
 def test_the_citation_is_of_this_version():
     version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
     assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+def test_no_public_parameter_is_a_bare_any():
+    parameters = ((name, inspect.signature(call).parameters) for name, (_, call) in CALLS.items())
+    bare = (typing.Any, "Any", inspect.Parameter.empty)
+    untyped = [
+        (name, key)
+        for name, own in parameters
+        for key, parameter in own.items()
+        if parameter.annotation in bare and key not in ("self", "cls")
+    ]
+    assert untyped == []

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 import gpusig
-from gpusig.catalogue import built_in, signature_table
+from gpusig.catalogue import built_in
 from gpusig.catalogue.catalogues import open_catalogue
+from gpusig.rows import signature_table
 from gpusig.structure.tables import to_int
 
 

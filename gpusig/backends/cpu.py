@@ -11,7 +11,7 @@ from gpusig.backends.sweep import Sweep, plan_sweep
 from gpusig.structure import tables as truth_tables
 from gpusig.structure.circuit import Circuit
 from gpusig.structure.words import Array, Words, members, word_count
-from gpusig.threads import each, executor, in_order, spans
+from gpusig.threads import each, executor, mapped, spans
 
 _GATE_WORDS_PER_PART = 1 << 28
 _LEAST_WORK_TO_SHARE = 1 << 20  # starting threads costs about as much
@@ -133,6 +133,6 @@ class CpuBackend(ABC):
         block_cost = len(sweep.patterns) * (len(circuit.gates) + 32)
         parts = spans(sweep.blocks, _GATE_WORDS_PER_PART // block_cost)
         with executor(min(self.threads, len(parts))) as pool:
-            tallies = in_order(lambda s: pool.submit(tally_blocks, s), parts, 2 * self.threads)
+            tallies = mapped(pool, tally_blocks, parts, 2 * self.threads)
             for part, counts in zip(parts, tallies):
                 yield counts, (part.stop - part.start) * states_per_block

@@ -69,6 +69,13 @@ class Programs(NamedTuple):
     def of_tables(order: int, tables: Words) -> "Programs":
         return Programs.of_rows(TABLE, order, tables.view(np.uint32))
 
+    @staticmethod
+    def joined(parts: Sequence["Programs"]) -> "Programs":
+        """Of one kind and order."""
+        lengths = np.concatenate([[0], *(np.diff(part.starts) for part in parts)])
+        code = np.concatenate([part.code for part in parts])
+        return parts[0]._replace(code=code, starts=np.cumsum(lengths))
+
     @property
     def systems(self) -> int:
         return len(self.starts) - 1
@@ -95,6 +102,11 @@ class Programs(NamedTuple):
         starts = self.starts[span.start : span.stop + 1]
         code = self.code[starts[0] : starts[-1]].astype(np.uint32, copy=False)
         return self._replace(code=code, starts=starts - starts[0])
+
+    def repeated(self, times: int) -> "Programs":
+        """Of a single system."""
+        code = np.tile(self.code.astype(np.uint32), (times, 1))
+        return Programs.of_rows(self.kind, self.order, code, self.dual)
 
     def chosen(self, rows: Array) -> "Programs":
         old_starts = self.starts[rows]

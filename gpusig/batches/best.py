@@ -6,7 +6,7 @@ from tempfile import SpooledTemporaryFile
 
 import numpy as np
 
-from gpusig.batches.counting import CountedBlock
+from gpusig.batches.work_units import CountedBlock
 from gpusig.signatures.leaders import Leaders
 from gpusig.structure.words import Array
 

@@ -1,197 +1,128 @@
-"""The second stage of a batch: programs are cut into work units, counted, and put back in order."""
+"""The one route from a `Batch` to the backends: its counts, its chances, or its truth tables."""
 
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
+from contextlib import nullcontext
+from math import prod
 
 import numpy as np
 
 from gpusig import limits
-from gpusig.backends import choice
-from gpusig.backends.graphs import plans
-from gpusig.backends.programs import PLANS, Programs, traffic
-from gpusig.backends.protocol import Backend
-from gpusig.batches.reading import ProgramBlock
-from gpusig.batches.system_texts import Texts
-from gpusig.errors import InputError
-from gpusig.running.pool import Pool
-from gpusig.running.worker import Worker
+from gpusig.aliases import PlacedArray
+from gpusig.backends import by_type
+from gpusig.backends.by_type import TypeLabels
+from gpusig.backends.host import Host
+from gpusig.backends.places import Counted
+from gpusig.backends.programs import SETS, Programs
+from gpusig.batches.batch import Batch
+from gpusig.errors import InputError, located
 from gpusig.signatures import columns
-from gpusig.structure.words import Array
-from gpusig.system import System
+from gpusig.structure.words import Array, Words, word_count
+from gpusig.system import System, solver_of
+from gpusig.system.solver import states_by_type
 from gpusig.threads import spans
 
-_WORK_PER_UNIT = {"numpy": 1e7, "cuda": 1e11}  # each a fraction of a second
+_WORDS_AT_ONCE = 1 << 23
+_CHANCES_AT_ONCE = 1 << 21
 
 
-class CountedBlock(NamedTuple):
-    """A block's good lines, in order."""
-
-    lines: Array
-    names: Array | None  # of str; "" for a system that has none
-    coherent: Array
-    count_rows: Array  # of each system's counts among the rows of `path_counts`, taken end to end
-    path_counts: list[Array]  # each of one order
-    errors: list[tuple[int, str]]
-    notes: dict[str, int]
-    beaten: int  # how many good lines are left out, if only the unbeaten are wanted
-    skipped: int = 0  # how many bad lines, once their errors have been reported
-    texts: Texts | None = None
-
-    def by_system(self, values: Callable[[Array], Iterable], dtype: type) -> Array:
-        """Work something out once for each signature, and give it to each system."""
-        parts: list[Array] = [np.fromiter(values(c), dtype, len(c)) for c in self.path_counts]
-        return np.concatenate([np.zeros(0, dtype), *parts])[self.count_rows]
-
-    def name_list(self) -> list[str]:
-        return [""] * len(self.lines) if self.names is None else self.names.tolist()
-
-    @property
-    def orders(self) -> Array:
-        orders = [counts.shape[1] - 1 for counts in self.path_counts]
-        return np.repeat(np.array(orders, np.int16), [*map(len, self.path_counts)])[self.count_rows]
-
-
-class _WorkUnit(NamedTuple):
-    backend: str | None  # None for the worker's own
-    pieces: list[Programs | System]
-    device: int
-
-
-class _DistinctCounts(NamedTuple):
-    path_counts: Array  # without repeats
-    count_rows: Array
-    coherent: Array
-
-
-_CountedRows = tuple[Array, _DistinctCounts | str]  # some rows, with their counts or their fault
-
-
-def _count_type(order: int) -> type:
+def count_type(order: int) -> type:
     return np.int64 if order <= limits.INT64_ORDER else object
 
 
-def _count_piece(backend: Backend, piece: Programs | System) -> _DistinctCounts | str:
-    if isinstance(piece, System):
-        try:
-            counts: Array = np.array([piece.path_counts], _count_type(piece.order))
-            return _DistinctCounts(counts, np.zeros(1, np.intp), np.array([piece.coherent]))
-        except InputError as error:
-            return str(error)
-    if piece.kind in PLANS:
-        distinct, count_rows = columns.distinct_rows(plans.path_counts(backend, piece))
-        coherent = plans.rows_of(piece)[:, plans.IS_COHERENT] != 0
-        return _DistinctCounts(
-            columns.opposite(distinct) if piece.dual else distinct, count_rows, coherent
+def count_piece(host: Host, piece: Programs | System, types: TypeLabels | None = None) -> Counted:
+    if not isinstance(piece, System):
+        return host.count(piece, types)
+    if types is None:
+        cut_counts: Array = np.array([piece.cut_counts], count_type(piece.order))
+        return Counted(cut_counts, np.array([piece.coherent]), cut_counts)
+    states, failed = states_by_type(types.shape), np.empty((len(types.kinds), *types.shape), int)
+    for row, kinds in enumerate(types.kinds.tolist()):
+        failed[row] = np.flip(states - solver_of(piece).counts(kinds))
+    failed = failed.reshape(len(failed), -1)
+    coherent = np.full(len(failed), piece.coherent)
+    return Counted(by_type.by_size(failed, types.shape), coherent, failed)
+
+
+def count(batch: Batch) -> Counted:
+    """In the batch's place."""
+    if batch.whole is None:
+        cut_counts, coherent, failed, _ = _count_pieces(batch)
+        placed_counts = batch.place.placed(cut_counts)
+        placed_failed = batch.place.placed(failed) if batch.types else placed_counts
+        return Counted(placed_counts, batch.place.placed(coherent), placed_failed)
+    counted = batch.place.count(batch.whole, batch.types)
+    if not counted.are_systems:
+        raise _first_fault(batch, batch.whole, counted)
+    return counted
+
+
+def _count_pieces(batch: Batch) -> Counted:
+    types, order = batch.types, batch.order
+    length = types.rows_for(batch.length) if types else batch.length
+    cut_counts, coherent = np.empty((length, order + 1), np.int64), np.empty(length, bool)
+    failed = np.empty((length, prod(types.shape)), np.int64) if types else cut_counts
+    for rows, piece in batch.pieces():
+        rows = np.arange(length) if batch.length == 1 else rows
+        with located(f"system {rows[0]}") if isinstance(piece, System) else nullcontext():
+            counted = count_piece(batch.host, piece, types.part(rows) if types else None)
+        cut_counts[rows] = columns.with_irrelevant(counted.cut_counts, order)
+        coherent[rows] = counted.coherent & (piece.order == order)
+        if types:
+            failed[rows] = counted.by_type
+    return Counted(cut_counts, coherent, failed)
+
+
+def _first_fault(batch: Batch, programs: Programs, counted: Counted) -> InputError:
+    place = batch.place
+    cut_counts = place.fetched(counted.cut_counts)
+    faults = {"cannot work": cut_counts[:, 0] > 0, "cannot fail": cut_counts[:, -1] == 0}
+    if programs.kind != SETS:
+        classes = place.classify(place.tables_of(programs), batch.order)
+        faults = {"is not monotone": ~place.fetched(classes.monotone)} | faults
+    fault = next(fault for fault, rows in faults.items() if rows.any())
+    cause = ": its masks are all 0" if programs.kind == SETS else ""
+    return InputError(f"system {faults[fault].argmax()} {fault}{cause}")
+
+
+def outcomes(batch: Batch, p: Array, q: Array) -> Array:
+    """Two rows, for a batch of placements: the chances of working, and of having failed."""
+    types = batch.types
+    assert types
+    if not batch.alone:
+        failed, states = count(batch).by_type, states_by_type(types.shape).reshape(-1).astype(int)
+        of_cell = by_type.cell_chances(types.shape, p, q)
+        return np.array(
+            [batch.host.chances(failed, states, of_cell, works) for works in (True, False)]
         )
-    cut_counts, relevant = backend.count(piece)
-    distinct, count_rows = columns.distinct_rows(cut_counts)
-    return _DistinctCounts(
-        columns.opposite(distinct), count_rows, relevant == (1 << piece.order) - 1
-    )
+    ((_, system),) = batch.alone
+    found = np.empty((2, len(types.kinds)))
+    for span in spans(len(types.kinds), _CHANCES_AT_ONCE // system.order):
+        by_component = types.kinds[span].T
+        found[:, span] = solver_of(system).outcome(p[by_component], q[by_component])
+    return np.minimum(found, 1)
 
 
-def _count_unit(worker: Worker, unit: _WorkUnit) -> list[_DistinctCounts | str]:
-    backend = choice.load(unit.backend, 1, unit.device) if unit.backend else worker.backend
-    return [_count_piece(backend, piece) for piece in unit.pieces]
+def table_blocks(batch: Batch, order: int = 0) -> Iterator[tuple[Array | slice, int, PlacedArray]]:
+    """Some rows at a time, with their order and truth tables.
 
-
-def _cut(read: ProgramBlock, most_work: float) -> list[list[tuple[Array, Programs | System]]]:
-    """Each unit's pieces, with their rows. Even an empty block has a unit."""
-    units: list[list[tuple[Array, Programs | System]]] = [[]]
-    work = 0.0
-    for rows, programs in read.groups:
-        for span in spans(len(rows), programs.rows_within(most_work)):
-            piece = programs.part(span)
-            if work and work + piece.work > most_work:
-                units.append([])
-                work = 0
-            units[-1].append((rows[span], piece))
-            work += piece.work
-    return units + [[(np.array([row]), system)] for row, system in read.alone]
-
-
-def _at_stated_orders(read: ProgramBlock, pieces: Iterable[_CountedRows]) -> Iterator[_CountedRows]:
-    """A stated order adds irrelevant components to a system that names fewer."""
-    stated = np.zeros(len(read.lines), np.int64)
-    stated[list(read.orders)] = list(read.orders.values())
-    stated[list(read.errors)] = -1
-    for rows, counted in pieces:
-        if isinstance(counted, str):
-            yield rows, counted
+    The batch must have been read with that need. An `order` leaves out the systems of any other.
+    """
+    if batch.whole is not None and order in (0, batch.order):
+        for span in spans(batch.length, _WORDS_AT_ONCE // word_count(batch.order)):
+            yield span, batch.order, batch.place.tables_of(batch.whole.part(span))
+    for rows, piece in batch.pieces():
+        if order not in (0, piece.order):
             continue
-        own = counted.path_counts.shape[1] - 1
-        for order in set(stated[rows].tolist()) - {-1}:
-            chosen = stated[rows] == order
-            if 0 < order < own:
-                yield rows[chosen], f"it has {own} components, but its order is given as {order}"
-                continue
-            used, count_rows = np.unique(counted.count_rows[chosen], return_inverse=True)
-            counts: Array = counted.path_counts[used].astype(_count_type(max(order, own)))
-            coherent = counted.coherent[chosen] & (order <= own)
-            yield (
-                rows[chosen],
-                _DistinctCounts(columns.with_irrelevant(counts, order), count_rows, coherent),
-            )
+        if isinstance(piece, System):
+            yield rows, piece.order, piece.truth_table[None]
+            continue
+        for span in spans(len(rows), _WORDS_AT_ONCE // word_count(piece.order)):
+            yield rows[span], piece.order, batch.host.tables_of(piece.part(span))
 
 
-def _assembled(read: ProgramBlock, pieces: Iterable[_CountedRows]) -> CountedBlock:
-    count_rows, coherent = np.full(len(read.lines), -1), np.zeros(len(read.lines), bool)
-    path_counts, signatures, errors = [], 0, dict(read.errors)
-    for rows, counted in _at_stated_orders(read, pieces) if read.orders else pieces:
-        if isinstance(counted, str):
-            errors |= dict.fromkeys(rows.tolist(), counted)
-        else:
-            count_rows[rows], coherent[rows] = counted.count_rows + signatures, counted.coherent
-            path_counts.append(counted.path_counts)
-            signatures += len(counted.path_counts)
-    good = np.flatnonzero(count_rows >= 0)
-    names = None if read.names is None else read.names[good]
-    bad = [(int(read.lines[row]), errors[row]) for row in sorted(errors)]
-    return CountedBlock(
-        read.lines[good],
-        names,
-        coherent[good],
-        count_rows[good],
-        path_counts,
-        bad,
-        read.notes,
-        read.beaten,
-        texts=read.texts and read.texts.chosen(good),
-    )
-
-
-def count_block(backend: Backend, read: ProgramBlock) -> CountedBlock:
-    """All in one place, where `count_blocks` shares a block out."""
-    pieces = [(rows, _count_piece(backend, programs)) for rows, programs in read.groups]
-    pieces += [(np.array([row]), _count_piece(backend, system)) for row, system in read.alone]
-    return _assembled(read, pieces)
-
-
-def count_blocks(
-    pool: Pool, reads: Iterable[ProgramBlock], backend: str | None, advance: Callable[[int], None]
-) -> Iterator[CountedBlock]:
-    """`backend` is None to use the workers' own. `advance` is told of each piece's systems."""
-    waiting: deque[tuple[ProgramBlock, list[Array], bool]] = deque()
-
-    def units() -> Iterator[_WorkUnit]:
-        for read in reads:
-            name = backend
-            if name == "auto":
-                work = sum(group.programs.work for group in read.groups)
-                moved = sum(traffic(group.programs) for group in read.groups)
-                name = choice.fastest(work * read.scale, moved * read.scale, pool.threads)
-            cut = _cut(read, _WORK_PER_UNIT.get(name or pool.backend, 1e8))
-            for unit in cut:
-                waiting.append((read, [rows for rows, _ in unit], unit is cut[-1]))
-                yield _WorkUnit(name, [piece for _, piece in unit], choice.current_device())
-
-    pieces: list[_CountedRows] = []
-    for results in pool.map(_count_unit, units()):
-        read, rows, is_last = waiting.popleft()
-        pieces += zip(rows, results)
-        advance(sum(map(len, rows)))
-        if is_last:
-            advance(read.beaten)
-            yield _assembled(read, pieces)
-            pieces = []
+def tables_of(batch: Batch, order: int) -> Words:
+    """A system of another order gets a table of zeros, which is in no catalogue."""
+    found = np.zeros((batch.length, word_count(order)), np.uint64)
+    for rows, _, words in table_blocks(batch, order):
+        found[rows] = batch.place.fetched(words)
+    return found

@@ -1,62 +1,35 @@
-"""What `evaluate` returns: columns of results, on the host or on a GPU."""
+"""`evaluate`: many systems of one order to columns of results, on the host or on a GPU."""
 
-from collections.abc import Hashable, Mapping
-from functools import cached_property, reduce
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from gpusig.arrays import masks
-from gpusig.batches.type_labels import TypeLabels
+from gpusig.aliases import DataFrame, PlacedArray
+from gpusig.backends.by_type import TypeLabels, cell_chances
+from gpusig.backends.choice import backend_name
+from gpusig.backends.host import Host
+from gpusig.backends.places import Counted, Place
+from gpusig.batches import counting, given_arrays, intake
+from gpusig.batches.given_arrays import Tables
+from gpusig.batches.given_objects import Terminals
+from gpusig.batches.intake import Systems
+from gpusig.batches.type_labels import Types, read_types
 from gpusig.errors import InputError, shown
-from gpusig.formats.tabular.cell_text import SHOWN_ROWS, html_table
+from gpusig.formats.tabular.cell_text import SHOWN_ROWS, data_frame, html_table
 from gpusig.formats.user_arrays import as_probabilities
 from gpusig.signatures import columns
 from gpusig.structure.words import Array
-from gpusig.system.evaluator import states_by_type
+from gpusig.system.solver import states_by_type
 from gpusig.threads import spans
 
-if TYPE_CHECKING:
-    import pandas
-
 Chances = float | Mapping[Any, float]
-_CELLS_AT_ONCE = 1 << 20
 _SHAPE = ("skewness", "kurtosis", "entropy")
 
 
 class _HostColumns:
-    """`DeviceColumns` has the same calls."""
-
-    def __init__(self, cut_counts: Array) -> None:
-        self._cut_counts = cut_counts
-
-    def path_counts(self) -> Array:
-        return columns.opposite(self._cut_counts)
-
-    def signatures(self) -> Array:
-        return columns.signature_rows(self._cut_counts)
-
-    def means_and_variances(self) -> Array:
-        return columns.means_and_variances(self.path_counts())
-
-    def working_shares(self, failed: Array, states: Array) -> Array:
-        shares = np.empty(failed.shape)
-        for span in spans(len(failed), _CELLS_AT_ONCE // len(states)):
-            shares[span] = (states - failed[span, ::-1]) / states
-        return shares
-
-    def chances(self, failed: Array, states: Array, of_cell: Array, works: bool) -> Array:
-        sums = np.empty(len(failed))
-        for span in spans(len(failed), _CELLS_AT_ONCE // len(states)):
-            sums[span] = (states - failed[span] if works else failed[span]) @ of_cell
-        return np.minimum(sums, 1)
-
-    def placed(self, values: Array) -> Array:
-        return values
-
-
-def _on_host(values: Any) -> Array:
-    return values.get() if masks.is_on_device(values) else values
+    """Released pickles name it."""
 
 
 class Evaluation:
@@ -66,17 +39,23 @@ class Evaluation:
     components, whatever the types.
     """
 
-    def __init__(self, cut_counts: Any, coherent: Any) -> None:
-        self.cut_counts, self.coherent = cut_counts, coherent
-        self.order: int = cut_counts.shape[1] - 1
-        self._columns: Any = _HostColumns(cut_counts)
-        if masks.is_on_device(cut_counts):
-            from gpusig.backends.cuda.arrays import DeviceColumns
+    def __init__(self, counted: Counted, types: TypeLabels | None, place: Place) -> None:
+        self.cut_counts, self.coherent = counted.cut_counts, counted.coherent
+        self.order: int = self.cut_counts.shape[1] - 1
+        self._place, self._failed = place, counted.by_type
+        self._shape = types.shape if types else (self.order + 1,)
+        self._labels = types.labels if types else None
 
-            self._columns = DeviceColumns(cut_counts)
-        # Failed states by cell, which numbers the failed of each type.
-        self._failed, self._shape = cut_counts, tuple[int, ...]([self.order + 1])
-        self._labels: list[Hashable] | None = None
+    def __getstate__(self) -> dict[str, Any]:
+        names = "cut_counts", "coherent", "_failed", "_shape", "_labels"
+        return {name: getattr(self, name) for name in names}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The second release had no types."""
+        cut_counts, place = given_arrays.with_place(state["cut_counts"], Host())
+        counted = Counted(cut_counts, state["coherent"], state.get("_failed", cut_counts))
+        vars(self).update(vars(Evaluation(counted, None, place)))
+        self._shape, self._labels = state.get("_shape", self._shape), state.get("_labels")
 
     def __len__(self) -> int:
         return len(self.cut_counts)
@@ -94,12 +73,12 @@ class Evaluation:
     @cached_property
     def path_counts(self) -> Array:
         """(N, order + 1) int64: working states, by the number of working components."""
-        return self._columns.path_counts()
+        return self._place.path_counts(self.cut_counts)
 
     @cached_property
     def signature(self) -> Array:
         """(N, order) float64, each entry the nearest to its fraction."""
-        return self._columns.signatures()
+        return self._place.signatures(self.cut_counts)
 
     @cached_property
     def _states(self) -> Array:
@@ -109,7 +88,7 @@ class Evaluation:
     def survival_signature(self) -> Array:
         """(N, m1 + 1, ..., mK + 1) float64: the chance of working, by the number working of each
         type. The types are in sorted order."""
-        return self._columns.working_shares(self._failed, self._states).reshape(
+        return self._place.working_shares(self._failed, self._states).reshape(
             len(self), *self._shape
         )
 
@@ -127,10 +106,8 @@ class Evaluation:
         return as_probabilities(values, f"a {what}").tolist()
 
     def _chances(self, p: list[float], q: list[float], works: bool) -> Array:
-        failures = [np.arange(size) for size in self._shape]
-        factors = [fails**k * holds ** k[::-1] for holds, fails, k in zip(p, q, failures)]
-        of_cell = reduce(np.multiply.outer, factors).reshape(-1)
-        return self._columns.chances(self._failed, self._states, of_cell, works)
+        of_cell = cell_chances(self._shape, p, q)
+        return self._place.chances(self._failed, self._states, of_cell, works)
 
     def reliability(self, p: Chances) -> Array:
         """Find each system's chance of working.
@@ -165,17 +142,17 @@ class Evaluation:
         return self._chances([1 - chance for chance in fails], fails, False)
 
     @cached_property
-    def _moments(self) -> Any:
-        return self._columns.means_and_variances()
+    def _moments(self) -> PlacedArray:
+        return self._place.means_and_variances(self.cut_counts)
 
     @cached_property
     def _shape_columns(self) -> dict[str, Array]:
-        distinct, rows = columns.distinct_rows(_on_host(self.cut_counts))
+        distinct, rows = columns.distinct_rows(self._place.fetched(self.cut_counts))
         values = np.empty((len(_SHAPE), len(distinct)))
         for span in spans(len(distinct), 1 << 13):
             derived = columns.derived_columns(columns.opposite(distinct[span]), False)
             values[:, span] = [derived[name] for name in _SHAPE]
-        return {name: self._columns.placed(own[rows]) for name, own in zip(_SHAPE, values)}
+        return {name: self._place.placed(own[rows]) for name, own in zip(_SHAPE, values)}
 
     @property
     def mean(self) -> Array:
@@ -202,7 +179,7 @@ class Evaluation:
         """The entropy of that lifetime, in nats."""
         return self._shape_columns["entropy"]
 
-    def to_pandas(self) -> "pandas.DataFrame":
+    def to_pandas(self) -> DataFrame:
         """Make a data frame. Vectors are tuples, and a survival signature is an array.
 
         Returns:
@@ -212,26 +189,56 @@ class Evaluation:
             >>> evaluate(["A & B", "A | B"]).to_pandas()["mean"].tolist()
             [0.5, 1.5]
         """
-        from gpusig.catalogue.signature_table import data_frame  # HDF5 is slow to load
-
         names = "coherent", "path_counts", "cut_counts", "signature", *columns.MOMENTS
-        values = {name: _on_host(getattr(self, name)) for name in names}
+        values = {name: self._place.fetched(getattr(self, name)) for name in names}
         frame = data_frame(values, np.arange(len(self)), "row")
         if self._labels:
-            frame["survival_signature"] = list(_on_host(self.survival_signature))
+            frame["survival_signature"] = list(self._place.fetched(self.survival_signature))
         return frame
 
 
-def with_types(found: Evaluation, failed: Any, types: TypeLabels) -> Evaluation:
-    found._failed, found._shape, found._labels = failed, types.shape, types.labels
-    return found
+def evaluate(
+    systems: Systems | None = None,
+    order: int | None = None,
+    cuts: bool = False,
+    backend: str = "auto",
+    threads: int | None = None,
+    *,
+    terminals: Terminals = None,
+    tables: Tables | None = None,
+    types: Types | None = None,
+) -> Evaluation:
+    """Count the working and failed states of many systems of one order.
 
+    Args:
+        systems: Lists of sets, texts or Systems; a catalogue, or a selection from one; or an
+            (N, m) integer array of sets as bit masks, padded with 0. For an array on a GPU, the
+            results stay there.
+        order: Adds irrelevant components to systems that have fewer.
+        cuts: Whether the sets are cut sets, and not path sets.
+        backend: "auto", "cuda", "numba" or "numpy".
+        threads: How many CPU threads to use; by default, all cores.
+        terminals: "all", or some nodes. Systems may then be NetworkX graphs or graph6 texts, whose
+            edges fail.
+        tables: In place of `systems`: truth tables, as `truth_tables` and catalogues give them.
+        types: A label for each component, in the order of a system's `components`. Or an
+            (N, order) integer array, whose rows all hold the same numbers of each type; one
+            system may then serve for all N rows.
 
-def of_counts_by_type(failed: Array, coherent: Array, types: TypeLabels) -> Evaluation:
-    failures = np.indices(types.shape).sum(axis=0).reshape(-1)
-    by_size = np.argsort(failures, kind="stable")
-    firsts = np.searchsorted(failures[by_size], np.arange(types.order + 1))
-    cut_counts = np.empty((len(failed), types.order + 1), np.int64)
-    for span in spans(len(failed), _CELLS_AT_ONCE // len(failures)):
-        cut_counts[span] = np.add.reduceat(failed[span].take(by_size, axis=1), firsts, axis=1)
-    return with_types(Evaluation(cut_counts, coherent), failed, types)
+    Returns:
+        Arrays with a row for each system.
+
+    Examples:
+        >>> evaluate(["A & (B | C)", "2-of-3:G"]).path_counts.tolist()
+        [[0, 0, 2, 1], [0, 0, 3, 1]]
+    """
+    batch = intake.batch_of(
+        systems,
+        Host(backend_name(backend), threads),
+        order=order,
+        cuts=bool(cuts),
+        terminals=terminals,
+        tables=tables,
+        types=None if types is None else read_types(types),
+    )
+    return Evaluation(counting.count(batch), batch.types, batch.place)

@@ -1,23 +1,15 @@
 """Blocks of input to their counts: read on every CPU thread, then counted on the backend."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
 
 from gpusig.backends import choice
 from gpusig.batches.best import winners_of
-from gpusig.batches.counting import CountedBlock, count_block, count_blocks
 from gpusig.batches.input_blocks import InputBlock
 from gpusig.batches.reading import ReadingRules, read_block
-from gpusig.running.pool import open_pool
+from gpusig.batches.work_units import CountedBlock, count_block, count_blocks
+from gpusig.running.pool import Resources, open_pool
 from gpusig.running.worker import Worker
-
-
-class Resources(NamedTuple):
-    backend: str
-    threads: int | None
-    devices: str | Sequence[int] | None = None
-    scheduler: Any = None
 
 
 def _own_winners(rules: ReadingRules, worker: Worker, block: InputBlock) -> CountedBlock:

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,16 @@ from gpusig import limits, notes
 from gpusig.backends import choice
 from gpusig.backends.programs import GATES, GRAPH, Programs
 from gpusig.batches import input_blocks
+from gpusig.batches.batch import Batch, ProgramGroup
 from gpusig.batches.input_blocks import Entry, InputBlock
-from gpusig.batches.lexers import ProgramGroup, numbered
-from gpusig.batches.programming import planned, program_of
+from gpusig.batches.lexers import numbered
+from gpusig.batches.system_programs import (
+    are_numbered,
+    at_order,
+    planned,
+    program_of,
+    sweepable_program,
+)
 from gpusig.batches.system_texts import Texts, graph_in, text_of
 from gpusig.errors import CANNOT_WORK, InputError
 from gpusig.formats.networks import graph6
@@ -21,11 +29,19 @@ from gpusig.formats.networks.graph6 import Terminals
 from gpusig.formats.notation.parsing import parse_text
 from gpusig.formats.tabular.records import Record
 from gpusig.structure.words import Array
-from gpusig.system import System, evaluator_of, system_read
+from gpusig.system import System, solver_of, system_read
 
 _NUMBERED_SECONDS_PER_BYTE, _PARSER_SECONDS_PER_LINE = 4e-8, 7e-4
 _IN_QUOTES = re.compile(r'"(?:[^"]|"")*+"\s*(?:$|#|//)')
 _DIAGRAM_WORK = 1e8  # a diagram usually answers sooner than a CPU does this much
+
+
+class Need(IntEnum):
+    """What a job needs of each system. The more it is, the fewer readers can serve."""
+
+    COUNTS = 0
+    TABLES = 1  # with the components in any order
+    PLACES = 2  # with each component in its place in `System.components`
 
 
 class ReadingRules(NamedTuple):
@@ -35,6 +51,9 @@ class ReadingRules(NamedTuple):
     failing: str = "edges"  # in a line that is a graph
     best: bool = False  # whether only the unbeaten are wanted
     keeps_systems: bool = False
+    need: Need = Need.COUNTS
+    order: int = 0  # past the need for counts: that of a system whose own row states none
+    has_types: bool = False  # one for each component of that order
 
 
 @dataclass
@@ -44,13 +63,15 @@ class ProgramBlock:
     lines: Array
     names: Array | None  # of str
     scale: float  # how many times this block the whole input is likely to be
-    groups: list[ProgramGroup] = field(default_factory=list)
-    alone: list[tuple[int, System]] = field(default_factory=list)  # too large for the kernels
+    batch: Batch = field(init=False)
     errors: dict[int, str] = field(default_factory=dict)
     orders: dict[int, int] = field(default_factory=dict)  # where they are stated
     notes: dict[str, int] = field(default_factory=dict)  # each with the first line that has it
     beaten: int = 0  # systems that cannot work, if only the unbeaten are wanted
     texts: Texts | None = None  # of every row, if the systems are kept
+
+    def __post_init__(self) -> None:
+        self.batch = Batch(len(self.lines))
 
 
 def read_block(block: InputBlock, rules: ReadingRules) -> ProgramBlock:
@@ -63,7 +84,7 @@ def read_block(block: InputBlock, rules: ReadingRules) -> ProgramBlock:
     if rules.keeps_systems:
         read.texts = _texts(block, text)
     left, is_graph = np.ones(len(read.lines), bool), np.zeros(len(read.lines), bool)
-    for group in _lex(text, len(read.lines), block.scale, rules.terminals) if text else []:
+    for group in _lex(text, len(read.lines), block.scale, rules) if text else []:
         is_graph[group.rows] = group.programs.kind == GRAPH
         left[_take(read, group, rules)] = False
     if left.any() or rules.terminals:
@@ -94,15 +115,29 @@ def _texts(block: InputBlock, lines: str) -> Texts:
 
 def _take(read: ProgramBlock, lexed: ProgramGroup, rules: ReadingRules) -> Array:
     """Adds what it can of a lexer's group, and returns the rows that need no parsing."""
-    if lexed.programs.kind != GRAPH:
+    if rules.need > Need.COUNTS:
+        groups = _of_wanted_order(read, lexed, rules)
+    elif lexed.programs.kind != GRAPH:
         groups = [] if _better_by_diagram(lexed.programs, rules) else [lexed]
     elif not lexed.programs.order:
         read.errors |= dict.fromkeys(lexed.rows.tolist(), CANNOT_WORK)
         return lexed.rows
     else:
         groups = list(planned(lexed, read.scale)) if rules.failing == "edges" else []
-    read.groups += groups
+    read.batch.groups += groups
     return np.concatenate([lexed.rows[:0], *(group.rows for group in groups)])
+
+
+def _of_wanted_order(
+    read: ProgramBlock, lexed: ProgramGroup, rules: ReadingRules
+) -> list[ProgramGroup]:
+    """Graphs, and systems that lack some components, are left to the parser."""
+    rows, programs = lexed
+    wanted = [read.orders.get(row, rules.order) for row in rows.tolist()]
+    kept = np.flatnonzero(np.isin(wanted, (0, programs.order)))
+    if programs.kind == GRAPH or not len(kept):
+        return []
+    return [ProgramGroup(rows[kept], programs.chosen(kept))]
 
 
 def _past_the_format(order: int, rules: ReadingRules) -> str:
@@ -117,8 +152,10 @@ def _as_line(entry: Entry) -> str:
     return "" if "\n" in line or (line[:1] == '"' and _IN_QUOTES.match(line)) else line
 
 
-def _lex(text: str, lines: int, scale: float, terminals: Terminals | None) -> list[ProgramGroup]:
+def _lex(text: str, lines: int, scale: float, rules: ReadingRules) -> list[ProgramGroup]:
     """The NumPy lexer knows only numbered sets, but for a small job it spares loading numba."""
+    if rules.need == Need.PLACES:  # the other numbers components as it meets them
+        return list(numbered.lex(text))
     if not choice.numba_repays(len(text) * scale * _NUMBERED_SECONDS_PER_BYTE):
         groups = list(numbered.lex(text))
         left = lines - sum(len(group.rows) for group in groups)
@@ -126,7 +163,7 @@ def _lex(text: str, lines: int, scale: float, terminals: Terminals | None) -> li
             return groups
     from gpusig.batches.lexers import compiled
 
-    return list(compiled.lex(text, terminals))
+    return list(compiled.lex(text, rules.terminals))
 
 
 def _better_by_diagram(programs: Programs, rules: ReadingRules) -> bool:
@@ -179,6 +216,13 @@ def _system_in(entry: Entry, rules: ReadingRules) -> System:
         raise
 
 
+def _at_wanted_order(system: System, order: int, rules: ReadingRules) -> System:
+    has_gaps = system.order < order and are_numbered(system, order)
+    if rules.has_types and system.order != order and not has_gaps:
+        raise InputError(f"it has {system.order} components, but types has {order} labels")
+    return at_order(system, max(order, system.order))
+
+
 def _parse(read: ProgramBlock, entries: dict[int, Entry], rules: ReadingRules) -> None:
     alike: dict[tuple[int, int, bool], dict[int, object]] = defaultdict(dict)
     systems: dict[int, System] = {}
@@ -186,6 +230,8 @@ def _parse(read: ProgramBlock, entries: dict[int, Entry], rules: ReadingRules) -
         try:
             with notes.collected() as found:
                 system = _system_in(entry, rules)
+            if rules.need > Need.COUNTS:
+                system = _at_wanted_order(system, read.orders.get(row, rules.order), rules)
             if system.order > rules.most_order:
                 raise InputError(_past_the_format(system.order, rules))
         except InputError as error:
@@ -194,7 +240,8 @@ def _parse(read: ProgramBlock, entries: dict[int, Entry], rules: ReadingRules) -
         for message in found:
             read.notes.setdefault(message, int(read.lines[row]))
         systems[row] = system
-        program = program_of(evaluator_of(system).structure)
+        structure = solver_of(system).structure
+        program = sweepable_program(structure) if rules.need else program_of(structure)
         single = program and Programs.of_lists(program.kind, system.order, [program.code])
         if program and single and not _better_by_diagram(single, rules):
             alike[program.kind, system.order, program.dual][row] = single.code
@@ -202,7 +249,7 @@ def _parse(read: ProgramBlock, entries: dict[int, Entry], rules: ReadingRules) -
         programs = Programs.of_lists(kind, order, list(codes.values()), dual)
         group = ProgramGroup(np.array(list(codes)), programs)
         for runnable in planned(group, read.scale) if kind == GRAPH else [group]:
-            read.groups.append(runnable)
+            read.batch.groups.append(runnable)
             for row in runnable.rows.tolist():
                 del systems[row]
-    read.alone = list(systems.items())
+    read.batch.alone = list(systems.items())

@@ -5,25 +5,19 @@ A system that came as text keeps that text. Any other is written as JSON, after 
 
 import json
 from collections.abc import Sequence
-from dataclasses import astuple
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpusig import notes
-from gpusig.arrays.system_lists import at_order
+from gpusig.batches.system_programs import at_order
 from gpusig.formats.networks import graph6
 from gpusig.formats.networks.graph6 import Terminals
 from gpusig.formats.notation.parsing import parse_text
 from gpusig.formats.tabular.records import Record
-from gpusig.structure import tables
-from gpusig.structure.circuit import Circuit
-from gpusig.structure.network import Network
-from gpusig.structure.tables import Table
-from gpusig.structure.threshold import Threshold
+from gpusig.structure.kinds import fields_of, structure_of
 from gpusig.structure.words import Array
-from gpusig.system import System, evaluator_of, system_of, system_read
-from gpusig.system.evaluator import Dual, Structure
+from gpusig.system import System, solver_of, system_of, system_read
 
 MARK = "#gpusig "  # which the parser would take for a comment
 
@@ -56,25 +50,6 @@ class Texts(NamedTuple):
         return some if len(rows) == len(self.starts) else Texts.of(some.each())
 
 
-def _fields(structure: Structure) -> list[Any]:
-    if isinstance(structure, Dual):
-        return ["dual", _fields(structure.original)]
-    if isinstance(structure, Table):
-        return ["table", hex(tables.to_int(structure.words))]
-    if isinstance(structure, Circuit):
-        return ["circuit", structure.gates, structure.output]
-    _, *fields = astuple(structure)
-    return ["network" if isinstance(structure, Network) else "threshold", *fields]
-
-
-def _structure(order: int, kind: str, *fields: Any) -> Structure:
-    if kind == "dual":
-        return Dual(order, _structure(order, *fields[0]))
-    if kind == "table":
-        return Table(order, tables.from_int(int(fields[0], 16), order))
-    return {"circuit": Circuit, "network": Network, "threshold": Threshold}[kind](order, *fields)
-
-
 def _as_tuples(value: Any) -> Any:
     return tuple(map(_as_tuples, value)) if isinstance(value, list) else value
 
@@ -83,14 +58,14 @@ def text_of(entry: Any) -> str:
     if isinstance(entry, Record):
         return text_of(entry.systems[0])
     if isinstance(entry, System):
-        structure = _fields(evaluator_of(entry).structure)
+        structure = fields_of(solver_of(entry).structure)
         return MARK + json.dumps([entry.components, structure], separators=(",", ":"), default=int)
     return entry if isinstance(entry, str) else ""
 
 
 def marked_system(text: str) -> System:
     names, structure = _as_tuples(json.loads(text.removeprefix(MARK)))
-    return system_of(names, _structure(len(names), *structure))
+    return system_of(names, structure_of(len(names), *structure))
 
 
 def as_shown(text: str) -> str:

@@ -1,43 +1,19 @@
 """The types that `evaluate` is given for its systems' components."""
 
-from collections.abc import Hashable
-from math import prod
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterable
+from typing import Any
 
 import numpy as np
 
 from gpusig import limits
-from gpusig.arrays.masks import is_on_device
+from gpusig.aliases import GpuArray
+from gpusig.backends.by_type import TypeLabels
+from gpusig.backends.host import Host
+from gpusig.batches.given_arrays import with_place
 from gpusig.errors import InputError, shown
 from gpusig.structure.words import Array
 
-
-class TypeLabels(NamedTuple):
-    labels: list[Hashable]  # in sorted order
-    sizes: list[int]
-    kinds: Array  # [row, component]: the place of its label. One row may serve all systems
-    by_row: bool
-
-    @property
-    def order(self) -> int:
-        return self.kinds.shape[1]
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(size + 1 for size in self.sizes)
-
-    def _ranks(self) -> Array:
-        """Kernels want like components together, with the commonest type inside a word."""
-        return np.argsort(np.argsort(np.negative(self.sizes), kind="stable")).astype(np.uint8)
-
-    def sources(self) -> Array:
-        """[row, place]: the component that goes there, so that all rows have the same `weights`."""
-        return np.argsort(self._ranks()[self.kinds], axis=1, kind="stable").astype(np.uint8)
-
-    def weights(self) -> tuple[int, ...]:
-        """What each place adds to the number of a cell of the survival signature."""
-        kinds = np.argsort(self._ranks()).tolist()
-        return tuple(prod(self.shape[k + 1 :]) for k in kinds for _ in range(self.sizes[k]))
+Types = Iterable[Hashable] | Iterable[Iterable[int]] | GpuArray
 
 
 def _of_rows(array: Array) -> tuple[list[Hashable], Array]:
@@ -59,8 +35,9 @@ def _of_one_row(given: list[Any]) -> tuple[list[Hashable], Array]:
     return labels, np.array([[*map(labels.index, given)]])
 
 
-def read_types(types: Any) -> TypeLabels:
-    types = types.get() if is_on_device(types) else types
+def read_types(given: Types) -> TypeLabels:
+    values, place = with_place(given, Host())
+    types: Any = place.fetched(values)
     try:
         dimensions = np.ndim([*types] if isinstance(types, str) else types)
     except ValueError:  # rows of different lengths

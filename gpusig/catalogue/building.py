@@ -1,8 +1,6 @@
 """Building a catalogue, and counting one without storing it."""
 
-from collections.abc import Sequence
-from typing import Any
-
+from gpusig.aliases import Devices, Scheduler
 from gpusig.catalogue import file_layout
 from gpusig.catalogue.file_writer import write_catalogue
 from gpusig.families import coherent
@@ -22,8 +20,8 @@ def count(
     *,
     backend: str = "auto",
     threads: int | None = None,
-    devices: str | Sequence[int] | None = None,
-    scheduler: Any = None,
+    devices: Devices = None,
+    scheduler: Scheduler = None,
     progress: Progress = no_progress,
 ) -> Totals:
     """Enumerate every coherent system of an order, and store nothing.
@@ -59,8 +57,8 @@ def build(
     max_paths: int | None = None,
     backend: str = "auto",
     threads: int | None = None,
-    devices: str | Sequence[int] | None = None,
-    scheduler: Any = None,
+    devices: Devices = None,
+    scheduler: Scheduler = None,
     resume: bool = False,
     force: bool = False,
     progress: Progress = no_progress,

@@ -1,22 +1,24 @@
 """A catalogue, read lazily."""
 
-import os
-import re
-from numbers import Integral
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
-from gpusig import limits
+from gpusig.backends.host import Host
+from gpusig.batches import counting, intake
+from gpusig.batches.given_arrays import Tables
+from gpusig.batches.given_objects import Terminals
+from gpusig.batches.intake import Systems
+from gpusig.batches.reading import Need
 from gpusig.catalogue import look_ups, published
-from gpusig.catalogue.built_in import LAST_ORDER
-from gpusig.catalogue.file_reader import CatalogueFile
-from gpusig.catalogue.open_hdf5 import Opened, StoredFile
-from gpusig.catalogue.queries import Query, Range, row_range
-from gpusig.catalogue.selection import Selection
-from gpusig.errors import InputError, shown, whole_number
+from gpusig.catalogue.locating import catalogue_rows
+from gpusig.catalogue.source import CatalogueRows
+from gpusig.catalogue.verification import catalogue_checks
+from gpusig.errors import InputError
 from gpusig.formats.text_files import FilePath
-from gpusig.resources import DATA
+from gpusig.rows.checks import Check
+from gpusig.rows.queries import Query, Range, row_range
+from gpusig.rows.selection import Opened, Selection
+from gpusig.running.pool import Resources
 from gpusig.signatures.columns import MOMENTS
 from gpusig.signatures.signature import Numbers
 from gpusig.structure.words import Array
@@ -24,7 +26,7 @@ from gpusig.system import System, SystemLike, as_system
 from gpusig.threads import Progress, no_progress
 
 
-class Catalogue(Opened, Selection):
+class Catalogue(Opened[System]):
     """A sequence of systems, sorted by mean lifetime. `gpusig.open` gives one.
 
     An integer index gives a `System`. A slice, a list of rows or a boolean array gives a selection,
@@ -40,28 +42,41 @@ class Catalogue(Opened, Selection):
         System.parse('{1,2} {1,3} {2,3}')
     """
 
-    def __init__(self, file: CatalogueFile) -> None:
-        self.order, self.family = file.family.order, file.family.name
-        self.signatures = file.signatures
-        super().__init__(file, self.signatures, [range(file.offsets[-1])])
+    _source: CatalogueRows
+
+    def __init__(self, source: CatalogueRows) -> None:
+        super().__init__(source)
+        self.order, self.family, self.signatures = (
+            source.order,
+            source.family.name,
+            source.signatures,
+        )
 
     def __repr__(self) -> str:
         return f"<Catalogue of order {self.order}, family {self.family}: {len(self):,} systems>"
 
     def _summary(self) -> dict[str, Any]:
-        return self._file.stored.summary(
-            **self._file.family.attributes(),
+        return self._source.summary(
+            **self._source.family.attributes(),
             systems=len(self),
             labelled=int(self.signatures.column("labelled").sum()),
             signatures=len(self.signatures),
         )
+
+    def _checks(self, sample: int, resources: Resources, progress: Progress) -> Iterator[Check]:
+        return catalogue_checks(self._source, sample, resources, progress)
 
     def _row_of(self, system: System) -> int | None:
         (row,) = self.indices([system]).tolist()
         return None if row == look_ups.ABSENT else row
 
     def indices(
-        self, systems: Any = None, *, cuts: bool = False, terminals: Any = None, tables: Any = None
+        self,
+        systems: Systems | None = None,
+        *,
+        cuts: bool = False,
+        terminals: Terminals = None,
+        tables: Tables | None = None,
     ) -> Array:
         """Find many systems, in any labelling.
 
@@ -79,8 +94,17 @@ class Catalogue(Opened, Selection):
             >>> gpusig.open(5).indices(["bridge", "A & B"]).tolist()
             [87, -1]
         """
-        words = look_ups.tables_of(systems, tables, self.order, bool(cuts), terminals)
-        return look_ups.rows_of(self._file, words)
+        batch = intake.batch_of(
+            systems,
+            Host(),
+            order=self.order,
+            cuts=bool(cuts),
+            terminals=terminals,
+            tables=tables,
+            need=Need.TABLES,
+            any_orders=True,
+        )
+        return look_ups.rows_of(self._source, counting.tables_of(batch, self.order))
 
     def index(self, system: SystemLike, start: int = 0, stop: int | None = None) -> int:
         """Find one system, in any labelling. It raises a ValueError if the system is not here.
@@ -148,7 +172,7 @@ class Catalogue(Opened, Selection):
         best: bool = False,
         limit: int | None = None,
         progress: Progress = no_progress,
-    ) -> Selection:
+    ) -> Selection[System]:
         """Select the systems that pass every filter.
 
         A range is one value, or an inclusive (low, high) with None for no bound. The moments are
@@ -196,29 +220,12 @@ class Catalogue(Opened, Selection):
             best=best,
             **moments,
         )
-        allowed = [row_range(row, len(self))] if row is not None else []
-        for found_row in map(self._row_of, self._named_systems(system, number)):
-            allowed.append(range(0) if found_row is None else range(found_row, found_row + 1))
+        window = row_range(row, len(self))
+        for found in map(self._row_of, self._named_systems(system, number)):
+            window = range(found, found + 1) if found is not None and found in window else range(0)
+        return Selection(self._source, query.rows_in(self._source, window, limit, progress))
 
-        def ranges_of(places: Array) -> list[range]:
-            ranges = self._ranges(places, descending)
-            for window in allowed:
-                ranges = [part for rows in ranges if (part := _within(rows, window))]
-            return ranges
-
-        def has_match(place: int) -> bool:
-            return query.matches_any(self._file, ranges_of(np.array([place])))
-
-        ranges = ranges_of(query.signature_places(self.signatures, has_match))
-        limit = None if limit is None else whole_number(limit, "the limit", 0)
-        found = self._with(
-            (lambda: query.search(self._file, ranges, limit, progress))
-            if query.reads_systems
-            else ranges
-        )
-        return found if limit is None else found[:limit]
-
-    def with_signature(self, signature: Numbers) -> Selection:
+    def with_signature(self, signature: Numbers) -> Selection[System]:
         """Select the systems that have one signature.
 
         Args:
@@ -247,47 +254,7 @@ class Catalogue(Opened, Selection):
             systems.append(System.from_truth_table(published.table_of(number)))
         return systems
 
-    def _ranges(self, places: Array, descending: bool) -> list[range]:
-        """Neighbouring signatures make one range, and so are read in full blocks."""
-        step = -1 if descending else 1
-        runs = np.split(places, np.flatnonzero(np.diff(places) != step) + 1) if len(places) else []
-        offsets = self._file.offsets
-        return [range(offsets[run.min()], offsets[run.max() + 1])[::step] for run in runs]
-
-
-def _within(rows: range, window: range) -> range:
-    """`rows` may run backwards."""
-    rising = rows[:: rows.step]
-    return range(max(rising.start, window.start), min(rising.stop, window.stop))[:: rows.step]
-
-
-def order_meant(source: object) -> int | None:
-    if isinstance(source, Integral) and not isinstance(source, bool):
-        return int(source)
-    return int(source) if isinstance(source, str) and re.fullmatch(r"[0-9]{1,9}", source) else None
-
-
-def file_of(catalogue: Selection) -> CatalogueFile:
-    """For the rest of the package."""
-    return catalogue._file
-
-
-def stored_file(source: int | FilePath) -> StoredFile:
-    order = order_meant(source)
-    if order is not None:
-        if not 1 <= order <= LAST_ORDER:
-            family = " --family signatures" * (order > limits.COHERENT_ORDER)
-            advice = (
-                f"; for order {order}, give the file that `gpusig build {order}{family}` writes"
-            )
-            advice *= LAST_ORDER < order <= limits.SIGNATURES_ORDER
-            raise InputError(f"the built-in catalogues are of orders 1 to {LAST_ORDER}{advice}")
-        source = DATA / f"order{order}.h5"
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"a catalogue is a file or an order, not {shown(source)}")
-    return StoredFile(source)
-
 
 def open_catalogue(source: int | FilePath) -> Catalogue:
-    """For what needs the systems themselves, which a batch's file does not keep."""
-    return Catalogue(CatalogueFile(stored_file(source)))
+    """For what a batch's file cannot serve."""
+    return Catalogue(catalogue_rows(source))

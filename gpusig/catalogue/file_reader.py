@@ -10,14 +10,17 @@ import numpy as np
 from gpusig import families, limits
 from gpusig.backends import choice
 from gpusig.catalogue import file_layout
-from gpusig.catalogue.open_hdf5 import StoredFile
-from gpusig.catalogue.signature_store import check_shapes
-from gpusig.catalogue.signature_table import SignatureTable
+from gpusig.catalogue.source import CatalogueRows
 from gpusig.errors import InputError
-from gpusig.families.protocol import family_named
+from gpusig.families.protocol import Family, family_named
+from gpusig.rows.open_hdf5 import StoredFile
+from gpusig.rows.signature_store import check_shapes
+from gpusig.rows.signature_table import SignatureTable
 from gpusig.storage import deflate
 from gpusig.structure.words import Array, Words, word_count
+from gpusig.threads import each, spans, usable_cores
 
+_CHUNKS_AT_ONCE = 32
 _UNSHUFFLE_SECONDS = 5e-9  # for a word, in NumPy
 
 
@@ -28,36 +31,45 @@ def _signature_column(stored: StoredFile, offsets: Array, name: str) -> Array:
 def _unshuffler(words: int) -> Callable[[Array, Words, int], None]:
     if not choice.numba_repays(words * _UNSHUFFLE_SECONDS):
         return deflate.fill_column
-    from gpusig.backends.numba.shuffle import fill_column
+    from gpusig.backends.numba.enumeration.shuffle import fill_column
 
     return fill_column
 
 
-class CatalogueFile:
+class CatalogueFile(CatalogueRows):
     def __init__(self, stored: StoredFile) -> None:
-        self.stored, self.path, self.corrupt = stored, stored.path, stored.corrupt
+        self.stored, self.name = stored, stored.path
         self._root = stored.root
         with stored.checking(file_layout.FORMAT, file_layout.VERSION):
-            self._read_header(stored.attributes)
+            family, offsets = self._read_header(stored.attributes)
+        super().__init__(family, offsets)
         # Not a method: a cycle would keep the file open until the collector ran.
-        column = partial(_signature_column, stored, self.offsets)
-        self.signatures = SignatureTable(self.family.order, column)
+        self.signatures = SignatureTable(family.order, partial(_signature_column, stored, offsets))
+
+    def corrupt(self, cause: str) -> InputError:
+        return self.stored.corrupt(cause)
+
+    def summary(self, **contents: Any) -> dict[str, Any]:
+        return self.stored.summary(**contents)
+
+    def close(self) -> None:
+        self.stored.close()
 
     def __reduce__(self) -> tuple:
         return CatalogueFile, (self.stored,)
 
-    def _read_header(self, attributes: dict[str, Any]) -> None:
+    def _read_header(self, attributes: dict[str, Any]) -> tuple[Family, Array]:
         order, family = int(attributes["order"]), attributes["family"]
         if family not in families.NAMES:
-            raise InputError(f"{self.path} holds the unknown family '{family}'; upgrade gpusig")
+            raise InputError(f"{self.name} holds the unknown family '{family}'; upgrade gpusig")
         if not 1 <= order <= limits.SERIES_PARALLEL_ORDER:
             raise self.corrupt(f"it claims order {order}")
         try:
-            self.family = family_named(family).stored(attributes)
+            described = family_named(family).stored(attributes)
         except InputError as error:
             raise self.corrupt(str(error)) from None
         self._tables = self._root[file_layout.TABLES]
-        self.offsets = offsets = self._root["signatures/offsets"][:].astype(np.int64)
+        offsets = self._root["signatures/offsets"][:].astype(np.int64)
         if (
             self._tables.shape != (offsets[-1], word_count(order))
             or self._tables.dtype != np.uint64
@@ -72,6 +84,7 @@ class CatalogueFile:
         self._own_chunk_rows = stored.chunks[0] if plain else 0
         self.chunk_rows = stored.chunks[0] if stored.chunks else file_layout.CHUNK_ROWS
         self.extras = tuple(name for name in self._root["systems"] if name != "truth_table")
+        return described, offsets
 
     def read(self, name: str, rows: Any = slice(None)) -> Array:
         return self.stored.read(self._tables if name == file_layout.TABLES else name, rows)
@@ -99,7 +112,31 @@ class CatalogueFile:
             fill_column(planes, words[start - first :][:size], column)
         return words[rows.start - first : rows.stop - first]
 
-    def tables_in_chunk(self, rows: Array) -> Words:
+    def tables_at(self, rows: Array) -> Words:
+        """Each chunk is inflated at most once."""
+        rank = np.argsort(rows, kind="stable")
+        chunks = rows[rank] // self.chunk_rows
+        found = np.empty((len(rows), word_count(self.order)), np.uint64)
+
+        def read_all(groups: list[Array]) -> None:
+            for places in groups:
+                found[places] = self._tables_in_chunk(rows[places])
+
+        groups = np.split(rank, np.flatnonzero(np.diff(chunks)) + 1) if len(rows) else []
+        shares = [groups[span] for span in spans(len(groups), _CHUNKS_AT_ONCE)]
+        each(read_all, shares, usable_cores())
+        return found
+
+    def signature_column(self, name: str, span: slice) -> Array:
+        """The whole column may be too large to hold."""
+        return self.read(f"signatures/{name}", span)
+
+    def read_extra(self, name: str, rows: Array) -> Array:
+        first, last = (int(rows.min()), int(rows.max())) if len(rows) else (0, -1)
+        values = self.read(f"systems/{name}", slice(first, last + 1))[rows - first]
+        return values.astype(str) if values.dtype.kind == "S" else values
+
+    def _tables_in_chunk(self, rows: Array) -> Words:
         """Of ascending rows that are all in one chunk."""
         start = int(rows[0]) // self.chunk_rows * self.chunk_rows
         words = np.empty((len(rows), self._tables.shape[1], 8), np.uint8)

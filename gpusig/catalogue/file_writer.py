@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 from importlib.metadata import version
-from typing import Any
 
 import numpy as np
 
+from gpusig.aliases import Hdf5Node
 from gpusig.catalogue import file_layout
-from gpusig.catalogue.signature_store import SignatureStore
 from gpusig.families.protocol import CataloguePart, Family, Totals
+from gpusig.rows.signature_store import SignatureStore
 from gpusig.storage.growing import CHUNK_ROWS, GrowingGroup
 from gpusig.storage.hdf5 import FILTERS, Guard
 from gpusig.structure.words import word_count
@@ -17,7 +17,7 @@ _SYNC_ROWS = 1 << 25
 
 
 def write_catalogue(
-    root: Any, guard: Guard, family: Family, parts: Iterable[CataloguePart]
+    root: Hdf5Node, guard: Guard, family: Family, parts: Iterable[CataloguePart]
 ) -> Totals:
     words = word_count(family.order)
     chunk_rows, rows, labelled, sizes = file_layout.chunk_rows(words), 0, 0, []

@@ -1,19 +1,17 @@
-"""Many rows, or the rows of many systems, with each chunk of the file inflated at most once."""
+"""The rows of many systems, with each chunk of the file inflated at most once."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gpusig import limits
-from gpusig.arrays import masks, system_lists
-from gpusig.arrays import tables as table_arrays
 from gpusig.backends import choice
-from gpusig.catalogue.file_reader import CatalogueFile
-from gpusig.errors import InputError
+from gpusig.backends.host import Host
+from gpusig.catalogue.source import CatalogueRows
 from gpusig.signatures import columns
 from gpusig.structure import canonical, tables
-from gpusig.structure.words import Array, Words, word_count
+from gpusig.structure.words import Array, Words
 from gpusig.threads import each, spans, usable_cores
 
 ABSENT = -1
@@ -22,58 +20,13 @@ _FORMS_AT_ONCE = 1 << 14
 _NUMPY_SECONDS_PER_FORM = 3e-5
 
 
-def tables_at(file: CatalogueFile, rows: Array) -> Words:
-    """The rows may be in any order."""
-    rank = np.argsort(rows, kind="stable")
-    chunks = rows[rank] // file.chunk_rows
-    found = np.empty((len(rows), word_count(file.family.order)), np.uint64)
-
-    def read_all(groups: list[Array]) -> None:
-        for places in groups:
-            found[places] = file.tables_in_chunk(rows[places])
-
-    groups = np.split(rank, np.flatnonzero(np.diff(chunks)) + 1) if len(rows) else []
-    each(read_all, [groups[span] for span in spans(len(groups), _CHUNKS_AT_ONCE)], usable_cores())
-    return found
-
-
-def _tables_of_systems(values: list[Any], order: int, cuts: bool, terminals: Any) -> Words:
-    """A system of another order gets a table of zeros, which is in no catalogue."""
-    array = system_lists.as_masks(values, order) if terminals is None else None
-    if array is not None:
-        return table_arrays.truth_tables(array, order, cuts=cuts)
-    found = np.zeros((len(values), word_count(order)), np.uint64)
-    for row, system in enumerate(system_lists.as_systems(values, cuts, terminals)):
-        if system.order == order:
-            found[row] = system.truth_table
-    return found
-
-
-def tables_of(systems: Any, given: Any, order: int, cuts: bool, terminals: Any) -> Words:
-    """From whatever `evaluate` takes; `given` is its `tables`."""
-    if given is not None and (systems is not None or cuts or terminals is not None):
-        raise InputError("truth tables take no other systems, and no cuts or terminals")
-    systems, given = (each.get() if masks.is_on_device(each) else each for each in (systems, given))
-    if system_lists.is_catalogue(systems):
-        is_alike = systems._order == order
-        return (
-            systems.truth_tables if is_alike else np.zeros((len(systems), word_count(order)), "u8")
-        )
-    if given is not None:
-        return table_arrays.given_tables(given, order, "auto")[0]
-    if masks.is_matrix(systems):
-        table_arrays.note_if_tables(systems, None)
-        return table_arrays.truth_tables(systems, order, cuts=cuts)
-    return _tables_of_systems(list(system_lists.checked_list(systems)), order, cuts, terminals)
-
-
-def _stored_forms(file: CatalogueFile, words: Words) -> tuple[Words, Array]:
+def _stored_forms(source: CatalogueRows, words: Words) -> tuple[Words, Array]:
     """And their automorphisms, or 0 for a table that is known to be outside the family."""
-    order, forms_of = file.family.order, file.family.canonical_forms
+    order, forms_of = source.family.order, source.family.canonical_forms
     if order <= limits.COHERENT_ORDER:  # all families share this form
         forms_of = partial(canonical.canonical_tables, order=order)
         if choice.numba_repays(len(words) * _NUMPY_SECONDS_PER_FORM):
-            from gpusig.backends.numba.canonical import canonical_tables
+            from gpusig.backends.numba.enumeration.canonical import canonical_tables
 
             forms_of = partial(canonical_tables, order=order)
     pieces = spans(len(words), _FORMS_AT_ONCE)
@@ -81,11 +34,11 @@ def _stored_forms(file: CatalogueFile, words: Words) -> tuple[Words, Array]:
     return np.concatenate(forms), np.concatenate(symmetries)
 
 
-def _signature_rows(file: CatalogueFile, words: Words) -> Array:
+def _signature_rows(source: CatalogueRows, words: Words) -> Array:
     """ABSENT where no stored signature has the table's counts."""
-    cut_counts = table_arrays.cut_counts(words, file.family.order).astype(np.int64)
+    cut_counts = Host().cut_counts(words, source.family.order).astype(np.int64)
     distinct, kinds = columns.distinct_rows(cut_counts)
-    stored = file.signatures.column("path_counts").astype(np.int64, copy=False)
+    stored = source.signatures.column("path_counts").astype(np.int64, copy=False)
     _, classes = columns.first_rows(np.concatenate([stored, columns.opposite(distinct)]))
     row_of_class = np.full(len(classes), ABSENT)
     row_of_class[classes[: len(stored)]] = np.arange(len(stored))
@@ -112,17 +65,17 @@ def _lower_bounds(stored: Words, wanted: Words, low: Array, high: Array) -> Arra
     return low
 
 
-def _narrowed(file: CatalogueFile, rows: Array, search: _Search) -> list[_Search]:
+def _narrowed(source: CatalogueRows, rows: Array, search: _Search) -> list[_Search]:
     """Reads a stretch in the middle, and returns what lies before it and after it."""
-    size = file.chunk_rows
+    size = source.chunk_rows
     first, stop = int(search.low.min()) // size, -(-int(search.high.max()) // size)
     is_crowded = stop - first <= min(_CHUNKS_AT_ONCE, len(search.low) // 2)
     if not is_crowded:
         typical = len(search.low) // 2
         first = int(search.low[typical] + search.high[typical]) // 2 // size
         stop = first + 1
-    start, end = first * size, min(stop * size, int(file.offsets[-1]))
-    stored = file.tables(slice(start, end))
+    start, end = first * size, min(stop * size, int(source.offsets[-1]))
+    stored = source.tables(slice(start, end))
     low, high = (np.clip(bound, start, end) - start for bound in (search.low, search.high))
     inside = np.flatnonzero(low < high)
     wanted, places, is_found = search.words[inside], low, np.zeros(len(low), bool)
@@ -137,19 +90,19 @@ def _narrowed(file: CatalogueFile, rows: Array, search: _Search) -> list[_Search
     return [each for each in (before, after) if len(each.numbers)]
 
 
-def rows_of(file: CatalogueFile, words: Words) -> Array:
+def rows_of(source: CatalogueRows, words: Words) -> Array:
     """Of tables in any labelling. Within a signature the stored tables ascend."""
     rows = np.full(len(words), ABSENT)
-    numbers = np.flatnonzero(table_arrays.classify(words, file.family.order).coherent)
+    numbers = np.flatnonzero(Host().classify(words, source.family.order).coherent)
     if not len(numbers):
         return rows
-    signature_rows = _signature_rows(file, words[numbers])
-    forms, symmetries = _stored_forms(file, words[numbers])
+    signature_rows = _signature_rows(source, words[numbers])
+    forms, symmetries = _stored_forms(source, words[numbers])
     rank = np.argsort(signature_rows, kind="stable")
     rank = rank[(signature_rows[rank] != ABSENT) & (symmetries[rank] > 0)]
-    bounds = file.offsets[signature_rows[rank]], file.offsets[signature_rows[rank] + 1]
+    bounds = source.offsets[signature_rows[rank]], source.offsets[signature_rows[rank] + 1]
     searches = [_Search(numbers[rank], forms[rank], *bounds)] if len(rank) else []
     while searches:
-        parts = each(partial(_narrowed, file, rows), searches, usable_cores())
+        parts = each(partial(_narrowed, source, rows), searches, usable_cores())
         searches = [search for part in parts for search in part]
     return rows

@@ -1,27 +1,26 @@
 """Checks a catalogue file by evaluating what it stores. The enumerator takes no part."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import closing
 from math import factorial
-from typing import NamedTuple
 
 import numpy as np
 
 from gpusig import limits
 from gpusig.backends import choice
 from gpusig.backends.protocol import Backend
-from gpusig.catalogue import signature_table
-from gpusig.catalogue.catalogues import Catalogue, file_of, open_catalogue
-from gpusig.catalogue.file_reader import CatalogueFile
-from gpusig.catalogue.selection import Block, extra_columns, joined, signature_rows
-from gpusig.formats.tabular.cell_text import html_table
+from gpusig.catalogue.locating import catalogue_rows
+from gpusig.catalogue.source import CatalogueRows
+from gpusig.rows import signature_table
+from gpusig.rows.checks import Check, check_of_each
+from gpusig.rows.source import Block
+from gpusig.running.pool import Resources
 from gpusig.signatures.columns import catalogue_keys, derived_columns
 from gpusig.signatures.signature import Signature
 from gpusig.structure import tables
 from gpusig.structure.words import Array, Words, states_by_size, used_bits, word_count
-from gpusig.threads import Progress, each, executor, in_order, spans
+from gpusig.threads import Progress, each, executor, mapped, spans
 
-SAMPLE = 200_000
 _WORDS_AT_ONCE = 1 << 18
 _SIGNATURES_AT_ONCE = 1 << 14
 _ROW_CHECKS = {
@@ -31,49 +30,17 @@ _ROW_CHECKS = {
 }
 
 
-class Check(NamedTuple):
-    """One check, with what it covered or where it failed."""
-
-    name: str
-    passed: bool
-    detail: str
-
-
-@dataclass(frozen=True)
-class Verification:
-    """The checks that `verify` made. It is true if all passed."""
-
-    checks: tuple[Check, ...]
-
-    @property
-    def passed(self) -> bool:
-        """Whether every check passed."""
-        return all(check.passed for check in self.checks)
-
-    def _repr_html_(self) -> str:
-        return html_table("Verification", Check._fields, self.checks)
-
-    def __bool__(self) -> bool:
-        return self.passed
-
-
-def check_of_each(name: str, faults: Array, what: str, claim: str, scope: str) -> Check:
-    if len(faults):
-        return Check(name, False, f"{what} {faults[0]} fails the check that each {claim}")
-    return Check(name, True, f"{scope}: each {claim}")
-
-
-def _signature_checks(catalogue: Catalogue, threads: int, progress: Progress) -> Iterator[Check]:
-    file, table = file_of(catalogue), catalogue.signatures
+def _signature_checks(source: CatalogueRows, threads: int, progress: Progress) -> Iterator[Check]:
+    table = source.signatures
     counts = table.column("path_counts").astype(np.int64, copy=False)
     scope, pieces = f"all {len(table):,} signatures", spans(len(table), _SIGNATURES_AT_ONCE)
     wrong = (counts[:, 0] != 0) | (counts[:, -1] != 1)
     for span in pieces:
-        wrong[span] |= (np.diff(counts[span] / states_by_size(catalogue.order)) < 0).any(axis=1)
+        wrong[span] |= (np.diff(counts[span] / states_by_size(source.order)) < 0).any(axis=1)
 
     def wrong_column(span: slice) -> str | None:
         for name, values in derived_columns(counts[span]).items():
-            close = np.abs(file.read(f"signatures/{name}", span) - values) <= 1e-10
+            close = np.abs(source.signature_column(name, span) - values) <= 1e-10
             if not close.all():
                 return f"signature {span.start + np.argwhere(~close)[0, 0]} has the wrong {name}"
         return None
@@ -81,7 +48,7 @@ def _signature_checks(catalogue: Catalogue, threads: int, progress: Progress) ->
     if not wrong.any():
         fault = None
         with executor(threads) as pool:
-            results = in_order(lambda span: pool.submit(wrong_column, span), pieces, 2 * threads)
+            results = mapped(pool, wrong_column, pieces, 2 * threads)
             for span, result in zip(pieces, results):
                 fault = fault or result
                 if len(pieces) > 1:
@@ -95,15 +62,15 @@ def _signature_checks(catalogue: Catalogue, threads: int, progress: Progress) ->
     )
 
 
-def _row_faults(span: slice, words: Words, catalogue: Catalogue, backend: Backend) -> list[Array]:
+def _row_faults(span: slice, words: Words, source: CatalogueRows, backend: Backend) -> list[Array]:
     """For each of _ROW_CHECKS, the first row that fails it, if any. The span's first row is not
     compared with the one before."""
-    file, order = file_of(catalogue), catalogue.order
-    first, last = signature_rows(file, np.array([span.start, span.stop - 1]))
-    starts = (file.offsets[first : last + 2] - span.start).clip(0, len(words))
-    expected = catalogue.signatures.column("cut_counts")[first : last + 1].astype(np.int32)
+    order = source.order
+    first, last = source.signature_places(np.array([span.start, span.stop - 1]))
+    starts = (source.offsets[first : last + 2] - span.start).clip(0, len(words))
+    expected = source.signatures.column("cut_counts")[first : last + 1].astype(np.int32)
     if backend.name == "numba" and order == limits.COHERENT_ORDER:
-        from gpusig.backends.numba.two_words import are_sound
+        from gpusig.backends.numba.batches.two_words import are_sound
 
         if all(map(are_sound, np.split(words.reshape(-1), 2 * starts[1:-1]), expected)):
             return [np.zeros(0, np.intp)] * len(_ROW_CHECKS)
@@ -120,29 +87,29 @@ def _row_faults(span: slice, words: Words, catalogue: Catalogue, backend: Backen
     return [span.start + rows[:1] for rows in faults]
 
 
-def _sample(file: CatalogueFile, size: int) -> Array:
+def _sample(source: CatalogueRows, size: int) -> Array:
     """Whole signatures from the smallest up, for half of it; random rows for the rest."""
-    total, sizes = int(file.offsets[-1]), np.diff(file.offsets)
+    total, sizes = int(source.offsets[-1]), np.diff(source.offsets)
     if size >= total:
         return np.arange(total)
     smallest = np.argsort(sizes, kind="stable")
     whole = [
-        np.arange(*file.offsets[k : k + 2])
+        np.arange(*source.offsets[k : k + 2])
         for k in smallest[np.cumsum(sizes[smallest]) <= size // 2]
     ]
     drawn = np.random.default_rng(0).integers(total, size=size - sum(map(len, whole)))
     return np.unique(np.concatenate([*whole, drawn]))
 
 
-def _sample_checks(catalogue: Catalogue, sample: Block, threads: int) -> Iterator[Check]:
-    file, (rows, words) = file_of(catalogue), sample
+def _sample_checks(source: CatalogueRows, sample: Block, threads: int) -> Iterator[Check]:
+    rows, words = sample
     pieces = spans(len(rows), 1 << 14)
-    parts = each(lambda span: file.family.canonical_forms(words[span]), pieces, threads)
+    parts = each(lambda span: source.family.canonical_forms(words[span]), pieces, threads)
     forms, symmetries = (np.concatenate(column) for column in zip(*parts))
     scope = f"all {len(rows):,} rows"
-    if len(rows) < len(catalogue):
+    if len(rows) < source.length:
         scope = (
-            f"a sample of {len(rows):,} of {len(catalogue):,} rows (the smallest "
+            f"a sample of {len(rows):,} of {source.length:,} rows (the smallest "
             "signatures whole, the rest at random)"
         )
     wrong = (forms != words).any(axis=1) | (symmetries == 0)
@@ -151,17 +118,17 @@ def _sample_checks(catalogue: Catalogue, sample: Block, threads: int) -> Iterato
     )
     if wrong.any():
         return
-    places, table = signature_rows(file, rows), catalogue.signatures
+    places, table = source.signature_places(rows), source.signatures
     labelled = np.zeros(len(table), np.int64)
-    np.add.at(labelled, places, factorial(catalogue.order) // symmetries)
+    np.add.at(labelled, places, factorial(source.order) // symmetries)
     whole = np.bincount(places, minlength=len(table)) == table.column("systems")
     faults = np.flatnonzero(whole & (labelled != table.column("labelled")))
     covered = f"{whole.sum():,} of {len(table):,} signatures"
     yield check_of_each(
         "labelled", faults, "signature", "has the stored number of labelled systems", covered
     )
-    if expected := file.family.extra_columns(words, table.column("path_counts")[places]):
-        stored = extra_columns(file, rows)
+    if expected := source.family.extra_columns(words, table.column("path_counts")[places]):
+        stored = {name: source.read_extra(name, rows) for name in source.extras}
         wrong = np.zeros(len(rows), bool)
         for name, values in expected.items():
             wrong |= name not in stored or stored[name].astype(str) != values.astype(str)
@@ -174,7 +141,7 @@ def _shipped_totals(path_counts: Sequence[int]) -> tuple[int, ...]:
     if (order := len(path_counts) - 1) == limits.COHERENT_ORDER:
         table = signature_table.order_7().table
     else:
-        with open_catalogue(order) as shipped:
+        with closing(catalogue_rows(order)) as shipped:
             table = signature_table.loaded(shipped.signatures)
     place = signature_table.place_of(table, path_counts)
     return (
@@ -193,9 +160,9 @@ def _first_difference(wanted: Array, found: Array) -> str:
     return f"the signature {missing} is missing from row {place} of its signatures"
 
 
-def _totals_check(catalogue: Catalogue) -> Check:
-    family, table = file_of(catalogue).family, catalogue.signatures
-    found = {"systems": len(catalogue), "labelled systems": int(table.column("labelled").sum())}
+def _totals_check(source: CatalogueRows) -> Check:
+    family, table = source.family, source.signatures
+    found = {"systems": source.length, "labelled systems": int(table.column("labelled").sum())}
     wanted_counts = family.known_signatures()
     if wanted_counts is not None and not np.array_equal(wanted_counts, table.column("path_counts")):
         return Check("totals", False, _first_difference(wanted_counts, table.column("path_counts")))
@@ -214,41 +181,40 @@ def _totals_check(catalogue: Catalogue) -> Check:
 
 
 def _checks(
-    catalogue: Catalogue, backend: Backend, threads: int, size: int, progress: Progress
+    source: CatalogueRows, backend: Backend, threads: int, size: int, progress: Progress
 ) -> Iterator[Check]:
-    yield from _signature_checks(catalogue, threads, progress)
-    file = file_of(catalogue)
-    wanted = _sample(file, size)
+    yield from _signature_checks(source, threads, progress)
+    wanted = _sample(source, size)
 
     def check_rows(span: slice) -> tuple[list[Array], Block, Words]:
-        words = file.tables(span)
+        words = source.tables(span)
         rows = wanted[slice(*np.searchsorted(wanted, [span.start, span.stop]))]
         sample = Block(rows, words[rows - span.start])
-        return _row_faults(span, words, catalogue, backend), sample, words[[0, -1]]
+        return _row_faults(span, words, source, backend), sample, words[[0, -1]]
 
     faults, sampled, last = [], [], np.zeros((0, 0), np.uint64)
-    pieces = spans(len(catalogue), _WORDS_AT_ONCE // word_count(catalogue.order))
+    pieces = spans(source.length, _WORDS_AT_ONCE // word_count(source.order))
     with executor(threads) as pool:
-        checked = in_order(lambda span: pool.submit(check_rows, span), pieces, 4 * threads)
+        checked = mapped(pool, check_rows, pieces, 4 * threads)
         for span, (found, sample, ends) in zip(pieces, checked):
-            if span.start not in file.offsets and not tables.less(last, ends[:1])[0]:
+            if span.start not in source.offsets and not tables.less(last, ends[:1])[0]:
                 found[-1] = np.array([span.start])
             faults.append(found)
             sampled.append(sample)
             last = ends[1:]
-            progress(span.stop, len(catalogue))
+            progress(span.stop, source.length)
     row_checks = [
-        check_of_each(name, np.concatenate(rows), "row", claim, f"all {len(catalogue):,} rows")
+        check_of_each(name, np.concatenate(rows), "row", claim, f"all {source.length:,} rows")
         for (name, claim), rows in zip(_ROW_CHECKS.items(), zip(*faults))
     ]
     yield from row_checks
     if row_checks[0].passed:  # canonical forms are defined for coherent systems alone
-        yield from _sample_checks(catalogue, joined(sampled, catalogue.order), threads)
-    yield _totals_check(catalogue)
+        yield from _sample_checks(source, Block(*map(np.concatenate, zip(*sampled))), threads)
+    yield _totals_check(source)
 
 
 def catalogue_checks(
-    catalogue: Catalogue, sample: int, backend: str, threads: int | None, progress: Progress
+    source: CatalogueRows, sample: int, resources: Resources, progress: Progress
 ) -> Iterator[Check]:
-    chosen = choice.choose(backend, 1, small=len(catalogue) < 2_000_000)
-    return _checks(catalogue, chosen, choice.thread_count(threads), sample, progress)
+    backend = choice.choose(resources.backend, 1, small=source.length < 2_000_000)
+    return _checks(source, backend, choice.thread_count(resources.threads), sample, progress)

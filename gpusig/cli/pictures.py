@@ -66,11 +66,12 @@ def system(
     importance: str | None, at: float | None, output: str, force: bool, **given: Any
 ) -> None:
     """A block diagram, a fault tree or a network, whichever the system came as."""
-    from gpusig.plot import drawing, systems
+    from gpusig.plot import drawing
+    from gpusig.plot.systems import structures
 
     target, model = drawing.Target.checked(output, force), read_model(given)
     with progress_bar("drawing", "steps"), drawing.figure(target) as (axes,):
-        systems.draw(axes, model, True, importance, at)
+        structures.draw(axes, model, True, importance, at)
 
 
 @plot.command()
@@ -111,3 +112,6 @@ def catalogue(catalogue: str, **request: Any) -> None:
 
 
 COMMANDS = [plot]
+
+for _command in plot.commands.values():  # click would cut them off
+    _command.short_help = (_command.help or "").partition(". ")[0].split("\n")[0].rstrip(".") + "."

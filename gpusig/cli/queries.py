@@ -67,8 +67,8 @@ def _by_signature(query: dict[str, Any]) -> bool:
 
 @contextmanager
 def _signature_places(source: str, query: dict[str, Any]) -> Iterator[tuple[Any, Any]]:
-    from gpusig.catalogue.queries import Query
-    from gpusig.opening import opened_signatures
+    from gpusig.rows.queries import Query
+    from gpusig.stored_files import opened_signatures
 
     if not _by_signature(query):
         raise gpusig.InputError(
@@ -219,10 +219,11 @@ def equivalents(
     as_json: bool,
 ) -> None:
     """List the coherent systems with the same lifetime law as a system or signature."""
-    from gpusig.catalogue.catalogues import open_catalogue, order_meant
-    from gpusig.catalogue.signature_table import place_of
+    from gpusig.catalogue.catalogues import open_catalogue
+    from gpusig.catalogue.locating import order_meant
     from gpusig.formats.tabular.cell_text import to_json
     from gpusig.output import layouts, listings
+    from gpusig.rows.signature_table import place_of
     from gpusig.searches.equivalence import at_order
     from gpusig.system import as_signature
 
@@ -268,7 +269,7 @@ def equivalents(
     with open_catalogue(searched) as opened:
         form = "jsonl" if as_json else "text"
         lines = layouts.table_lines(
-            *listings.system_table(gpusig.equivalents(signature, opened)[:limit], form),
+            *listings.row_table(gpusig.equivalents(signature, opened)[:limit], form),
             form,
         )
         if as_json:

@@ -1,4 +1,8 @@
-"""The order in which the frontier method takes a network's nodes."""
+"""The order in which the frontier method takes one large network's nodes.
+
+backends/graphs/planning.py orders nodes too, but greedily, in a microsecond, within 62-bit masks.
+One network of thousands of nodes repays a beam search; each of a million small graphs does not.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -15,7 +15,8 @@ from gpusig.running.pool import Pool
 from gpusig.signatures import kruskal_katona
 from gpusig.signatures.columns import catalogue_keys
 from gpusig.signatures.kruskal_katona import monotone_path_counts
-from gpusig.signatures.signature import Signature, monotone_signature
+from gpusig.signatures.matching import monotone_signature
+from gpusig.signatures.signature import Signature
 from gpusig.structure.canonical import canonical_tables
 from gpusig.structure.words import Array, Words
 from gpusig.threads import Progress

@@ -12,6 +12,7 @@ import numpy as np
 
 from gpusig import limits
 from gpusig.backends import choice
+from gpusig.backends.host import Host
 from gpusig.backends.programs import Programs
 from gpusig.errors import RunError, whole_number
 from gpusig.families import known
@@ -36,9 +37,9 @@ def _unit(worker: Worker, path_counts: Array, chunk_rows: int) -> list[bytes]:
     """A checkpoint record: the labellings, the columns' shapes, their chunks, and the tables'."""
     order, path_counts = path_counts.shape[1] - 1, path_counts.astype(np.int64)
     tables, symmetries = _forms(coherent_tables(path_counts), order)
-    cut_counts, relevant = worker.backend.count(Programs.of_tables(order, tables))
+    cut_counts, coherent, *_ = Host(worker.backend).count(Programs.of_tables(order, tables))
     wrong = (columns.opposite(cut_counts) != path_counts).any(axis=1)
-    for counts in path_counts[wrong | (relevant != (1 << order) - 1)].tolist():
+    for counts in path_counts[wrong | ~coherent].tolist():
         raise RunError(
             f"the signature {Signature.from_path_counts(counts)}, with path counts {counts}, is "
             "undecided: no coherent system was found for it"

@@ -8,9 +8,10 @@ from types import ModuleType
 from typing import Any
 
 from gpusig.errors import InputError, located, shown
-from gpusig.formats import fault_trees, model_file
+from gpusig.formats import model_file
 from gpusig.formats.component_names import NamedStructure
 from gpusig.formats.component_values import has_values
+from gpusig.formats.fault_trees import tree_files
 from gpusig.formats.networks import network_files
 from gpusig.formats.notation import parsing, signature_text
 from gpusig.formats.system_input import OPTIONS, Source
@@ -19,7 +20,7 @@ from gpusig.notes import note
 
 # Each has `claims(source)`, `read(source)`, and the `OPTIONS` that it heeds. The first to claim a
 # source reads it.
-FORMATS = (fault_trees, model_file, network_files, records, parsing)
+FORMATS = (tree_files, model_file, network_files, records, parsing)
 
 
 def format_of(source: Source) -> ModuleType:
@@ -72,13 +73,13 @@ def read_system(source: Source) -> NamedStructure:
             )
         note(f"{shown(source.text)} is read as one path set; braces would say so")
     kind = _checked_format(source)
-    with nullcontext() if kind is fault_trees else inside(source):  # a tree names its own files
+    with nullcontext() if kind is tree_files else inside(source):  # a tree names its own files
         described: NamedStructure = kind.read(source)
     return described
 
 
 def is_tree_or_network(source: Source) -> bool:
-    return format_of(source) in (fault_trees, network_files)
+    return format_of(source) in (tree_files, network_files)
 
 
 def holds_a_model(source: Source) -> bool:
@@ -87,7 +88,7 @@ def holds_a_model(source: Source) -> bool:
 
 def read_model(source: Source) -> tuple[NamedStructure, dict[str, Any]]:
     """The structure, and the other arguments of a Model."""
-    if _checked_format(source) in (fault_trees, network_files):
+    if _checked_format(source) in (tree_files, network_files):
         described = read_system(source)
         return described, {"types": described.types}
     with inside(source):

@@ -1,7 +1,7 @@
 """Times and probabilities as callers give them: one, or an array of any shape."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,8 @@ from gpusig.structure.words import Array
 
 Floats = NDArray[np.float64]
 Values = Sequence[Any] | NDArray[Any]  # numbers, in any shape
+Times = float | Values
+Shaped: TypeAlias = Any  # a float for one time, and an array for several
 
 
 def as_times(t: Any) -> Array:
@@ -25,7 +27,7 @@ def as_times(t: Any) -> Array:
     return times + 0.0  # makes -0 positive
 
 
-def shaped(values: Array, shape: tuple[int, ...]) -> Any:
+def shaped(values: Array, shape: tuple[int, ...]) -> Shaped:
     """A float for a single time, otherwise an array."""
     return values.reshape(shape) if shape else float(values.reshape(()))
 
@@ -38,3 +40,7 @@ def as_probabilities(values: Any, what: str) -> Array:
     if not ((array >= 0) & (array <= 1)).all():
         raise InputError(f"{what} must be from 0 to 1")
     return array
+
+
+def shape_of(times: Any) -> tuple[int, ...]:
+    return np.shape(times)

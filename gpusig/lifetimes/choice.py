@@ -4,10 +4,21 @@ from collections.abc import Collection
 from math import log
 from typing import Any
 
+from gpusig.aliases import ScipyDistribution
 from gpusig.errors import InputError, shown
 from gpusig.formats.notation.law_text import parse_call
-from gpusig.lifetimes.laws import Constant, Delayed, Gamma, Law, Lognormal, Pareto, Weibull
+from gpusig.lifetimes.laws import (
+    Constant,
+    Delayed,
+    Gamma,
+    Law,
+    Lognormal,
+    Pareto,
+    Weibull,
+    undelayed,
+)
 
+LawLike = str | ScipyDistribution
 STANDARD = "exponential(rate=1)"
 _SCALE = ("scale", "rate")
 _PARAMETERS: dict[str, list[Collection[str]]] = {
@@ -39,6 +50,18 @@ def as_law(law: Any) -> Law:
     if name == "exponential" and values.get("rate") == 0:
         return Constant(1.0, 0.0)
     return Delayed(_named(name, values), location) if location else _named(name, values)
+
+
+def source_of(law: Any) -> LawLike:
+    """What `as_law` makes this law from."""
+    if hasattr(law, "distribution"):
+        return law.distribution
+    if isinstance(law, Constant):
+        return "exponential(rate=0)"
+    plain, location = undelayed(law)
+    values = vars(plain) | {"location": location}
+    terms = (f"{key.replace('tail', 'shape')}={value!r}" for key, value in values.items())
+    return f"{type(plain).__name__.lower()}({', '.join(terms)})"
 
 
 def _named(name: str, values: dict[str, float]) -> Law:

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf, nan
-from typing import Any
 
 import numpy as np
 import scipy
 
 from gpusig.errors import InputError
-from gpusig.formats.user_arrays import as_probabilities, as_times, shaped
+from gpusig.formats.user_arrays import Shaped, Times, Values, as_probabilities, as_times, shaped
 from gpusig.lifetimes import integration
 from gpusig.lifetimes.integration import Curve
 from gpusig.structure.words import Array
@@ -30,17 +29,17 @@ class CurveLifetime:
         return self.outcome(times)[0]
 
     @staticmethod
-    def _over_time(t: Any, curve: Curve) -> Any:
+    def _over_time(t: Times, curve: Curve) -> Shaped:
         times = as_times(t)
         return shaped(curve(times.ravel()), times.shape)
 
-    def reliability(self, t: Any) -> Any:
+    def reliability(self, t: Times) -> Shaped:
         return self._over_time(t, self._reliability)
 
-    def unreliability(self, t: Any) -> Any:
+    def unreliability(self, t: Times) -> Shaped:
         return self._over_time(t, lambda times: self.outcome(times)[1])
 
-    def density(self, t: Any) -> Any:
+    def density(self, t: Times) -> Shaped:
         return self._over_time(t, self.densities)
 
     def _condition(self, times: Array) -> Array:
@@ -52,7 +51,7 @@ class CurveLifetime:
             )
         return alive
 
-    def hazard(self, t: Any) -> Any:
+    def hazard(self, t: Times) -> Shaped:
         return self._over_time(t, lambda times: self.densities(times) / self._condition(times))
 
     def _moment_after(self, start: float, power: int, unit: float = 1.0) -> float:
@@ -68,13 +67,13 @@ class CurveLifetime:
             )
         )
 
-    def mean_residual_life(self, t: Any) -> Any:
+    def mean_residual_life(self, t: Times) -> Shaped:
         def residual(times: Array) -> Array:
             return np.array([self._moment_after(t, 1) for t in times]) / self._condition(times)
 
         return self._over_time(t, residual)
 
-    def quantile(self, probability: Any) -> Any:
+    def quantile(self, probability: float | Values) -> Shaped:
         wanted = as_probabilities(probability, "a quantile's probability")
         failed = wanted.ravel()
 

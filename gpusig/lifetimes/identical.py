@@ -15,12 +15,12 @@ import scipy
 from gpusig.errors import InputError
 from gpusig.formats.model_file import amount
 from gpusig.formats.user_arrays import Floats, Values, as_probabilities, as_times, shaped
-from gpusig.lifetimes.choice import STANDARD, as_law
-from gpusig.lifetimes.laws import Constant, undelayed
+from gpusig.lifetimes.choice import STANDARD, LawLike, as_law
+from gpusig.lifetimes.laws import Constant, Law, undelayed
 from gpusig.signatures import moments
 from gpusig.signatures.signature import Signature
 from gpusig.structure.words import Array
-from gpusig.system import System, as_signature
+from gpusig.system import SignatureLike, System, as_signature
 from gpusig.threads import spans
 
 _FLOOR = -1e300  # in place of log 0, so that a zeroth power of it is still 1
@@ -55,7 +55,9 @@ class Lifetime:
         15.0
     """
 
-    def __init__(self, systems: Any, law: Any = STANDARD) -> None:
+    def __init__(
+        self, systems: SignatureLike | Iterable[SignatureLike], law: LawLike | Law = STANDARD
+    ) -> None:
         self._law = as_law(law)
         self._given = law.dist.name if hasattr(law, "dist") else law
         if isinstance(self._law, Constant):

@@ -7,6 +7,7 @@ from math import inf, log
 import numpy as np
 import scipy  # which imports scipy.special, a third of a quick command, only if it is used
 
+from gpusig.pickles import moved_class
 from gpusig.structure.words import Array
 
 _DEEPEST = -690.0  # the log of about the least positive float
@@ -192,3 +193,6 @@ class Constant(Law):
 
     def log_time(self, log_p: Array, log_q: Array) -> Array:
         return np.full(log_p.shape, np.nan)
+
+
+moved_class(__name__, "Frozen", "gpusig.lifetimes.scipy_laws")

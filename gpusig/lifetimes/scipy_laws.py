@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.special import logsumexp
 
+from gpusig.aliases import ScipyDistribution
 from gpusig.errors import InputError
 from gpusig.lifetimes.laws import Law, log_complement
 from gpusig.structure.words import Array
@@ -37,6 +38,14 @@ class Frozen(Law):
         if self.last_time == inf:
             with np.errstate(all="ignore"):
                 self._find_power()
+
+    @property
+    def distribution(self) -> ScipyDistribution:
+        return self._law
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Releases differ in what they work out beforehand."""
+        vars(self).update(vars(Frozen(state["_law"])))
 
     def _log_pdf(self, log_t: Array) -> Array:
         """The density of the log time."""

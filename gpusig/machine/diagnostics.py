@@ -11,14 +11,14 @@ import numpy as np
 from gpusig.backends import choice
 from gpusig.backends.graphs import plans
 from gpusig.backends.programs import GRAPH, SETS, Programs
-from gpusig.batches.lexers import ProgramGroup
-from gpusig.batches.programming import planned, program_of
+from gpusig.batches.batch import ProgramGroup
+from gpusig.batches.system_programs import planned, program_of
 from gpusig.catalogue.catalogues import open_catalogue
-from gpusig.catalogue.signature_table import order_7
 from gpusig.families import coherent
 from gpusig.families.scan_plan import tables_of
+from gpusig.rows.signature_table import order_7
 from gpusig.running.worker import Indexes, Worker
-from gpusig.system import System, evaluator_of
+from gpusig.system import System, solver_of
 from gpusig.threads import apart
 
 WRONG = "a backend gave a wrong answer; do not use it on this machine"
@@ -61,7 +61,7 @@ def _spanning_trees(worker: Worker) -> bool:
 
 
 def copies(system: System, count: int) -> Programs:
-    program = program_of(evaluator_of(system).structure)
+    program = program_of(solver_of(system).structure)
     assert program
     made = Programs.of_lists(program.kind, system.order, [program.code] * count, program.dual)
     return (
@@ -74,7 +74,7 @@ def _all_states(worker: Worker) -> bool:
     sets = System.from_paths(combinations(range(1, 13), 6))
     for system, needed in (System.parse("11-of-22:G"), 11), (sets, 6):
         order = system.order
-        parts = worker.backend.tally(evaluator_of(system).circuit, [1] * order)
+        parts = worker.backend.tally(solver_of(system).circuit, [1] * order)
         expected = [comb(order, k) * (k >= needed) for k in range(order + 1)]
         if not np.array_equal(sum(part for part, _ in parts), expected):
             return False

@@ -9,13 +9,13 @@ import numpy as np
 
 from gpusig.backends import choice
 from gpusig.backends.programs import SETS, Programs
-from gpusig.catalogue.signature_table import order_7
 from gpusig.families.scan_plan import ScanPlan, ScanUnit
 from gpusig.machine.diagnostics import copies, usable_gpus
+from gpusig.rows.signature_table import order_7
 from gpusig.running.pool import open_pool
 from gpusig.running.worker import Worker
 from gpusig.structure.words import Array
-from gpusig.system import System, evaluator_of
+from gpusig.system import System, solver_of
 from gpusig.threads import apart
 
 _SIGNATURE_STEP = {"cuda": 10, "numba": 30, "numpy": 90}  # a GPU needs several launches' worth
@@ -55,7 +55,7 @@ def _backend_rates(name: str, threads: int, device: int) -> dict[str, float]:
     masks = np.random.default_rng(0).integers(1, 128, 12 * count, np.uint32)
     sets = Programs.of_rows(SETS, 7, masks.reshape(count, 12))
     made = backend.tables_from_sets(sets)
-    circuit = evaluator_of(System.parse("consecutive-3-of-30:F")).circuit
+    circuit = solver_of(System.parse("consecutive-3-of-30:F")).circuit
     large = Programs.of_rows(SETS, 20, _random_sets(20, 500))
     ladder = [(k, k + step) for k in range(10) for step in (1, 2)]
     graphs = copies(System.from_network(ladder, "all"), 10_000)

@@ -1,7 +1,7 @@
 """Where to put spares, after Doostparast."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from itertools import combinations_with_replacement, product
 from math import comb, isclose, prod
@@ -15,21 +15,22 @@ from gpusig.errors import InputError, located, whole_number
 from gpusig.formats.component_names import Name, as_name, fresh_names
 from gpusig.formats.model_file import amount
 from gpusig.formats.tabular.cell_text import html_table
-from gpusig.formats.user_arrays import as_times, shaped
+from gpusig.formats.user_arrays import Shaped, Times, as_times, shaped
 from gpusig.lifetimes import integration
-from gpusig.lifetimes.choice import as_law
+from gpusig.lifetimes.choice import LawLike, as_law
 from gpusig.lifetimes.identical import common_reliability
 from gpusig.lifetimes.integration import LEAST
 from gpusig.lifetimes.laws import Law
 from gpusig.lifetimes.standby import NEGLIGIBLE, TOLERANCE, Standby
-from gpusig.models.coercion import as_model
+from gpusig.models.coercion import ModelLike, as_model
+from gpusig.models.copulas import CopulaLike
 from gpusig.models.dependence import Curves, dependent_curves
 from gpusig.models.model import Model, component_laws
 from gpusig.notes import note
 from gpusig.signatures.signature import Signature
 from gpusig.structure.circuit import Builder
 from gpusig.structure.words import Array
-from gpusig.system import System, evaluator_of, system_of
+from gpusig.system import System, solver_of, system_of
 
 Places = tuple[int, ...]
 Crossings = dict[tuple[Name, ...], tuple[float, ...]]
@@ -60,7 +61,7 @@ class Policy:
         """With active spares as further components; a cold spare leaves the structure as it is."""
         return self._system().signature
 
-    def reliability(self, t: Any) -> Any:
+    def reliability(self, t: Times) -> Shaped:
         """Find the chance that the system still works, with the spares so placed.
 
         Args:
@@ -77,7 +78,7 @@ class Policy:
         """
         return shaped(self._curves.reliability(as_times(t).ravel()), np.shape(t))
 
-    def unreliability(self, t: Any) -> Any:
+    def unreliability(self, t: Times) -> Shaped:
         """Find the chance that it has failed. It keeps its digits however small it is.
 
         Args:
@@ -94,7 +95,7 @@ class Policy:
         """
         return shaped(self._curves.checked(as_times(t).ravel())[1], np.shape(t))
 
-    def common_reliability(self, t: Any) -> Any:
+    def common_reliability(self, t: Times) -> Shaped:
         """Find Doostparast's G(t): the reliability that like, independent components would need to
         give this system's.
 
@@ -183,7 +184,7 @@ class _Spares:
         inputs = build.inputs[:order]
         for place, spare in zip(places, build.inputs[order:]):
             inputs[place] = build.either(inputs[place], spare)
-        circuit = build.finish(build.embed(evaluator_of(self.system).circuit, inputs))
+        circuit = build.finish(build.embed(solver_of(self.system).circuit, inputs))
         return system_of(names + fresh_names(["spare"] * len(places), names), circuit)
 
     def policy(self, places: Places, copula: Any) -> Policy:
@@ -204,7 +205,7 @@ class _Spares:
 
         def outcome(times: Array, refined: Any = True) -> Array:
             rows = [self._chances(laws, times) for laws in backed]
-            p, q = evaluator_of(self.system).outcome(*np.swapaxes(rows, 0, 1))
+            p, q = solver_of(self.system).outcome(*np.swapaxes(rows, 0, 1))
             return np.array([p, q, accuracy * np.minimum(p, q) + floor])
 
         return Curves(lambda times: outcome(times)[0], outcome)
@@ -272,13 +273,13 @@ def _spare_laws(spare: Any, spares: int) -> list[Law]:
 
 
 def allocate(
-    model: Any,
-    spare: Any,
+    model: ModelLike,
+    spare: LawLike | Sequence[LawLike],
     spares: int = 1,
     *,
     standby: bool = False,
     at: float | None = None,
-    copula: Any = None,
+    copula: CopulaLike | None = None,
 ) -> Allocation:
     """Rank every placement of some spares, as in Doostparast's paper on redundancy schemes.
 

@@ -7,17 +7,17 @@ from typing import NamedTuple, overload
 import numpy as np
 
 from gpusig import limits
+from gpusig.backends.by_type import TypeLabels
+from gpusig.batches import counting, intake
 from gpusig.errors import InputError, TooLargeError
 from gpusig.formats.component_names import Name
 from gpusig.formats.tabular.cell_text import html_table
 from gpusig.models.component_types import ComponentType
 from gpusig.notes import note
 from gpusig.structure.words import Array
-from gpusig.system import System, evaluator_of, symmetries_of
-from gpusig.threads import spans
+from gpusig.system import System, solver_of
 
 _MOST_ENTRIES = 400_000_000  # placements times components, a byte each
-_CHANCES_AT_ONCE = 1 << 21
 
 
 class Assignment(NamedTuple):
@@ -94,7 +94,7 @@ def _as_keys(placements: Array) -> Array:
 
 def _generators(system: System) -> Iterator[list[int]]:
     try:
-        yield from symmetries_of(system).generators
+        yield from solver_of(system).symmetries().generators
     except TooLargeError:
         note("the structure's symmetries are too hard to find, so like placements may repeat")
 
@@ -115,11 +115,8 @@ def assignments(system: System, types: Sequence[ComponentType], at: Array | None
     _check_count(sizes)
     p, q = np.array([kind.chances(at)[:, 0] for kind in types]).T
     kinds = _one_of_each_class(_placements(sizes), system)
-    outcomes = np.empty((2, len(kinds)))
-    for span in spans(len(kinds), _CHANCES_AT_ONCE // system.order):
-        by_component = kinds[span].T
-        outcomes[:, span] = evaluator_of(system).outcome(p[by_component], q[by_component])
-    works, fails = outcomes = np.minimum(outcomes, 1)
+    placements = TypeLabels([kind.name for kind in types], sizes, kinds, by_row=True)
+    works, fails = outcomes = counting.outcomes(intake.of_placements(system, placements), p, q)
     with np.errstate(divide="ignore"):  # the odds keep the digits of whichever chance is small
         rank = np.argsort(np.log(fails) - np.log(works), kind="stable")
     return Assignments(system, [kind.name for kind in types], kinds[rank], outcomes[:, rank])

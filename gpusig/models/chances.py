@@ -15,8 +15,8 @@ from gpusig.formats.user_arrays import as_times
 from gpusig.models.component_types import ComponentType, type_numbers
 from gpusig.signatures.survival import averaged
 from gpusig.structure.words import Array
-from gpusig.system import System, evaluator_of, place_of
-from gpusig.system.evaluator import states_by_type
+from gpusig.system import System, place_of, solver_of
+from gpusig.system.solver import states_by_type
 
 _SMALL_SIGNATURE = 20_000
 
@@ -31,13 +31,13 @@ class ModelChances:
 
     @property
     def has_quick_signature(self) -> bool:
-        return evaluator_of(self._system).counts_quickly(self._kinds)
+        return solver_of(self._system).counts_quickly(self._kinds)
 
     def counts(self, given: Mapping[Name, bool]) -> Array:
         kinds = list(self._kinds)
         for k, name in enumerate(given):  # each is counted as a type of its own, then fixed
             kinds[place_of(self._system, name)] = len(self._types) + k
-        counts = evaluator_of(self._system).counts(kinds)
+        counts = solver_of(self._system).counts(kinds)
         for works in reversed(list(given.values())):
             counts = counts[..., int(bool(works))]
         return counts
@@ -52,16 +52,16 @@ class ModelChances:
     @cached_property
     def _by_signature(self) -> bool:
         """Whether the survival signature is the cheaper way to a probability."""
-        evaluator = evaluator_of(self._system)
+        solver = solver_of(self._system)
         if self.signature_size > limits.SURVIVAL_CELLS or self._system.order > limits.COMPONENTS:
             return False
         at_hand = "shares" in vars(self) and self.signature_size < _SMALL_SIGNATURE
-        if at_hand or evaluator.settings.method == "states":
+        if at_hand or solver.settings.method == "states":
             return True
-        if evaluator.dense:  # an integral needs many probabilities, and each is slow to find
+        if solver.dense:  # an integral needs many probabilities, and each is slow to find
             return not all(kind.fixed for kind in self._types) and self.has_quick_signature
         try:
-            return evaluator.affordable_diagram() is None
+            return solver.affordable_diagram() is None
         except TooLargeError:
             if self._system.order > limits.CUDA_STATE_COMPONENTS:
                 raise
@@ -71,8 +71,8 @@ class ModelChances:
         """Two rows: reliability and unreliability. Neither is found by subtraction."""
         by_type = np.array([kind.chances(times) for kind in self._types])
         if not self._by_signature:
-            evaluator = evaluator_of(self._system)
-            return np.minimum(evaluator.outcome(*self._by_component(by_type)), 1)
+            solver = solver_of(self._system)
+            return np.minimum(solver.outcome(*self._by_component(by_type)), 1)
         return averaged(self.shares[1], by_type)
 
     def densities(self, times: Array) -> Array:
@@ -81,7 +81,7 @@ class ModelChances:
             own = np.nan_to_num(np.exp([[law.log_density(times)] for law in laws]), posinf=inf)
         sudden = np.isinf(own).any(axis=(0, 1))
         (weights,) = self._by_component(np.where(sudden, 0, own))
-        diagram = evaluator_of(self._system).diagram()
+        diagram = solver_of(self._system).diagram()
         p, q = self.of_components(times)
         result = chances.failure_density(diagram, p, q, weights)
         for k in np.flatnonzero(sudden):  # infinity times zero: take the limit from above

@@ -12,11 +12,14 @@ from gpusig.lifetimes.identical import Lifetime
 from gpusig.models.component_types import fixed_chances
 from gpusig.models.model import Model, filled_in, life_of, types_of
 from gpusig.notes import note
-from gpusig.system import as_signature
+from gpusig.system import SystemLike, as_signature
 
 
 def _has_own_values(model: Model) -> list[bool]:
     return [bool(kind.lifetime or kind.fixed) for kind in types_of(model)]
+
+
+ModelLike = Model | SystemLike
 
 
 def as_model(given: Any, lifetime: Any = None, reliability: Any = None) -> Model:

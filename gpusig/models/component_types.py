@@ -13,7 +13,7 @@ from gpusig.formats.component_names import Name, as_name, listed
 from gpusig.formats.model_file import Section, amount
 from gpusig.formats.user_arrays import as_times
 from gpusig.lifetimes import integration
-from gpusig.lifetimes.choice import as_law
+from gpusig.lifetimes.choice import as_law, source_of
 from gpusig.lifetimes.laws import Constant, Law
 from gpusig.signatures.survival import averaged
 from gpusig.structure.words import Array
@@ -30,6 +30,16 @@ class ComponentType:
     components: tuple[Name, ...]
     lifetime: Law | None = None
     fixed: tuple[float, float] | None = None  # the chances of working and of having failed
+
+    def as_plain(self) -> tuple:
+        return self.name, self.components, self.lifetime and source_of(self.lifetime), self.fixed
+
+    @staticmethod
+    def from_plain(plain: "tuple | ComponentType") -> "ComponentType":
+        if isinstance(plain, ComponentType):
+            return plain
+        name, components, law, fixed = plain
+        return ComponentType(name, components, law and as_law(law), fixed)
 
     def law(self) -> Law:
         if self.fixed is not None:

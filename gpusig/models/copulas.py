@@ -140,7 +140,10 @@ def _check_function(joint: Callable[[Array], Array], size: int) -> None:
             )
 
 
-def as_copula(copula: Any, size: int) -> Copula:
+CopulaLike = str | Callable[..., Any]
+
+
+def as_copula(copula: CopulaLike, size: int) -> Copula:
     if size > limits.COPULA_COMPONENTS:
         raise InputError(
             f"{size} components and spares are past a copula's limit of {limits.COPULA_COMPONENTS}"

@@ -13,10 +13,10 @@ import mpmath
 import numpy as np
 
 from gpusig.errors import InputError
-from gpusig.formats.user_arrays import as_times, shaped
+from gpusig.formats.user_arrays import Floats, Times, as_times, shape_of, shaped
 from gpusig.lifetimes import integration
 from gpusig.lifetimes.laws import Constant, Law
-from gpusig.models.copulas import Copula, as_copula, differenced
+from gpusig.models.copulas import Copula, CopulaLike, as_copula, differenced
 from gpusig.structure import tables
 from gpusig.structure.words import Array, members
 from gpusig.system import System
@@ -106,7 +106,7 @@ class _Terms:
         return max(float(failed), 0.0), max(error, _TOLERANCE * float(failed))
 
 
-def dependent_curves(system: System, laws: list[Law], copula: Any) -> Curves:
+def dependent_curves(system: System, laws: list[Law], copula: CopulaLike) -> Curves:
     """`laws` has one for each component."""
     terms = _Terms(system, as_copula(copula, len(laws)), [*map(laws.index, laws)])
 
@@ -124,7 +124,7 @@ def dependent_curves(system: System, laws: list[Law], copula: Any) -> Curves:
 class DependentModel:
     """A model whose components' lifetimes are joined by a survival copula."""
 
-    def __init__(self, system: System, laws: list[Law], copula: Any) -> None:
+    def __init__(self, system: System, laws: list[Law], copula: CopulaLike) -> None:
         self._curves, self._laws = dependent_curves(system, laws, copula), laws
         self._copula = copula if isinstance(copula, str) else "a copula function"
 
@@ -135,7 +135,7 @@ class DependentModel:
         is_timeless = t is None and all(isinstance(law, Constant) for law in self._laws)
         return as_times(1 if is_timeless else t)
 
-    def reliability(self, t: Any = None) -> Any:
+    def reliability(self, t: Times | None = None) -> float | Floats:
         """Find the chance that the system still works.
 
         Args:
@@ -149,9 +149,9 @@ class DependentModel:
             >>> round(Model("1 & 2", types).with_copula("gumbel(theta=2)").reliability(1), 4)
             0.2431
         """
-        return shaped(self._curves.reliability(self._times(t).ravel()), np.shape(t))
+        return shaped(self._curves.reliability(self._times(t).ravel()), shape_of(t))
 
-    def unreliability(self, t: Any = None) -> Any:
+    def unreliability(self, t: Times | None = None) -> float | Floats:
         """Find the chance that the system has failed. It keeps its digits however small it is.
 
         Args:
@@ -165,7 +165,7 @@ class DependentModel:
             >>> round(Model("1 & 2", types).with_copula("gumbel(theta=2)").unreliability(1), 4)
             0.7569
         """
-        return shaped(self._curves.checked(self._times(t).ravel())[1], np.shape(t))
+        return shaped(self._curves.checked(self._times(t).ravel())[1], shape_of(t))
 
     @cached_property
     def mttf(self) -> float:

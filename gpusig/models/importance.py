@@ -11,8 +11,8 @@ from gpusig.errors import TooLargeError
 from gpusig.notes import note
 from gpusig.structure import circuit, tables
 from gpusig.structure.words import Array, used_bits
-from gpusig.system import System, evaluator_of, minimal_sets_of
-from gpusig.system.evaluator import Evaluator, Settings
+from gpusig.system import System, solver_of
+from gpusig.system.solver import Settings, Solver
 
 _MOST_CUTS = 2_000
 _SMALL = 20
@@ -21,21 +21,21 @@ _LEAST = 1e-290
 
 def _cut_failures(system: System, p: Array, q: Array) -> Iterator[Array]:
     """For each component, the chance that a minimal cut that holds it has failed."""
-    evaluator, order = evaluator_of(system), system.order
+    solver, order = solver_of(system), system.order
     try:
-        cuts = minimal_sets_of(system, True).listed(_MOST_CUTS) if order > _SMALL else None
+        cuts = solver_of(system).cuts.listed(_MOST_CUTS) if order > _SMALL else None
     except TooLargeError:
         if order > limits.TABLE_COMPONENTS:
             raise
         cuts = None
     for i in range(order):
         if cuts is None:
-            words = evaluator.table.words
+            words = solver.table.words
             decided = tables.closed_downwards(tables.given(words, i, True) & ~words, order)
             holding = diagram.from_table(tables.Table(order, ~decided & used_bits(order)))
             yield chances.outcome(holding, p, q)[1]
         else:
-            yield _any_failed([cut for cut in cuts if i in cut], evaluator.settings, p, q)
+            yield _any_failed([cut for cut in cuts if i in cut], solver.settings, p, q)
 
 
 def _any_failed(cuts: list[tuple[int, ...]], settings: Settings, p: Array, q: Array) -> Array:
@@ -44,7 +44,7 @@ def _any_failed(cuts: list[tuple[int, ...]], settings: Settings, p: Array, q: Ar
         return len(cuts) * q[used].prod(axis=0)
     place = {i: k for k, i in enumerate(used)}
     renumbered = [tuple(place[i] for i in cut) for cut in cuts]
-    built = Evaluator(circuit.from_sets(renumbered, len(used), cuts=True), settings).diagram()
+    built = Solver(circuit.from_sets(renumbered, len(used), cuts=True), settings).diagram()
     return chances.outcome(built, p[used], q[used])[1]
 
 
@@ -58,7 +58,7 @@ def _fussell_vesely(system: System, p: Array, q: Array) -> Array:
 
 def measures(system: System, p: Array, q: Array) -> dict[str, Array]:
     """A ratio is inf if only its divisor is zero, and nan if both are."""
-    built = evaluator_of(system).diagram()
+    built = solver_of(system).diagram()
     failed = chances.outcome(built, p, q)[1]
     if_failed, if_working = chances.conditional_failures(built, p, q)
     birnbaum = chances.birnbaum(built, p, q)
@@ -90,7 +90,7 @@ def _change_in_birnbaum(
 
 
 def joint(system: System, p: Array, q: Array) -> dict[tuple[int, int], Array]:
-    built = evaluator_of(system).diagram()
+    built = solver_of(system).diagram()
     return {
         (i, j): row
         for i in range(system.order - 1)

@@ -1,7 +1,6 @@
 """A system with several types of component, and the swaps that it allows."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from copy import copy
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
@@ -11,12 +10,13 @@ from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import numpy as np
 
+from gpusig.aliases import Devices, Scheduler
 from gpusig.errors import InputError, located, worded
 from gpusig.formats import recognition, text_files
 from gpusig.formats.component_names import Name, listing
 from gpusig.formats.model_file import MODEL_KEYS, Section
 from gpusig.formats.system_input import ReadingOptions, Source
-from gpusig.formats.user_arrays import Floats, Values, as_times, shaped
+from gpusig.formats.user_arrays import Floats, Times, Values, as_times, shape_of, shaped
 from gpusig.lifetimes import integration
 from gpusig.lifetimes.curves import CurveLifetime
 from gpusig.lifetimes.laws import Law
@@ -25,6 +25,7 @@ from gpusig.models.assignment import Assignments, assignments
 from gpusig.models.chances import ModelChances
 from gpusig.models.component_types import ComponentType, Groups
 from gpusig.models.prediction import Prediction, Predictor
+from gpusig.models.scenarios import NO_SWAPS, OWN_SWAPS, read_prices, read_scenarios
 from gpusig.notes import note
 from gpusig.structure import tables
 from gpusig.structure.words import Array
@@ -32,19 +33,18 @@ from gpusig.system import (
     System,
     SystemLike,
     as_system,
-    evaluator_of,
     place_of,
+    solver_of,
     system_of,
     system_read,
 )
-from gpusig.system.evaluator import CountingOptions, states_by_type
+from gpusig.system.solver import CountingOptions, states_by_type
 
 if TYPE_CHECKING:
     from gpusig.formats.tabular.tested_units import TestData
+    from gpusig.models.copulas import CopulaLike
     from gpusig.models.dependence import DependentModel
     from gpusig.sampling.estimate import Estimate
-
-NO_SWAPS, OWN_SWAPS = "none", "swaps"
 
 
 class Model:
@@ -66,6 +66,8 @@ class Model:
         0.01
     """
 
+    __module__ = "gpusig"  # which is all that a pickle then names
+
     def __init__(
         self,
         system: SystemLike,
@@ -79,16 +81,23 @@ class Model:
         self.system = as_system(system)
         self._types = component_types.read_types(section, self.system.components)
         self.swaps = component_types.read_swaps(section.get("swaps", ()), "swaps", self._types)
-        self._prices = _read_prices(section)
-        self._scenarios: dict[str, tuple[Groups, float]] = {}
-        for name, entry in section.named("scenarios").items():
-            scenario = Section(entry, f"scenarios.{name}", ("swaps", "cost"))
-            groups = component_types.read_swaps(
-                scenario["swaps"], scenario.key("swaps"), self._types
-            )
-            if name == NO_SWAPS and (groups or scenario.amount("cost")):
-                raise InputError(f"scenarios.{name}: that name is kept for the case with no swaps")
-            self._scenarios[name] = groups, scenario.amount("cost") or 0.0
+        self._prices = read_prices(section)
+        self._scenarios = read_scenarios(section, self._types)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            "system": self.system,
+            "_types": [kind.as_plain() for kind in self._types],
+            "swaps": self.swaps,
+            "_prices": tuple(self._prices),
+            "_scenarios": self._scenarios,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Released pickles have the same keys, with objects for the types."""
+        self.system, self.swaps = state["system"], state["swaps"]
+        self._types = tuple(map(ComponentType.from_plain, state["_types"]))
+        self._prices, self._scenarios = costs.Prices(*state["_prices"]), state["_scenarios"]
 
     def __repr__(self) -> str:
         swaps = f", swaps {[*map(list, self.swaps)]}" * bool(self.swaps)
@@ -123,11 +132,11 @@ class Model:
             return cls(system_read(described), **arguments)
 
     def _changed(self, **attributes: Any) -> "Model":
-        other = copy(self)
-        for name, attribute in vars(Model).items():
-            if isinstance(attribute, cached_property):
-                vars(other).pop(name, None)
-        vars(other).update(attributes)
+        """With nothing that has been worked out."""
+        other = type(self).__new__(type(self))
+        for name, value in (vars(self) | attributes).items():
+            if not isinstance(vars(Model).get(name), cached_property):
+                setattr(other, name, value)
         return other
 
     def using(self, **settings: Unpack[CountingOptions]) -> "Model":
@@ -160,7 +169,7 @@ class Model:
         """
         return self._changed(swaps=component_types.read_swaps(groups, "swaps", self._types))
 
-    def with_copula(self, copula: Any) -> "DependentModel":
+    def with_copula(self, copula: "CopulaLike") -> "DependentModel":
         """Make the components' lifetimes depend on one another.
 
         Args:
@@ -204,13 +213,13 @@ class Model:
         """It works wherever some rearrangement within the swap groups makes the system work."""
         if all(len(group) < 2 for group in self.swaps):
             return self.system
-        evaluator = evaluator_of(self.system)
+        solver = solver_of(self.system)
         with located("swaps"):
-            words = evaluator.table.words
+            words = solver.table.words
         for group in self.swaps:
             words = tables.symmetrised(words, [place_of(self.system, name) for name in group])
         return system_of(
-            self.system.components, tables.Table(self.system.order, words), evaluator.settings
+            self.system.components, tables.Table(self.system.order, words), solver.settings
         )
 
     @cached_property
@@ -240,14 +249,14 @@ class Model:
     def _at(self, t: Any, row: int) -> Any:
         times = None if t is None else as_times(t)
         return shaped(
-            self._chances.outcome(None if times is None else times.ravel())[row], np.shape(t)
+            self._chances.outcome(None if times is None else times.ravel())[row], shape_of(t)
         )
 
     @overload
     def reliability(self, t: float | None = None) -> float: ...
     @overload
     def reliability(self, t: Values) -> Floats: ...
-    def reliability(self, t: Any = None) -> float | Floats:
+    def reliability(self, t: Times | None = None) -> float | Floats:
         """Find the chance that the system still works.
 
         Args:
@@ -267,7 +276,7 @@ class Model:
     def unreliability(self, t: float | None = None) -> float: ...
     @overload
     def unreliability(self, t: Values) -> Floats: ...
-    def unreliability(self, t: Any = None) -> float | Floats:
+    def unreliability(self, t: Times | None = None) -> float | Floats:
         """Find the chance that the system has failed. It keeps its digits however small it is.
 
         Args:
@@ -351,7 +360,7 @@ class Model:
             >>> Model("A & (B | C)", types).importance()["birnbaum"]
             {'A': 0.75, 'B': 0.25, 'C': 0.25}
         """
-        system, shape = self.swapped_system, _shape_of(t)
+        system, shape = self.swapped_system, shape_of(t)
         found = importance.measures(system, *self._chances.of_components(t))
         shares = list(self.barlow_proschan.values())
         found["barlow_proschan"] = np.outer(shares, np.ones(prod(shape)))
@@ -364,7 +373,7 @@ class Model:
     @cached_property
     def barlow_proschan(self) -> dict[Name, float]:
         """The chance that each one's failure ends the system; with no laws, of like components."""
-        diagram = evaluator_of(self.swapped_system).diagram()
+        diagram = solver_of(self.swapped_system).diagram()
         if not any(kind.lifetime for kind in self._types):
             found = barlow_proschan.of_like_components(diagram)
         elif all(kind.lifetime or kind.fixed for kind in self._types):
@@ -392,7 +401,7 @@ class Model:
         """
         names = self.system.components
         found = importance.joint(self.swapped_system, *self._chances.of_components(t))
-        return {(names[i], names[j]): shaped(row, _shape_of(t)) for (i, j), row in found.items()}
+        return {(names[i], names[j]): shaped(row, shape_of(t)) for (i, j), row in found.items()}
 
     def assign(self, at: float | None = None) -> Assignments:
         """Rank every way to place the types in the structure, each with its number of components.
@@ -409,7 +418,7 @@ class Model:
             >>> Model("A & (B | C)", {"good": good, "poor": poor}).assign()[0].types
             {'good': ('A',), 'poor': ('B', 'C')}
         """
-        evaluator_of(self.system).check_exact_order()
+        solver_of(self.system).check_exact_order()
         if self.swaps:
             note("the swaps are not used, since they belong to the model's own placement")
         times = None if at is None else as_times(at).ravel()
@@ -423,8 +432,8 @@ class Model:
         seed: int | None = None,
         confidence: float = 0.95,
         *,
-        devices: str | Sequence[int] | None = None,
-        scheduler: Any = None,
+        devices: Devices = None,
+        scheduler: Scheduler = None,
     ) -> "Estimate":
         """Sample the survival signature, reliability and MTTF of a model too large to count.
 
@@ -449,7 +458,7 @@ class Model:
 
         request = Request.checked(samples, seed, confidence, devices, scheduler)
         components = component_types.TypedComponents(self._types, self.system.components)
-        return Estimate(evaluator_of(self.swapped_system).sampler(request), components)
+        return Estimate(solver_of(self.swapped_system).sampler(request), components)
 
     def predict(
         self,
@@ -502,7 +511,7 @@ class Model:
             {'renewal': 'swaps'}
         """
         changes = dict(zip(costs.Prices._fields, (penalty, downtime, horizon, replacement, swap)))
-        prices = _read_prices(Section({"costs": changes}, "", MODEL_KEYS), self._prices)
+        prices = read_prices(Section({"costs": changes}, "", MODEL_KEYS), self._prices)
         if swap and OWN_SWAPS not in self._priced_scenarios(0):
             note(
                 "the swap cost is not used: it is for swaps of the model's own, outside a scenario"
@@ -514,16 +523,6 @@ class Model:
         report = costs.report(scenarios, prices)
         report.worthwhile = break_even.worthwhile(scenarios, prices)
         return report
-
-
-def _shape_of(times: Any) -> tuple[int, ...]:
-    return np.shape(times)
-
-
-def _read_prices(model: Section, defaults: costs.Prices | None = None) -> costs.Prices:
-    section = Section(model.get("costs", {}), "costs", costs.Prices._fields)
-    given = {key: section.amount(key, positive=key == "horizon") for key in section.values}
-    return (defaults or costs.Prices())._replace(**given)
 
 
 def predictor_of(model: Model, data: "TestData", prior: Any) -> Predictor:

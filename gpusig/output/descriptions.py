@@ -16,7 +16,7 @@ from gpusig.signatures.polynomials import as_text
 from gpusig.signatures.signature import Signature
 from gpusig.structure import tables
 from gpusig.structure.series_parallel import name_of, tree_of
-from gpusig.system import System, evaluator_of, links_of, list_sets, minimal_sets_of
+from gpusig.system import System, links_of, list_sets, solver_of
 
 if TYPE_CHECKING:
     from gpusig.catalogue.catalogues import Catalogue
@@ -68,7 +68,7 @@ def _describe_sets(
     found: dict[str, Any] = {}
     for kind, cuts in (("path", False), ("cut", True)):
         sizes = _unless_too_large(
-            omitted, f"minimal_{kind}_count", minimal_sets_of(system, cuts).counts
+            omitted, f"minimal_{kind}_count", solver_of(system).minimal_sets(cuts).counts
         )
         listing = partial(list_sets, system, cuts, most, longest)
         found[f"minimal_{kind}s"] = _unless_too_large(omitted, f"minimal_{kind}s", listing)
@@ -78,7 +78,7 @@ def _describe_sets(
 
 
 def _describe_numbers(system: System, patient: bool, omitted: dict[str, str]) -> dict[str, Any]:
-    if patient or evaluator_of(system).counts_quickly([0] * system.order):
+    if patient or solver_of(system).counts_quickly([0] * system.order):
         return describe_signature(system.signature)
     omitted["signature"] = (
         f"left out, past the limit of {limits.COMPONENTS:,} components"

@@ -2,16 +2,15 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
-from gpusig.batches.results.sequences import BatchSelection
-from gpusig.catalogue.selection import Selection
-from gpusig.catalogue.signature_table import SignatureTable
 from gpusig.errors import InputError, one_of, shown
 from gpusig.formats.text_files import FilePath
 from gpusig.output import layouts, listings
 from gpusig.output.layouts import SUFFIXES, Rows, Shared
+from gpusig.rows.selection import Selection
+from gpusig.rows.signature_table import SignatureTable
 from gpusig.storage.targets import new_file
+from gpusig.structure.words import Array
 
 Listing = Callable[[str, Sequence[str]], tuple[list[str], Rows]]  # from a form, and what is asked
 
@@ -53,7 +52,7 @@ def listed_lines(
 
 
 def export(
-    rows: Selection | BatchSelection | SignatureTable,
+    rows: Selection | SignatureTable,
     path: FilePath,
     *,
     columns: Sequence[str] | None = None,
@@ -83,12 +82,10 @@ def export(
         file.writelines(f"{line}\n".encode() for line in lines)
 
 
-def listing_of(rows: Any, places: Any = None) -> Listing:
+def listing_of(rows: Selection | SignatureTable, places: Array | None = None) -> Listing:
     """`places` picks some of a signature table's."""
     if isinstance(rows, SignatureTable):
         return lambda form, asked: listings.signature_table(rows, places, form, asked)
     if isinstance(rows, Selection):
-        return lambda form, asked: listings.system_table(rows, form, asked)
-    if isinstance(rows, BatchSelection):
-        return lambda form, asked: listings.batch_table(rows, form, asked)
+        return lambda form, asked: listings.row_table(rows, form, asked)
     raise InputError(f"give what gpusig.open or signature_table returns, not {shown(rows)}")

@@ -1,23 +1,12 @@
 """Systems, a batch's results or signatures, as the rows of a table."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from gpusig.batches.results.sequences import (
-    BatchResult,
-    BatchSelection,
-    has_unnamed_systems,
-    result_blocks,
-)
-from gpusig.batches.system_texts import as_shown
-from gpusig.catalogue import published
-from gpusig.catalogue.catalogues import file_of
-from gpusig.catalogue.queries import set_counts
-from gpusig.catalogue.selection import Selection, extra_columns, path_texts, signature_rows
-from gpusig.catalogue.signature_table import SignatureTable, path_counts_at, signature_of, totals_of
+from gpusig.batch_files.result import BatchResult
 from gpusig.families.series_parallel import VALUES
 from gpusig.formats.tabular.cell_text import (
     BATCH_KEYS,
@@ -28,8 +17,16 @@ from gpusig.formats.tabular.cell_text import (
     signature_records,
 )
 from gpusig.output.layouts import Rows, Shared
+from gpusig.rows.queries import set_counts
+from gpusig.rows.selection import Selection, pieces_of, source_of
+from gpusig.rows.signature_table import (
+    SignatureTable,
+    for_each_row,
+    path_counts_at,
+    signature_of,
+    totals_of,
+)
 from gpusig.signatures.signature import Signature
-from gpusig.structure import tables
 from gpusig.structure.words import Array
 from gpusig.threads import spans
 
@@ -37,7 +34,7 @@ BRIEF = ("signature", "minimal_signature", "mean")
 _FULL = {"csv": CSV_KEYS, "jsonl": SIGNATURE_KEYS}
 _SET_COUNTS = {"paths": "minimal_path_count", "cuts": "minimal_cut_count"}
 OPTIONAL_COLUMNS = (*CSV_KEYS, *_SET_COUNTS.values(), *VALUES, "truth_table", "system")
-_REMEMBERED = 1 << 13
+_REMEMBERED = _ROWS_AT_ONCE = 1 << 13
 
 
 def _keys(form: str, asked: Sequence[str] = ()) -> Sequence[str]:
@@ -50,10 +47,6 @@ def _cells(signature: Signature, keys: Sequence[str]) -> Shared:
     return Shared(signature_field(signature, key) for key in keys)
 
 
-def _cells_by_place(table: SignatureTable, keys: Sequence[str]) -> Callable[[int], Shared]:
-    return lru_cache(_REMEMBERED)(lambda place: _cells(table[place], keys))
-
-
 def result_table(results: Iterable[BatchResult], form: str) -> tuple[list[str], Rows]:
     """Of a batch that is running."""
     cells = lru_cache(_REMEMBERED)(partial(_cells, keys=_keys(form)))
@@ -61,63 +54,30 @@ def result_table(results: Iterable[BatchResult], form: str) -> tuple[list[str], 
     return [*BATCH_KEYS, *_keys(form)], rows
 
 
-def batch_table(found: BatchSelection, form: str, asked: Sequence[str]) -> tuple[list[str], Rows]:
-    """Of a batch's file."""
-    keys = _keys(form, asked)
-    # A reader wants to see the system, unless it is a graph, whose name is its text.
-    with_texts = has_unnamed_systems(found) and (form not in _FULL or "system" in asked)
-    own = [*BATCH_KEYS, *["system"] * with_texts]
-
-    def cells_of(path_counts: Sequence[int]) -> Shared:
-        return _cells(signature_of(path_counts), keys)
-
-    def rows() -> Iterator[Sequence[Any]]:
-        for block, cells in result_blocks(found, cells_of, with_texts):
-            if with_texts:
-                block["system"] = np.array([*map(as_shown, block["system"])], object)
-            yield from zip(*(block[key].tolist() for key in own), cells)
-
-    return [*own, *keys], rows()
-
-
-def system_table(found: Selection, form: str, asked: Sequence[str] = ()) -> tuple[list[str], Rows]:
-    file, keys, full = file_of(found), _keys(form, asked), form in _FULL
-    order, shared = file.family.order, _cells_by_place(file.signatures, keys)
-    counted = [
-        k for k, column in _SET_COUNTS.items() if column in asked or (k in asked and not full)
-    ]
-    numbered, with_tables = order == published.ORDER, full or "truth_table" in asked
-    extras = [*extra_columns(file, np.zeros(0, np.int64))]
-    if form in ("text", "latex"):  # a page has no room for them all
-        extras = [name for name in extras if name == "name" or name in asked]
+def row_table(found: Selection, form: str, asked: Sequence[str] = ()) -> tuple[list[str], Rows]:
+    source, keys = source_of(found), _keys(form, asked)
+    own = source.column_names(form, asked)
+    counted = {
+        column: kind
+        for kind, column in _SET_COUNTS.items()
+        if "minimal_paths" in own and (column in asked or (kind in asked and form not in _FULL))
+    }
+    names = sorted([*own, *counted], key=lambda name: name == "truth_table")
+    cells_of = lru_cache(_REMEMBERED)(lambda counts: _cells(signature_of(counts), keys))
 
     def rows() -> Iterator[Sequence[Any]]:
-        for whole in found.blocks():
-            for block in map(whole.part, spans(len(whole.rows), 4096)):
-                columns: list[Sequence[Any]] = [block.rows.tolist()]
-                if numbered:
-                    columns.append([*map(published.number_of, block.tables[:, 0].tolist())])
-                columns += [
-                    values.tolist()
-                    for name, values in extra_columns(file, block.rows).items()
-                    if name in extras
-                ]
-                paths = path_texts(block.tables, order)
-                columns.append([*map(_as_json, paths)] if form == "jsonl" else paths)
-                columns += [set_counts(block.tables, order, k).tolist() for k in counted]
-                if with_tables:
-                    columns.append([hex(tables.to_int(words)) for words in block.tables])
-                yield from zip(*columns, map(shared, signature_rows(file, block.rows).tolist()))
+        for whole in pieces_of(found):
+            whole = source.loaded(whole)
+            for piece in map(whole.part, spans(len(whole.rows), _ROWS_AT_ONCE)):
+                columns = source.columns(piece, own)
+                columns |= {name: set_counts(source, piece, kind) for name, kind in counted.items()}
+                values = {name: columns[name].tolist() for name in names}
+                if form == "jsonl" and "minimal_paths" in values:
+                    values["minimal_paths"] = map(_as_json, values["minimal_paths"])
+                places = source.signature_places(piece.numbers)
+                yield from zip(*values.values(), for_each_row(source.signatures, places, cells_of))
 
-    return [
-        "row",
-        *["number"] * numbered,
-        *extras,
-        "minimal_paths",
-        *(_SET_COUNTS[kind] for kind in counted),
-        *["truth_table"] * with_tables,
-        *keys,
-    ], rows()
+    return [*names, *keys], rows()
 
 
 def _as_json(paths: str) -> Json:

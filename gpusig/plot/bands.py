@@ -1,9 +1,8 @@
 """Pictures of reliabilities that have bounds."""
 
-from typing import Any
-
 import numpy as np
 
+from gpusig.aliases import Axes
 from gpusig.errors import InputError
 from gpusig.models.model import Model, curve_of, types_of
 from gpusig.models.prediction import Predictor
@@ -11,7 +10,7 @@ from gpusig.plot import drawing
 from gpusig.sampling.estimate import Estimate, reliability_band
 
 
-def _finish(axes: Any) -> None:
+def _finish(axes: Axes) -> None:
     axes.set(xlabel="time", ylabel="reliability", ylim=(-0.02, 1.02))
     axes.margins(x=0)
     axes.legend()

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpusig.aliases import Axes
 from gpusig.errors import InputError
 from gpusig.notes import note
 from gpusig.signatures.signature import Signature
@@ -63,7 +64,7 @@ def _need_matplotlib() -> None:
         raise InputError("plots need matplotlib, which comes with the extra 'plot'")
 
 
-def given_or_new(axes: Any) -> Any:
+def given_or_new(axes: Axes) -> Any:
     """New ones belong to pyplot, so that a notebook shows them."""
     if axes is not None:
         return axes
@@ -112,7 +113,7 @@ def _plain(texts: Iterable[Any]) -> None:
         text.set(parse_math=False, usetex=False)
 
 
-def legend(axes: Any, source: Any = None) -> None:
+def legend(axes: Axes, source: Any = None) -> None:
     """Of what was drawn on `source`, or on these axes. If on others, these are given over to it.
 
     matplotlib's own choice would drop names like _spare.
@@ -147,7 +148,7 @@ def shared_label(names: list[Any]) -> str:
     return textwrap.fill(text, _LONGEST_LABEL, break_long_words=False, break_on_hyphens=False)
 
 
-def curves(axes: Any, x: Array, lines: Mapping[Any, Array], x_label: str, y_label: str) -> None:
+def curves(axes: Axes, x: Array, lines: Mapping[Any, Array], x_label: str, y_label: str) -> None:
     """Those that coincide are drawn once."""
     groups = coincident(lines, len(lines))
     for k, names in enumerate(groups, len(axes.lines)):
@@ -157,12 +158,12 @@ def curves(axes: Any, x: Array, lines: Mapping[Any, Array], x_label: str, y_labe
     legend(axes)
 
 
-def mark_times(axes: Any, times: Iterable[float]) -> None:
+def mark_times(axes: Axes, times: Iterable[float]) -> None:
     for time in filter(np.isfinite, times):
         axes.axvline(time, color="black", linewidth=0.7, zorder=0, label=f"time {time:g}")
 
 
-def logarithmic(axes: Any) -> None:
+def logarithmic(axes: Axes) -> None:
     """If the values reach high. matplotlib's own tick labels would be mathematics."""
     values = np.concatenate([line.get_ydata() for line in axes.lines])
     if values[np.isfinite(values)].max(initial=0) > 20:
@@ -171,7 +172,7 @@ def logarithmic(axes: Any) -> None:
         axes.yaxis.set_minor_formatter("")
 
 
-def name_bars(axes: Any, groups: Sequence[Any]) -> None:
+def name_bars(axes: Axes, groups: Sequence[Any]) -> None:
     """Level if they fit. Otherwise numbers are thinned out, and names are stood upright."""
     from matplotlib import rcParams
     from matplotlib.font_manager import FontProperties
@@ -188,7 +189,7 @@ def name_bars(axes: Any, groups: Sequence[Any]) -> None:
 
 
 def bars(
-    axes: Any,
+    axes: Axes,
     groups: Sequence[Any],
     heights: Mapping[Any, Sequence[float]],
     x_label: str,
@@ -206,7 +207,7 @@ def bars(
         legend(axes)
 
 
-def signature_bars(axes: Any, signatures: Mapping[str, Signature]) -> None:
+def signature_bars(axes: Axes, signatures: Mapping[str, Signature]) -> None:
     order = max(map(len, signatures.values()))
     heights = {
         label: [*map(float, signature.lift(order))] for label, signature in signatures.items()
@@ -218,7 +219,7 @@ def signature_bars(axes: Any, signatures: Mapping[str, Signature]) -> None:
 
 
 def scatter(
-    axes: Any, mean: Array, other: Array, systems: Array | None, y_label: str, title: str
+    axes: Axes, mean: Array, other: Array, systems: Array | None, y_label: str, title: str
 ) -> None:
     from matplotlib.colors import LogNorm
     from matplotlib.ticker import NullFormatter, StrMethodFormatter

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpusig import limits
+from gpusig.aliases import Axes
 from gpusig.errors import InputError, one_of, worded
 from gpusig.output.layouts import readable
 from gpusig.plot import drawing
@@ -39,7 +40,7 @@ def _places(edges: Sequence[tuple[int, int]], count: int) -> tuple[Array, Array]
 
 
 def _draw_edges_and_boxes(
-    axes: Any, edges: Sequence[tuple[int, int]], labels: Sequence[str], kind: str, fit_figure: bool
+    axes: Axes, edges: Sequence[tuple[int, int]], labels: Sequence[str], kind: str, fit_figure: bool
 ) -> None:
     from matplotlib.patches import FancyArrowPatch
 
@@ -74,7 +75,7 @@ def _draw_edges_and_boxes(
 
 def _distinct_signatures(given: Any) -> dict[Signature, list[str]]:
     """All of one order, each with the names that it was given under."""
-    from gpusig.opening import signature_table  # HDF5 is slow to load
+    from gpusig.stored_files import signature_table  # HDF5 is slow to load
 
     is_stored = isinstance(given, Integral | str | os.PathLike)
     given = signature_table(given) if is_stored else getattr(given, "signatures", given)
@@ -93,7 +94,7 @@ def _distinct_signatures(given: Any) -> dict[Signature, list[str]]:
     return found
 
 
-def draw(axes: Any, signatures: Any, kind: str, fit_figure: bool) -> None:
+def draw(axes: Axes, signatures: Any, kind: str, fit_figure: bool) -> None:
     named, kind = _distinct_signatures(signatures), one_of(kind, "the order", ORDER_NAMES)
     labels = [
         f"{drawing.shared_label(names)}\n{readable(each)}".strip() for each, names in named.items()

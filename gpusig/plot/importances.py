@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gpusig.aliases import Axes
 from gpusig.models.model import Model, curve_of, types_of
 from gpusig.output.layouts import readable
 from gpusig.plot import drawing
@@ -41,7 +42,7 @@ def _leading_groups(panels: Panels) -> list[list[Any]]:
     return drawing.coincident(whole, _COLOURS)
 
 
-def _bars(axes: Any, values: Mapping[Any, Any], colours: Mapping[Any, str], x_label: str) -> None:
+def _bars(axes: Axes, values: Mapping[Any, Any], colours: Mapping[Any, str], x_label: str) -> None:
     names = list(values)
     if len(names) > _MOST_BARS:
         axes.set_title(f"the leading {_MOST_BARS} of {len(names):,}", fontsize="small")
@@ -56,7 +57,7 @@ def _bars(axes: Any, values: Mapping[Any, Any], colours: Mapping[Any, str], x_la
     axes.grid(False, axis="x")
 
 
-def _curves(axes: Any, times: Array, values: Mapping[Any, Array], groups: list[list[Any]]) -> None:
+def _curves(axes: Axes, times: Array, values: Mapping[Any, Array], groups: list[list[Any]]) -> None:
     for k, names in enumerate(groups):
         style = {"color": f"C{k}", "linestyle": drawing.DASHES[k % len(drawing.DASHES)]}
         axes.plot(times, values[names[0]], label=drawing.shared_label(names), **style)

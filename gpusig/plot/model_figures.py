@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gpusig.aliases import Axes
 from gpusig.models.allocation import Allocation
 from gpusig.models.costs import CostReport, Scenario
 from gpusig.models.missions.costs import PolicyCosts
@@ -66,7 +67,7 @@ def costs(model: Model, report: CostReport, target: drawing.Target) -> None:
                 axes.set_ylim(0, 1.6 * max(rate[-1] for rate in lines.values()) or None)
 
 
-def _swap_cost_lines(axes: Any, criterion: str, found: PolicyCosts) -> None:
+def _swap_cost_lines(axes: Axes, criterion: str, found: PolicyCosts) -> None:
     """A dot marks each swap cost that was given."""
     paid = {swap: cost - found.penalties[swap] for swap, cost in found.costs.items()}
     x = np.array([0, 1.25 * max(*found.break_even.values(), *paid.values()) or 1])

@@ -6,14 +6,24 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, NamedTuple
 
+from gpusig.aliases import Devices, Scheduler
 from gpusig.backends import choice
 from gpusig.errors import InputError, whole_number
 from gpusig.running.worker import Indexes, Item, Result, Task, Worker
-from gpusig.threads import executor, in_order
+from gpusig.threads import executor, in_order, mapped
 
 _FEEDERS = 2  # threads to a GPU: while one unit's results come down, the next is at work
+
+
+class Resources(NamedTuple):
+    """What a caller lets a job use, in the order of `open_pool`."""
+
+    backend: str = "auto"
+    threads: int | None = None
+    devices: Devices = None
+    scheduler: Scheduler = None
 
 
 @dataclass(frozen=True)
@@ -49,7 +59,7 @@ class Pool:
         if self.remote:
             return self.map(partial(_without_worker, work), items)
         window = ahead * self.threads + 1
-        return in_order(lambda item: self.local.submit(work, item), items, window)
+        return mapped(self.local, work, items, window)
 
 
 def _without_worker(work: Callable[[Item], Result], worker: Worker, item: Item) -> Result:
@@ -72,8 +82,8 @@ def _device_numbers(devices: str | Sequence[int]) -> list[int]:
 def open_pool(
     backend: str = "auto",
     threads: int | None = None,
-    devices: str | Sequence[int] | None = None,
-    scheduler: Any = None,
+    devices: Devices = None,
+    scheduler: Scheduler = None,
     small: bool = False,
     light: bool = False,
 ) -> Iterator[Pool]:

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusig import limits
+from gpusig.aliases import Devices, Scheduler
 from gpusig.backends.switching import SwitchedGraph, switched_graph
 from gpusig.backends.trials import Trials, key_of
 from gpusig.errors import InputError, shown, whole_number
-from gpusig.running.pool import open_pool
+from gpusig.running.pool import Resources, open_pool
 from gpusig.running.worker import Worker
 from gpusig.structure.many_states import PlainStructure
 from gpusig.structure.words import Array
@@ -28,8 +29,8 @@ class Request(NamedTuple):
     samples: int
     seed: int
     confidence: float
-    devices: str | Sequence[int] | None
-    scheduler: Any
+    devices: Devices
+    scheduler: Scheduler
 
     @staticmethod
     def checked(samples: int, seed: int | None, confidence: float, *where: Any) -> "Request":
@@ -45,12 +46,6 @@ class Request(NamedTuple):
         return Request(samples, seed, float(confidence), *where)
 
 
-class Resources(NamedTuple):
-    backend: str
-    threads: int | None
-    progress: Progress
-
-
 def _sample(trials: Trials, worker: Worker, samples: range) -> tuple[Array, int]:
     return worker.backend.sample(trials, samples), samples.stop
 
@@ -59,32 +54,36 @@ class Sampler:
     """The system is the structure, or with `dual`, the structure's dual."""
 
     def __init__(
-        self, structure: PlainStructure, dual: bool, request: Request, resources: Resources
+        self,
+        structure: PlainStructure,
+        dual: bool,
+        request: Request,
+        resources: Resources,
+        progress: Progress,
     ) -> None:
         self.structure, self.dual, self.request = structure, dual, request
-        self._resources = resources
+        self._resources, self._progress = resources, progress
 
     @cached_property
     def graph(self) -> SwitchedGraph:
         return switched_graph(self.structure)
 
     def _counts(self, members: Any, type_starts: Any, failing_below: Any) -> Array:
-        samples, seed, _, devices, scheduler = self.request
-        backend, threads, progress = self._resources
+        samples, seed = self.request.samples, self.request.seed
         types = np.array(members, np.int32), np.array(type_starts, np.int32)
         trials = Trials(
             self.structure, self.graph, key_of(seed), *types, np.array(failing_below, np.uint64)
         )
         total = np.zeros(trials.counts_shape, np.int64)
         small = samples * trials.work < _NUMPY_WORK
-        with open_pool(backend, threads, devices, scheduler, small) as pool:
+        with open_pool(*self._resources, small=small) as pool:
             work = _REMOTE_UNIT_WORK if pool.remote else _UNIT_WORK
             work = _LARGE_UNIT_WORK if pool.backend == "cuda" else work
             step = max(min(work // trials.work, -(-samples // pool.slots)), 1)
             units = (range(start, min(start + step, samples)) for start in range(0, samples, step))
             for counts, done in pool.map(partial(_sample, trials), units):
                 total += counts
-                progress(done, samples)
+                self._progress(done, samples)
         return total
 
     def failures_by_type(self, types: Sequence[int]) -> Array:

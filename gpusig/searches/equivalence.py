@@ -8,10 +8,10 @@ import numpy as np
 
 from gpusig import limits
 from gpusig.catalogue.catalogues import Catalogue, open_catalogue
-from gpusig.catalogue.selection import Selection
 from gpusig.errors import InputError, whole_number
 from gpusig.formats.component_names import Name, fresh_names, given_names
 from gpusig.formats.text_files import FilePath
+from gpusig.rows.selection import Selection
 from gpusig.signatures.orderings import Comparison, compare_signatures
 from gpusig.signatures.signature import Signature
 from gpusig.structure import tables
@@ -24,9 +24,8 @@ from gpusig.system import (
     SystemLike,
     as_signature,
     as_system,
-    evaluator_of,
-    minimal_sets_of,
     place_of,
+    solver_of,
     system_of,
 )
 
@@ -162,7 +161,7 @@ def splits(system: SystemLike, component: Name | None = None) -> Iterator[Split]
     """
     system = as_system(system)
     places = range(system.order) if component is None else [place_of(system, component)]
-    cuts = [sum(1 << i for i in cut) for cut in minimal_sets_of(system, True).listed(_MOST_CUTS)]
+    cuts = [sum(1 << i for i in cut) for cut in solver_of(system).cuts.listed(_MOST_CUTS)]
     return (split for place in places for split in _splits_of(system, cuts, place))
 
 
@@ -215,5 +214,5 @@ def _merges(system: System) -> Iterator[Merge]:
             and np.array_equal(decides[i], tables.given(decides[i], j, True))
         ):
             places = [*range(j), i, *range(j, system.order - 1)]
-            merged = joined(system.order - 1, (evaluator_of(system).circuit, places))
+            merged = joined(system.order - 1, (solver_of(system).circuit, places))
             yield Merge(names[i], names[j], system_of(names[:j] + names[j + 1 :], merged))

@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 from gpusig import limits
-from gpusig.catalogue import signature_table
 from gpusig.catalogue.built_in import LAST_ORDER
 from gpusig.catalogue.catalogues import open_catalogue
 from gpusig.formats.component_names import given_names
+from gpusig.rows import signature_table
 from gpusig.signatures import kruskal_katona
-from gpusig.signatures.signature import Numbers, Signature, monotone_signature
+from gpusig.signatures.matching import monotone_signature
+from gpusig.signatures.signature import Numbers, Signature
 from gpusig.signatures.witnesses import coherent_circuit, compressed_circuit
 from gpusig.system import System, system_of
 

@@ -23,12 +23,12 @@ def opposite(counts: Array) -> Array:
     return states_by_size(counts.shape[1] - 1) - counts[:, ::-1]
 
 
-def with_irrelevant(path_counts: Array, order: int) -> Array:
+def with_irrelevant(counts: Array, order: int) -> Array:
     """At a greater order. Each state of an added component leaves the outcome as it was."""
-    for _ in range(path_counts.shape[1] - 1, order):
-        zeros = 0 * path_counts[:, :1]
-        path_counts = np.hstack([path_counts, zeros]) + np.hstack([zeros, path_counts])
-    return path_counts
+    for _ in range(counts.shape[1] - 1, order):
+        zeros = 0 * counts[:, :1]
+        counts = np.hstack([counts, zeros]) + np.hstack([zeros, counts])
+    return counts
 
 
 @cache

@@ -1,6 +1,6 @@
 """The signature of a system, or of a mixture of systems."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -11,7 +11,7 @@ import numpy as np
 
 from gpusig import limits
 from gpusig.errors import InputError, one_of, whole_number
-from gpusig.signatures import kruskal_katona, moments, polynomials, vectors
+from gpusig.signatures import moments, polynomials, vectors
 from gpusig.signatures.polynomials import Exact, plain
 
 Numbers = str | Iterable[Any]
@@ -51,7 +51,7 @@ def _entries_of_polynomial(polynomial: Sequence[Exact]) -> list[Fraction]:
     return _entries_of_cuts(opposite_counts(polynomials.to_path_counts(polynomial)))
 
 
-def _fault(entries: Sequence[Fraction]) -> str | None:
+def fault_in(entries: Sequence[Fraction]) -> str | None:
     if len(entries) > limits.COMPONENTS:
         return f"its order is past the limit of {limits.COMPONENTS:,}"
     for place, entry in enumerate(entries, 1):
@@ -77,6 +77,8 @@ class Signature(tuple[Fraction, ...]):
         Fraction(49, 60)
     """
 
+    __module__ = "gpusig"  # which is all that a pickle then names
+
     def __new__(cls, values: Numbers) -> "Signature":
         if isinstance(values, Signature):
             return values
@@ -84,13 +86,13 @@ class Signature(tuple[Fraction, ...]):
         if shares := vectors.probabilities(entries):
             return cls._checked(shares)
         rounded = any(entry.tolerance for entry in entries)
-        if fit := rounded and _only_fit(entries, lambda counts: True):
+        if fit := rounded and only_fit(entries, lambda counts: True):
             return fit
         return cls._checked([entry.value for entry in entries])
 
     @classmethod
     def _checked(cls, entries: Sequence[Fraction]) -> "Signature":
-        if fault := _fault(entries):
+        if fault := fault_in(entries):
             raise InputError(f"not a signature: {fault}")
         return super().__new__(cls, entries)
 
@@ -227,6 +229,9 @@ class Signature(tuple[Fraction, ...]):
         columns = zip(*(part.lift(order) for part in parts))
         return cls._checked([sum(map(Fraction.__mul__, shares, c), Fraction(0)) for c in columns])
 
+    def __reduce__(self) -> tuple:
+        return type(self), (tuple(self),)
+
     def __repr__(self) -> str:
         return f"Signature('{' '.join(map(str, self))}')"
 
@@ -344,11 +349,11 @@ class Signature(tuple[Fraction, ...]):
         low, high = degree, len(self)
         while low < high:  # lifting keeps entries non-negative, so the valid orders are a range
             middle = (low + high) // 2
-            low, high = (middle + 1, high) if _fault(at(middle)) else (low, middle)
+            low, high = (middle + 1, high) if fault_in(at(middle)) else (low, middle)
         least = Signature._checked(at(low))
         if low == degree:
             return Reduction(least, "degree", f"its reliability polynomial has degree {degree}")
-        return Reduction(least, "negative entry", f"at order {low - 1}, {_fault(at(low - 1))}")
+        return Reduction(least, "negative entry", f"at order {low - 1}, {fault_in(at(low - 1))}")
 
     def series(self, other: Numbers) -> "Signature":
         """Put a system of other components in series with this one.
@@ -409,7 +414,7 @@ class Signature(tuple[Fraction, ...]):
             Signature('0 1')
         """
         entries = _entries_of_polynomial(self.polynomial[1:])
-        if len(self) < 2 or self.polynomial[1] != 0 or _fault(entries):
+        if len(self) < 2 or self.polynomial[1] != 0 or fault_in(entries):
             raise InputError(f"{self} is not that of one component in series with a system")
         return Signature._checked(entries)
 
@@ -464,7 +469,7 @@ def _check_order(order: int) -> None:
     whole_number(order, "the order of the result", 1, limits.COMPONENTS)
 
 
-def _only_fit(
+def only_fit(
     entries: list[vectors.Entry], accept: Callable[[tuple[int, ...]], bool]
 ) -> Signature | None:
     fits = [Signature.from_cut_counts(c) for c in vectors.fitting_cut_counts(entries, accept)]
@@ -472,22 +477,3 @@ def _only_fit(
         listed = ", ".join(map(str, fits[:3])) + (" and more" if len(fits) > 3 else "")
         raise InputError(f"these decimals fit several signatures: {listed}; give more digits")
     return fits[0] if fits else None
-
-
-def signature_among(values: Numbers, accept: Callable[[tuple[Any, ...]], bool]) -> Signature:
-    """Read a signature, taking decimals as rounded if that makes its cut counts acceptable."""
-    if isinstance(values, Signature):
-        return values
-    values = list(values) if isinstance(values, Iterator) else values
-    entries = vectors.read_entries(values)
-    exact = [entry.value for entry in entries]
-    if any(entry.tolerance for entry in entries):
-        as_typed = not _fault(exact) and accept(Signature._checked(exact).cut_counts)
-        if not as_typed and (fit := _only_fit(entries, accept)):
-            return fit
-    return Signature(values)
-
-
-def monotone_signature(values: Numbers) -> Signature:
-    """Read a signature, taking decimals as rounded from that of a monotone system."""
-    return signature_among(values, lambda cuts: not kruskal_katona.obstacle(cuts))

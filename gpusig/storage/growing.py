@@ -7,6 +7,7 @@ import numpy as np
 from h5py import string_dtype
 from numpy.typing import NDArray
 
+from gpusig.aliases import Hdf5Node
 from gpusig.storage import deflate
 from gpusig.storage.hdf5 import FILTERS, Guard
 
@@ -34,7 +35,7 @@ class GrowingGroup:
     """Vectors are padded with zeros, and a missing name is empty."""
 
     def __init__(
-        self, root: Any, name: str, guard: Guard, flush_rows: int, chunk_rows: int = CHUNK_ROWS
+        self, root: Hdf5Node, name: str, guard: Guard, flush_rows: int, chunk_rows: int = CHUNK_ROWS
     ) -> None:
         with guard.writing():
             self._stored, self._guard = root.require_group(name), guard
@@ -125,7 +126,7 @@ class GrowingGroup:
         )
 
 
-def _write_end(dataset: Any, values: Array) -> None:
+def _write_end(dataset: Hdf5Node, values: Array) -> None:
     """Whole chunks of numbers are compressed here, several times as fast as by HDF5."""
     if values.ndim == 2:
         dataset.resize(max(dataset.shape[1], values.shape[1]), axis=1)
@@ -141,7 +142,7 @@ def _write_end(dataset: Any, values: Array) -> None:
         _write_chunks(dataset, first + start, stored[start : start + rows])
 
 
-def _write_chunks(dataset: Any, first: int, values: Array) -> None:
+def _write_chunks(dataset: Hdf5Node, first: int, values: Array) -> None:
     if values.ndim == 1:
         return dataset.id.write_direct_chunk((first,), deflate.pack(values))
     width = dataset.chunks[1]

@@ -19,3 +19,14 @@ class FaultTree(NamedTuple):
 
 Coordinates = dict[int | str, tuple[float, float]]  # of some of a network's nodes, by name
 Sketch = FaultTree | Coordinates | None
+
+
+def as_plain(sketch: Sketch) -> tuple | Coordinates | None:
+    return ([*map(tuple, sketch.nodes)], sketch.top) if isinstance(sketch, FaultTree) else sketch
+
+
+def from_plain(plain: tuple | Coordinates | None) -> Sketch:
+    if not isinstance(plain, tuple):
+        return plain
+    nodes, top = plain
+    return FaultTree([*map(TreeNode._make, nodes)], top)

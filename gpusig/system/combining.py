@@ -6,7 +6,7 @@ from gpusig.errors import InputError, shown
 from gpusig.formats.component_names import Name, as_name, check_order, fresh_names, given_names
 from gpusig.structure import composition
 from gpusig.structure.circuit import FIRST_INPUT, Circuit
-from gpusig.system.evaluator import Evaluator, Settings
+from gpusig.system.solver import Settings, Solver
 
 
 class NamedCircuit(NamedTuple):
@@ -45,7 +45,7 @@ def implies(first: NamedCircuit, second: NamedCircuit, settings: Settings) -> bo
     """Whether the second works wherever the first does: if so, adding it changes no count."""
     names = tuple(dict.fromkeys(first.names + second.names))
     alone, either = (
-        Evaluator(sharing(names, *parts).circuit, settings).working_states()
+        Solver(sharing(names, *parts).circuit, settings).working_states()
         for parts in ([second], [second, first])
     )
     return alone == either

@@ -1,8 +1,10 @@
 """A structure's minimal paths or cuts, from its truth table or its diagram."""
 
+import weakref
 from functools import cached_property
 from itertools import combinations
 from math import inf
+from typing import TYPE_CHECKING
 
 from gpusig import limits
 from gpusig.backends import sweep
@@ -11,14 +13,16 @@ from gpusig.errors import TooLargeError
 from gpusig.structure import tables
 from gpusig.structure.threshold import Threshold
 from gpusig.structure.words import members
-from gpusig.system.evaluator import Evaluator
+
+if TYPE_CHECKING:
+    from gpusig.system.solver import Solver
 
 _TABLE_COMPONENTS = 16  # up to which a truth table is the quicker way
 
 
 class _InTable:
-    def __init__(self, evaluator: Evaluator, cuts: bool) -> None:
-        words, order = evaluator.table.words, evaluator.order
+    def __init__(self, solver: "Solver", cuts: bool) -> None:
+        words, order = solver.table.words, solver.order
         words = tables.dual(words, order) if cuts else words
         self._order, self._words = order, tables.minimal_states(words, order)
 
@@ -42,27 +46,28 @@ class _OfThreshold:
 
 
 class MinimalSets:
-    def __init__(self, evaluator: Evaluator, cuts: bool) -> None:
-        self._evaluator, self._cuts = evaluator, cuts
+    def __init__(self, solver: "Solver", cuts: bool) -> None:
+        # A cycle would keep a large diagram alive until the collector ran.
+        self._solver, self._cuts = weakref.proxy(solver), cuts
         self._kind = "cuts" if cuts else "paths"
         self._found: SharedSets | _InTable | _OfThreshold | None = None
         self._refusal: TooLargeError | None = None
 
     def _family(self, most: float = inf) -> SharedSets | _InTable | _OfThreshold:
         """It may give up as soon as it finds more than `most`."""
-        evaluator, structure = self._evaluator, self._evaluator.structure
-        small = evaluator.order <= _TABLE_COMPONENTS or isinstance(structure, tables.Table)
+        solver, structure = self._solver, self._solver.structure
+        small = solver.order <= _TABLE_COMPONENTS or isinstance(structure, tables.Table)
         if self._found is not None:
             return self._found
         if self._refusal is not None:
             raise self._refusal
         if isinstance(structure, Threshold):
             self._found = _OfThreshold(structure.dual() if self._cuts else structure)
-        elif not small and (built := evaluator.affordable_diagram()):
+        elif not small and (built := solver.affordable_diagram()):
             built = built.dual() if self._cuts else built
-            self._found = minimal_paths(built, evaluator.settings.memory_mb, most)
-        elif evaluator.order <= limits.TABLE_COMPONENTS:
-            self._found = _InTable(evaluator, self._cuts)
+            self._found = minimal_paths(built, solver.settings.memory_mb, most)
+        elif solver.order <= limits.TABLE_COMPONENTS:
+            self._found = _InTable(solver, self._cuts)
         else:
             raise TooLargeError(f"the system is too intricate to find its minimal {self._kind}")
         return self._found
@@ -79,7 +84,7 @@ class MinimalSets:
         """Shortest first; TooLargeError if there are more than `most`."""
         try:
             family = self._family(most if longest is None else inf)
-            longest = self._evaluator.order if longest is None else longest
+            longest = self._solver.order if longest is None else longest
             if sum(count for size, count in family.counts.items() if size <= longest) > most:
                 raise TooManyError
         except TooManyError:

@@ -1,7 +1,8 @@
 """One dense network, by sums over the subsets of its nodes. docs/method.md has the recurrences.
 
 The cost triples with each node, whatever the edges. A set of nodes is a mask, and node 0 is a
-terminal.
+terminal. Counts come from the backends' sum over subsets. Probabilities need a second sum, since
+the first subtracts: that is exact in integers, but in floats would lose a small chance's digits.
 """
 
 from collections.abc import Sequence

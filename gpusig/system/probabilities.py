@@ -9,7 +9,7 @@ from gpusig.errors import InputError, shown
 from gpusig.formats.component_names import Name, as_name, by_component, listing
 from gpusig.formats.user_arrays import as_probabilities, shaped
 from gpusig.structure.words import Array
-from gpusig.system.evaluator import Evaluator
+from gpusig.system.solver import Solver
 
 
 def _rows_by_name(names: Sequence[Name], given: Mapping[Any, Any]) -> list[Array]:
@@ -28,13 +28,13 @@ def _rows_by_name(names: Sequence[Name], given: Mapping[Any, Any]) -> list[Array
         raise InputError("the components' arrays of reliabilities differ in shape") from None
 
 
-def reliability(evaluator: Evaluator, names: Sequence[Name], given: Any) -> Any:
-    evaluator.check_exact_order()
+def reliability(solver: Solver, names: Sequence[Name], given: Any) -> Any:
+    solver.check_exact_order()
     given = by_component(given, names)
     if isinstance(given, Mapping):
         rows = _rows_by_name(names, given)
     else:
         rows = [as_probabilities(given, "a reliability")] * len(names)
     p = np.array([row.ravel() for row in rows])
-    works = evaluator.outcome(p, 1 - p)[0]
+    works = solver.outcome(p, 1 - p)[0]
     return shaped(np.minimum(works, 1), rows[0].shape)

@@ -141,7 +141,7 @@ def test_numba_loads_no_kernel_whose_helper_was_edited(tmp_path):
     code = "import gpusig; print(gpusig.cut_counts([[8]], 2, 'numba'))"
     assert python(code, **options).stdout == "[[0 2 1]]\n"
     assert "compiling" not in python(code, **options).stderr
-    helper = tmp_path / "gpusig" / "backends" / "numba" / "intrinsics.py"
+    helper = tmp_path / "gpusig" / "backends" / "numba" / "compiling" / "intrinsics.py"
     helper.write_text(helper.read_text().replace("builder.ctpop(args[0])", "_WORD(0)"))
     assert python(code, **options).stdout == "[[0 0 0]]\n"
 
@@ -151,7 +151,7 @@ def test_on_a_first_run_another_process_compiles_the_planner(tmp_path, helper_wo
     (tmp_path / "petersen.g6").write_text("ICOf@pSb?\n" * 20_000)
     code = f"""
 import sys
-from gpusig.backends.numba import first_run
+from gpusig.backends.numba.graphs import first_run
 from gpusig.cli import cli
 first_run.usable_cores = lambda: 2
 sys.executable = sys.executable if {helper_works} else "false"

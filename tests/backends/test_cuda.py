@@ -26,7 +26,7 @@ from gpusig.backends.sweep import plan_sweep
 from gpusig.families import scan_plan
 from gpusig.machine import description, diagnostics
 from gpusig.structure.circuit import Circuit
-from gpusig.system import evaluator_of
+from gpusig.system import solver_of
 
 
 @pytest.fixture(scope="module")
@@ -155,7 +155,7 @@ def test_units_too_big_for_the_device_are_split(emulate, tmp_path):
 def test_the_last_blocks_of_44_components_are_numbered_in_64_bits(emulate, monkeypatch):
     emulate()
     monkeypatch.setattr(cuda_sweep, "spans", lambda total, _: [slice(total - 1, total)])
-    circuit = evaluator_of(gpusig.System.parse("series(44)")).circuit
+    circuit = solver_of(gpusig.System.parse("series(44)")).circuit
     ((counts, states),) = choice.choose("cuda").tally(circuit, [1] * 44)
     assert counts.tolist() == [0] * 44 + [1] and states == 2**18
 
@@ -294,7 +294,7 @@ def test_a_failed_import_of_cupy_gives_its_real_cause(run, monkeypatch):
 
 def test_a_large_circuit_is_interpreted_in_launches_sized_by_work(emulate, monkeypatch):
     cupy = emulate()
-    circuit = evaluator_of(gpusig.System.from_paths(combinations(range(1, 16), 4))).circuit
+    circuit = solver_of(gpusig.System.from_paths(combinations(range(1, 16), 4))).circuit
     assert not cuda_sweep.is_compiled(circuit)
     monkeypatch.setattr(cuda_sweep, "_INTERPRETED_STEPS", 140 * len(circuit.gates))
     counts = sum(part for part, _ in choice.choose("cuda").tally(circuit, [1] * 15))
@@ -304,7 +304,7 @@ def test_a_large_circuit_is_interpreted_in_launches_sized_by_work(emulate, monke
 
 def test_a_sweep_with_more_cells_than_shared_memory_holds(emulate):
     emulate()
-    circuit, weights = evaluator_of(gpusig.System.parse("5-of-13:G")).circuit, 2 ** np.arange(13)
+    circuit, weights = solver_of(gpusig.System.parse("5-of-13:G")).circuit, 2 ** np.arange(13)
     counts = sum(part for part, _ in choice.choose("cuda").tally(circuit, weights.tolist()))
     assert (counts == (np.bitwise_count(np.arange(2**13)) >= 5)).all()
 

@@ -14,7 +14,7 @@ from helpers import ROOT
 import gpusig
 from gpusig.backends import choice
 from gpusig.backends.cuda.device import kernel_source
-from gpusig.system import evaluator_of
+from gpusig.system import solver_of
 
 SOURCES = sorted(path.name for path in (ROOT / "kernels").glob("*.cu"))
 
@@ -37,7 +37,7 @@ def use_every_kernel(cupy):
     assert gpusig.System.parse("5-of-16:G").using(backend="cuda").coherent
     assert gpusig.System.parse("5-of-16:G").using(backend="cuda").path_counts
     paths = gpusig.System.from_paths(combinations(range(1, 13), 6))
-    assert list(choice.choose("cuda").tally(evaluator_of(paths).circuit, [1] * 12))
+    assert list(choice.choose("cuda").tally(solver_of(paths).circuit, [1] * 12))
     types = {"a": [1], "b": [2, 3], "c": [4, 5]}
     gpusig.Model("bridge", types).using(backend="cuda").estimate(150, seed=0)
     use_the_enumerator()

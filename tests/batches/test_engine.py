@@ -16,9 +16,9 @@ from gpusig import InputError, System
 from gpusig.backends import choice
 from gpusig.backends.cuda import batches as cuda_batches
 from gpusig.backends.programs import Programs
-from gpusig.batches.programming import program_of
+from gpusig.batches.system_programs import program_of
 from gpusig.structure.tables import from_int
-from gpusig.system import evaluator_of
+from gpusig.system import solver_of
 
 
 def as_masks(systems):
@@ -135,7 +135,7 @@ def test_cuda_threads_take_rounds_and_launches_are_cut(emulate, monkeypatch, kin
     engine = choice.choose("cuda")
     monkeypatch.setattr(cuda_batches, "_THREAD_BITS_TO_FILL", 9)
     monkeypatch.setattr(cuda_batches, "_STEPS_PER_LAUNCH", 1)
-    program = program_of(evaluator_of(list(large_systems(21))[kind]).structure)
+    program = program_of(solver_of(list(large_systems(21))[kind]).structure)
     programs = Programs.of_lists(program.kind, 21, [program.code] * 2, program.dual)
     cupy.launches.clear()
     for found, wanted in zip(engine.count(programs), choice.choose("numpy").count(programs)):

@@ -21,11 +21,11 @@ from gpusig.backends import choice
 from gpusig.backends.graphs import planning, plans
 from gpusig.backends.programs import FRONTIER, SUBSETS, Programs, graph_code
 from gpusig.batches import best, input_blocks
-from gpusig.system import evaluator_of
+from gpusig.system import solver_of
 
 
 def plan_by(kind, system, monkeypatch):
-    code = np.array(graph_code(evaluator_of(system).structure))
+    code = np.array(graph_code(solver_of(system).structure))
     if kind == SUBSETS:
         return planning.subsets_plan(code)
     monkeypatch.setattr(planning, "MOST_SUBSET_NODES", 0)

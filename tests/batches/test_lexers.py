@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 from gpusig import InputError, notes
 from gpusig.backends import choice
 from gpusig.batches import reading
-from gpusig.batches.counting import count_block
-from gpusig.batches.lexers import ProgramGroup, compiled, numbered
+from gpusig.batches.batch import ProgramGroup
+from gpusig.batches.lexers import compiled, numbered
+from gpusig.batches.work_units import count_block
 
 
 @pytest.fixture(autouse=True)

@@ -14,8 +14,8 @@ from helpers import BRIDGE, ROOT, datasets, document, graph_line
 
 import gpusig
 from gpusig import InputError, System
+from gpusig.batch_files import file_writer
 from gpusig.batches import input_blocks
-from gpusig.batches.results import file_writer
 from gpusig.storage.growing import GrowingGroup
 from gpusig.storage.hdf5 import new_hdf5
 

@@ -13,7 +13,7 @@ from scipy.integrate import quad
 
 import gpusig
 from gpusig import InputError, System
-from gpusig.backends.numba import shuffle
+from gpusig.backends.numba.enumeration import shuffle
 from gpusig.catalogue import file_layout, verification
 from gpusig.families import segments
 from gpusig.storage import deflate

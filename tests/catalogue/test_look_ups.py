@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import gpusig
 from gpusig import InputError
-from gpusig.backends.numba import canonical as compiled
+from gpusig.backends.numba.enumeration import canonical as compiled
 from gpusig.catalogue import file_layout
 from gpusig.catalogue.file_reader import CatalogueFile
 from gpusig.structure import canonical, tables

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 import reference
-from helpers import BRIDGE, document, systems
+from helpers import BRIDGE, MODELS, document, systems
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -64,3 +64,10 @@ def test_too_many_placements_are_refused():
     halves = {"a": range(1, 21), "b": range(21, 41)}
     with pytest.raises(InputError, match="137,846,528,820 placements, past the limit"):
         Model("series(40)", halves).assign()
+
+
+def test_every_state_gives_the_diagrams_chances(backend):
+    model = Model.load(MODELS / "bridge.toml")
+    by_states, wanted = model.using(method="states", backend=backend).assign(1), model.assign(1)
+    assert [row.types for row in by_states] == [row.types for row in wanted]
+    assert [row[1:] for row in by_states] == [pytest.approx(row[1:]) for row in wanted]

@@ -17,7 +17,7 @@ from gpusig import InputError, Model, System
 from gpusig.plot import drawing
 from gpusig.plot.systems import blocks
 from gpusig.structure.sketches import GATE
-from gpusig.system import sketch_of
+from gpusig.system import solver_of
 
 TREE = """toplevel T; T or Power Vote Both; Vote 2of3 A B C; Both and A Shared; Shared or Vote C;
 Power prob=0.1; A prob=0.2; B prob=0.2; C prob=0.2;"""
@@ -61,7 +61,9 @@ def test_blocks_lie_in_series_and_in_parallel_and_never_overlap():
 def test_a_fault_tree_keeps_its_gates(tmp_path):
     (tmp_path / "tree.dft").write_text(TREE)
     model = pickle.loads(pickle.dumps(Model.load(tmp_path / "tree.dft").using(threads=1)))
-    gates = {n.name: n.failures_needed for n in sketch_of(model.system).nodes if n.kind == GATE}
+    gates = {
+        n.name: n.failures_needed for n in solver_of(model.system).sketch.nodes if n.kind == GATE
+    }
     assert gates == {"T": 1, "Vote": 2, "Both": 2, "Shared": 1}
     axes = drawn(model)
     assert {"2/3", "q=0.1", "q=0.2", *gates} <= places(axes).keys()

@@ -12,11 +12,12 @@ from helpers import ROOT, assert_same_datasets, document, graph_line
 
 import gpusig
 from gpusig.batches import input_blocks
-from gpusig.batches.pipeline import Resources, evaluated_blocks
+from gpusig.batches.pipeline import evaluated_blocks
 from gpusig.batches.reading import ReadingRules
 from gpusig.catalogue import file_layout
 from gpusig.families import scan_plan, segments
 from gpusig.running import cluster, pool
+from gpusig.running.pool import Resources
 from gpusig.storage import deflate
 
 

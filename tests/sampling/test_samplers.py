@@ -15,17 +15,15 @@ from gpusig.backends.cuda import sampling as cuda_sampling
 from gpusig.sampling import sampler as sampler_module
 from gpusig.sampling.sampler import Request
 from gpusig.sampling.small_cuts import small_cuts
-from gpusig.system import evaluator_of
+from gpusig.system import solver_of
 
 
 def sampler_of(system, samples, seed=7, devices=None, **settings):
-    return evaluator_of(system.using(**settings)).sampler(
-        Request(samples, seed, 0.95, devices, None)
-    )
+    return solver_of(system.using(**settings)).sampler(Request(samples, seed, 0.95, devices, None))
 
 
 def works_of(system):
-    return lambda up: evaluator_of(system).works([i in up for i in range(system.order)])
+    return lambda up: solver_of(system).works([i in up for i in range(system.order)])
 
 
 @st.composite

@@ -13,9 +13,9 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from gpusig import Model, System
-from gpusig.system import evaluator_of
-from gpusig.system.evaluator import states_by_type
+from gpusig.system import solver_of
 from gpusig.system.node_subsets import DenseNetwork
+from gpusig.system.solver import states_by_type
 
 CHANCES = [0, 1e-200, 1e-30, 1e-4, 0.3, 0.5]
 
@@ -25,7 +25,7 @@ def test_it_equals_the_reference(edges, data):
     nodes = sorted(networkx.node_connected_component(networkx.Graph(edges), edges[0][0]))
     assume(len(nodes) > 1)
     terminals = data.draw(st.lists(st.sampled_from(nodes), min_size=2, unique=True))
-    dense = DenseNetwork(evaluator_of(System.from_network(edges, terminals)).structure)
+    dense = DenseNetwork(solver_of(System.from_network(edges, terminals)).structure)
     table, order = reference.network_table(edges, terminals, "edges", False)
     assert dense.relevant() == set(np.flatnonzero(reference.relevant(table, order)))
 
@@ -61,7 +61,7 @@ def test_the_complete_graph_of_14_nodes(run):
 def test_each_backend_counts_it_by_type(backend):
     system = System.from_network([*combinations(range(10), 2)], [0, 1, 2])
     types = [int(k < 2) for k in range(45)]
-    evaluator = evaluator_of(system.using(backend=backend))
-    counts = evaluator.counts(types)
-    assert evaluator.dense and counts[0].tolist() == [0, 0, 1] and counts[3, 2] == comb(43, 3)
-    assert (counts == evaluator_of(system.using(method="diagram")).counts(types)).all()
+    solver = solver_of(system.using(backend=backend))
+    counts = solver.counts(types)
+    assert solver.dense and counts[0].tolist() == [0, 0, 1] and counts[3, 2] == comb(43, 3)
+    assert (counts == solver_of(system.using(method="diagram")).counts(types)).all()

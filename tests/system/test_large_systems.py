@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from gpusig import InputError, Model, System
 from gpusig.diagrams import circuits, frontier, minimal_sets
-from gpusig.system import evaluator_of
+from gpusig.system import solver_of
 
 STRINGS = "power & ({})".format(
     " | ".join(" & ".join(f"c{string}_{k}" for k in range(4)) for string in range(10))
@@ -22,7 +22,7 @@ STRINGS = "power & ({})".format(
 @given(systems(most=8), st.integers(0, 8))
 def test_minimal_sets_are_counted_and_listed_by_size(system, longest):
     table, order = reference.as_int(system.truth_table), system.order
-    built = circuits.from_circuit(evaluator_of(system).circuit, 100)
+    built = circuits.from_circuit(solver_of(system).circuit, 100)
     for diagram, function in ((built, table), (built.dual(), reference.dual(table, order))):
         expected = reference.minimal_paths(function, order)
         family = minimal_sets.minimal_paths(diagram, 100)
@@ -58,7 +58,7 @@ def test_probabilities_go_on_past_the_limit_for_signatures(run):
 
 
 def test_a_slow_survival_signature_is_left_out_until_it_is_asked_for(run, monkeypatch):
-    monkeypatch.setattr("gpusig.system.evaluator._QUICK_WORDS", 10)
+    monkeypatch.setattr("gpusig.system.solver._QUICK_WORDS", 10)
     arguments = "analyze", STRINGS, "--reliability", "0.5", "--json"
     quick, patient = run(*arguments), run(*arguments, "--signature")
     assert document(quick)["survival_signature"] is None

@@ -14,17 +14,16 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from gpusig import InputError, Model, System
-from gpusig import system as system_module
 from gpusig.diagrams import counts
-from gpusig.system import evaluator, evaluator_of, minimal_sets
+from gpusig.system import core, minimal_sets, solver, solver_of
 
 
 @given(systems(), st.booleans())
 def test_everything_about_a_small_system(monkeypatch, system, through_diagrams):
     table, order = reference.as_int(system.truth_table), system.order
     if through_diagrams:  # the code that large systems take
-        monkeypatch.setattr(evaluator, "_INTEGER_COMPONENTS", 0)
-        monkeypatch.setattr(system_module, "_SMALL", 0)
+        monkeypatch.setattr(solver, "_INTEGER_COMPONENTS", 0)
+        monkeypatch.setattr(core, "_SMALL", 0)
         monkeypatch.setattr(minimal_sets, "_TABLE_COMPONENTS", 0)
         system = system.using(method="diagram")
     assert system.signature == reference.signature(table, order)
@@ -162,7 +161,7 @@ def test_the_8_by_8_grid_in_any_edge_order():
     assert system.path_counts[13:15] == (0, comb(14, 7)) and system.cut_counts[:3] == (0, 0, 2)
     shuffled = System.from_network(random.Random(1).sample(edges, len(edges)), [64, 1])
     assert shuffled.path_counts == system.path_counts == system.dual().cut_counts
-    sizes = [sum(map(len, evaluator_of(s).diagram().layers)) for s in (system, shuffled)]
+    sizes = [sum(map(len, solver_of(s).diagram().layers)) for s in (system, shuffled)]
     assert max(sizes) < 120_000
     assert (
         System.from_network(grid(5, 5), "all").path_counts[24] == 557_568_000

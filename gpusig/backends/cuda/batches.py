@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpusig.aliases import DeviceArray
 from gpusig.backends.cuda.device import BLOCK, Device, kernel_source
 from gpusig.backends.programs import (
     FIRST_SCRATCH,
@@ -39,8 +40,8 @@ class Resident(NamedTuple):
     kind: int
     longest: int
     slots: int  # that gates need in global memory, for each thread
-    code: Any
-    starts: Any
+    code: DeviceArray
+    starts: DeviceArray
     width: int
     systems: int
     order: int
@@ -107,7 +108,7 @@ def _division(programs: Resident) -> dict[str, int]:
     return {"run_bits": run, "share_bits": beyond_run - rounds, "round_bits": rounds}
 
 
-def count(device: Device, programs: Resident) -> tuple[Any, Any]:
+def count(device: Device, programs: Resident) -> tuple[DeviceArray, DeviceArray]:
     """The int32 cut counts, and the masks of the relevant components."""
     source, division, systems = kernel_source("batches.cu"), _division(programs), programs.systems
     across_blocks = max(division["share_bits"] - _BLOCK_BITS, 0)

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from gpusig.aliases import DeviceArray
 from gpusig.backends.cuda.parameters import Parameter, parameters_of
 from gpusig.errors import RunError
 from gpusig.notes import announced_if_slow
@@ -76,18 +77,18 @@ class Device:
         finally:
             self._idle_streams.put(stream)
 
-    def download(self, array: Any) -> Array:
+    def download(self, array: DeviceArray) -> Array:
         """Into pinned memory, which the device fills at the bus's full speed without the CPU."""
         memory = self.cupy.cuda.alloc_pinned_memory(array.nbytes)
         return array.get(out=np.frombuffer(memory, array.dtype, array.size).reshape(array.shape))
 
-    def upload(self, array: Array) -> Any:
+    def upload(self, array: Array) -> DeviceArray:
         return self.cupy.asarray(np.ascontiguousarray(array))
 
-    def empty(self, shape: int | tuple[int, ...], dtype: Any) -> Any:
+    def empty(self, shape: int | tuple[int, ...], dtype: Any) -> DeviceArray:
         return self.cupy.empty(shape, dtype)
 
-    def zeros(self, shape: int | tuple[int, ...], dtype: Any) -> Any:
+    def zeros(self, shape: int | tuple[int, ...], dtype: Any) -> DeviceArray:
         return self.cupy.zeros(shape, dtype)
 
     def in_pieces(self, span: slice, work: Callable[[slice], Result]) -> Iterator[Result]:

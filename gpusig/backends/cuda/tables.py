@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from gpusig.aliases import DeviceArray
 from gpusig.backends.cuda import batches
 from gpusig.backends.cuda.batches import Resident
 from gpusig.backends.cuda.device import Device, kernel_source
@@ -13,7 +14,7 @@ from gpusig.structure.words import word_count
 FALLS = np.uint32(1 << 31)
 
 
-def from_sets(device: Device, sets: Resident) -> Any:
+def from_sets(device: Device, sets: Resident) -> DeviceArray:
     tables = device.empty((sets.systems, word_count(sets.order)), np.uint64)
     run = batches.run_bits(sets.order)
     source = kernel_source("tables.cu")
@@ -21,11 +22,11 @@ def from_sets(device: Device, sets: Resident) -> Any:
     return tables
 
 
-def cut_counts(device: Device, tables: Any, order: int) -> Any:
+def cut_counts(device: Device, tables: DeviceArray, order: int) -> DeviceArray:
     return batches.count(device, Resident.of_rows(device, TABLE, order, tables.view(np.uint32)))[0]
 
 
-def effects(device: Device, tables: Any, order: int) -> Any:
+def effects(device: Device, tables: DeviceArray, order: int) -> Any:
     """For each table, the mask of its relevant components, and FALLS if it is not monotone."""
     found = device.zeros(len(tables), np.uint32)
     source = kernel_source("tables.cu")

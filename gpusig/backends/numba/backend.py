@@ -2,8 +2,10 @@
 
 from gpusig.backends.cpu import CpuBackend
 from gpusig.backends.halves import HalfIndex
-from gpusig.backends.numba import batches, frontier, sampling, subsets, sweep, tables
-from gpusig.backends.numba.enumerator import NumbaEnumerator
+from gpusig.backends.numba import sampling, sweep
+from gpusig.backends.numba.batches import engine, tables
+from gpusig.backends.numba.enumeration.enumerator import NumbaEnumerator
+from gpusig.backends.numba.graphs import frontier, subsets
 from gpusig.backends.programs import FRONTIER, Programs
 from gpusig.backends.protocol import Enumerator
 from gpusig.structure.circuit import Circuit
@@ -14,9 +16,9 @@ class NumbaBackend(CpuBackend):
     name = "numba"
     words_per_span = 1 << 19
     work_per_span = 1 << 23
-    part_components = batches.PART_COMPONENTS
+    part_components = engine.PART_COMPONENTS
 
-    _fill_part = staticmethod(batches.fill_part)
+    _fill_part = staticmethod(engine.fill_part)
     _fill_tables = staticmethod(tables.fill_tables)
     _fill_counts = staticmethod(tables.fill_counts)
     _fill_classes = staticmethod(tables.fill_classes)

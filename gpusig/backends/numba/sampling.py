@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusig.backends import trials as numbers
-from gpusig.backends.numba.compiling import hot_helper, lean_kernel, read_only
+from gpusig.backends.numba.compiling.decorators import hot_helper, lean_kernel, read_only
 from gpusig.backends.switching import GOAL, NO_ARC, SwitchedGraph
 from gpusig.backends.trials import Trials
 from gpusig.structure.words import Array, Words

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusig.backends.numba.compiling import hot_helper, lean_kernel
-from gpusig.backends.numba.intrinsics import LANES, popcount
-from gpusig.backends.numba.vectors import aligned_words, all_or_none, copy, fill, gate
+from gpusig.backends.numba.compiling.decorators import hot_helper, lean_kernel
+from gpusig.backends.numba.compiling.intrinsics import LANES, popcount
+from gpusig.backends.numba.compiling.vectors import aligned_words, all_or_none, copy, fill, gate
 from gpusig.backends.sweep import Sweep, allocate_slots
 from gpusig.structure.words import Array, Words
 

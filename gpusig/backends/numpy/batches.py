@@ -1,11 +1,14 @@
 """The batch engine in NumPy. Every system of a span takes each step of its program at once."""
 
+from itertools import product
+
 import numpy as np
 
 from gpusig.backends.numpy import tables
 from gpusig.backends.programs import GATES, SETS, TABLE, Programs, StateCounts, Weights, gate_fields
 from gpusig.backends.sweep import states_by_cell, subset_sums, word_classes
 from gpusig.structure import words as bits
+from gpusig.structure.tables import dual
 from gpusig.structure.words import ALL, IN_WORD, Array, Words, word_count
 from gpusig.threads import spans
 
@@ -41,11 +44,24 @@ def _from_gates(programs: Programs, first_word: int, words: int) -> Words:
 
 
 def _from_tables(programs: Programs, first_word: int, words: int) -> Words:
-    whole = programs.code.view(np.uint64).reshape(programs.systems, -1)
+    whole = programs.code.view(np.uint64).reshape(programs.systems, word_count(programs.order))
     return whole[:, first_word : first_word + words]
 
 
 _PRODUCERS = {SETS: _from_sets, GATES: _from_gates, TABLE: _from_tables}
+
+
+def whole_tables(programs: Programs) -> Words:
+    """Of gates or tables. Sets have kernels of their own for this."""
+    order, words = programs.order, word_count(programs.order)
+    if programs.kind == TABLE:
+        made = _from_tables(programs, 0, words)
+    else:
+        made, step = np.empty((programs.systems, words), np.uint64), _WORDS_AT_ONCE[GATES]
+        for rows, run in product(spans(programs.systems, step // words), spans(words, step)):
+            made[rows, run] = _from_gates(programs.part(rows), run.start, run.stop - run.start)
+        made &= bits.used_bits(order)
+    return dual(made, order) if programs.dual else made
 
 
 def _failed_by_cell(states: Words, weights: Weights) -> Array:

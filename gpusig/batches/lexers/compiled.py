@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusig.backends.numba import first_run
-from gpusig.backends.numba.compiling import hot_helper, lean_kernel
+from gpusig.backends.numba.compiling.decorators import hot_helper, lean_kernel
+from gpusig.backends.numba.graphs import first_run
 from gpusig.backends.programs import GATES, GRAPH, GRAPH_HEADER, MOST_EDGES, SETS, Programs
-from gpusig.batches.lexers import ProgramGroup, formulas, graphs, sets, tokens
+from gpusig.batches.batch import ProgramGroup
+from gpusig.batches.lexers import formulas, graphs, sets, tokens
 from gpusig.batches.lexers.tokens import COLON, CUTS, LEFT, PATHS, Line
 from gpusig.formats.networks.graph6 import Terminals
 from gpusig.formats.notation.tokens import PLAIN

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusig.backends import programs
-from gpusig.backends.numba.compiling import helper, hot_helper, signed
-from gpusig.backends.numba.intrinsics import trailing_zeros
+from gpusig.backends.numba.compiling.decorators import helper, hot_helper, signed
+from gpusig.backends.numba.compiling.intrinsics import trailing_zeros
 from gpusig.backends.programs import FIRST_SCRATCH, SLOTS
 from gpusig.batches.lexers import tokens
 from gpusig.batches.lexers.tokens import (

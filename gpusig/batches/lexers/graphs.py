@@ -1,7 +1,7 @@
 """A graph6 or sparse6 line to a graph's program, compiled."""
 
 from gpusig.backends import programs
-from gpusig.backends.numba.compiling import helper, hot_helper, signed
+from gpusig.backends.numba.compiling.decorators import helper, hot_helper, signed
 from gpusig.backends.programs import GRAPH_HEADER, MOST_NODES
 from gpusig.batches.lexers.tokens import LEFT
 from gpusig.formats.networks import graph6

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpusig.backends.programs import MOST_ORDER, SETS, Programs
-from gpusig.batches.lexers import ProgramGroup
+from gpusig.batches.batch import ProgramGroup
 from gpusig.structure.words import Array
 
 _LAST_NUMBER = 31

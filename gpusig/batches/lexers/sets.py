@@ -1,7 +1,7 @@
 """Tokens such as {1,4} {2,5} or [["a","b"],["c"]] to a program of sets, compiled."""
 
-from gpusig.backends.numba.compiling import helper, hot_helper
-from gpusig.backends.numba.intrinsics import popcount
+from gpusig.backends.numba.compiling.decorators import helper, hot_helper
+from gpusig.backends.numba.compiling.intrinsics import popcount
 from gpusig.batches.lexers import tokens
 from gpusig.batches.lexers.tokens import BRACE, COMMA, END, LEFT, SQUARE, Line, kind_of
 from gpusig.structure.words import Array

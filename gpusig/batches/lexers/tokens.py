@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusig.backends.numba.compiling import helper, hot_helper, signed
+from gpusig.backends.numba.compiling.decorators import helper, hot_helper, signed
 from gpusig.backends.programs import MOST_ORDER
 from gpusig.structure.words import Array
 

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from gpusig import limits
+from gpusig.aliases import DataFrame
+from gpusig.errors import InputError
 from gpusig.signatures import columns
 from gpusig.signatures.signature import Signature
 from gpusig.structure.words import Array
@@ -109,3 +111,12 @@ def html_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]
     head = "".join(f"<th>{escape(column)}</th>" for column in columns)
     body = "".join(f"<tr>{row}</tr>" for row in (head, *cells))
     return f"<table><caption>{escape(title.strip('<>'))}</caption>{body}</table>"
+
+
+def data_frame(columns: dict[str, Array], index: Array, index_name: str) -> DataFrame:
+    try:
+        import pandas
+    except ImportError:
+        raise InputError("to_pandas needs pandas, which is not installed") from None
+    cells = {name: [*map(tuple, v.tolist())] if v.ndim > 1 else v for name, v in columns.items()}
+    return pandas.DataFrame(cells, index=pandas.Index(index, name=index_name))

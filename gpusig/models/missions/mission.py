@@ -14,29 +14,23 @@ from typing import Any, NamedTuple, overload
 import numpy as np
 
 from gpusig import limits
-from gpusig.errors import InputError, located, one_of, suggestion
+from gpusig.errors import InputError, located, one_of
 from gpusig.formats import model_file, text_files
 from gpusig.formats.component_names import Name, in_order, listed
-from gpusig.formats.component_values import has_values
 from gpusig.formats.model_file import MODEL_KEYS, Section, amount
 from gpusig.formats.notation.named_gates import Gates
-from gpusig.formats.user_arrays import Floats, Values, as_times, shaped
+from gpusig.formats.user_arrays import Floats, Times, Values, as_times, shaped
 from gpusig.lifetimes import integration
 from gpusig.lifetimes.choice import as_law
-from gpusig.lifetimes.laws import Law
 from gpusig.models import component_types
-from gpusig.models.missions import histories
+from gpusig.models.missions import histories, reading
 from gpusig.models.missions.costs import PolicyCosts, compared
 from gpusig.models.missions.phases import PhaseRules
+from gpusig.models.missions.reading import SWAPS
 from gpusig.notes import note
-from gpusig.structure.composition import joined
-from gpusig.structure.words import Array, Words
-from gpusig.system import System, evaluator_of, system_read
-from gpusig.system.evaluator import Evaluator, Settings
+from gpusig.structure.words import Array
 
-SWAPS = ("never", "anytime", "transitions")
 RULES = ("need", "importance")
-_PHASE_KEYS = ("name", "structure", "network", "duration", "lifetimes", "penalty", "downtime")
 
 
 class Phase(NamedTuple):
@@ -53,21 +47,6 @@ class Phase(NamedTuple):
     end: float
     start_time: float
     end_time: float
-
-
-def _system_of(phase: Section, gates: Gates, folder: str) -> System:
-    if isinstance(phase.get("structure"), System):
-        return phase["structure"]
-    described = model_file.structure_of(phase, gates, folder)
-    if has_values(described.types):
-        note(f"{phase.key('network')}: a mission does not use the file's own values")
-    with phase.at("network" if "network" in phase else "structure"):
-        return system_read(described)
-
-
-def _read_swap_costs(values: Any) -> dict[str, float]:
-    section = Section(values, "costs", SWAPS[1:])
-    return {swap: amount(section[swap], section.key(swap)) for swap in section.values}
 
 
 class Mission:
@@ -98,13 +77,13 @@ class Mission:
 
     def _read(self, model: Section, folder: str) -> None:
         self._sections = [
-            Section(p, f"phases[{k}]", _PHASE_KEYS)
+            Section(p, f"phases[{k}]", reading.PHASE_KEYS)
             for k, p in enumerate(listed(model["phases"], "phases"), 1)
         ]
         if not self._sections:
             raise InputError("phases is empty")
         gates = Gates(model.named("gates"))
-        systems = [_system_of(phase, gates, folder) for phase in self._sections]
+        systems = [reading.system_in(phase, gates, folder) for phase in self._sections]
         gates.note_idle()
         used = in_order(name for system in systems for name in system.components)
         self._types = component_types.read_types(model, used, idle_allowed=True)
@@ -119,16 +98,16 @@ class Mission:
         self._kinds = component_types.type_numbers(self._types, self._names)
         self.swaps = component_types.read_swaps(model.get("swaps", ()), "swaps", self._types)
         self._groups = [[*map(self._names.index, group)] for group in self.swaps if len(group) > 1]
-        self._tables = [*map(self._table_of, systems)]
+        self._tables = [reading.table_over(self._names, system) for system in systems]
         durations = [
             amount(p["duration"], p.key("duration"), positive=True) for p in self._sections
         ]
         self._times = np.cumsum([0.0, *durations])
-        self._laws = [*map(self._laws_of, self._sections)]
+        self._laws = [reading.laws_in(phase, self._types) for phase in self._sections]
         self._prices = {
             key: [p.amount(key) for p in self._sections] for key in ("penalty", "downtime")
         }
-        self._swap_costs = _read_swap_costs(model.get("costs", {}))
+        self._swap_costs = reading.read_swap_costs(model.get("costs", {}))
         self.swap, self.rule = "anytime" if self._groups else "never", "need"
 
     def __repr__(self) -> str:
@@ -162,19 +141,6 @@ class Mission:
             mission = cls.__new__(cls)
             mission._read(section, os.path.dirname(path))
             return mission
-
-    def _table_of(self, system: System) -> Words:
-        placed = evaluator_of(system).circuit, [*map(self._names.index, system.components)]
-        return Evaluator(joined(len(self._names), placed), Settings()).table.words
-
-    def _laws_of(self, phase: Section) -> list[Law | None]:
-        laws = {kind.name: kind.lifetime for kind in self._types}
-        for name, law in phase.named("lifetimes").items():
-            with phase.at(f"lifetimes.{name}"):
-                if name not in laws:
-                    raise InputError(f"there is no such type{suggestion(name, laws)}")
-                laws[name] = as_law(law)
-        return list(laws.values())
 
     def with_policy(self, swap: str = "anytime", rule: str = "need") -> "Mission":
         """Choose when components swap, and why.
@@ -267,7 +233,7 @@ class Mission:
     def reliability(self, t: float) -> float: ...
     @overload
     def reliability(self, t: Values) -> Floats: ...
-    def reliability(self, t: Any) -> float | Floats:
+    def reliability(self, t: Times) -> float | Floats:
         """Find the chance that the mission has not yet failed.
 
         Args:
@@ -288,7 +254,7 @@ class Mission:
     def unreliability(self, t: float) -> float: ...
     @overload
     def unreliability(self, t: Values) -> Floats: ...
-    def unreliability(self, t: Any) -> float | Floats:
+    def unreliability(self, t: Times) -> float | Floats:
         """Find the chance that the mission has failed. It keeps its digits however small it is.
 
         Args:
@@ -412,7 +378,7 @@ class Mission:
             >>> mission.costs(penalty=[100], anytime=5)["fixed"].cheapest
             'anytime'
         """
-        swap_costs = _read_swap_costs({"anytime": anytime, "transitions": transitions})
+        swap_costs = reading.read_swap_costs({"anytime": anytime, "transitions": transitions})
         policies = {swap: self.with_policy(swap, self.rule) for swap in SWAPS}
         criteria = {
             "fixed": ("penalty", penalty, Mission.fixed_penalty),

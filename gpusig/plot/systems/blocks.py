@@ -9,7 +9,7 @@ from gpusig.formats.component_names import listing
 from gpusig.plot.systems.canvas import BLANK, Canvas, Point, label_of, size_of, too_large
 from gpusig.structure.circuit import FIRST_INPUT, Circuit
 from gpusig.structure.series_parallel import Block, blocks_of, joined
-from gpusig.system import System, evaluator_of, minimal_sets_of
+from gpusig.system import System, solver_of
 
 _MOST_SETS, _MOST_SEARCHED_PATHS = 25, 5_000
 _MOST_BLOCKS = 150
@@ -29,16 +29,16 @@ def _as_written(circuit: Circuit) -> Block | int | None:
 
 def _blocks(system: System) -> tuple[Block | int, str]:
     """With a caption."""
-    structure = evaluator_of(system).structure
+    structure = solver_of(system).structure
     if isinstance(structure, Circuit) and (written := _as_written(structure)) is not None:
         return written, ""
     with suppress(TooLargeError):
-        paths = minimal_sets_of(system, False).listed(_MOST_SEARCHED_PATHS)
+        paths = solver_of(system).paths.listed(_MOST_SEARCHED_PATHS)
         if (found := blocks_of([sum(1 << i for i in path) for path in paths])) is not None:
             return found, ""
     for cuts, kind in (False, "row is a minimal path"), (True, "column is a minimal cut"):
         with suppress(TooLargeError):
-            sets = minimal_sets_of(system, cuts).listed(_MOST_SETS)
+            sets = solver_of(system).minimal_sets(cuts).listed(_MOST_SETS)
             if sum(map(len, sets)) <= _MOST_BLOCKS:
                 parts = tuple(joined(not cuts, members) for members in sets)
                 return Block(cuts, parts), f"Each {kind}. Blocks of one name are one component."

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+from gpusig.aliases import Axes
 from gpusig.errors import TooLargeError
 from gpusig.formats.component_names import Name
 
@@ -46,7 +47,7 @@ def size_of(text: str) -> Point:
 
 
 class Canvas:
-    def __init__(self, axes: Any, colours: Mapping[Name, Any]) -> None:
+    def __init__(self, axes: Axes, colours: Mapping[Name, Any]) -> None:
         self.axes, self.colours = axes, colours
         self._texts: list[Any] = []
         self._corners: list[Point] = []

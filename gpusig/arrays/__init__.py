@@ -1,1 +1,0 @@
-"""Many systems of one order, as arrays of bit masks or of truth tables."""

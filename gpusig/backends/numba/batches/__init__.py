@@ -1,0 +1,1 @@
+"""Counting the states of many systems."""

@@ -1,0 +1,199 @@
+"""The batch engine: for each system, produce a block of states, tally it, and move on."""
+
+import threading
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusig.backends.numba.batches import abreast, two_words
+from gpusig.backends.numba.batches.gates import fill_from_gates, load_inputs
+from gpusig.backends.numba.batches.sets import fill_from_sets, relevant_in_sets
+from gpusig.backends.numba.batches.tally import (
+    Cells,
+    Tally,
+    add_block,
+    cells_of,
+    drain,
+    drain_cells,
+    new_block,
+    new_tally,
+)
+from gpusig.backends.numba.compiling.decorators import (
+    helper,
+    hot_helper,
+    lean_kernel,
+    read_only,
+    signed,
+)
+from gpusig.backends.numba.compiling.intrinsics import (
+    LANES,
+    any_bit,
+    every_lane,
+    lane_popcounts,
+    load_lanes,
+    store_lanes,
+)
+from gpusig.backends.numba.compiling.vectors import (
+    IN_BLOCK,
+    IN_VECTOR,
+    STRIP_WORDS,
+    ZERO,
+    aligned_words,
+    effect_of_repair,
+)
+from gpusig.backends.programs import GATES, SETS, SLOTS, Programs, StateCounts, Weights
+from gpusig.backends.sweep import states_by_cell
+from gpusig.structure import tables
+from gpusig.structure.words import IN_WORD, Array, Words
+
+PART_COMPONENTS = 24
+
+
+class _Workspace(NamedTuple):
+    """One thread's memory for counting over some number of components."""
+
+    components: int
+    states: Array  # by cell
+    used: Words  # the states of a vector that exist
+    block: Words
+    slots: Words
+    probe: Words
+    tally: Tally
+    block_totals: Array
+    by_cell: Array
+
+
+@lru_cache(maxsize=256)
+def _workspace(thread: int, weights: Weights) -> _Workspace:
+    components = len(weights)
+    return _Workspace(
+        components=components,
+        states=states_by_cell(weights),
+        used=tables.from_states(np.arange(1 << IN_VECTOR) < 1 << components),
+        block=new_block(),
+        slots=aligned_words(SLOTS * STRIP_WORDS),
+        probe=np.empty(SLOTS, np.uint64),
+        tally=new_tally(components, weights),
+        block_totals=np.empty(1 << max(components - IN_BLOCK, 0), np.int64),
+        by_cell=np.zeros(max(sum(weights), IN_VECTOR) + 1, np.int64),
+    )
+
+
+_cells = lru_cache(maxsize=16)(cells_of)
+
+
+def fill_part(programs: Programs, held: int, weights: Weights, counted: StateCounts) -> None:
+    programs = programs._replace(code=read_only(programs.code), dual=bool(programs.dual))
+    cells = None if set(weights) == {1} else _cells(weights)
+    if programs.kind == SETS and programs.order <= two_words.MOST_ORDER and not cells:
+        return two_words.count_sets(programs, counted)
+    if programs.kind == SETS and programs.order <= abreast.MOST_ORDER and not cells:
+        return abreast.count_sets(programs, counted)
+    work = _workspace(threading.get_ident(), weights)
+    count = _count_sets if programs.kind == SETS else _count_programs
+    count(programs, held << len(weights) >> IN_WORD, work, cells, counted)
+
+
+@hot_helper
+def _block_words(components: int) -> int:
+    return 1 << (min(max(components, IN_VECTOR), IN_BLOCK) - IN_WORD)
+
+
+@hot_helper
+def _drop_unused_states(work: _Workspace) -> None:
+    store_lanes(work.block, 0, load_lanes(work.block, 0) & load_lanes(work.used, 0))
+
+
+@lean_kernel
+def _count_sets(
+    sets: Programs, first_word: int, work: _Workspace, cells: Cells | None, counted: StateCounts
+) -> None:
+    words = _block_words(work.components)
+    for system in range(len(counted.relevant)):
+        masks = sets.code[sets.starts[system] : sets.starts[system + 1]]
+        for block in range(len(work.block_totals)):
+            fill_from_sets(masks, work.block, words, first_word + block * words, False)
+            _drop_unused_states(work)
+            add_block(work.tally, work.block, work.tally.block_classes[block])
+        _write_cut_counts(work, cells, sets.dual, counted.cut_counts[system])
+        counted.relevant[system] = relevant_in_sets(masks)
+
+
+@lean_kernel
+def _count_programs(
+    programs: Programs, first_word: int, work: _Workspace, cells: Cells | None, counted: StateCounts
+) -> None:
+    words = _block_words(work.components)
+    load_inputs(work.slots)
+    for system in range(len(counted.relevant)):
+        code = programs.code[programs.starts[system] : programs.starts[system + 1]]
+        relevant = 0
+        for block in range(len(work.block_totals)):
+            word = first_word + block * words
+            if programs.kind == GATES:
+                fill_from_gates(
+                    code, programs.order, work.block, words, word, work.slots, work.probe
+                )
+            else:
+                _fill_from_table(code[2 * word :], work.block.view(np.uint32), 2 * words)
+            _drop_unused_states(work)
+            total = work.block_totals[block] = _working_states(work, words)
+            if total:
+                add_block(work.tally, work.block, work.tally.block_classes[block])
+            if 0 < total < words << IN_WORD:
+                relevant = _relevant_in_block(work, words, relevant)
+        _write_cut_counts(work, cells, programs.dual, counted.cut_counts[system])
+        counted.relevant[system] = relevant | _relevant_across_blocks(work.block_totals)
+
+
+@hot_helper
+def _fill_from_table(code: Array, block: Array, length: int) -> None:
+    for k in range(min(length, len(code))):
+        block[k] = code[k]
+
+
+@hot_helper
+def _working_states(work: _Workspace, words: int) -> int:
+    totals = every_lane(ZERO)
+    for place in range(0, words, LANES):
+        totals += lane_popcounts(load_lanes(work.block, place))
+    store_lanes(work.probe, 0, totals)
+    total = 0
+    for lane in range(LANES):
+        total += signed(work.probe[lane])
+    return total
+
+
+@hot_helper
+def _relevant_in_block(work: _Workspace, words: int, known: int) -> int:
+    for i in range(min(work.components, IN_BLOCK)):
+        if not known >> i & 1:
+            known |= any_bit(effect_of_repair(work.block, 0, words, i)[0]) << i
+    return known
+
+
+@hot_helper
+def _relevant_across_blocks(totals: Array) -> int:
+    """In a monotone system, a component that changes any state changes some block's total."""
+    relevant, step = 0, 1
+    while step < len(totals):
+        for block in range(len(totals)):
+            relevant |= step * (totals[block] != totals[block | step])
+        step *= 2
+    return relevant << IN_BLOCK
+
+
+@helper
+def _write_cut_counts(work: _Workspace, cells: Cells | None, dual: bool, cut_counts: Array) -> None:
+    """A dual's working states are the system's failed ones, with working and failed exchanged."""
+    working = work.by_cell
+    if cells is None:  # numba compiles only the branch that is taken
+        drain(work.tally, working)
+    else:
+        drain_cells(work.tally, cells, working)
+    last = len(cut_counts) - 1
+    for cell in range(len(cut_counts)):
+        cut_counts[cell] = working[cell] if dual else work.states[cell] - working[last - cell]
+    for cell in range(len(working)):
+        working[cell] = 0

@@ -1,0 +1,190 @@
+"""Counting a block's states by size, or by type, with few popcounts.
+
+Vectors whose indices have equally many bits set make a *class*: a given bit is a state of the same
+size in all of them. So each class keeps a binary counter for each of the 512 bits, stored as one
+vector, or *plane*, a binary digit. Vectors are added to it by carry-save adders, and only the
+planes are ever counted. With several types, a class has equally many bits set for each type.
+"""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusig.backends.numba.compiling.decorators import helper, hot_helper, signed
+from gpusig.backends.numba.compiling.intrinsics import (
+    LANES,
+    every_lane,
+    lane_popcounts,
+    load_lanes,
+    popcount,
+    store_lanes,
+)
+from gpusig.backends.numba.compiling.vectors import (
+    BLOCK_WORDS,
+    IN_VECTOR,
+    ZERO,
+    Vector,
+    aligned_words,
+    fill,
+    majority,
+)
+from gpusig.backends.programs import Weights
+from gpusig.backends.sweep import subset_sums, word_classes
+from gpusig.structure.words import IN_WORD, OF_SIZE, Array, Words
+
+_GROUP = 8  # vectors added at once
+_GROUP_DIGITS = 3  # the planes that a group's adders reach; a carry ripples through the rest
+
+
+class Tally(NamedTuple):
+    """For the states of some number of components, a block at a time."""
+
+    places: Array  # of the block's vectors, class by class, padded to whole groups
+    group_classes: Array
+    block_classes: Array  # what each block adds to the classes of its vectors
+    classes: int
+    digits: int
+    planes: Words  # [class, digit], with IN_WORD classes of zeros before and after
+    lanes: Words  # scratch
+
+
+def new_block() -> Words:
+    """It is followed by a zero vector, to which a tally's padding points."""
+    block = aligned_words(BLOCK_WORDS + LANES)
+    block[BLOCK_WORDS:] = 0
+    return block
+
+
+class Cells(NamedTuple):
+    """For several types. A state's cell is the sum of its mask's, its lane's and its class's."""
+
+    masks: Words
+    mask_cells: Array
+    lane_cells: Array
+    class_cells: Array
+    class_digits: Array
+
+
+def _vector_classes(weights: Weights) -> Array:
+    """The numbers working of each type are a class's digits, so that classes add."""
+    beyond_vector, strides, stride = weights[IN_VECTOR:], {}, 1
+    for weight, count in Counter(beyond_vector).items():
+        strides[weight], stride = stride, stride * (count + 1)
+    return subset_sums([strides[weight] for weight in beyond_vector])
+
+
+def cells_of(weights: Weights) -> Cells:
+    _, firsts, sizes = np.unique(_vector_classes(weights), return_index=True, return_counts=True)
+    masks, mask_cells = word_classes(weights)
+    return Cells(
+        masks=np.ascontiguousarray(masks),
+        mask_cells=mask_cells,
+        lane_cells=subset_sums(weights[IN_WORD:IN_VECTOR]),
+        class_cells=subset_sums(weights[IN_VECTOR:])[firsts],
+        class_digits=np.array([size.bit_length() for size in sizes.tolist()]),
+    )
+
+
+def new_tally(components: int, weights: Weights | None = None) -> Tally:
+    every_class = _vector_classes(weights or (1,) * components)
+    in_block = every_class[: BLOCK_WORDS // LANES]
+    block_own = np.unique(in_block)
+    members = [np.flatnonzero(in_block == each) * LANES for each in block_own]
+    places = [np.append(some, [BLOCK_WORDS] * (-len(some) % _GROUP)) for some in members]
+    sizes = np.bincount(every_class)
+    digits = int(sizes.max()).bit_length()
+    planes = aligned_words((len(sizes) + 2 * IN_WORD) * max(digits, _GROUP_DIGITS) * LANES)
+    planes[:] = 0
+    return Tally(
+        places=np.concatenate(places).astype(np.int64),
+        group_classes=np.repeat(block_own, [len(some) // _GROUP for some in places]),
+        block_classes=every_class[:: len(in_block)].copy(),
+        classes=len(sizes),
+        digits=digits,
+        planes=planes,
+        lanes=aligned_words(LANES),
+    )
+
+
+@hot_helper
+def _plane(tally: Tally, size_class: int, digit: int) -> int:
+    return ((size_class + IN_WORD) * max(tally.digits, _GROUP_DIGITS) + digit) * LANES
+
+
+@hot_helper
+def _full_adder(a: Vector, b: Vector, c: Vector) -> tuple[Vector, Vector]:
+    """Bit by bit, the two digits of a + b + c: the carry, then the sum."""
+    return majority(a, b, c), a ^ b ^ c
+
+
+@hot_helper
+def _add_four(ones: Vector, twos: Vector, block: Words, places: Array) -> tuple[Vector, ...]:
+    first, ones = _full_adder(ones, load_lanes(block, places[0]), load_lanes(block, places[1]))
+    second, ones = _full_adder(ones, load_lanes(block, places[2]), load_lanes(block, places[3]))
+    carry, twos = _full_adder(twos, first, second)
+    return ones, twos, carry
+
+
+@helper
+def add_block(tally: Tally, block: Words, block_class: int) -> None:
+    planes = tally.planes
+    for group in range(len(tally.group_classes)):
+        at = _plane(tally, tally.group_classes[group] + block_class, 0)
+        ones, twos = load_lanes(planes, at), load_lanes(planes, at + LANES)
+        ones, twos, first = _add_four(ones, twos, block, tally.places[_GROUP * group :])
+        ones, twos, second = _add_four(ones, twos, block, tally.places[_GROUP * group + 4 :])
+        carry, fours = _full_adder(load_lanes(planes, at + 2 * LANES), first, second)
+        store_lanes(planes, at, ones)
+        store_lanes(planes, at + LANES, twos)
+        store_lanes(planes, at + 2 * LANES, fours)
+        for digit in range(_GROUP_DIGITS, tally.digits):
+            plane = load_lanes(planes, at + digit * LANES)
+            store_lanes(planes, at + digit * LANES, plane ^ carry)
+            carry &= plane
+
+
+@hot_helper
+def lane_counts(tally: Tally, size: int) -> Vector:
+    """Lane by lane, the states of a size that leaves out the lanes' own three components."""
+    total = every_lane(ZERO)
+    for digit in range(tally.digits - 1, -1, -1):
+        # Each class has this size in different bits of a word, so one popcount serves all.
+        blend = every_lane(ZERO)
+        for in_word in range(IN_WORD + 1):
+            plane = load_lanes(tally.planes, _plane(tally, size - in_word, digit))
+            blend |= plane & every_lane(OF_SIZE[in_word])
+        total += total + lane_popcounts(blend)
+    return total
+
+
+@hot_helper
+def clear(tally: Tally) -> None:
+    first = _plane(tally, 0, 0)
+    fill(tally.planes, first, _plane(tally, tally.classes, 0) - first, ZERO)
+
+
+@helper
+def drain(tally: Tally, by_size: Array) -> None:
+    """Add the tally to `by_size`, and clear it."""
+    for size in range(tally.classes + IN_WORD):
+        store_lanes(tally.lanes, 0, lane_counts(tally, size))
+        for lane in range(LANES):
+            by_size[np.uint64(size + popcount(lane))] += signed(tally.lanes[lane])
+    clear(tally)
+
+
+@helper
+def drain_cells(tally: Tally, cells: Cells, by_cell: Array) -> None:
+    """The same, for several types."""
+    for size_class in range(tally.classes):
+        for k in range(len(cells.masks)):
+            total, mask = every_lane(ZERO), every_lane(cells.masks[k])
+            for digit in range(cells.class_digits[size_class] - 1, -1, -1):
+                plane = load_lanes(tally.planes, _plane(tally, size_class, digit))
+                total += total + lane_popcounts(plane & mask)
+            store_lanes(tally.lanes, 0, total)
+            first = cells.class_cells[size_class] + cells.mask_cells[k]
+            for lane in range(len(cells.lane_cells)):
+                by_cell[np.uint64(first + cells.lane_cells[lane])] += signed(tally.lanes[lane])
+    clear(tally)

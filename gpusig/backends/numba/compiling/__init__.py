@@ -1,0 +1,1 @@
+"""The means of compiling: decorators, the cache, and operations on vectors."""

@@ -1,0 +1,202 @@
+"""Machine operations that numba lacks: popcount, trailing zeros, prefetch and 512-bit vectors.
+
+They are LLVM's portable forms, so a CPU without one gets the nearest code that it can run.
+"""
+
+import operator
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, overload, register_model
+
+Codegen: TypeAlias = Any  # numba's types and contexts, and llvmlite's builders and values
+LANES = 8
+_WORD = ir.IntType(64)
+_VECTOR = ir.VectorType(_WORD, LANES)
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_lanes = _Lanes()
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Codegen, numba_type: Codegen) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _address(
+    context: Codegen, builder: Codegen, signature: Codegen, args: Codegen, target: Codegen
+) -> Codegen:
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    return builder.bitcast(builder.gep(array.data, [args[1]]), target.as_pointer())
+
+
+@intrinsic
+def popcount(typing: Codegen, word: Codegen) -> Codegen:
+    return types.int64(types.uint64), lambda context, builder, _, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def trailing_zeros(typing: Codegen, word: Codegen) -> Codegen:
+    """64 for a zero word."""
+
+    def generate(context: Codegen, builder: Codegen, signature: Codegen, args: Codegen) -> Codegen:
+        return builder.cttz(args[0], cgutils.false_bit)
+
+    return types.uint64(types.uint64), generate
+
+
+@intrinsic
+def prefetch(typing: Codegen, array: Codegen, place: Codegen) -> Codegen:
+    """Harmless past the end of the array."""
+
+    def generate(context: Codegen, builder: Codegen, signature: Codegen, args: Codegen) -> None:
+        address = _address(context, builder, signature, args, ir.IntType(8))
+        flags = [ir.IntType(32)(flag) for flag in (0, 3, 1)]  # read, keep close, data
+        shape = ir.FunctionType(ir.VoidType(), [address.type, *(flag.type for flag in flags)])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(function, [address, *flags])
+
+    return types.void(array, types.int64), generate
+
+
+@intrinsic
+def load_lanes(typing: Codegen, words: Codegen, place: Codegen) -> Codegen:
+    """Eight words of a contiguous array, from a flat index."""
+
+    def generate(context: Codegen, builder: Codegen, signature: Codegen, args: Codegen) -> Codegen:
+        return builder.load(_address(context, builder, signature, args, _VECTOR), align=8)
+
+    return _lanes(words, types.int64), generate
+
+
+@intrinsic
+def store_lanes(typing: Codegen, words: Codegen, place: Codegen, value: Codegen) -> Codegen:
+    def generate(context: Codegen, builder: Codegen, signature: Codegen, args: Codegen) -> None:
+        builder.store(args[2], _address(context, builder, signature, args, _VECTOR), align=8)
+
+    return types.void(words, types.int64, _lanes), generate
+
+
+@intrinsic
+def every_lane(typing: Codegen, word: Codegen) -> Codegen:
+    def generate(context: Codegen, builder: Codegen, signature: Codegen, args: Codegen) -> Codegen:
+        first = builder.insert_element(_VECTOR(None), args[0], ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+    return _lanes(types.uint64), generate
+
+
+@intrinsic
+def unfilled_lanes(typing: Codegen, value: Codegen) -> Codegen:
+    """A bit for each lane that has a zero bit."""
+
+    def generate(context: Codegen, builder: Codegen, signature: Codegen, args: Codegen) -> Codegen:
+        unfilled = builder.icmp_unsigned("!=", args[0], _VECTOR([-1] * LANES))
+        return builder.zext(builder.bitcast(unfilled, ir.IntType(LANES)), _WORD)
+
+    return types.uint64(_lanes), generate
+
+
+@intrinsic
+def any_bit(typing: Codegen, value: Codegen) -> Codegen:
+    def generate(context: Codegen, builder: Codegen, signature: Codegen, args: Codegen) -> Codegen:
+        occupied = builder.icmp_unsigned("!=", args[0], _VECTOR(None))
+        mask = builder.bitcast(occupied, ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", mask, mask.type(0))
+
+    return types.boolean(_lanes), generate
+
+
+@intrinsic
+def occupied_lanes(typing: Codegen, value: Codegen) -> Codegen:
+    """All ones in each lane that has any bit."""
+
+    def generate(context: Codegen, builder: Codegen, signature: Codegen, args: Codegen) -> Codegen:
+        return builder.sext(builder.icmp_unsigned("!=", args[0], _VECTOR(None)), _VECTOR)
+
+    return _lanes(_lanes), generate
+
+
+@intrinsic
+def lane_popcounts(typing: Codegen, value: Codegen) -> Codegen:
+    def generate(context: Codegen, builder: Codegen, signature: Codegen, args: Codegen) -> Codegen:
+        shape, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.ctpop.v{LANES}i64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), args)
+
+    return _lanes(_lanes), generate
+
+
+@intrinsic(prefer_literal=True)
+def exchanged_lanes(typing: Codegen, value: Codegen, distance: Codegen) -> Codegen:
+    """Lane k takes the word of lane k ^ distance. The distance must be a constant."""
+    if not isinstance(distance, types.IntegerLiteral):
+        return None
+
+    def generate(context: Codegen, builder: Codegen, signature: Codegen, args: Codegen) -> Codegen:
+        sources = [lane ^ distance.literal_value for lane in range(LANES)]
+        return builder.shuffle_vector(
+            args[0], args[0], ir.VectorType(ir.IntType(32), LANES)(sources)
+        )
+
+    return _lanes(_lanes, distance), generate
+
+
+@intrinsic
+def transpose_bytes(
+    typing: Codegen, source: Codegen, rows: Codegen, target: Codegen, columns: Codegen
+) -> Codegen:
+    """Copy a square of 8 x 8 bytes, turned. `rows` and `columns` are each (first byte, stride)."""
+
+    def generate(context: Codegen, builder: Codegen, signature: Codegen, args: Codegen) -> None:
+        def line(side: int, k: int) -> Codegen:
+            array = context.make_array(signature.args[side])(context, builder, args[side])
+            first, stride = cgutils.unpack_tuple(builder, args[side + 1])
+            place = builder.add(first, builder.mul(stride, _WORD(k)))
+            return builder.bitcast(builder.gep(array.data, [place]), _WORD.as_pointer())
+
+        lane, square = ir.IntType(32), _VECTOR(None)
+        for k in range(LANES):
+            square = builder.insert_element(square, builder.load(line(0, k), align=1), lane(k))
+        square = builder.bitcast(square, ir.VectorType(ir.IntType(8), 64))
+        turn = ir.VectorType(lane, 64)([k % 8 * 8 + k // 8 for k in range(64)])
+        square = builder.bitcast(builder.shuffle_vector(square, square, turn), _VECTOR)
+        for k in range(LANES):
+            builder.store(builder.extract_element(square, lane(k)), line(2, k), align=1)
+
+    pair = types.UniTuple(types.int64, 2)
+    return types.void(source, pair, target, pair), generate
+
+
+def _define_operator(function: Any, instruction: str) -> None:
+    @intrinsic
+    def apply(typing: Codegen, a: Codegen, b: Codegen) -> Codegen:
+        def generate(
+            context: Codegen, builder: Codegen, signature: Codegen, args: Codegen
+        ) -> Codegen:
+            return getattr(builder, instruction)(*args)
+
+        return _lanes(_lanes, _lanes), generate
+
+    # numba compares the two signatures, and a lambda cannot be annotated.
+    @overload(function, strict=False)
+    def on_lanes(a: Codegen, b: Codegen) -> Codegen:
+        return (lambda a, b: apply(a, b)) if a == b == _lanes else None
+
+
+for _name, _instruction in {
+    "or": "or_",
+    "and": "and_",
+    "xor": "xor",
+    "add": "add",
+    "lshift": "shl",
+    "rshift": "lshr",
+}.items():
+    _define_operator(getattr(operator, f"__{_name}__"), _instruction)
+    _define_operator(getattr(operator, f"__i{_name}__"), _instruction)

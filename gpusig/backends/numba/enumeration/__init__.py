@@ -1,0 +1,1 @@
+"""The enumerator, and what else a catalogue's rows need."""

@@ -1,0 +1,70 @@
+"""The canonical form up to order 7, as structure/canonical.py defines it, compiled."""
+
+from functools import cache
+
+import numpy as np
+
+from gpusig.backends.numba.compiling.decorators import hot_helper, lean_kernel, read_only
+from gpusig.backends.numba.compiling.intrinsics import popcount
+from gpusig.structure import canonical
+from gpusig.structure.words import ALL, WORKS, Array, Words, exchange
+
+
+def _heaps_exchanges(size: int) -> list[tuple[int, int]]:
+    """Made in turn, these lead through every order of so many components (Heap, 1963)."""
+    if size < 2:
+        return []
+    inner = _heaps_exchanges(size - 1)
+    steps = list(inner)
+    for turn in range(size - 1):
+        steps += [(0 if size % 2 else turn, size - 1), *inner]
+    return steps
+
+
+@cache
+def _tour(order: int) -> Words:
+    """Rows of a mask and a shift. The first changes nothing."""
+    return np.array([(0, 0), *(exchange(*pair) for pair in _heaps_exchanges(order - 1))], np.uint64)
+
+
+def canonical_tables(rows: Words, order: int) -> tuple[Words, Array]:
+    lowers, uppers = (np.array(half) for half in canonical.halves(rows, order))
+    symmetries = np.empty(len(rows), np.int64)
+    _make_least(lowers, uppers, order, read_only(_tour(order)), symmetries)
+    return canonical.joined(lowers, uppers, order), symmetries
+
+
+@hot_helper
+def _exchanged(word: np.uint64, mask: np.uint64, shift: np.uint64) -> np.uint64:
+    differ = (word ^ (word >> shift)) & mask
+    return word ^ differ ^ (differ << shift)
+
+
+@hot_helper
+def _with_last(lower: np.uint64, upper: np.uint64, i: int, last: int) -> tuple[np.uint64, ...]:
+    if i == last:
+        return lower, upper
+    shift = np.uint64(1 << i)
+    differ = ((lower >> shift) ^ upper) & ~WORKS[i]
+    return lower ^ (differ << shift), upper ^ differ
+
+
+@lean_kernel
+def _make_least(lowers: Words, uppers: Words, order: int, tour: Words, symmetries: Array) -> None:
+    for row in range(len(lowers)):
+        greatest_chow = 0
+        for i in range(order):
+            _, upper = _with_last(lowers[row], uppers[row], i, order - 1)
+            greatest_chow = max(greatest_chow, popcount(upper))
+        least_lower, least_upper, ways = ALL, ALL, 0
+        for i in range(order):
+            lower, upper = _with_last(lowers[row], uppers[row], i, order - 1)
+            for step in range(len(tour) if popcount(upper) == greatest_chow else 0):
+                lower = _exchanged(lower, tour[step, 0], tour[step, 1])
+                upper = _exchanged(upper, tour[step, 0], tour[step, 1])
+                if upper > least_upper:
+                    continue
+                if upper < least_upper or lower < least_lower:
+                    least_lower, least_upper, ways = lower, upper, 0
+                ways += lower == least_lower
+        lowers[row], uppers[row], symmetries[row] = least_lower, least_upper, ways

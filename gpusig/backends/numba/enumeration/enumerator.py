@@ -1,0 +1,285 @@
+"""The scan and the canonical test, compiled.
+
+Candidates pass through short loops without unpredictable branches, a batch at a time. Indices are
+unsigned where that matters, because numba tests every signed index for being negative.
+"""
+
+import threading
+from math import factorial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpusig.backends.halves import RELABELLING_BITS, SWAPS, FoundSystems, HalfIndex, Scans, TieTable
+from gpusig.backends.numba.compiling.decorators import helper, hot_helper, lean_kernel, signed
+from gpusig.backends.numba.compiling.intrinsics import (
+    LANES,
+    every_lane,
+    load_lanes,
+    popcount,
+    prefetch,
+    store_lanes,
+    trailing_zeros,
+    unfilled_lanes,
+)
+from gpusig.backends.numba.compiling.vectors import ONE, ZERO, copy, without_lowest_bit
+from gpusig.backends.numba.enumeration.planes import (
+    CHOW_PLANES,
+    MOST_EXCESS,
+    PLANES,
+    TILE,
+    Planes,
+    build_planes,
+    swap_bits,
+)
+from gpusig.backends.numba.enumeration.shuffle import byte_planes
+from gpusig.structure.words import IN_WORD, WORKS, Array, Words
+
+_BATCH = 1024
+_ROOM = _BATCH + TILE + 8
+_BEATEN = 1 << 20  # added to a count of symmetries; sums stay far below 2^63
+u64 = np.uint64
+_ENTRY_SHIFT = u64(32)
+
+
+class _Index(NamedTuple):
+    """The fields of a HalfIndex that are needed here."""
+
+    order: int
+    halves: Words
+    bucket_start: Array
+    parents: Words
+    slack: Array
+    irrelevant: Array
+    automorphisms: Array
+    automorphism_start: Array
+    swaps: Words
+    ties: TieTable
+
+
+class _Batch(NamedTuple):
+    """Room for some candidates of one scan."""
+
+    rows: Array  # the planes that dismiss a half
+    tie_rows: Array  # those that mark a tie with the last component
+    marks: Words
+    places: Words  # of each among the halves, doubled, plus 1 if it has a tie
+    lowers: Words
+    symmetries: Array  # at least _BEATEN, for one that is dropped
+    tied: Words  # the candidates with any tie
+    tied_lowers: Words
+    cases: Words  # of those, the ones with the tie in hand
+    images: Words
+
+
+class _Results(NamedTuple):
+    runs: Array
+    labelled: Array
+    lowers: Words  # empty if they are only counted
+
+
+class NumbaEnumerator:
+    def __init__(self, index: HalfIndex, threads: int) -> None:
+        self.index, self._planes = index, build_planes(index, threads)
+        self._fields = _Index(*(getattr(index, name) for name in _Index._fields))
+        orders = factorial(index.order)
+        self._labellings = np.append(0, orders // np.arange(1, orders + 1))  # by symmetries
+        self._scratch = threading.local()
+
+    def _room_for(self, rows: int) -> Words:
+        """Only the pages that are written take memory, and a thread faults those in just once."""
+        if len(getattr(self._scratch, "lowers", ())) <= rows:
+            self._scratch.lowers = np.empty(2 * rows + 1, np.uint64)
+        return self._scratch.lowers
+
+    def run(self, scans: Scans, keep: bool) -> FoundSystems:
+        lowers = self._room_for(self.index.sizes(scans).sum()) if keep else np.empty(0, np.uint64)
+        found = _Results(np.zeros_like(scans.parents), np.zeros_like(scans.parents), lowers)
+        room: dict[str, Any] = {name: np.empty(_ROOM, np.uint64) for name in _Batch._fields}
+        room |= {name: np.empty(_ROOM, np.int64) for name in ("rows", "tie_rows", "symmetries")}
+        _enumerate(scans, self._fields, self._planes, self._labellings, _Batch(**room), found)
+        return FoundSystems(found.runs, found.labelled, byte_planes(lowers[: found.runs.sum()]))
+
+
+@lean_kernel
+def _enumerate(
+    scans: Scans, index: _Index, planes: Planes, labellings: Array, batch: _Batch, found: _Results
+) -> None:
+    written = ZERO
+    for scan in range(len(scans.parents)):
+        parent, bucket = scans.parents[scan], scans.buckets[scan]
+        first, tile = index.bucket_start[bucket], planes.tile_start[bucket]
+        rows = _choose_planes(parent, index.halves[first], index, planes, batch)
+        # A half that lies inside the parent is also the smaller integer.
+        end = _first_above(
+            index.halves, first, index.bucket_start[bucket + 1], index.parents[parent]
+        )
+        while rows and first < end:
+            count = ZERO
+            while first < end and count < _BATCH:
+                count = _scan_tile(planes.words, tile, first, rows, index.order - 1, batch, count)
+                tile, first = tile + 1, first + TILE
+            if count:
+                _judge(parent, index, batch, count)
+                survivors, labelled = _totals(batch.symmetries, count, labellings)
+                found.runs[scan] += survivors
+                found.labelled[scan] += labelled
+                for k in range(count if len(found.lowers) else ZERO):
+                    found.lowers[written] = batch.lowers[k]
+                    written += u64(batch.symmetries[k] < _BEATEN)
+
+
+@helper
+def _first_above(halves: Words, low: int, high: int, value: u64) -> int:
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if halves[middle] < value else (low, middle)
+    return low
+
+
+@hot_helper
+def _choose_planes(parent: int, half: u64, index: _Index, planes: Planes, batch: _Batch) -> int:
+    """Returns how many dismiss; or 0 if no half in this bucket has a low enough Chow count."""
+    least_chow, rows = (popcount(half) + 1) // 2, index.order - 1
+    for i in range(rows):
+        excess = index.slack[parent, i] - least_chow
+        if excess < 0:
+            return 0
+        batch.rows[i] = (CHOW_PLANES[i] + min(excess + 1, MOST_EXCESS)) * LANES
+        batch.tie_rows[i] = (CHOW_PLANES[i] + min(excess, MOST_EXCESS)) * LANES
+    for k in range(planes.dismissing_start[parent], planes.dismissing_start[parent + 1]):
+        batch.rows[rows] = planes.dismissing[k]
+        rows += 1
+    return rows
+
+
+@hot_helper
+def _scan_tile(
+    planes: Words, tile: int, first: int, rows: int, size: int, batch: _Batch, count: u64
+) -> u64:
+    """Append the places of the halves that no plane dismisses."""
+    base = tile * PLANES * LANES
+    dismissed = load_lanes(planes, base + batch.rows[0])
+    for k in range(ONE, u64(rows)):
+        dismissed |= load_lanes(planes, base + batch.rows[k])
+        prefetch(planes, base + 2 * PLANES * LANES + batch.rows[k])
+    lanes = unfilled_lanes(dismissed)
+    if lanes:
+        tied = dismissed
+        for k in range(u64(size)):
+            tied |= load_lanes(planes, base + batch.tie_rows[k])
+        store_lanes(batch.marks, 0, dismissed)
+        store_lanes(batch.marks, LANES, tied)
+    while lanes:
+        lane, lanes = trailing_zeros(lanes), without_lowest_bit(lanes)
+        left, ties = ~batch.marks[lane], batch.marks[lane + u64(LANES)]
+        start, end = (u64(first) + lane * u64(64)) << ONE, count + u64(popcount(left))
+        while count < end:  # eight at a time, overshooting, to spare mispredictions
+            for j in range(8):
+                bit, left = trailing_zeros(left) & u64(63), without_lowest_bit(left)
+                batch.places[count + u64(j)] = start + (bit << ONE) + (ties >> bit & ONE)
+            count += u64(8)
+        count = end
+    return count
+
+
+@hot_helper
+def _judge(parent: int, index: _Index, batch: _Batch, count: u64) -> None:
+    """Steps 2 to 4 of the method: count each candidate's symmetries, or mark it as beaten."""
+    lowers, symmetries, ties = batch.lowers, batch.symmetries, ZERO
+    for k in range(count):
+        lowers[k] = batch.tied_lowers[ties] = index.halves[batch.places[k] >> ONE]
+        symmetries[k], batch.tied[ties] = 1, k
+        ties += batch.places[k] & ONE
+    for i in range(IN_WORD):
+        if index.irrelevant[parent] >> i & 1:  # then it must matter in the lower half
+            for k in range(count):
+                symmetries[k] += _BEATEN * (
+                    2 * popcount(lowers[k] & WORKS[i]) == popcount(lowers[k])
+                )
+    for place in range(index.automorphism_start[parent] + 1, index.automorphism_start[parent + 1]):
+        copy(lowers, 0, batch.images, 0, signed(count))
+        _relabel_all(index.swaps[index.automorphisms[place]], batch.images, count)
+        for k in range(count):
+            symmetries[k] += _verdict(batch.images[k], lowers[k])
+    for i in range(index.order - 1):
+        cases, works, slack = ZERO, WORKS[i], index.slack[parent, i]
+        for k in range(ties):
+            batch.cases[cases] = k
+            cases += u64(popcount(batch.tied_lowers[k] & works) == slack)
+        if cases:
+            _break_ties(parent, i, index, batch, cases)
+
+
+@hot_helper
+def _totals(symmetries: Array, count: u64, labellings: Array) -> tuple[int, int]:
+    survivors = asymmetric = labelled = 0
+    for k in range(count):
+        survivors += symmetries[k] < _BEATEN
+        asymmetric += symmetries[k] == 1
+    if survivors == asymmetric:
+        return survivors, survivors * labellings[1]
+    for k in range(count):
+        labelled += labellings[u64(symmetries[k]) * u64(symmetries[k] < _BEATEN)]
+    return survivors, labelled
+
+
+@hot_helper
+def _relabelled(word: u64, swaps: Words, relabelling: int) -> u64:
+    for step in range(SWAPS):
+        word = swap_bits(word, swaps[relabelling, step, 0], swaps[relabelling, step, 1])
+    return word
+
+
+@hot_helper
+def _verdict(rival: u64, lower: u64) -> int:
+    return _BEATEN * (rival < lower) + (rival == lower)
+
+
+@hot_helper
+def _relabel_all(swaps: Words, words: Words, count: u64) -> None:
+    """Eight at a time, overshooting. Most relabellings need only one or two of their swaps."""
+    for step in range(SWAPS):
+        if swaps[step, 0]:
+            mask, shift = every_lane(swaps[step, 0]), every_lane(swaps[step, 1])
+            for k in range(0, signed(count), LANES):
+                store_lanes(words, k, swap_bits(load_lanes(words, k), mask, shift))
+
+
+@hot_helper
+def _break_ties(parent: int, i: int, index: _Index, batch: _Batch, count: u64) -> None:
+    """Put component i last instead, and compare the system that results."""
+    table, swaps, cases, images = index.ties, index.swaps, batch.cases, batch.images
+    width = ONE << u64(index.order - 2)  # of a quarter of the table
+    bottom = (ONE << width) - ONE
+    for k in range(count):
+        images[k] = batch.tied_lowers[cases[k]]
+    _relabel_all(swaps[table.relabelling[parent, i]], images, count)
+    row, same = table.entries[table.row_start[parent, i] :], ZERO
+    for k in range(count):
+        candidate, image = batch.tied[cases[k]], images[k]
+        entry = signed(row[_rank(table, image >> width)])
+        new_parent = entry >> RELABELLING_BITS
+        batch.symmetries[candidate] += _BEATEN * (new_parent < parent)
+        # Those with the same parent are kept, each with its entry above its bottom quarter.
+        cases[same], images[same] = candidate, image & bottom | u64(entry) << _ENTRY_SHIFT
+        same += u64(new_parent == parent)
+    moved_parent = _relabelled(index.parents[parent], swaps, table.relabelling[parent, i])
+    above = (moved_parent & bottom) << width
+    first, stop = index.automorphism_start[parent], index.automorphism_start[parent + 1]
+    for k in range(same):
+        candidate, lower = cases[k], batch.lowers[cases[k]]
+        way_onto_parent = images[k] >> _ENTRY_SHIFT & u64((1 << RELABELLING_BITS) - 1)
+        rival = _relabelled(above | images[k] & bottom, swaps, way_onto_parent)
+        batch.symmetries[candidate] += _verdict(rival, lower)
+        for place in range(first + 1, stop):  # the first is the identity
+            image = _relabelled(rival, swaps, index.automorphisms[place])
+            batch.symmetries[candidate] += _verdict(image, lower)
+
+
+@hot_helper
+def _rank(table: TieTable, quarter: u64) -> int:
+    """Its place among the monotone quarters, from the places of its two 16-bit pieces."""
+    low = u64(table.rank16[quarter & u64(0xFFFF)])
+    high = u64(table.rank16[quarter >> u64(16)])
+    return table.rank32[low | high << u64(8)]

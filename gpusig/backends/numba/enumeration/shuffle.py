@@ -1,0 +1,37 @@
+"""Words to byte planes and back, as storage/deflate.py does in NumPy, but in one pass."""
+
+import numpy as np
+
+from gpusig.backends.numba.compiling.decorators import lean_kernel
+from gpusig.backends.numba.compiling.intrinsics import transpose_bytes
+from gpusig.structure.words import Array, Words
+
+
+def byte_planes(words: Words) -> Array:
+    planes = np.empty((8, len(words)), np.uint8)
+    _split(words.view(np.uint8), planes)
+    return planes
+
+
+def fill_column(planes: Array, words: Words, column: int) -> None:
+    _join(planes, words.view(np.uint8), 8 * column)
+
+
+@lean_kernel
+def _split(interleaved: Array, planes: Array) -> None:
+    rows = planes.shape[1]
+    for row in range(0, rows - 7, 8):
+        transpose_bytes(interleaved, (8 * row, 8), planes, (row, rows))
+    for row in range(rows - rows % 8, rows):
+        for k in range(8):
+            planes[k, row] = interleaved[8 * row + k]
+
+
+@lean_kernel
+def _join(planes: Array, interleaved: Array, first: int) -> None:
+    rows, width = interleaved.shape
+    for row in range(0, rows - 7, 8):
+        transpose_bytes(planes, (row, rows), interleaved, (row * width + first, width))
+    for row in range(rows - rows % 8, rows):
+        for k in range(8):
+            interleaved[row, first + k] = planes[k, row]

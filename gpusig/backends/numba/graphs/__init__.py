@@ -1,0 +1,1 @@
+"""Planning and counting many graphs."""

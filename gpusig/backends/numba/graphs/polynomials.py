@@ -1,0 +1,75 @@
+"""Arithmetic on 32 bytes of a polynomial's coefficients at once, of whatever type the array has."""
+
+from llvmlite import ir
+from numba.core import types
+from numba.extending import intrinsic
+
+from gpusig.backends.numba.compiling.intrinsics import Codegen
+
+VECTOR_BYTES = 32
+
+
+def _vector_at(
+    context: Codegen, builder: Codegen, array_type: Codegen, array: Codegen, byte: Codegen
+) -> Codegen:
+    bits = array_type.dtype.bitwidth
+    vector = ir.VectorType(ir.IntType(bits), 8 * VECTOR_BYTES // bits)
+    data = context.make_array(array_type)(context, builder, array).data
+    address = builder.gep(builder.bitcast(data, ir.IntType(8).as_pointer()), [byte])
+    return builder.bitcast(address, vector.as_pointer())
+
+
+def _in_place(instruction: str) -> Codegen:
+    @intrinsic
+    def apply(
+        typing: Codegen,
+        target: Codegen,
+        target_byte: Codegen,
+        source: Codegen,
+        source_byte: Codegen,
+    ) -> Codegen:
+        def generate(context: Codegen, builder: Codegen, signature: Codegen, args: Codegen) -> None:
+            into = _vector_at(context, builder, target, *args[:2])
+            value = builder.load(_vector_at(context, builder, source, *args[2:]), align=4)
+            result = getattr(builder, instruction)(builder.load(into, align=4), value)
+            builder.store(result, into, align=4)
+
+        return types.void(target, types.int64, source, types.int64), generate
+
+    return apply
+
+
+add_vector, subtract_vector = _in_place("add"), _in_place("sub")
+
+
+@intrinsic
+def clear_vector(typing: Codegen, target: Codegen, byte: Codegen) -> Codegen:
+    def generate(context: Codegen, builder: Codegen, signature: Codegen, args: Codegen) -> None:
+        into = _vector_at(context, builder, target, *args)
+        builder.store(builder.load(into, align=4).type(None), into, align=4)
+
+    return types.void(target, types.int64), generate
+
+
+@intrinsic
+def add_vector_times_x(
+    typing: Codegen,
+    target: Codegen,
+    target_byte: Codegen,
+    source: Codegen,
+    lower: Codegen,
+    source_byte: Codegen,
+) -> Codegen:
+    """`lower` has the terms that come before the source's, at the same byte; or is None."""
+
+    def generate(context: Codegen, builder: Codegen, signature: Codegen, args: Codegen) -> None:
+        into = _vector_at(context, builder, target, *args[:2])
+        value = builder.load(_vector_at(context, builder, source, args[2], args[4]), align=4)
+        before, terms = value.type(None), value.type.count
+        if lower != types.none:
+            before = builder.load(_vector_at(context, builder, lower, *args[3:]), align=4)
+        moved = ir.VectorType(ir.IntType(32), terms)(list(range(terms - 1, 2 * terms - 1)))
+        shifted = builder.shuffle_vector(before, value, moved)
+        builder.store(builder.add(builder.load(into, align=4), shifted), into, align=4)
+
+    return types.void(target, types.int64, source, lower, types.int64), generate

@@ -1,0 +1,1 @@
+"""A batch from end to end, and the files of its results."""

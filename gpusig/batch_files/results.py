@@ -1,0 +1,101 @@
+"""A batch's file as a lazy sequence of results."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gpusig.batch_files.file_reader import BatchFile
+from gpusig.batch_files.result import BatchResult
+from gpusig.errors import InputError
+from gpusig.rows.checks import Check
+from gpusig.rows.queries import Query, Range, row_range
+from gpusig.rows.selection import Opened, Selection
+from gpusig.rows.signature_table import orders_text
+from gpusig.running.pool import Resources
+from gpusig.signatures.signature import Numbers
+from gpusig.threads import Progress, no_progress
+
+
+class BatchResults(Opened[BatchResult]):
+    """What `batch` wrote to an .h5 file, in the input's order. `order` is None if mixed."""
+
+    _source: BatchFile
+
+    def __init__(self, file: BatchFile) -> None:
+        super().__init__(file)
+        self.signatures, self.order = file.distinct_signatures(), file.order
+
+    def _checks(self, sample: int, resources: Resources, progress: Progress) -> Iterator[Check]:
+        from gpusig.batch_files.verification import batch_checks  # it loads the whole engine
+
+        return batch_checks(self._source, resources, progress)
+
+    def __repr__(self) -> str:
+        return f"<BatchResults of {orders_text(self._source.signatures)}: {len(self):,} systems>"
+
+    def _summary(self) -> dict[str, Any]:
+        file = self._source
+        return file.stored.summary(
+            order=self.order,
+            orders=np.unique(file.signatures.column("order")),
+            systems=len(self),
+            coherent=sum(int(file.system_column("coherent", span).sum()) for span in file.spans()),
+            signatures=len(self.signatures),
+        )
+
+    def find(
+        self,
+        *,
+        limit: int | None = None,
+        progress: Progress = no_progress,
+        **filters: Range | Numbers | bool | None,
+    ) -> Selection[BatchResult]:
+        """Select the results that pass every filter.
+
+        Args:
+            limit: The most to select.
+            progress: A function to call with the work done so far, and the total.
+            **filters: Those of `Catalogue.find` that follow from the signature, and `row`.
+
+        Returns:
+            A selection.
+
+        Examples:
+            >>> totals = batch(["A & B", "A | B"], "pairs.h5", force=True)
+            >>> gpusig.open("pairs.h5").find(best=True)[0].system
+            System.parse('{A} {B}')
+        """
+        given: dict[str, Any] = filters
+        for name in ("system", "number"):
+            if given.pop(name, None) is not None:
+                raise _needs_systems(name)
+        window = row_range(given.pop("row", None), len(self))
+        query = Query.of(**given)
+        if query.reads_systems:
+            keys = [key for key in ("paths", "cuts", "self_dual") if given.get(key) is not None]
+            raise _needs_systems(keys[0] if keys else f"sort {query.sort}")
+        return Selection(self._source, query.rows_in(self._source, window, limit, progress))
+
+    def with_signature(self, signature: Numbers) -> Selection[BatchResult]:
+        """Select the results that have one signature.
+
+        Args:
+            signature: The signature, or its text.
+
+        Returns:
+            A selection.
+
+        Examples:
+            >>> totals = batch(["A & B", "A | B"], "pairs.h5", force=True)
+            >>> gpusig.open("pairs.h5").with_signature("0 1")[0].line
+            2
+        """
+        return self.find(signature=signature)
+
+
+def _needs_systems(name: str) -> InputError:
+    return InputError(
+        f"--{name.replace('_', '-')} is for catalogues; a batch's file is searched only by its "
+        "rows and their signatures"
+    )

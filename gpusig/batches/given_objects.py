@@ -1,0 +1,100 @@
+"""A caller's list of texts, sets, graphs or Systems, read as a file's lines would be."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from gpusig.backends.choice import thread_count
+from gpusig.backends.programs import Programs
+from gpusig.batches import input_blocks
+from gpusig.batches.batch import Batch, ProgramGroup
+from gpusig.batches.reading import ProgramBlock, ReadingRules, read_block
+from gpusig.errors import InputError, shown
+from gpusig.formats.component_names import listed
+from gpusig.formats.networks import structures
+from gpusig.formats.networks.graph6 import read_terminals
+from gpusig.formats.notation.labels import CUTS
+from gpusig.formats.tabular import records
+from gpusig.formats.tabular.records import Record
+from gpusig.notes import note
+from gpusig.system import System
+from gpusig.threads import executor, mapped
+
+Terminals = str | Iterable[Hashable] | None
+
+
+def checked_list(systems: Any) -> Iterable[Any]:
+    is_one = isinstance(systems, str | bytes | dict) or structures.is_graph_object(systems)
+    if is_one or hasattr(systems, "columns") or not isinstance(systems, Iterable):
+        raise InputError(
+            f"systems must be an array of masks or a list of systems, not {shown(systems)}"
+        )
+    return systems
+
+
+def _are_numbers(terminals: str | list) -> bool:
+    if isinstance(terminals, str):
+        return True
+    return all(isinstance(node, Integral) and int(node) >= 0 for node in terminals)
+
+
+def _record(value: Any, order: int | None, cuts: bool, terminals: Any) -> Record:
+    value = input_blocks.from_graph_object(value, terminals, "edges")
+    if isinstance(value, str) and terminals is not None:
+        if not _are_numbers(terminals):
+            raise InputError("a text's nodes count from 0, so its terminals must be such numbers")
+        return Record("", (value,))
+    if isinstance(value, System):
+        if cuts:
+            raise InputError("cuts=True is for sets, but this is a System")
+        return Record("", (value,))
+    if not isinstance(value, str):
+        value = [listed(names, "a set") for names in listed(value, "a system")]
+        numbers = (name for names in value for name in names if isinstance(name, Integral))
+        if order and (last := max(map(int, numbers), default=0)) > order:
+            raise InputError(f"it has component {last}, but the order is {order}")
+        value = records.lists_text(value)
+    return Record("", (records.declared(value, CUTS if cuts else None),))
+
+
+def _joined(reads: Iterable[ProgramBlock]) -> Batch:
+    batch = Batch(0)
+    alike: dict[tuple, list[ProgramGroup]] = defaultdict(list)
+    for read in reads:
+        for row in sorted(read.errors):
+            raise InputError(f"system {read.lines[row]}: {read.errors[row]}")
+        for message, row in read.notes.items():
+            note(f"system {row}, and any like it: {message}")
+        for rows, programs in read.batch.groups:
+            key = programs.kind, programs.order, programs.dual
+            alike[key].append(ProgramGroup(batch.length + rows, programs))
+        batch.alone += [(batch.length + row, system) for row, system in read.batch.alone]
+        batch.length += read.batch.length
+    for groups in alike.values():
+        all_rows, all_programs = zip(*groups)
+        batch.groups.append(ProgramGroup(np.concatenate(all_rows), Programs.joined(all_programs)))
+    return batch
+
+
+def read_objects(
+    values: Iterable[Any],
+    order: int | None,
+    cuts: bool,
+    terminals: Terminals,
+    rules: ReadingRules,
+    threads: int | None,
+) -> Batch:
+    """The systems may be of any orders. `order` only bounds the numbers in lists of sets."""
+    if terminals is not None:
+        terminals = terminals if isinstance(terminals, str) else listed(terminals, "terminals")
+        if _are_numbers(terminals):
+            terminals = read_terminals(terminals)
+            rules = rules._replace(terminals=terminals)
+    reader = partial(_record, order=order, cuts=cuts, terminals=terminals)
+    blocks, threads = input_blocks.in_blocks(enumerate(values), reader), thread_count(threads)
+    with executor(threads) as pool:
+        return _joined(mapped(pool, partial(read_block, rules=rules), blocks, threads + 1))

@@ -1,0 +1,197 @@
+"""The one door for many systems: whatever a caller gives becomes a `Batch` here."""
+
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from math import prod
+from typing import Any, Protocol
+
+import numpy as np
+
+from gpusig import limits
+from gpusig.aliases import GpuArray, NetworkxGraph, PlacedArray
+from gpusig.backends.by_type import TypeLabels
+from gpusig.backends.host import Host
+from gpusig.backends.places import Place
+from gpusig.backends.programs import MOST_ORDER, SETS, TABLE, Programs
+from gpusig.batches import given_arrays, given_objects
+from gpusig.batches.batch import Batch
+from gpusig.batches.given_arrays import Tables
+from gpusig.batches.given_objects import Terminals
+from gpusig.batches.reading import Need, ReadingRules
+from gpusig.errors import InputError, whole_number
+from gpusig.formats.component_names import Name
+from gpusig.structure.words import Array, Words, members
+from gpusig.system import System, solver_of
+
+_BYTES_PER_CELL = 16  # a count, and a float
+
+
+class StoredSystems(Protocol):
+    """A catalogue, or a selection from one."""
+
+    def __len__(self) -> int: ...
+
+    @property
+    def truth_tables(self) -> Words: ...
+
+
+OneSystem = str | bytes | System | NetworkxGraph | Iterable[Iterable[Name]]
+Systems = Array | GpuArray | StoredSystems | Iterable[OneSystem]
+
+
+def batch_of(
+    systems: Systems | None,
+    host: Host,
+    *,
+    order: int | None = None,
+    cuts: bool = False,
+    terminals: Terminals = None,
+    tables: Tables | None = None,
+    types: TypeLabels | None = None,
+    need: Need = Need.COUNTS,
+    any_orders: bool = False,
+) -> Batch:
+    """With `any_orders`, systems that have an order of their own keep it, whatever `order` is."""
+    stored: Any = systems if hasattr(type(systems), "truth_tables") else None
+    if tables is not None or stored is not None:
+        if (tables is not None and systems is not None) or cuts or terminals is not None:
+            raise InputError("truth tables take no other systems, and no cuts or terminals")
+        if tables is None:
+            _check_room(len(stored), types.shape if types else (stored._order + 1,))
+            tables, order = (
+                stored.truth_tables,
+                order if order and not any_orders else stored._order,
+            )
+        return _with_types(_of_tables(tables, order, host), types)
+    if order is not None:
+        order = whole_number(order, "the order", 1, _most_order(terminals))
+    if types:
+        _check_order_of_types(order, types)
+        order, need = types.order, Need.PLACES
+    values, place = given_arrays.with_place(systems, host)
+    is_numbers = isinstance(values, np.ndarray) and values.dtype.kind in "biufc"
+    if terminals is not None and (cuts or is_numbers or place is not host):
+        raise InputError("terminals are for graphs, and go with neither cuts=True nor an array")
+    if place is not host or (is_numbers and values.ndim < 3):
+        given_arrays.note_if_tables(values, order, place)
+        order = given_arrays.order_of_masks(values, order, place)
+        if order <= MOST_ORDER:
+            return _with_types(_of_masks(values, order, cuts, host, place), types)
+        values = map(_as_sets, place.fetched(values))
+    values = given_objects.checked_list(values)
+    if need > Need.COUNTS and order and order <= MOST_ORDER and terminals is None:
+        values, is_plain = list(values), False
+        with suppress(InputError):  # the lists need not all be of numbers
+            batch, with_empty_set = of_numbered_sets(values, order, cuts, host)
+            is_plain = bool(values) and all(map(len, values)) and not with_empty_set
+        if is_plain:
+            return _with_types(batch, types)
+    rules = ReadingRules(diagrams=host.backend == "auto", need=need)
+    if need == Need.PLACES:
+        rules = rules._replace(order=order or 0, has_types=bool(types))
+    batch = given_objects.read_objects(
+        values, None if any_orders else order, cuts, terminals, rules, host.threads
+    )
+    common = 0 if any_orders else _common_order(batch, order, _most_order(terminals))
+    return _with_types(replace(batch, order=common, host=host, place=place), types)
+
+
+def of_numbered_sets(
+    systems: Systems, order: int, cuts: bool, host: Host
+) -> tuple[Batch, list[int]]:
+    """Of masks, or of lists of numbers, which need not be systems; and the rows that have an
+    empty set."""
+    values, place = given_arrays.with_place(systems, host)
+    if place is not host or (isinstance(values, np.ndarray) and given_arrays.is_matrix(values)):
+        given_arrays.order_of_masks(values, order, place)
+        return _of_masks(values, order, cuts, host, place), []
+    rows = given_arrays.masks_of_lists(values, order)
+    batch = Batch(
+        len(rows), order, Programs.of_lists(SETS, order, rows, cuts), host=host, place=host
+    )
+    return batch, [k for k, masks in enumerate(rows) if 0 in masks]
+
+
+def of_placements(system: System, types: TypeLabels) -> Batch:
+    """One system with many rows of types. Its diagram serves them all, and so beats the kernels,
+    unless it is set to evaluate every state."""
+    settings = solver_of(system).settings
+    host = Host(settings.backend, settings.threads)
+    if (
+        settings.method == "states"
+        and system.order <= MOST_ORDER
+        and len(types.labels) <= limits.BATCH_TYPES
+    ):
+        return batch_of([system], host, types=types)
+    return Batch(1, system.order, alone=[(0, system)], types=types, host=host)
+
+
+def _of_masks(masks: PlacedArray, order: int, cuts: bool, host: Host, place: Place) -> Batch:
+    programs = place.programs(SETS, order, masks, cuts)
+    return Batch(len(masks), order, programs, host=host, place=place)
+
+
+def _of_tables(tables: Tables, order: int | None, host: Host) -> Batch:
+    tables, place = given_arrays.with_place(tables, host)
+    words, order = given_arrays.tables_and_order(tables, order, place)
+    return Batch(len(words), order, place.programs(TABLE, order, words), host=host, place=place)
+
+
+def _as_sets(masks: Array) -> list[list[int]]:
+    return [[i + 1 for i in members(mask)] for mask in masks.tolist() if mask]
+
+
+def _most_order(terminals: Terminals) -> int:
+    """Graphs need no masks, so they reach a little further."""
+    return limits.EVALUATED_ORDER if terminals is None else limits.INT64_ORDER
+
+
+def _common_order(batch: Batch, given: int | None, most: int) -> int:
+    orders = np.zeros(batch.length, np.int64)
+    for rows, piece in batch.pieces():
+        orders[rows] = piece.order
+    common = given or (int(orders[0]) if batch.length else 1)
+    wrong = orders > common if given else orders != common
+    if not wrong.any() and common <= most:
+        return common
+    row = int(wrong.argmax())
+    if orders[row] > most:
+        cause = f"past the limit of {most} for int64 counts; use iter_batch"
+    elif given:
+        cause = f"more than the order {given}"
+    else:
+        cause = (
+            f"but system 0 has {common}; all must be of one order. order= adds irrelevant "
+            "components, and iter_batch takes any mix"
+        )
+    raise InputError(f"system {row} has {orders[row]} components, {cause}")
+
+
+def _check_order_of_types(order: int | None, types: TypeLabels) -> None:
+    if order not in (None, types.order):
+        raise InputError(f"the order is {order}, but types has {types.order} labels")
+    if types.order > limits.EVALUATED_ORDER:
+        raise InputError(f"{types.order} components are past the limit of {limits.EVALUATED_ORDER}")
+
+
+def _check_room(rows: int, shape: tuple[int, ...]) -> None:
+    has_size = hasattr(os, "sysconf")
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if has_size else 1 << 35
+    if (size := rows * prod(shape) * _BYTES_PER_CELL) > memory / 2:
+        raise InputError(
+            f"{rows:,} survival signatures of {prod(shape):,} entries would take "
+            f"{size / 1e9:,.0f} GB, more than half of the memory; evaluate fewer at a time"
+        )
+
+
+def _with_types(batch: Batch, types: TypeLabels | None) -> Batch:
+    if types is None:
+        return batch
+    _check_order_of_types(batch.order, types)
+    rows = types.rows_for(batch.length)
+    if batch.length not in (1, rows):
+        raise InputError(f"types has {rows:,} rows, but there are {batch.length:,} systems")
+    _check_room(rows, types.shape)
+    return replace(batch, types=types)

@@ -1,0 +1,102 @@
+"""Batches as arrays: truth tables from sets, and counts and classes from truth tables."""
+
+from collections.abc import Iterable
+
+from gpusig.aliases import GpuArray
+from gpusig.backends.choice import backend_name
+from gpusig.backends.host import Host
+from gpusig.backends.places import Classes
+from gpusig.batches import given_arrays, intake
+from gpusig.batches.given_arrays import Tables
+from gpusig.errors import InputError
+from gpusig.structure.words import Array, Words, used_bits, word_count
+
+_MOST_BYTES = 16 << 30
+
+
+def cut_counts(
+    tables: Tables, order: int, backend: str = "auto", *, threads: int | None = None
+) -> Array:
+    """Count the failed states in many truth tables.
+
+    Args:
+        tables: An (N, W) uint64 array, as `truth_tables` gives.
+        order: The number of components.
+        backend: "auto", "cuda", "numba" or "numpy".
+        threads: How many CPU threads to use; by default, all cores.
+
+    Returns:
+        An (N, order + 1) int32 array, on the input's device. Column k is for k failed components.
+
+    Examples:
+        >>> cut_counts(truth_tables([[[1, 2], [1, 3]]], 3), 3).tolist()
+        [[0, 1, 3, 1]]
+    """
+    order = given_arrays.table_order(order)
+    tables, place = given_arrays.with_place(tables, Host(backend_name(backend), threads))
+    return place.cut_counts(given_arrays.checked_tables(tables, order, place), order)
+
+
+def classify(
+    tables: Tables, order: int, backend: str = "auto", *, threads: int | None = None
+) -> Classes:
+    """Say which of many truth tables are those of coherent systems.
+
+    Args:
+        tables: An (N, W) uint64 array, as `truth_tables` gives.
+        order: The number of components.
+        backend: "auto", "cuda", "numba" or "numpy".
+        threads: How many CPU threads to use; by default, all cores.
+
+    Returns:
+        Whether each is monotone and coherent, and which of its components are relevant.
+
+    Examples:
+        >>> classify(truth_tables([[[1, 2]], [[1]]], 2), 2).coherent.tolist()
+        [True, False]
+    """
+    order = given_arrays.table_order(order)
+    tables, place = given_arrays.with_place(tables, Host(backend_name(backend), threads))
+    return place.classify(given_arrays.checked_tables(tables, order, place), order)
+
+
+def _check_size(systems: int, order: int) -> None:
+    if (size := 8 * systems * word_count(order)) > _MOST_BYTES:
+        raise InputError(
+            f"these tables would take {size >> 30} GiB, past the limit of {_MOST_BYTES >> 30}"
+        )
+
+
+def truth_tables(
+    systems: Iterable[Iterable[Iterable[int]]] | Array | GpuArray,
+    order: int,
+    backend: str = "auto",
+    *,
+    cuts: bool = False,
+    threads: int | None = None,
+) -> Words:
+    """Make the truth tables of many systems of one order.
+
+    Args:
+        systems: Each is a list of sets of components, which count from 1. Or an (N, m) integer
+            array of sets as bit masks, padded with 0: the set {1, 3} is 0b101.
+        order: The number of components.
+        backend: "auto", "cuda", "numba" or "numpy".
+        cuts: Whether the sets are cut sets, and not path sets.
+        threads: How many CPU threads to use; by default, all cores.
+
+    Returns:
+        An (N, W) uint64 array, on the input's device. Bit x of a row says whether that system works
+        in state x.
+
+    Examples:
+        >>> bin(truth_tables([[[1, 2]]], 2)[0, 0])  # it works only in state 0b11
+        '0b1000'
+    """
+    order, host = given_arrays.table_order(order), Host(backend_name(backend), threads)
+    batch, with_empty_set = intake.of_numbered_sets(systems, order, bool(cuts), host)
+    _check_size(batch.length, order)
+    tables = batch.place.tables_of(batch.whole)
+    for row in with_empty_set:  # the kernels take it for padding
+        tables[row] = 0 if cuts else used_bits(order)
+    return tables

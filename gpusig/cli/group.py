@@ -1,0 +1,154 @@
+"""The command that holds all the others, and how a run ends."""
+
+import gc
+import logging
+import os
+import signal
+import sys
+from contextlib import suppress
+from copy import copy
+from typing import Any
+
+import click
+
+from gpusig.cli import (
+    algebra,
+    catalogues,
+    costs,
+    machine,
+    missions,
+    models,
+    pictures,
+    queries,
+    systems,
+)
+from gpusig.cli.subjects import SUBJECTS
+from gpusig.errors import InputError, RunError, on_command_line
+
+
+def _refuse_repeats(command: click.Command, ctx: click.Context, arguments: list[str]) -> None:
+    """click would keep only the last value of an option that is given twice."""
+    if isinstance(command, click.Group):
+        if arguments and (inner := command.get_command(ctx, arguments[0])):
+            _refuse_repeats(inner, ctx, arguments[1:])
+        return
+    single = [p for p in command.params if isinstance(p, click.Option) and not p.multiple]
+    params = [*map(copy, command.params)]
+    for param in params:
+        param.multiple = isinstance(param, click.Option)
+    probe = click.Command(None, params=params)
+    with suppress(click.UsageError):  # the real parse reports those
+        values = probe.make_parser(click.Context(probe)).parse_args(arguments)[0]
+        for option in single:
+            given = values.get(str(option.name))
+            if isinstance(given, list) and len(set(given)) > 1:
+                names = " or ".join(option.opts[-1:] + option.secondary_opts)
+                raise InputError(f"{names} is given more than once, but takes one value")
+
+
+class _Commands(click.Group):
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        _refuse_repeats(self, ctx, args)
+        return super().resolve_command(ctx, args)
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, self.commands))
+        for subject, summaries in SUBJECTS.items():
+            with formatter.section(subject):
+                formatter.write_dl([(name.ljust(width), text) for name, text in summaries.items()])
+
+    def invoke(self, ctx: click.Context) -> object:
+        """Exit 2 is bad input and 1 a failed run; neither shows a traceback."""
+        try:
+            with on_command_line():
+                result = super().invoke(ctx)
+            sys.stdout.flush()
+            return result
+        except (click.ClickException, click.exceptions.Exit):
+            raise
+        except BrokenPipeError:  # the reader has all that it wants, as with `| head`
+            _discard_output()
+            ctx.exit(0)
+        except KeyboardInterrupt:
+            message, code = "interrupted; no result was written", 1
+        except InputError as error:
+            message, code = str(error), 2
+        except RunError as error:
+            message, code = str(error), 1
+        except MemoryError:
+            message, code = "out of memory", 1
+        except OSError as error:
+            _discard_output()
+            message, code = str(error), 1
+        except Exception as error:
+            if os.environ.get("GPUSIG_DEBUG"):
+                raise
+            message, code = f"internal error, {error!r}; GPUSIG_DEBUG=1 shows where", 1
+        click.echo(f"Error: {message}", err=True)
+        ctx.exit(code)
+
+
+def _discard_output() -> None:
+    """Python flushes once more as it exits, and would report the same failure again."""
+    with suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _keep_freed_memory() -> None:
+    """glibc hands every large array back to the system, and faulting it in again costs a tenth."""
+    if sys.platform == "linux":
+        import ctypes
+
+        trim_threshold, mmap_threshold = -1, -3
+        with suppress(AttributeError, OSError):
+            ctypes.CDLL(None).mallopt(trim_threshold, 128 << 20)
+            ctypes.CDLL(None).mallopt(mmap_threshold, 16 << 20)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="gpusig", prog_name="gpusig")
+@click.pass_context
+def cli(ctx: click.Context) -> None:
+    """Every coherent system up to order 7, and exact system signatures, on CUDA or CPU.
+
+    A SYSTEM is a file or text such as "bridge", "{1,2} {1,3}" or "A & (B | C)". An OPERAND may
+    also be a signature. A CATALOGUE is a file, or an order from 1 to 6.
+    """
+    log, notes = logging.getLogger("gpusig"), _Notes()
+    log.setLevel(logging.INFO)
+    log.addHandler(notes)
+    ctx.call_on_close(lambda: log.removeHandler(notes))
+
+
+_MODULES = catalogues, queries, systems, algebra, models, costs, missions, pictures, machine
+_COMMANDS = {command.name: command for module in _MODULES for command in module.COMMANDS}
+for _summaries in SUBJECTS.values():
+    for _name in _summaries:
+        cli.add_command(_COMMANDS[_name])
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # as job schedulers stop a run
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    # Its idle threads spin at start-up, and the few matrix products here are small.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _keep_freed_memory()
+    gc.set_threshold(
+        100_000
+    )  # collecting during imports, and at exit, is a tenth of a quick command
+    try:
+        cli(prog_name="gpusig")
+    finally:
+        gc.freeze()

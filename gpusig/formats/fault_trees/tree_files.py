@@ -1,0 +1,47 @@
+"""From a fault tree's files to its structure and its events' values."""
+
+from gpusig.errors import InputError
+from gpusig.formats.component_names import NamedStructure
+from gpusig.formats.component_values import as_types
+from gpusig.formats.fault_trees import galileo
+from gpusig.formats.fault_trees.definitions import Definitions
+from gpusig.formats.fault_trees.expressions import Expressions
+from gpusig.formats.fault_trees.gates import Tree
+from gpusig.formats.system_input import Source
+from gpusig.formats.xml_files import parse_xml, root_name
+from gpusig.notes import note
+
+OPTIONS = ("more", "top")
+_NETWORK_ROOTS = ("graphml", "gexf", "network", "graph", "gxl")
+
+
+def claims(source: Source) -> bool:
+    root = root_name(source.content)
+    return galileo.is_in(source) if root is None else root not in _NETWORK_ROOTS
+
+
+def read(source: Source) -> NamedStructure:
+    content, file = source.content, source.text if source.is_path else ""
+    definitions, top = Definitions(), None
+    if root_name(content) is None:
+        if "more" in source.options:
+            raise InputError("a Galileo tree is all in one file")
+        root, top = galileo.parse(content, file)
+    else:
+        root = parse_xml(content, file)
+    definitions.add_file(root)
+    for path in source.options.get("more", ()):
+        definitions.add_path(path)
+    tree = Tree(definitions, source.options.get("top", top))
+    if "top" not in source.options:
+        tree.note_idle()
+    (circuit, sketch), expressions = tree.built(), Expressions(definitions)
+    values = {name: expressions.value_of(event) for name, event in tree.events.items()}
+    expressions.finish()
+    if lacking := [name for name, value in values.items() if value is None]:
+        first = tree.events[lacking[0]]
+        others = f", nor have {len(lacking) - 1} more" * (len(lacking) > 1)
+        note(f"{first.tag.place}: the event '{first.name}' has no probability{others}")
+    types = as_types((name, value or "other") for name, value in values.items())
+    has_values = len(lacking) < len(values)
+    return NamedStructure(tuple(values), circuit, types if has_values else None, sketch)

@@ -1,0 +1,235 @@
+"""The pictures that users ask for by name."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpusig.errors import InputError, one_of
+from gpusig.formats.model_file import amount
+from gpusig.formats.system_input import Source
+from gpusig.formats.text_files import FilePath
+from gpusig.lifetimes.choice import LawLike
+from gpusig.lifetimes.identical import Lifetime
+from gpusig.models.coercion import ModelLike, as_model, lifetime_of
+from gpusig.models.model import Model
+from gpusig.plot import drawing, hasse_diagram
+from gpusig.plot.systems import structures
+from gpusig.signatures.signature import Signature
+from gpusig.system import SignatureLike, System, as_signature
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from gpusig.catalogue.catalogues import Catalogue
+    from gpusig.rows.signature_table import SignatureTable
+
+One = SignatureLike | Model | Lifetime
+Drawn = One | Sequence[One] | Mapping[str, One]
+
+
+def _is_several(given: Any) -> bool:
+    """A list may also be one signature's entries, or one system's paths."""
+    if isinstance(given, str | Signature) or not isinstance(given, Sequence):
+        return False
+    if all(isinstance(each, str) and re.fullmatch(r"[\d./]+", each) for each in given):
+        return False
+    kinds = (str, os.PathLike, Source, System, Signature, Model, Lifetime)
+    return all(isinstance(each, kinds) for each in given)
+
+
+def _labelled(given: Sequence[Any], labels: Sequence[str] | None) -> dict[str, Any]:
+    if len(given) == 1 and isinstance(given[0], Mapping) and labels is None:
+        labels, given = [*map(str, given[0])], [*given[0].values()]
+    elif len(given) == 1 and _is_several(given[0]):
+        given = given[0]
+    if not given:
+        raise InputError("there is nothing to draw")
+    if labels is None:
+        found: dict[str, Any] = {}
+        for k, each in enumerate(given, 1):
+            label = each.text if isinstance(each, Source) else str(each)
+            found[f"{label} ({k})" if label in found else label] = each
+        return found
+    labels = [labels] if isinstance(labels, str) else labels
+    if not len(set(labels)) == len(labels) == len(given):
+        raise InputError(f"give a different label for each of the {len(given)} drawn, or none")
+    return dict(zip(labels, given))
+
+
+def signature(
+    *systems: Drawn, labels: Sequence[str] | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw signatures as bars, all lifted to the greatest order among them.
+
+    Args:
+        *systems: Systems, signatures, models or files; or one list of them; or a dict by label.
+        labels: A name for each, in the legend.
+        ax: The axes to draw on; by default, new ones.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> plot.signature({"bridge": "bridge", "vote": "2-of-3:G"}).figure.savefig("bars.png")
+    """
+    signatures = {
+        label: as_signature(each.swapped_system if isinstance(each, Model) else each)
+        for label, each in _labelled(systems, labels).items()
+    }
+    axes = drawing.given_or_new(ax)
+    drawing.signature_bars(axes, signatures)
+    return axes
+
+
+def _over_time(
+    quantity: str, systems: dict[str, Any], lifetime: Any, until: float | None, ax: "Axes | None"
+) -> "Axes":
+    lives = {label: lifetime_of(each, lifetime) for label, each in systems.items()}
+    if until is None:
+        until = max(map(drawing.last_time, lives.values()))
+    times = np.linspace(0, amount(until, "until", positive=True), 301)
+    lines = {label: drawing.values_of(life, quantity, times) for label, life in lives.items()}
+    axes = drawing.given_or_new(ax)
+    drawing.curves(axes, times, lines, "time", quantity)
+    axes.set_ylim(bottom=0, auto=True)
+    return axes
+
+
+def reliability(
+    *systems: Drawn,
+    lifetime: LawLike | None = None,
+    until: float | None = None,
+    labels: Sequence[str] | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw reliability over time.
+
+    Args:
+        *systems: Systems, signatures, models or files; or one list of them; or a dict by label.
+        lifetime: The components' law. By default it is a model's own, or exponential with mean 1.
+        until: The last time drawn.
+        labels: A name for each, in the legend.
+        ax: The axes to draw on; by default, new ones.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> plot.reliability("bridge", "2-of-3:G", until=2).figure.savefig("curves.png")
+    """
+    return _over_time("reliability", _labelled(systems, labels), lifetime, until, ax)
+
+
+def hazard(
+    *systems: Drawn,
+    lifetime: LawLike | None = None,
+    until: float | None = None,
+    labels: Sequence[str] | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw hazard rates over time.
+
+    Args:
+        *systems: Systems, signatures, models or files; or one list of them; or a dict by label.
+        lifetime: The components' law. By default it is a model's own, or exponential with mean 1.
+        until: The last time drawn.
+        labels: A name for each, in the legend.
+        ax: The axes to draw on; by default, new ones.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> plot.hazard("bridge", lifetime="weibull(shape=2, scale=1)").figure.savefig("hazard.png")
+    """
+    return _over_time("hazard", _labelled(systems, labels), lifetime, until, ax)
+
+
+def catalogue(
+    source: "int | FilePath | Catalogue | SignatureTable",
+    against: str = "deviation",
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw each signature's mean lifetime against its spread.
+
+    Args:
+        source: An order; a catalogue or a batch's results, open or by its path; or a signature
+            table.
+        against: "deviation" or "entropy".
+        ax: The axes to draw on; by default, new ones.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> plot.catalogue(6, against="entropy").figure.savefig("order6.png")
+    """
+    from gpusig.rows.signature_table import SignatureTable, orders_text, totals_of
+    from gpusig.stored_files import signature_table  # HDF5 is slow to load
+
+    against = one_of(against, "against", ("deviation", "entropy"))
+    table: Any = getattr(source, "signatures", source)
+    table = table if isinstance(table, SignatureTable) else signature_table(table)
+    if not len(table):
+        raise InputError(f"{source} holds no systems")
+    if against == "entropy":
+        values, label = table.column("entropy"), "entropy (nats)"
+    else:
+        values, label = table.column("variance") ** 0.5, "standard deviation"
+    systems, title = None, f"{len(table):,} signatures of {orders_text(table)}"
+    if "systems" in totals_of(table):
+        systems = table.column("systems")
+        title = f"{systems.sum():,} systems of {orders_text(table)}, in {len(table):,} signatures"
+    axes = drawing.given_or_new(ax)
+    drawing.scatter(axes, table.column("mean"), values, systems, label, title)
+    return axes
+
+
+def system(
+    system: ModelLike,
+    ax: "Axes | None" = None,
+    *,
+    importance: str | None = None,
+    at: float | None = None,
+) -> "Axes":
+    """Draw a system: as a block diagram, a fault tree or a network, whichever it came as.
+
+    Args:
+        system: A system, a model, or the text or file of either. A model's types give the colours.
+        ax: The axes to draw on. By default, new ones of the picture's own size.
+        importance: A measure, such as "birnbaum", to give the colours instead.
+        at: The time for that measure, if it needs one.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> gpusig.plot.system("A & (B | C)", importance="structural").figure.savefig("pumps.png")
+    """
+    model = as_model(system)
+    axes = drawing.given_or_new(ax)
+    structures.draw(axes, model, ax is None, importance, at)
+    return axes
+
+
+def hasse(signatures: Drawn, ax: "Axes | None" = None, *, kind: str = "st") -> "Axes":
+    """Draw which signatures are better than which, with the better ones higher.
+
+    Args:
+        signatures: An order, a catalogue or a signature table; or some systems or signatures, as a
+            list or as a dict by label. Smaller ones are lifted to the greatest order.
+        ax: The axes to draw on. By default, new ones of the picture's own size.
+        kind: The stochastic order: "st", "hr", "rhr" or "lr".
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> gpusig.plot.hasse(4, kind="hr").figure.savefig("order4.png")
+    """
+    axes = drawing.given_or_new(ax)
+    hasse_diagram.draw(axes, signatures, kind, fit_figure=ax is None)
+    return axes

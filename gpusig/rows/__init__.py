@@ -1,0 +1,1 @@
+"""Lazy sequences of rows, and the search of them, whatever holds the rows."""

@@ -1,0 +1,118 @@
+"""Opening a stored file of either format: a catalogue, or a batch's results."""
+
+import pickle
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import overload
+
+from gpusig.batch_files import file_reader
+from gpusig.batch_files.results import BatchResults
+from gpusig.catalogue.catalogues import Catalogue
+from gpusig.catalogue.file_reader import CatalogueFile
+from gpusig.catalogue.locating import order_meant, stored_file
+from gpusig.errors import whole_number
+from gpusig.formats.text_files import FilePath
+from gpusig.rows.checks import SAMPLE, Check, Verification
+from gpusig.rows.open_hdf5 import DamagedFileError
+from gpusig.rows.signature_table import SignatureTable, loaded, order_7, order_8
+from gpusig.running.pool import Resources
+from gpusig.structure.words import Array
+from gpusig.threads import Progress, no_progress
+
+_MOST_LOADED = 1_000_000  # signatures; past that, the file is reopened for each column in turn
+
+
+@overload
+def open(source: int) -> Catalogue: ...
+@overload
+def open(source: FilePath) -> Catalogue | BatchResults: ...
+def open(source: int | FilePath) -> Catalogue | BatchResults:
+    """Open a catalogue, or the results of a batch. Rows are read only when they are needed.
+
+    Args:
+        source: An .h5 file, or an order from 1 to 6 for its built-in catalogue.
+
+    Returns:
+        A sequence of systems, or of a batch's results.
+
+    Examples:
+        >>> gpusig.open(5).index("bridge")
+        87
+    """
+    stored = stored_file(source)
+    if str(stored.format) == file_reader.FORMAT:
+        return BatchResults(file_reader.BatchFile(stored))
+    return Catalogue(CatalogueFile(stored))
+
+
+def _column_of(stored: bytes, name: str) -> Array:
+    with pickle.loads(stored) as opened:
+        return opened.signatures.column(name)
+
+
+@contextmanager
+def opened_signatures(source: int | FilePath) -> Iterator[SignatureTable]:
+    """As `signature_table`, but a file stays open, and so need not be read whole."""
+    if order_meant(source) in (7, 8):
+        yield signature_table(source)
+    else:
+        with open(source) as opened:
+            yield opened.signatures
+
+
+def signature_table(source: int | FilePath) -> SignatureTable:
+    """Get the distinct signatures of a catalogue or of a batch.
+
+    Args:
+        source: An .h5 file, or an order from 1 to 8 for all its coherent systems.
+
+    Returns:
+        The signatures, with their moments.
+
+    Examples:
+        >>> len(signature_table(7))
+        5396
+    """
+    if order_meant(source) == 7:
+        return order_7().table
+    if order_meant(source) == 8:
+        return order_8()
+    with open(source) as opened:
+        if isinstance(opened, Catalogue) and len(opened.signatures) > _MOST_LOADED:
+            return SignatureTable(opened.order, partial(_column_of, pickle.dumps(opened)))
+        return loaded(opened.signatures)
+
+
+def verify(
+    source: int | FilePath,
+    *,
+    sample: int = SAMPLE,
+    backend: str = "auto",
+    threads: int | None = None,
+    progress: Progress = no_progress,
+) -> Verification:
+    """Evaluate every system of a catalogue, or of a batch's file, again.
+
+    Args:
+        source: The file, or the order of a built-in catalogue.
+        sample: On how many of a catalogue's rows to check the canonical form, which costs far more.
+        backend: "auto", "cuda", "numba" or "numpy".
+        threads: How many CPU threads to use; by default, all cores.
+        progress: Called with the work done so far, and the total.
+
+    Returns:
+        The checks that were made. It is true if all passed.
+
+    Examples:
+        >>> verify(4).passed
+        True
+    """
+    size, checks = whole_number(sample, "the sample", 1), []
+    try:
+        with open(source) as opened:
+            for check in opened._checks(size, Resources(backend, threads), progress):
+                checks.append(check)  # those before a damaged chunk still count
+    except DamagedFileError as error:
+        checks.append(Check("readable", False, str(error)))
+    return Verification(tuple(checks))

@@ -1,0 +1,722 @@
+"""The `System` class. It names the components, and its `Solver` does the work."""
+
+import os
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, Unpack, overload
+
+from gpusig import limits, notebooks, pickles
+from gpusig.aliases import Devices, NetworkxGraph, Scheduler
+from gpusig.errors import (
+    CANNOT_WORK,
+    InputError,
+    TooLargeError,
+    one_of,
+    shown,
+    whole_number,
+    worded,
+)
+from gpusig.formats import recognition
+from gpusig.formats.component_names import (
+    Name,
+    NamedStructure,
+    as_name,
+    as_state,
+    given_names,
+    listed,
+    listing,
+    sets_text,
+)
+from gpusig.formats.component_values import has_values
+from gpusig.formats.networks import structures
+from gpusig.formats.notation import sets, signature_text, truth_tables
+from gpusig.formats.system_input import ReadingOptions, Source
+from gpusig.formats.text_files import FilePath
+from gpusig.formats.user_arrays import Floats, Values
+from gpusig.notes import note
+from gpusig.signatures.signature import UPGRADES, Signature, opposite_counts
+from gpusig.structure import canonical, sketches, tables
+from gpusig.structure.circuit import Circuit, SetList
+from gpusig.structure.kinds import Structure, fields_of, structure_of
+from gpusig.structure.network import Network
+from gpusig.structure.sketches import Sketch
+from gpusig.structure.tables import Table
+from gpusig.structure.threshold import Threshold
+from gpusig.structure.words import Words
+from gpusig.system import combining, probabilities
+from gpusig.system.combining import NamedCircuit
+from gpusig.system.solver import Settings, Solver
+from gpusig.threads import Progress
+
+if TYPE_CHECKING:
+    from gpusig.sampling.estimate import Estimate
+
+Sets = tuple[tuple[Name, ...], ...]
+Terminals = Literal["all"] | Iterable[Hashable]
+Components = int | Iterable[Name]
+_SMALL = 16  # components, whose truth table is the quickest way to anything
+_SHOWN_IN_NOTEBOOKS = 24  # components
+
+
+class Symmetry(NamedTuple):
+    """The relabellings that leave a system as it is.
+
+    Attributes:
+        automorphisms: How many there are.
+        orbits: The groups of components that they carry onto one another.
+    """
+
+    automorphisms: int
+    orbits: Sets
+
+
+class System:
+    """A monotone system: one in which a failure never helps.
+
+    Results are computed when first asked for, and kept. Two systems are equal if they are the same
+    function of the same names. In a notebook, a small one shows its picture.
+
+    Args:
+        source: Its text in any form, the path of a file that holds it, or a list of its path sets.
+            The `from_` methods take other things.
+
+    Examples:
+        >>> pumps = System("A & (B | C)")
+        >>> pumps.minimal_cuts, pumps.signature
+        ((('A',), ('B', 'C')), Signature('1/3 2/3 0'))
+    """
+
+    __module__ = "gpusig"  # which is all that a pickle then names
+    _names: tuple[Name, ...]
+    _solver: Solver
+
+    @pickles.also_takes_parts
+    def __init__(self, source: "SystemLike") -> None:
+        given = as_system(source)
+        self._adopt(given._names, given._solver.structure, sketch=given._solver.sketch)
+
+    @classmethod
+    def _read(cls, named: NamedStructure) -> Self:
+        system = cls.__new__(cls)
+        system._adopt(named.names, named.structure, sketch=named.sketch)
+        return system
+
+    def _adopt(
+        self,
+        names: tuple[Name, ...],
+        structure: Structure,
+        settings: Settings | None = None,
+        sketch: Sketch = None,
+    ) -> None:
+        self._names, self._solver = names, Solver(structure, settings or Settings(), sketch)
+        if not self._solver.works([True] * len(names)):
+            raise InputError(CANNOT_WORK)
+        if self._solver.works([False] * len(names)):
+            raise InputError("the system cannot fail: it works even with every component failed")
+
+    @classmethod
+    def parse(
+        cls, text: FilePath | Source, *more: FilePath, **options: Unpack[ReadingOptions]
+    ) -> "System":
+        """Read a system from its text, or from a file.
+
+        Args:
+            text: The text in any form, or the file's path.
+            *more: The other files of a fault tree.
+            **options: For a fault tree, `top`. For a network's file, `terminals`, `failing`,
+                `directed` and `header`. They mean what the command line's options do.
+
+        Returns:
+            The system.
+
+        Examples:
+            >>> System.parse("cuts: {1} {2,3}").minimal_paths
+            ((1, 2), (1, 3))
+        """
+        described = recognition.read_system(Source.of(text, more=more, **options))
+        if has_values(described.types):
+            advice = worded("", "; Model.load reads them")
+            note(f"only the structure is used here, and not the file's values{advice}")
+        return cls._read(described)
+
+    @classmethod
+    def from_paths(
+        cls, paths: Iterable[Iterable[Name]], components: Components | None = None
+    ) -> "System":
+        """Make the system that works while all the components of some set do.
+
+        Args:
+            paths: The sets. They need not be minimal.
+            components: The components' number or names. This sets their order, and may add
+                irrelevant ones.
+
+        Returns:
+            The system.
+
+        Examples:
+            >>> System.from_paths([[1, 2], [1, 3]]).signature
+            Signature('1/3 2/3 0')
+        """
+        return cls._read(sets.described_by_sets(paths, False, components))
+
+    @classmethod
+    def from_cuts(
+        cls, cuts: Iterable[Iterable[Name]], components: Components | None = None
+    ) -> "System":
+        """Make the system that fails once all the components of some set have failed.
+
+        Args:
+            cuts: The sets. They need not be minimal.
+            components: As for `from_paths`.
+
+        Returns:
+            The system.
+
+        Examples:
+            >>> System.from_cuts([["A"], ["B", "C"]]).minimal_paths
+            (('A', 'B'), ('A', 'C'))
+        """
+        return cls._read(sets.described_by_sets(cuts, True, components))
+
+    @classmethod
+    def from_truth_table(
+        cls, table: int | Iterable[int], components: Components | None = None
+    ) -> "System":
+        """Make a system from its outcome in every state.
+
+        Args:
+            table: An integer or uint64 words, whose bit x is set if the system works in state x; or
+                a 0 or 1 for each state. In state x, component i works if bit i - 1 of x is set.
+            components: The components' number or names.
+
+        Returns:
+            The system.
+
+        Examples:
+            >>> System.from_truth_table([0, 0, 0, 1]).minimal_paths
+            ((1, 2),)
+        """
+        names = None if components is None else given_names(components)
+        structure = truth_tables.read_table(table, len(names) if names else None)
+        names = names or given_names(structure.order)
+        truth_tables.check_monotone(structure, names)
+        return cls._read(NamedStructure(names, structure))
+
+    @classmethod
+    def from_function(
+        cls, function: Callable[[tuple[int, ...]], Any], components: Components
+    ) -> "System":
+        """Make a system from a Python function, which is called for every state.
+
+        Args:
+            function: It gets a tuple with 1 for each working component and 0 for each failed one,
+                and says whether the system works.
+            components: The components' number or names.
+
+        Returns:
+            The system.
+
+        Examples:
+            >>> System.from_function(lambda x: sum(x) >= 2, 3).minimal_paths
+            ((1, 2), (1, 3), (2, 3))
+        """
+        names = given_names(components)
+        structure = truth_tables.table_of_function(function, len(names))
+        truth_tables.check_monotone(structure, names)
+        return cls._read(NamedStructure(names, structure))
+
+    @classmethod
+    def from_network(
+        cls,
+        edges: Iterable[Sequence[Hashable]] | NetworkxGraph,
+        terminals: Terminals,
+        *,
+        failing: str = "edges",
+        directed: bool | None = None,
+    ) -> "System":
+        """Make the system that works while a network's terminals are connected.
+
+        Args:
+            edges: Pairs of nodes, or a NetworkX graph. They become the components 1, 2, ...
+            terminals: The nodes to connect, or "all".
+            failing: "edges", "nodes" or "both". Terminals never fail.
+            directed: Whether edges are one-way. The first terminal must then reach the others. By
+                default, only a directed NetworkX graph is.
+
+        Returns:
+            The system.
+
+        Examples:
+            >>> System.from_network([("a", "b"), ("b", "c"), ("a", "c")], ["a", "c"]).minimal_paths
+            ((3,), (1, 2))
+        """
+        return cls._read(structures.described_by_edges(edges, terminals, failing, directed))
+
+    @classmethod
+    def from_adjacency(
+        cls,
+        matrix: Values,
+        terminals: Terminals,
+        *,
+        failing: str = "edges",
+        directed: bool | None = None,
+    ) -> "System":
+        """Make a network's system from its adjacency matrix.
+
+        Args:
+            matrix: Its entries count edges. The nodes are numbered from 1.
+            terminals: The nodes to connect, or "all".
+            failing: "edges", "nodes" or "both".
+            directed: Whether edges are one-way. By default they are if the matrix is not symmetric.
+
+        Returns:
+            The system.
+
+        Examples:
+            >>> System.from_adjacency([[0, 2], [2, 0]], "all").minimal_paths
+            ((1,), (2,))
+        """
+        return cls._read(structures.described_by_matrix(matrix, terminals, failing, directed))
+
+    def using(
+        self,
+        *,
+        method: str | None = None,
+        backend: str | None = None,
+        threads: int | None = None,
+        memory_mb: int | None = None,
+        progress: Progress | None = None,
+    ) -> "System":
+        """Choose how the system is counted. The results are the same whatever you choose.
+
+        Args:
+            method: "auto"; "states", to evaluate every state; or "diagram", for a decision diagram.
+            backend: "auto", "cuda", "numba" or "numpy".
+            threads: How many CPU threads to use; by default, all cores.
+            memory_mb: The diagram's memory budget.
+            progress: A function to call with the work done so far, and the total.
+
+        Returns:
+            The same system, with these settings.
+
+        Examples:
+            >>> System("bridge").using(method="states", backend="numpy").path_counts
+            (0, 0, 2, 8, 5, 1)
+        """
+        settings = self._solver.settings.updated(
+            method=method, backend=backend, threads=threads, memory_mb=memory_mb, progress=progress
+        )
+        return system_of(self._names, self._solver.structure, settings, self._solver.sketch)
+
+    @property
+    def components(self) -> tuple[Name, ...]:
+        """The components' names; component i is bit i of a state."""
+        return self._names
+
+    @property
+    def order(self) -> int:
+        """The number of components."""
+        return len(self._names)
+
+    def works(self, working: Iterable[Name]) -> bool:
+        """Say whether the system works in one state.
+
+        Args:
+            working: The components that work; or a 0 or 1 for each component.
+
+        Returns:
+            Whether it works.
+
+        Examples:
+            >>> System("A & (B | C)").works(["A", "C"])
+            True
+        """
+        return self._solver.works(as_state(working, self._names))
+
+    @property
+    def truth_table(self) -> Words:
+        """uint64 words, in which bit x is set if the system works in state x."""
+        return self._solver.table.words.copy()
+
+    @cached_property
+    def path_counts(self) -> tuple[int, ...]:
+        """Entry k counts the working states with k components working."""
+        return tuple(self._solver.counts([0] * self.order).tolist())
+
+    @property
+    def cut_counts(self) -> tuple[int, ...]:
+        """Entry k counts the failed states with k components failed."""
+        return tuple(map(int, opposite_counts(self.path_counts)))
+
+    @cached_property
+    def signature(self) -> Signature:
+        """For each i, the chance that the i-th failure ends the system."""
+        return Signature.from_path_counts(self.path_counts)
+
+    @overload
+    def reliability(self, p: float | Mapping[Any, float]) -> float: ...
+    @overload
+    def reliability(self, p: Values | Mapping[Any, Values]) -> Floats: ...
+    def reliability(self, p: float | Values | Mapping[Any, float | Values]) -> float | Floats:
+        """Find the chance that the system works, if its components fail independently.
+
+        Args:
+            p: The reliability of every component; or a dict or pandas Series of each one's own. Any
+                of these values may be an array.
+
+        Returns:
+            A float, or an array for an array.
+
+        Examples:
+            >>> System("A | B").reliability([0.5, 1])
+            array([0.75, 1.  ])
+            >>> System("A & B").reliability({"A": 0.5, "B": 0.5})
+            0.25
+        """
+        return probabilities.reliability(self._solver, self._names, p)
+
+    def estimate(
+        self,
+        samples: int,
+        seed: int | None = None,
+        confidence: float = 0.95,
+        *,
+        devices: Devices = None,
+        scheduler: Scheduler = None,
+    ) -> "Estimate":
+        """Sample the signature of a system that is too large to count.
+
+        Args:
+            samples: How many random orders of the components to draw.
+            seed: The same seed gives the same estimate, on any backend. By default it is random.
+            confidence: The chance that the intervals hold.
+            devices: GPUs that share the work, such as [0, 1] or "all".
+            scheduler: The address of a Dask scheduler, or a client.
+
+        Returns:
+            The estimates, each with its interval.
+
+        Examples:
+            >>> low, high = System("bridge").estimate(10_000, seed=1).reliability_interval(0.9)
+            >>> low < 0.97848 < high
+            True
+        """
+        from gpusig.sampling.estimate import Estimate, LikeComponents
+        from gpusig.sampling.sampler import Request
+
+        request = Request.checked(samples, seed, confidence, devices, scheduler)
+        return Estimate(self._solver.sampler(request), LikeComponents(self.order))
+
+    @cached_property
+    def minimal_paths(self) -> Sets:
+        """The least sets that keep the system working, shortest first."""
+        return list_sets(self, False, limits.MINIMAL_SETS)
+
+    @cached_property
+    def minimal_cuts(self) -> Sets:
+        """The least sets whose failure fails the system, shortest first."""
+        return list_sets(self, True, limits.MINIMAL_SETS)
+
+    @cached_property
+    def structural_importance(self) -> dict[Name, Fraction]:
+        """The share of the other components' states in which each one decides the system."""
+        counts = self._solver.critical_counts()
+        return {name: Fraction(c, 1 << (self.order - 1)) for name, c in zip(self._names, counts)}
+
+    @cached_property
+    def irrelevant(self) -> tuple[Name, ...]:
+        """The components whose state never matters."""
+        relevant = self._solver.relevant()
+        return tuple(name for i, name in enumerate(self._names) if i not in relevant)
+
+    @property
+    def coherent(self) -> bool:
+        """Whether every component is relevant."""
+        return not self.irrelevant
+
+    @cached_property
+    def symmetry(self) -> Symmetry:
+        """The number of automorphisms, and their orbits."""
+        found = self._solver.symmetries()
+        return Symmetry(found.size, _named(self, found.orbits))
+
+    def canonical(self) -> tuple["System", dict[Name, int]]:
+        """Relabel the system as the catalogue stores it. Its order must be at most 7.
+
+        Returns:
+            That form, and the number that each component takes in it.
+
+        Examples:
+            >>> System("A & (B | C)").canonical()
+            (System.parse('{1,3} {2,3}'), {'A': 3, 'B': 2, 'C': 1})
+        """
+        whole_number(self.order, "the order of a canonical form", 1, limits.COHERENT_ORDER)
+        words = self._solver.table.words
+        sources = canonical.canonical_sources(words, self.order)
+        table = Table(self.order, tables.relabelled(words, sources))
+        numbers = {name: sources.index(i) + 1 for i, name in enumerate(self._names)}
+        return system_of(given_names(self.order), table), numbers
+
+    def dual(self) -> "System":
+        """Exchange the roles of paths and cuts.
+
+        Returns:
+            The system whose minimal paths are this one's minimal cuts.
+
+        Examples:
+            >>> System("A & B").dual().minimal_paths
+            (('A',), ('B',))
+        """
+        return system_of(self._names, self._solver.dual_structure(), self._solver.settings)
+
+    def series(self, other: "SystemLike") -> "System":
+        """Put another system in series with this one.
+
+        Args:
+            other: It has components of its own. Those whose names are taken are renamed.
+
+        Returns:
+            The system that needs both.
+
+        Examples:
+            >>> System("A | B").series("A").minimal_paths
+            (('A', 'A_2'), ('B', 'A_2'))
+        """
+        return self._joined(other, in_series=True)
+
+    def parallel(self, other: "SystemLike") -> "System":
+        """Put another system in parallel with this one.
+
+        Args:
+            other: It has components of its own. Those whose names are taken are renamed.
+
+        Returns:
+            The system that needs either.
+
+        Examples:
+            >>> System("A & B").parallel("C").minimal_paths
+            (('C',), ('A', 'B'))
+        """
+        return self._joined(other, in_series=False)
+
+    def upgrade(self, kind: str) -> "System":
+        """Add new components to the system.
+
+        Args:
+            kind: "series" or "parallel" adds one so. "expansion" adds a parallel pair in series.
+
+        Returns:
+            The larger system.
+
+        Examples:
+            >>> System("1 & 2").upgrade("expansion").minimal_paths
+            ((1, 2, 3), (1, 2, 4))
+        """
+        kind = one_of(kind, "the upgrade", UPGRADES)
+        added = System.parse(f"parallel({len(UPGRADES[kind])})")
+        return self._joined(added, in_series=kind != "parallel")
+
+    def series_reduction(self, component: Name | None = None) -> "System":
+        """Remove a component that is in series with the rest.
+
+        Args:
+            component: Which; by default, the last such.
+
+        Returns:
+            The rest of the system.
+
+        Examples:
+            >>> System("A & (B | C)").series_reduction().minimal_paths
+            (('B',), ('C',))
+        """
+        self._solver.check_exact_order()
+        everyone = set(self._names)
+        vital = [name for name in self._names if not self.works(everyone - {name})]
+        chosen = vital[-1:] if component is None else [self._names[place_of(self, component)]]
+        if not chosen or chosen[0] not in vital or self.works(chosen):
+            which = "no component is" if component is None else f"{shown(component)} is not"
+            raise InputError(f"{which} in series with the rest of the system")
+        return self._like(combining.substituted(self._part, place_of(self, chosen[0]), None))
+
+    def replace(self, component: Name, module: "SystemLike") -> "System":
+        """Replace one component by a module of new ones.
+
+        Args:
+            component: The one to replace.
+            module: The system that takes its place.
+
+        Returns:
+            The new system.
+
+        Examples:
+            >>> System("A & B").replace("B", "C | D").minimal_paths
+            (('A', 'C'), ('A', 'D'))
+        """
+        place = place_of(self, component)
+        return self._like(combining.substituted(self._part, place, as_system(module)._part))
+
+    def replace_all(self, module: "SystemLike") -> "System":
+        """Replace every component by its own copy of a module.
+
+        Args:
+            module: The system to copy.
+
+        Returns:
+            The new system, with components numbered from 1.
+
+        Examples:
+            >>> System("A & B").replace_all("parallel(2)").minimal_cuts
+            ((1, 2), (3, 4))
+        """
+        return self._like(combining.with_copies(self._part, as_system(module)._part))
+
+    def hybrid(self, failed: "SystemLike", pivot: Name | None = None) -> "System":
+        """Add a pivot: a component whose state chooses between this system and a weaker one.
+
+        Args:
+            failed: The system once the pivot has failed. Components of the same name are shared.
+            pivot: The new component's name.
+
+        Returns:
+            The system that is this one while the pivot works.
+
+        Examples:
+            >>> System("A | B").hybrid("A & B", pivot="P").minimal_paths
+            (('A', 'B'), ('A', 'P'), ('B', 'P'))
+        """
+        parts = self._part, as_system(failed)._part
+        return self._like(combining.hybrid(*parts, pivot, self._solver.settings))
+
+    @property
+    def _part(self) -> NamedCircuit:
+        return NamedCircuit(self._names, self._solver.circuit)
+
+    def _like(self, part: NamedCircuit) -> "System":
+        return system_of(*part, self._solver.settings)
+
+    def _joined(self, other: "SystemLike", in_series: bool) -> "System":
+        return self._like(combining.side_by_side(self._part, as_system(other)._part, in_series))
+
+    @cached_property
+    def _working_states(self) -> int:
+        return self._solver.working_states()
+
+    def __eq__(self, other: object) -> bool:
+        """The same components, and the same function of them."""
+        if not isinstance(other, System):
+            return NotImplemented
+        if set(self._names) != set(other._names):
+            return False
+        if self.order <= _SMALL:
+            sources = [other._names.index(name) for name in self._names]
+            return bool((tables.relabelled(other.truth_table, sources) == self.truth_table).all())
+        ours, theirs = self._solver.structure, other._solver.structure
+        if isinstance(ours, Threshold) and isinstance(theirs, Threshold):
+            return ours.needed == theirs.needed
+        if self._names == other._names and ours is theirs:
+            return True
+        if self._working_states != other._working_states:
+            return False
+        return combining.implies(other._part, self._part, self._solver.settings)
+
+    def __hash__(self) -> int:
+        return hash((frozenset(self._names), self._working_states))
+
+    def __str__(self) -> str:
+        """The minimal paths; a last set of every component keeps any irrelevant ones."""
+        try:
+            paths = list_sets(self, False, 10_000)
+        except TooLargeError:
+            return repr(self)
+        return sets_text(paths + (self._names,) * (len(set().union(*paths)) < self.order))
+
+    def __repr__(self) -> str:
+        if self.order > limits.COHERENT_ORDER:
+            return f"<System of {self.order} components: {listing(self._names)}>"
+        return f"System.parse({str(self)!r})"
+
+    def _repr_svg_(self) -> str | None:
+        return notebooks.svg_of(self) if self.order <= _SHOWN_IN_NOTEBOOKS else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        structure = self._solver.structure
+        listed_sets = structure.sets if isinstance(structure, Circuit) else None
+        return {
+            "names": self._names,
+            "structure": fields_of(structure),
+            "sets": listed_sets and tuple(listed_sets),
+            "sketch": sketches.as_plain(self._solver.sketch),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_sketch" in state:  # the third release's pickles have made the rest by `system_of`
+            self._solver.sketch = state["_sketch"]
+            return
+        structure = structure_of(len(state["names"]), *state["structure"])
+        if isinstance(structure, Circuit) and state["sets"]:
+            structure = replace(structure, sets=SetList(*state["sets"]))
+        self._adopt(state["names"], structure, sketch=sketches.from_plain(state["sketch"]))
+
+
+SystemLike = System | str | os.PathLike[str] | Source | Iterable[Iterable[Name]]
+SignatureLike = SystemLike | Signature | Iterable[float | Fraction | str]
+
+
+def system_of(
+    names: tuple[Name, ...],
+    structure: Structure,
+    settings: Settings | None = None,
+    sketch: Sketch = None,
+) -> System:
+    system = System.__new__(System)
+    system._adopt(names, structure, settings, sketch)
+    return system
+
+
+def system_read(named: NamedStructure) -> System:
+    return system_of(named.names, named.structure, sketch=named.sketch)
+
+
+def as_system(value: SystemLike) -> System:
+    if isinstance(value, str | os.PathLike | Source):
+        return System.parse(value)
+    return value if isinstance(value, System) else System.from_paths(value)
+
+
+def as_signature(value: "SignatureLike") -> Signature:
+    """From a signature or a system, either as an object or as text."""
+    if isinstance(value, str | os.PathLike | Source):
+        source = Source.of(value)
+        return signature_text.signature_in(source) or as_system(source).signature
+    if isinstance(value, System | Signature):
+        return value if isinstance(value, Signature) else value.signature
+    entries = listed(value, "a signature or a system's paths")
+    nested = entries and isinstance(entries[0], Iterable) and not isinstance(entries[0], str)
+    return System.from_paths(entries).signature if nested else Signature(entries)
+
+
+def solver_of(system: System) -> Solver:
+    return system._solver
+
+
+def place_of(system: System, component: object) -> int:
+    name = as_name(component)
+    if name not in system.components:
+        raise InputError(f"{shown(name)} is not a component of the system")
+    return system.components.index(name)
+
+
+def links_of(system: System) -> dict[Name, tuple[Name, Name]]:
+    structure = solver_of(system).structure
+    links = structure.links() if isinstance(structure, Network) else {}
+    return {system.components[i]: ends for i, ends in links.items()}
+
+
+def list_sets(system: System, cuts: bool, most: int, longest: int | None = None) -> Sets:
+    return _named(system, solver_of(system).minimal_sets(cuts).listed(most, longest))
+
+
+def _named(system: System, groups: Iterable[Iterable[int]]) -> Sets:
+    return tuple(tuple(system.components[i] for i in group) for group in groups)

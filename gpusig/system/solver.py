@@ -1,0 +1,392 @@
+"""From a structure to its counts, by whichever method is cheaper."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import comb, prod
+from typing import TYPE_CHECKING, NamedTuple, TypedDict
+
+import numpy as np
+
+from gpusig import limits
+from gpusig.backends import choice, sweep
+from gpusig.diagrams import chances, circuits, counts, diagram, frontier
+from gpusig.diagrams.diagram import Diagram
+from gpusig.errors import InputError, TooLargeError, one_of, whole_number, worded
+from gpusig.structure import network, symmetry, tables
+from gpusig.structure.circuit import Circuit
+from gpusig.structure.kinds import Dual, Structure
+from gpusig.structure.network import Network
+from gpusig.structure.sketches import Sketch
+from gpusig.structure.tables import Table
+from gpusig.structure.threshold import Threshold
+from gpusig.structure.words import Array, word_count
+from gpusig.system import node_subsets
+from gpusig.system.minimal_sets import MinimalSets
+from gpusig.system.node_subsets import DenseNetwork
+from gpusig.threads import Progress, no_progress
+
+if TYPE_CHECKING:
+    from gpusig.sampling.sampler import Request, Sampler
+
+METHODS = ("auto", "states", "diagram")
+
+_INTEGER_COMPONENTS = 16  # tables this small are evaluated as one Python integer
+# Work is measured in gates times words. A core does about 3e9 a second, and NumPy a third of that.
+_TRIVIAL_WORK = 2e7
+_NUMPY_WORK = 3e8
+_WORK_PER_MEGABYTE = 2e7  # of diagram that takes as long to build
+_SYMMETRY_SETS = 20_000
+_QUICK_CELLS = 100_000
+_QUICK_WORDS = 1e8
+_QUICK_TERMS = 1e10  # of a dense network
+
+
+class CountingOptions(TypedDict, total=False):
+    """The keywords of `System.using`."""
+
+    method: str | None
+    backend: str | None
+    threads: int | None
+    memory_mb: int | None
+    progress: Progress | None
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str = "auto"
+    backend: str = "auto"
+    threads: int | None = None
+    memory_mb: int = limits.DIAGRAM_MEMORY_MB
+    progress: Progress = no_progress
+
+    def updated(self, **changes: object) -> "Settings":
+        new = replace(self, **{k: v for k, v in changes.items() if v is not None})  # type: ignore[arg-type]
+        choice.thread_count(new.threads)
+        whole_number(new.memory_mb, "the memory budget", 1)
+        method = one_of(new.method, "the method", METHODS)
+        return replace(new, method=method, backend=choice.backend_name(new.backend))
+
+
+class _Refusal(NamedTuple):
+    megabytes: float
+    message: str
+
+
+class Solver:
+    """A structure's other forms, each made when first needed."""
+
+    def __init__(self, structure: Structure, settings: Settings, sketch: Sketch = None) -> None:
+        self.structure, self.settings, self.order = structure, settings, structure.order
+        self.sketch = sketch
+        self._diagram: Diagram | None = None
+        self._outgrown: _Refusal | None = None  # at the greatest budget that was too small
+        self._original = (
+            Solver(structure.original, settings) if isinstance(structure, Dual) else self
+        )
+
+    @cached_property
+    def circuit(self) -> Circuit:
+        structure = self.structure
+        if isinstance(structure, Network):
+            self.check_exact_order()
+            return network.to_circuit(structure)
+        if isinstance(structure, Table):
+            return self.diagram().to_circuit()
+        if isinstance(structure, Threshold):
+            return structure.to_circuit()
+        return self._original.circuit.dual() if isinstance(structure, Dual) else structure
+
+    @cached_property
+    def table(self) -> Table:
+        order = self.order
+        if isinstance(self.structure, Table):
+            return self.structure
+        if order > limits.TABLE_COMPONENTS:
+            raise InputError(
+                f"this needs a truth table, whose limit is {limits.TABLE_COMPONENTS} components; "
+                f"the system has {order}"
+            )
+        inner = min(order, _INTEGER_COMPONENTS)
+        inputs = [tables.to_int(tables.works(inner, i)) for i in range(inner)]
+        true = (1 << (1 << inner)) - 1
+        blocks = [
+            self.circuit.evaluate(
+                inputs + [true * (b >> i & 1) for i in range(order - inner)], true
+            )
+            for b in range(1 << (order - inner))
+        ]
+        return Table(order, np.concatenate([tables.from_int(block, inner) for block in blocks]))
+
+    @cached_property
+    def paths(self) -> MinimalSets:
+        return MinimalSets(self, cuts=False)
+
+    @cached_property
+    def cuts(self) -> MinimalSets:
+        return MinimalSets(self, cuts=True)
+
+    def minimal_sets(self, cuts: bool) -> MinimalSets:
+        return self.cuts if cuts else self.paths
+
+    def symmetries(self) -> symmetry.Symmetries:
+        if isinstance(self.structure, Threshold):  # as symmetric as its components in parallel
+            return symmetry.automorphisms([[i] for i in range(self.order)], self.order)
+        try:
+            sets = self.paths.listed(_SYMMETRY_SETS)
+        except TooLargeError:
+            sets = self.cuts.listed(_SYMMETRY_SETS)
+        return symmetry.automorphisms(sets, self.order)
+
+    def dual_structure(self) -> Structure:
+        structure = self.structure
+        if isinstance(structure, Table):
+            return Table(self.order, tables.dual(structure.words, self.order))
+        if isinstance(structure, Threshold):
+            return structure.dual()
+        return structure.original if isinstance(structure, Dual) else Dual(self.order, structure)
+
+    def sampler(self, request: "Request") -> "Sampler":
+        from gpusig.running.pool import Resources
+        from gpusig.sampling.sampler import Sampler
+
+        structure, settings = self._original.structure, self.settings
+        plain = self._original.circuit if isinstance(structure, Table | Dual) else structure
+        resources = Resources(
+            settings.backend, settings.threads, request.devices, request.scheduler
+        )
+        is_dual = isinstance(self.structure, Dual)
+        return Sampler(plain, is_dual, request, resources, settings.progress)
+
+    def works(self, states: Sequence[bool]) -> bool:
+        structure = self.structure
+        if isinstance(structure, Table):
+            word, bit = divmod(sum(bool(state) << i for i, state in enumerate(states)), 64)
+            return bool(int(structure.words[word]) >> bit & 1)
+        if isinstance(structure, Network):
+            return network.is_connected(structure, states)
+        if isinstance(structure, Threshold):
+            return sum(states) >= structure.needed
+        if isinstance(structure, Dual):
+            return not self._original.works([not state for state in states])
+        return bool(structure.evaluate(states))
+
+    def check_exact_order(self) -> None:
+        if self.order > limits.PROBABILITY_COMPONENTS:
+            raise TooLargeError(
+                f"{self.order:,} components are past the limit of "
+                f"{limits.PROBABILITY_COMPONENTS:,} for exact results{_see_samples()}"
+            )
+
+    def diagram(self, megabytes: float | None = None) -> Diagram:
+        self.check_exact_order()
+        if self._diagram is None:
+            megabytes = megabytes or self.settings.memory_mb
+            if self._outgrown and megabytes <= self._outgrown.megabytes:
+                raise TooLargeError(self._outgrown.message)
+            try:
+                self._diagram = self._build_diagram(megabytes)
+            except TooLargeError as error:
+                message = str(error).removesuffix(_see_samples()) + _see_samples()
+                self._outgrown = _Refusal(megabytes, message)
+                raise TooLargeError(message) from None
+        return self._diagram
+
+    def _build_diagram(self, megabytes: float) -> Diagram:
+        structure = self.structure
+        if isinstance(structure, Dual):
+            return self._original.diagram(megabytes).dual()
+        if isinstance(structure, Network) and not structure.directed:
+            return frontier.from_network(structure, megabytes)
+        if isinstance(structure, Table) or self.order <= _INTEGER_COMPONENTS:
+            return diagram.from_table(self.table)
+        if isinstance(structure, Threshold):
+            return diagram.from_threshold(structure)
+        known = frontier.component_order(structure) if isinstance(structure, Network) else None
+        if self.order > limits.TABLE_COMPONENTS:
+            return circuits.from_circuit(self.circuit, megabytes, known)
+        try:
+            return circuits.from_circuit(self.circuit, self._worth(megabytes), known)
+        except TooLargeError:
+            return diagram.from_table(self.table)
+
+    @cached_property
+    def dense(self) -> DenseNetwork | None:
+        """The network, or the one of which this is the dual, if node subsets beat its diagram."""
+        if isinstance(self.structure, Dual):
+            return self._original.dense
+        if self.settings.method != "auto" or self.order <= limits.CPU_STATE_COMPONENTS:
+            return None
+        if not isinstance(self.structure, Network) or not node_subsets.suits(self.structure):
+            return None
+        dense = DenseNetwork(self.structure)
+        try:
+            self.diagram(min(self.settings.memory_mb, max(3**dense.nodes / 1e6, 1)))
+        except TooLargeError:
+            return dense
+        return None
+
+    def _dense_for(self, shape: Sequence[int]) -> DenseNetwork | None:
+        fits = self.dense and self.dense.counting_megabytes(shape) <= self.settings.memory_mb
+        return self.dense if fits else None
+
+    def outcome(self, p: Array, q: Array) -> Array:
+        """As `chances.outcome`."""
+        if not self.dense:
+            return chances.outcome(self.diagram(), p, q)
+        if isinstance(self.structure, Dual):
+            return self._original.outcome(q, p)[::-1]
+        return self.dense.outcome(p, q, choice.thread_count(self.settings.threads))
+
+    def relevant(self) -> set[int]:
+        if self.dense:
+            return self.dense.relevant()
+        if (built := self.affordable_diagram()) is not None:
+            return built.relevant()
+        return {i for i, count in enumerate(self.critical_counts()) if count}
+
+    def _work(self) -> float:
+        return word_count(self.order) * (len(self.circuit.gates) + 16.0)
+
+    def _worth(self, megabytes: float) -> float:
+        """The budget at which a diagram would have cost as much as visiting every state."""
+        return min(megabytes, max(self._work() / _WORK_PER_MEGABYTE, 1))
+
+    def counts_quickly(self, types: Sequence[int]) -> bool:
+        """Whether `counts` would take no more than a second or so, once there is a diagram."""
+        if self.order > limits.COMPONENTS or prod(_shape(types)) > _QUICK_CELLS:
+            return False
+        if self.order <= _INTEGER_COMPONENTS or isinstance(self.structure, Table | Threshold):
+            return True
+        if self.dense:
+            return self.dense.counting_terms(_shape(types)) < _QUICK_TERMS
+        if self.settings.method == "states" or (built := self.affordable_diagram()) is None:
+            return True  # nothing else is any quicker
+        return counts.counting_work(built, types) < _QUICK_WORDS
+
+    def counts(self, types: Sequence[int]) -> Array:
+        """Working states by the number working of each type, as an array of Python integers."""
+        shape = _shape(types)
+        if self.order > limits.COMPONENTS:
+            raise TooLargeError(
+                f"{self.order:,} components are past the limit of {limits.COMPONENTS:,} for a "
+                f"signature{_see_samples()}"
+            )
+        if prod(shape) > limits.SURVIVAL_CELLS:
+            raise InputError(
+                f"the survival signature would have {prod(shape):,} entries, past the limit of "
+                f"{limits.SURVIVAL_CELLS:,}; use fewer types{_see_samples()}"
+            )
+        if isinstance(self.structure, Dual):
+            return states_by_type(shape) - np.flip(self._original.counts(types))
+        if dense := self._dense_for(shape):
+            return dense.counts(types, shape, self.settings.backend, self.settings.threads)
+        method, budget = self.settings.method, float(self.settings.memory_mb)
+        if isinstance(self.structure, Threshold) and method == self.settings.backend == "auto":
+            return states_by_type(shape) * self.structure.working_cells(shape)
+        cpu_can = self.order <= limits.CPU_STATE_COMPONENTS
+        if method == "auto" and self.order <= limits.CUDA_STATE_COMPONENTS:
+            by_hand = self.settings.backend == "cuda" or (
+                cpu_can and self.settings.backend != "auto"
+            )
+            if by_hand or isinstance(self.structure, Table) or self._work() < _TRIVIAL_WORK:
+                method = "states"
+            elif cpu_can:
+                budget = self._worth(budget)
+        if method != "states":
+            try:
+                return self._count_on_diagram(types, budget)
+            except TooLargeError as error:
+                can_sweep = cpu_can or (
+                    self.order <= limits.CUDA_STATE_COMPONENTS
+                    and self.settings.backend == "auto"
+                    and not choice.obstacle("cuda")
+                )
+                if method == "diagram" or not can_sweep:
+                    raise self._refusal(error, can_sweep) from None
+        return self._count_states(types, shape)
+
+    def _refusal(self, error: TooLargeError, can_sweep: bool) -> TooLargeError:
+        directed = isinstance(self.structure, Network) and self.structure.directed
+        what = "directed network" if directed else "system"
+        states = "" if can_sweep else f", and {_past_state_limit(self.order)}"
+        cause = str(error).removesuffix(_see_samples())
+        return TooLargeError(f"the {what} is too large: {cause}{states}{_see_samples()}")
+
+    def _count_on_diagram(self, types: Sequence[int], budget: float) -> Array:
+        settings = self.settings
+        threads = choice.thread_count(settings.threads)
+        built = self.diagram(budget)
+        return counts.count_by_type(built, types, settings.memory_mb, threads, settings.progress)
+
+    def _count_states(self, types: Sequence[int], shape: list[int]) -> Array:
+        settings = self.settings
+        weights = [prod(shape[kind + 1 :]) for kind in types]
+        if self.order > limits.CUDA_STATE_COMPONENTS:
+            raise TooLargeError(_past_state_limit(self.order) + _see_samples())
+        tiny = self.order <= _INTEGER_COMPONENTS
+        if settings.backend == "auto" and (tiny or isinstance(self.structure, Table)):
+            return sweep.tally_table(self.table, weights).astype(object).reshape(shape)
+        small = self._work() < _NUMPY_WORK
+        backend = choice.choose(settings.backend, settings.threads, small=small)
+        if self.order > backend.state_limit:
+            raise TooLargeError(_past_state_limit(self.order) + _see_samples())
+        total, done = np.zeros(prod(shape), np.int64), 0
+        for part, states in backend.tally(self.circuit, weights):
+            total += part
+            done += states
+            settings.progress(done, 1 << self.order)
+        return total.astype(object).reshape(shape)
+
+    def working_states(self) -> int:
+        if self.order <= limits.CUDA_STATE_COMPONENTS or self.dense:
+            return int(self.counts([0] * self.order).sum())
+        return counts.working_states(self.diagram())
+
+    def critical_counts(self) -> list[int]:
+        """For each component, the number of states of the others in which it decides the system."""
+        if isinstance(self.structure, Threshold):
+            return self.structure.critical_counts()
+        if (built := self.affordable_diagram()) is not None:
+            return counts.critical_counts(built)
+        alone = ([int(k == i) for k in range(self.order)] for i in range(self.order))
+        return [int(np.diff(self.counts(types).sum(axis=0))[0]) for types in alone]
+
+    def affordable_diagram(self) -> Diagram | None:
+        """None if visiting every state, once for each component, is the cheaper way."""
+        if self.order > limits.CPU_STATE_COMPONENTS or self.order <= _INTEGER_COMPONENTS:
+            return self.diagram()
+        if isinstance(self.structure, Table):
+            return self.diagram()
+        try:
+            return self.diagram(
+                min(self.settings.memory_mb, 8 * self._worth(self.settings.memory_mb))
+            )
+        except TooLargeError:
+            return None
+
+
+def _shape(types: Sequence[int]) -> list[int]:
+    return (np.bincount(types) + 1).tolist()
+
+
+def _see_samples() -> str:
+    how = worded("`analyze` and `show` take --samples N", "call `estimate`, as --samples does")
+    return f"; for an estimate with bounds, {how}"
+
+
+def _past_state_limit(order: int) -> str:
+    return (
+        f"{order} components are past the limit for evaluating every state "
+        f"({limits.CPU_STATE_COMPONENTS} on a CPU, {limits.CUDA_STATE_COMPONENTS} on CUDA)"
+    )
+
+
+def states_by_type(shape: Sequence[int]) -> Array:
+    """How many states there are with each number working of each type."""
+    states = np.array(1, object)
+    for size in shape:
+        states = np.multiply.outer(
+            states, np.array([comb(size - 1, k) for k in range(size)], object)
+        )
+    return states
