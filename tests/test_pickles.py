@@ -62,7 +62,7 @@ def behaviour(thing):
         return thing, thing.mean, thing.lift(5)
     if isinstance(thing, Model):
         scenarios = {name: model.reliability(1.5) for name, model in thing.scenarios.items()}
-        costs = repr(thing.costs(penalty=1, replacement=0.5))
+        costs = thing.costs(penalty=1, replacement=0.5).scenarios["none"].costs
         return behaviour(thing.system), thing.types, thing.mttf, scenarios, costs
     columns = thing.path_counts, thing.entropy, thing.survival_signature, thing.reliability(0.5)
     return repr(thing), [column.tolist() for column in columns]

@@ -67,6 +67,7 @@ class Model:
     """
 
     __module__ = "gpusig"  # which is all that a pickle then names
+    _outcome = _densities = None  # a pickle of the second release may look these up
 
     def __init__(
         self,
