@@ -17,6 +17,7 @@ from .models.allocation import allocate as allocate
 from .models.missions.mission import Mission as Mission
 from .models.model import Model as Model
 from .output.exporting import export as export
+from .questions.properties import properties as properties
 from .searches.equivalence import compare as compare
 from .searches.equivalence import equivalents as equivalents
 from .searches.equivalence import k_out_of_n_equivalent as k_out_of_n_equivalent
@@ -24,6 +25,7 @@ from .searches.equivalence import merges as merges
 from .searches.equivalence import splits as splits
 from .searches.realisation import realise as realise
 from .signatures.signature import Signature as Signature
+from .stored_files import census as census
 from .stored_files import open as open
 from .stored_files import signature_table as signature_table
 from .stored_files import verify as verify

@@ -1,21 +1,27 @@
-"""Opening a stored file of either format: a catalogue, or a batch's results."""
+"""The calls that take a stored file of either format, or an order in its place."""
 
 import pickle
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import overload
 
+from gpusig.aliases import Devices, Scheduler
 from gpusig.batch_files import file_reader
 from gpusig.batch_files.results import BatchResults
 from gpusig.catalogue.catalogues import Catalogue
 from gpusig.catalogue.file_reader import CatalogueFile
-from gpusig.catalogue.locating import order_meant, stored_file
-from gpusig.errors import whole_number
+from gpusig.catalogue.locating import catalogue_rows, order_meant, stored_file
+from gpusig.errors import InputError, whole_number
 from gpusig.formats.text_files import FilePath
+from gpusig.questions.terms import TermLike, keys_in
+from gpusig.rows.census import take_census
 from gpusig.rows.checks import SAMPLE, Check, Verification
 from gpusig.rows.open_hdf5 import DamagedFileError
+from gpusig.rows.queries import Query
+from gpusig.rows.selection import Opened, Selection, source_of
 from gpusig.rows.signature_table import SignatureTable, loaded, order_7, order_8
+from gpusig.rows.source import RowSource
 from gpusig.running.pool import Resources
 from gpusig.structure.words import Array
 from gpusig.threads import Progress, no_progress
@@ -31,7 +37,8 @@ def open(source: int | FilePath) -> Catalogue | BatchResults:
     """Open a catalogue, or the results of a batch. Rows are read only when they are needed.
 
     Args:
-        source: An .h5 file, or an order from 1 to 6 for its built-in catalogue.
+        source: An .h5 file, or an order from 1 to 7 for its whole catalogue. Order 7 needs no
+            file: its rows are made when they are needed, and have the file's numbers.
 
     Returns:
         A sequence of systems, or of a batch's results.
@@ -40,6 +47,8 @@ def open(source: int | FilePath) -> Catalogue | BatchResults:
         >>> gpusig.open(5).index("bridge")
         87
     """
+    if order_meant(source):
+        return Catalogue(catalogue_rows(source))
     stored = stored_file(source)
     if str(stored.format) == file_reader.FORMAT:
         return BatchResults(file_reader.BatchFile(stored))
@@ -116,3 +125,54 @@ def verify(
     except DamagedFileError as error:
         checks.append(Check("readable", False, str(error)))
     return Verification(tuple(checks))
+
+
+@contextmanager
+def source_for(given: int | FilePath | Catalogue | BatchResults) -> Iterator[RowSource]:
+    """What the caller opened stays open."""
+    if isinstance(given, Selection) and not isinstance(given, Opened):
+        raise InputError("a census is of a whole catalogue or file; give a condition as where=")
+    with nullcontext(given) if isinstance(given, Opened) else open(given) as opened:
+        yield source_of(opened)
+
+
+def census(
+    catalogue: int | FilePath | Catalogue | BatchResults,
+    by: TermLike | Iterable[TermLike] = (),
+    where: TermLike | None = None,
+    *,
+    backend: str = "auto",
+    threads: int | None = None,
+    devices: Devices = None,
+    scheduler: Scheduler = None,
+    progress: Progress = no_progress,
+) -> dict[tuple, int]:
+    """Count the systems that meet a condition, by the values of some keys.
+
+    A key or a condition is text that names `properties`, or a function from a block's `properties`
+    to an array with a row for each system. Several threads may call such a function at once.
+
+    Args:
+        catalogue: An order from 1 to 7; or the file of a catalogue or a batch, open or not.
+        by: A key such as "paths" or "max(barlow_proschan)", or a list of keys.
+        where: A condition such as "ordered and not weighted".
+        backend: "auto", "cuda", "numba" or "numpy".
+        threads: How many CPU threads to use; by default, all cores.
+        devices: GPUs that share the work, such as [0, 1] or "all".
+        scheduler: The address of a Dask scheduler, or a client.
+        progress: A function to call with the work done so far, and the total.
+
+    Returns:
+        The number of systems for each tuple of the keys' values, in ascending order. Fractions are
+        exact, and vectors are tuples. With no keys, the one tuple is ().
+
+    Examples:
+        >>> census(5, by="prime", where="ordered")
+        {(False,): 54, (True,): 38}
+        >>> census(5, where=lambda systems: systems.paths > systems.cuts)
+        {(): 64}
+    """
+    query, keys = Query.of(where), keys_in(by)
+    resources = Resources(backend, threads, devices, scheduler)
+    with source_for(catalogue) as source:
+        return take_census(source, query, keys, resources, progress).groups

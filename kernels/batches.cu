@@ -43,8 +43,6 @@ __device__ inline u32 tally_run(const u64* words, u32 (*by_size)[THREADS]) {
         digits[2] |= digits[1] & carry;
         digits[1] ^= carry;
     }
-    constexpr u64 OF_SIZE[] = {of_size(0), of_size(1), of_size(2), of_size(3),
-                               of_size(4), of_size(5), of_size(6)};
     u32 total = 0;
 #pragma unroll
     for (int size = 0; size <= IN_WORD + Run; ++size) {
@@ -55,7 +53,7 @@ __device__ inline u32 tally_run(const u64* words, u32 (*by_size)[THREADS]) {
 #pragma unroll
             for (int outer = 0; outer <= Run; ++outer)
                 if (outer <= size && size - outer <= IN_WORD)
-                    blend |= planes[outer][digit] & OF_SIZE[size - outer];
+                    blend |= planes[outer][digit] & sized(size - outer);
             count += __popcll(blend) << digit;
         }
         by_size[size][threadIdx.x] += count;

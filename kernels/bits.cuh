@@ -22,6 +22,13 @@ __device__ constexpr u64 of_size(int size, int components = IN_WORD) {
                                    of_size(size - 1, components - 1) << (1 << (components - 1));
 }
 
+// For a loop that is unrolled, where a call of the above would stay a recursion.
+__device__ inline u64 sized(int size) {
+    constexpr u64 OF_SIZE[] = {of_size(0), of_size(1), of_size(2), of_size(3),
+                               of_size(4), of_size(5), of_size(6)};
+    return OF_SIZE[size];
+}
+
 // Exchange the bits under `mask` with those `shift` places above them.
 __device__ inline u64 delta_swap(u64 word, u64 mask, u64 shift) {
     u64 differ = (word ^ (word >> shift)) & mask;

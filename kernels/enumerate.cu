@@ -163,21 +163,50 @@ extern "C" __global__ void mark_canonical(HalfIndex index, Tiles tiles, u32* tot
     }
 }
 
-// Packs the marked halves in order, already shuffled as the file wants them.
-extern "C" __global__ void gather_marked(HalfIndex index, Tiles tiles, Target target) {
+// In order: each marked system's row, its lower half and its parent.
+template <class Write>
+__device__ inline void for_each_marked(const HalfIndex& index, const Tiles& tiles,
+                                       const i64* first_rows, i64 rows, Write write) {
     i64 number = thread_index() / WARP;
     if (number >= tiles.first_tile[tiles.scans]) return;
     Tile tile = tile_numbered(number, index, tiles);
     int lane = threadIdx.x % WARP;
-    i64 first_row = target.first_row[number];
+    i64 first_row = first_rows[number];
     for (int step = 0; step * WARP < tile.length; ++step) {
         u32 marks = tiles.marks[number * STEPS + step];
         i64 row = first_row + marked_before(marks, lane);
-        if (marks >> lane & 1 && row < target.rows) {
-            u64 lower = tile.candidates[step * WARP + lane];
-#pragma unroll
-            for (int k = 0; k < 8; ++k) target.planes[k * target.rows + row] = lower >> 8 * k;
-        }
+        if (marks >> lane & 1 && row < rows)
+            write(row, tile.candidates[step * WARP + lane], tile.parent);
         first_row += __popc(marks);
     }
+}
+
+// Packs the marked halves, already shuffled as the file wants them.
+extern "C" __global__ void gather_marked(HalfIndex index, Tiles tiles, Target target) {
+    for_each_marked(index, tiles, target.first_row, target.rows, [&](i64 row, u64 lower, i64) {
+#pragma unroll
+        for (int k = 0; k < 8; ++k) target.planes[k * target.rows + row] = lower >> 8 * k;
+    });
+}
+
+struct Listing {
+    const i64* first_row;  // of each tile
+    i64 rows;
+    u64* tables;
+    i64* automorphisms;
+};
+
+// The same systems as whole tables, for kernels that ask about them on the device.
+extern "C" __global__ void list_marked(HalfIndex index, Tiles tiles, Listing listing) {
+    auto write = [&](i64 row, u64 lower, i64 parent) {
+        u64 upper = index.parents[parent];
+        if (index.size < IN_WORD) {
+            listing.tables[row] = lower | upper << (1 << index.size);
+        } else {
+            listing.tables[2 * row] = lower;
+            listing.tables[2 * row + 1] = upper;
+        }
+        listing.automorphisms[row] = symmetries_of(lower, parent, index);
+    };
+    for_each_marked(index, tiles, listing.first_row, listing.rows, write);
 }

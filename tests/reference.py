@@ -7,6 +7,7 @@ from math import factorial, prod
 
 import networkx
 import numpy as np
+from scipy.optimize import linprog
 
 
 def working_in(state, order):
@@ -217,3 +218,102 @@ def sampled_failures(works, types, samples, seed):
         for cell in np.ndindex(failures.shape):
             failures[cell] += not works({i for group, k in zip(shuffled, cell) for i in group[:k]})
     return failures
+
+
+def barlow_proschan(table, order):
+    """Over the sets that outlast each component."""
+    states = [[x for x in range(1 << order) if not x >> i & 1] for i in range(order)]
+    return [
+        sum(
+            change * Fraction(factorial(x.bit_count()) * factorial(order - 1 - x.bit_count()))
+            for x, change in zip(states[i], changes(table, order, i))
+        )
+        / factorial(order)
+        for i in range(order)
+    ]
+
+
+def is_ordered(table, order):
+    def stands_in(i, j):
+        neither = (x for x in range(1 << order) if not x >> i & 1 and not x >> j & 1)
+        return all(table >> (x | 1 << i) & 1 >= table >> (x | 1 << j) & 1 for x in neither)
+
+    return all(stands_in(i, j) or stands_in(j, i) for i, j in combinations(range(order), 2))
+
+
+def is_weighted(table, order):
+    """A linear program with a constraint for every state."""
+    states = np.array([[*(x >> i & 1 for i in range(order)), -1] for x in range(1 << order)])
+    works = np.array([table >> x & 1 for x in range(1 << order)])
+    return linprog(np.zeros(order + 1), states * (1 - 2 * works[:, None]), works - 1).success
+
+
+def modules(table, order):
+    """The sets whose states leave the rest with at most two behaviours."""
+    found = []
+    for size in range(2, order):
+        for members in combinations(range(order), size):
+            mask = sum(1 << i for i in members)
+            inside = [x for x in range(1 << order) if not x & ~mask]
+            outside = [x for x in range(1 << order) if not x & mask]
+            if len({tuple(table >> (x | y) & 1 for y in outside) for x in inside}) <= 2:
+                found.append(tuple(i + 1 for i in members))
+    return found
+
+
+def is_series_parallel(table, order):
+    """By the definition: it splits into two such systems, in series or in parallel."""
+
+    def splits(paths):
+        used = sorted(set().union(*paths))
+        for size in range(1, len(used) // 2 + 1):
+            for some in map(frozenset, combinations(used, size)):
+                left, right = {p & some for p in paths}, {p - some for p in paths}
+                if all(p <= some or not p & some for p in paths):
+                    return splits(left - {frozenset()}) and splits(right - {frozenset()})
+                if paths == {a | b for a in left for b in right}:
+                    return splits(left) and splits(right)
+        return len(used) == 1
+
+    return all(relevant(table, order)) and splits({*map(frozenset, minimal_paths(table, order))})
+
+
+@cache
+def _state_images(order):
+    """[relabelling, state]"""
+    places = np.array([*permutations(range(order))])
+    return ((1 << places) @ (np.arange(1 << order) >> np.arange(order)[:, None] & 1)).astype("u1")
+
+
+def isomorphisms(table, other, order):
+    """How many relabellings carry one to the other, up to order 8."""
+    own, others = (np.array([t >> x & 1 for x in range(1 << order)], bool) for t in (table, other))
+    return int((others[_state_images(order)] == own).all(axis=1).sum())
+
+
+def _sizes(sets, order):
+    return [sum(len(own) == size for own in sets) for size in range(order + 1)]
+
+
+PROPERTIES = {
+    "paths": lambda t, n: len(minimal_paths(t, n)),
+    "cuts": lambda t, n: len(minimal_paths(dual(t, n), n)),
+    "path_sizes": lambda t, n: _sizes(minimal_paths(t, n), n),
+    "cut_sizes": lambda t, n: _sizes(minimal_paths(dual(t, n), n), n),
+    "structural_importance": lambda t, n: [
+        Fraction(sum(changes(t, n, i)), 2 ** (n - 1)) for i in range(n)
+    ],
+    "barlow_proschan": barlow_proschan,
+    "self_dual": lambda t, n: t == dual(t, n),
+    "ordered": is_ordered,
+    "automorphisms": lambda t, n: isomorphisms(t, t, n),
+    "self_dual_relabelled": lambda t, n: isomorphisms(t, dual(t, n), n) > 0,
+    "weighted": is_weighted,
+    "series_parallel": is_series_parallel,
+    "prime": lambda t, n: not modules(t, n),
+}
+
+
+@cache
+def property_of(name, table, order):
+    return PROPERTIES[name](table, order)

@@ -32,7 +32,7 @@ def output_of(run, command):
 
 
 def is_set_apart(command):
-    return "nauty" in command or command == "gpusig build 7"
+    return "nauty" in command or command == "gpusig build 7" or "count 7" in command
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def test_snippets(run, monkeypatch, page):
     ("command", "expected"),
     [
         pytest.param(
-            command, expected, marks=[pytest.mark.order7] * ("build" in command), id=command
+            command, expected, marks=[pytest.mark.order7] * ("nauty" not in command), id=command
         )
         for page in PAGES
         for language, body in BLOCK.findall(text_of(page))

@@ -15,8 +15,8 @@ from gpusig.machine import diagnostics
 # Whatever is listed here has been released: names may be added, but never removed.
 PUBLIC = {
     "gpusig": """Catalogue InputError InputWarning Lifetime Mission Model RunError Signature System
-        allocate batch build classify compare count cut_counts equivalents evaluate export
-        iter_batch k_out_of_n_equivalent merges open plot realise signature_table splits
+        allocate batch build census classify compare count cut_counts equivalents evaluate export
+        iter_batch k_out_of_n_equivalent merges open plot properties realise signature_table splits
         truth_tables verify""",
     "System": """canonical coherent components cut_counts dual estimate from_adjacency
         from_cuts from_function from_network from_paths from_truth_table hybrid irrelevant
@@ -103,7 +103,7 @@ def test_work_that_reports_nothing_is_seen_to_go_on(monkeypatch, capsys, termina
 
 def test_doctor_passes_a_sound_backend_and_fails_a_broken_one(run, monkeypatch):
     checks = document(run("doctor", "--backend", "numba", "--json"))["checks"]
-    assert [check["result"] for check in checks] == ["ok"] * 6
+    assert [check["result"] for check in checks] == ["ok"] * 7
     monkeypatch.setattr(diagnostics, "_CHECKS", {"batch": diagnostics._CHECKS["batch"]})
     monkeypatch.setattr(
         NumpyBackend, "_fill_counts", lambda self, tables, order, counts: counts.fill(0)
@@ -115,7 +115,7 @@ def test_doctor_passes_a_sound_backend_and_fails_a_broken_one(run, monkeypatch):
 
 def test_bench_reports_a_rate_for_each_task(run):
     report = document(run("bench", "--backend", "numba", "--json"))
-    assert "numba" in report["machine"]["versions"] and len(report["checks"]) == 6
+    assert "numba" in report["machine"]["versions"] and len(report["checks"]) == 7
     rates = report["per_second"]["numba"]
     assert len(rates) == 8 and min(rates.values()) > 0
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from gpusig import limits
+from gpusig.backends import measures
 from gpusig.backends.programs import Programs, StateCounts, Weights
 from gpusig.backends.sweep import Sweep, plan_sweep
 from gpusig.structure import tables as truth_tables
@@ -21,6 +22,7 @@ _LEAST_PLAN_WORK_TO_SHARE = 1 << 27  # each share gathers its own tables
 class CpuBackend(ABC):
     state_limit = limits.CPU_STATE_COMPONENTS
     words_per_span: int
+    words_per_measure = 1 << 16  # which stay in the cache
     work_per_span: int
     part_components: int  # the most that `_fill_part` varies
 
@@ -47,6 +49,10 @@ class CpuBackend(ABC):
 
     @abstractmethod
     def _fill_classes(self, tables: Words, order: int, falls: Array, relevant: Array) -> None: ...
+
+    @abstractmethod
+    def _fill_measure(self, name: str, tables: Words, order: int, found: Array, first: int) -> None:
+        """From column `first` on. It may write on to the next multiple of eight."""
 
     @abstractmethod
     def _block_components(self, circuit: Circuit) -> int: ...
@@ -125,6 +131,16 @@ class CpuBackend(ABC):
             lambda s: self._fill_classes(tables[s], order, falls[s], relevant[s]),
         )
         return ~falls, relevant
+
+    def measure(self, name: str, tables: Words, order: int) -> Array:
+        found = np.empty((measures.rows_of(name, order), -(-len(tables) // 8) * 8), np.int64)
+        step = max(self.words_per_measure // word_count(order), 8)
+        each(
+            lambda span: self._fill_measure(name, tables[span], order, found, span.start),
+            spans(len(tables), step),
+            self.threads,
+        )
+        return found[:, : len(tables)]
 
     def tally(self, circuit: Circuit, weights: Sequence[int]) -> Iterator[tuple[Array, int]]:
         sweep = plan_sweep(circuit, weights, self._block_components(circuit))

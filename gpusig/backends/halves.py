@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusig.aliases import PlacedArray
 from gpusig.structure import canonical
 from gpusig.structure.words import (
     IN_WORD,
@@ -58,6 +59,12 @@ class FoundSystems(NamedTuple):
             np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((8, 0), np.uint8)
         )
         return FoundSystems(*(np.concatenate(column, axis=-1) for column in zip(none, *parts)))
+
+
+class ListedSystems(NamedTuple):
+    runs: Array  # how many each scan found
+    tables: PlacedArray
+    automorphisms: PlacedArray
 
 
 class TieTable(NamedTuple):

@@ -1,11 +1,13 @@
 """The place of NumPy arrays. Each piece of work on them goes to the backend that suits it."""
 
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from math import prod
 
 import numpy as np
 
-from gpusig.backends import by_type, choice
+from gpusig.backends import by_type, choice, grouping
 from gpusig.backends.by_type import TypeLabels
 from gpusig.backends.graphs import plans
 from gpusig.backends.numpy.batches import whole_tables
@@ -18,6 +20,7 @@ from gpusig.threads import each, spans
 
 _MASKS_AT_ONCE = 1 << 21
 _CELLS_AT_ONCE = 1 << 20
+_WORK_PER_MEASURED_WORD = 3
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,9 @@ class Host:
     def _backend_for_tables(self, words: int) -> Backend:
         """Whole tables cross the bus more slowly than a CPU evaluates them."""
         return self._backend_for(work=4 * words, traffic=8 * words)
+
+    def own_stream(self) -> AbstractContextManager:
+        return nullcontext()
 
     def placed(self, values: Array) -> Array:
         return values
@@ -132,3 +138,32 @@ class Host:
         for span in spans(len(failed), _CELLS_AT_ONCE // len(states)):
             sums[span] = (states - failed[span] if works else failed[span]) @ of_cell
         return np.minimum(sums, 1)
+
+    def measure(self, name: str, tables: Words, order: int) -> Array:
+        work = tables.size * order * _WORK_PER_MEASURED_WORD
+        return self._backend_for(work, 8 * tables.size).measure(name, tables, order)
+
+    def combine(self, operation: str, left: Array | float, right: Array | float) -> Array:
+        with np.errstate(all="ignore"):
+            return getattr(np, operation)(left, right)
+
+    def stacked(self, rows: Sequence[Sequence[Array]]) -> Array:
+        matrix = np.empty((len(rows), sum(map(len, rows[0]))), rows[0][0].dtype)
+        for row, parts in zip(matrix, rows):
+            np.concatenate(parts, out=row)
+        return matrix
+
+    def truths(self, values: Array) -> Array:
+        return values.astype(bool, copy=False)
+
+    def nonzero(self, values: Array) -> Array:
+        return np.flatnonzero(self.truths(values))
+
+    def take(self, values: Array, rows: Array) -> Array:
+        return values.take(rows, axis=0)
+
+    def run_numbers(self, lengths: Array) -> Array:
+        return np.repeat(np.arange(len(lengths)), lengths)
+
+    def groups(self, keys: Sequence[Array]) -> tuple[list[Array], Array]:
+        return grouping.groups(keys)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Protocol
 
-from gpusig.backends.halves import FoundSystems, HalfIndex, Scans
+from gpusig.backends.halves import FoundSystems, HalfIndex, ListedSystems, Scans
 from gpusig.backends.programs import Programs, StateCounts, Weights
 from gpusig.backends.trials import Trials
 from gpusig.structure.circuit import Circuit
@@ -13,6 +13,9 @@ from gpusig.structure.words import Array, Words
 class Enumerator(Protocol):
     def run(self, scans: Scans, keep: bool) -> FoundSystems:
         """The canonical coherent systems of these scans; only counted unless `keep`."""
+
+    def listed(self, scans: Scans) -> ListedSystems:
+        """The same, left in the backend's own place. A thread's next call may write over them."""
 
 
 class Backend(Protocol):
@@ -35,6 +38,9 @@ class Backend(Protocol):
 
     def classify(self, tables: Words, order: int, /) -> tuple[Array, Array]:
         """Whether each table is monotone, and the uint32 mask of its relevant components."""
+
+    def measure(self, name: str, tables: Words, order: int, /) -> Array:
+        """One of those in measures.py."""
 
     def enumerator(self, index: HalfIndex) -> Enumerator: ...
 

@@ -16,6 +16,7 @@ from gpusig.batches.system_texts import MARK, GraphReading, Texts, as_shown, mar
 from gpusig.errors import InputError
 from gpusig.formats.networks.graph6 import read_terminals
 from gpusig.formats.tabular.cell_text import BATCH_KEYS
+from gpusig.questions.blocks import Stretch
 from gpusig.rows.open_hdf5 import StoredFile
 from gpusig.rows.signature_store import check_shapes
 from gpusig.rows.signature_table import SignatureTable, for_each_row, path_counts_at, signature_of
@@ -127,10 +128,16 @@ class BatchFile(RowSource):
         if name != "systems":
             values = _stored_column(self.stored, name)
             return values if len(kept) == len(places) else values[kept]
-        systems = np.zeros(len(kept), np.int64)
+        return np.bincount(places, self.systems_by_signature(), len(kept)).astype(np.int64)
+
+    def systems_by_signature(self) -> Array:
+        systems = np.zeros(len(self.signatures), np.int64)
         for span in self.spans():
-            systems += np.bincount(self.distinct_places(span), minlength=len(kept))
+            systems += np.bincount(self.signature_places(span), minlength=len(systems))
         return systems
+
+    def totals(self, places: Array) -> tuple[int, int | None]:
+        return len(np.unique(self._distinct[1][places])), None
 
     def spans(self, rows: range | None = None) -> list[slice]:
         rows = range(self.length) if rows is None else rows
@@ -217,6 +224,15 @@ class BatchFile(RowSource):
             raise InputError(f"truth tables need one order, but {self.name} mixes them")
         order = table_order(self.order)
         return counting.tables_of(self.batch_at(Piece(rows).numbers, Need.PLACES), order)
+
+    def stretches(self, piece: Piece, need: Need) -> Iterator[tuple[range | Array, Stretch]]:
+        rows = piece.numbers
+        every_place = self.signature_places(rows)
+        for own, order, tables in counting.table_blocks(self.batch_at(rows, need)):
+            rank = np.argsort(every_place[own], kind="stable")
+            places, runs = np.unique(every_place[own], return_counts=True)
+            path_counts = path_counts_at(self.signatures, places)[:, : order + 1]
+            yield np.arange(len(rows))[own][rank], Stretch(places, path_counts, runs, tables[rank])
 
     def items(self, piece: Piece) -> Iterator[BatchResult]:
         rows = piece.numbers

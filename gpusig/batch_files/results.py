@@ -8,8 +8,11 @@ import numpy as np
 from gpusig.batch_files.file_reader import BatchFile
 from gpusig.batch_files.result import BatchResult
 from gpusig.errors import InputError
+from gpusig.questions.terms import TermLike
 from gpusig.rows.checks import Check
-from gpusig.rows.queries import Query, Range, row_range
+from gpusig.rows.queries import Query
+from gpusig.rows.ranges import Range, row_range
+from gpusig.rows.searching import selected
 from gpusig.rows.selection import Opened, Selection
 from gpusig.rows.signature_table import orders_text
 from gpusig.running.pool import Resources
@@ -49,14 +52,14 @@ class BatchResults(Opened[BatchResult]):
         *,
         limit: int | None = None,
         progress: Progress = no_progress,
-        **filters: Range | Numbers | bool | None,
+        **filters: Range | Numbers | TermLike | bool | None,
     ) -> Selection[BatchResult]:
         """Select the results that pass every filter.
 
         Args:
             limit: The most to select.
             progress: A function to call with the work done so far, and the total.
-            **filters: Those of `Catalogue.find` that follow from the signature, and `row`.
+            **filters: Those of `Catalogue.find`, except `system` and `number`.
 
         Returns:
             A selection.
@@ -69,13 +72,10 @@ class BatchResults(Opened[BatchResult]):
         given: dict[str, Any] = filters
         for name in ("system", "number"):
             if given.pop(name, None) is not None:
-                raise _needs_systems(name)
+                raise InputError(f"--{name} is for catalogues, and this is a batch's file")
         window = row_range(given.pop("row", None), len(self))
         query = Query.of(**given)
-        if query.reads_systems:
-            keys = [key for key in ("paths", "cuts", "self_dual") if given.get(key) is not None]
-            raise _needs_systems(keys[0] if keys else f"sort {query.sort}")
-        return Selection(self._source, query.rows_in(self._source, window, limit, progress))
+        return Selection(self._source, selected(self._source, query, window, limit, progress))
 
     def with_signature(self, signature: Numbers) -> Selection[BatchResult]:
         """Select the results that have one signature.
@@ -92,10 +92,3 @@ class BatchResults(Opened[BatchResult]):
             2
         """
         return self.find(signature=signature)
-
-
-def _needs_systems(name: str) -> InputError:
-    return InputError(
-        f"--{name.replace('_', '-')} is for catalogues; a batch's file is searched only by its "
-        "rows and their signatures"
-    )

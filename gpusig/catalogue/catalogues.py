@@ -15,8 +15,11 @@ from gpusig.catalogue.source import CatalogueRows
 from gpusig.catalogue.verification import catalogue_checks
 from gpusig.errors import InputError
 from gpusig.formats.text_files import FilePath
+from gpusig.questions.terms import TermLike
 from gpusig.rows.checks import Check
-from gpusig.rows.queries import Query, Range, row_range
+from gpusig.rows.queries import Query
+from gpusig.rows.ranges import Range, row_range
+from gpusig.rows.searching import selected
 from gpusig.rows.selection import Opened, Selection
 from gpusig.running.pool import Resources
 from gpusig.signatures.columns import MOMENTS
@@ -153,6 +156,7 @@ class Catalogue(Opened[System]):
     def find(
         self,
         *,
+        where: TermLike | None = None,
         system: SystemLike | None = None,
         number: int | None = None,
         row: Range | None = None,
@@ -167,7 +171,7 @@ class Catalogue(Opened[System]):
         cuts: Range | None = None,
         self_dual: bool | None = None,
         relabelled: bool = False,
-        sort: str = "row",
+        sort: TermLike = "row",
         descending: bool = False,
         best: bool = False,
         limit: int | None = None,
@@ -179,6 +183,8 @@ class Catalogue(Opened[System]):
         those of independent exponential components of mean 1.
 
         Args:
+            where: A condition on `properties`, such as "ordered and paths <= 10"; or a function
+                from a block's `properties` to an array of bools.
             system: This system, in any labelling.
             number: Its number in Navarro and Rubio's tables of order 5.
             row: A range of rows.
@@ -193,7 +199,7 @@ class Catalogue(Opened[System]):
             cuts: A range of the number of minimal cuts.
             self_dual: Whether the system equals its dual, with each component keeping its name.
             relabelled: With `self_dual`: let the components be renamed.
-            sort: "row", a moment's name, "paths" or "cuts".
+            sort: "row", or a key such as "mean" or "max(barlow_proschan)"; or a function.
             descending: Whether the greatest come first.
             best: Of the systems that pass the other filters, keep those that no other beats in the
                 usual stochastic order of signatures.
@@ -206,12 +212,15 @@ class Catalogue(Opened[System]):
         Examples:
             >>> gpusig.open(5).find(mean=(0.8, 0.82), paths=4).rows
             array([85, 86, 87, 90])
+            >>> len(gpusig.open(6).find(where="ordered and not weighted"))
+            60
         """
         moments = dict(zip(MOMENTS, (mean, variance, skewness, kurtosis, entropy)))
         query = Query.of(
+            where,
             paths,
             cuts,
-            sort,
+            sort=sort,
             signature=signature,
             minimal_signature=minimal_signature,
             self_dual=self_dual,
@@ -223,7 +232,7 @@ class Catalogue(Opened[System]):
         window = row_range(row, len(self))
         for found in map(self._row_of, self._named_systems(system, number)):
             window = range(found, found + 1) if found is not None and found in window else range(0)
-        return Selection(self._source, query.rows_in(self._source, window, limit, progress))
+        return Selection(self._source, selected(self._source, query, window, limit, progress))
 
     def with_signature(self, signature: Numbers) -> Selection[System]:
         """Select the systems that have one signature.

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from gpusig.batches.reading import Need
 from gpusig.catalogue import published
 from gpusig.errors import InputError
 from gpusig.families.protocol import Family
 from gpusig.formats.component_names import given_names, sets_text
+from gpusig.questions.blocks import Stretch
 from gpusig.rows.source import Piece, RowSource, Wanted
 from gpusig.structure import tables
 from gpusig.structure.tables import Table
@@ -65,6 +67,25 @@ class CatalogueRows(RowSource):
 
     def signature_places(self, rows: Array) -> Array:
         return np.searchsorted(self.offsets, rows, side="right") - 1
+
+    def systems_by_signature(self) -> Array:
+        return np.diff(self.offsets)
+
+    def totals(self, places: Array) -> tuple[int, int | None]:
+        return len(places), int(self.signatures.column("labelled")[places].sum())
+
+    def stretches(self, piece: Piece, need: Need) -> Iterator[tuple[range | Array, Stretch]]:
+        rows = piece.rows
+        if isinstance(rows, range) and rows.step == 1:
+            first, last = self.signature_places(np.array([rows[0], rows[-1]]))
+            places = np.arange(first, last + 1)
+            runs = np.diff(self.offsets[first : last + 2].clip(rows.start, rows.stop))
+        else:
+            every_place = self.signature_places(piece.numbers)
+            starts = np.flatnonzero(np.diff(every_place, prepend=-1))
+            places, runs = every_place[starts], np.diff(starts, append=len(rows))
+        path_counts = self.signatures.column("path_counts")[places]
+        yield range(len(rows)), Stretch(places, path_counts, runs, self.tables_of(piece))
 
     def signatures_in(self, window: range) -> Array:
         overlaps = (self.offsets[:-1] < window.stop) & (window.start < self.offsets[1:])

@@ -1,6 +1,7 @@
 """Commands that make catalogues and check them."""
 
 import os
+import re
 import time
 from typing import Any
 
@@ -9,7 +10,7 @@ import click
 import gpusig
 from gpusig import families
 from gpusig.cli import options
-from gpusig.cli.printing import note, print_fields, print_json, print_table
+from gpusig.cli.printing import note, print_fields, print_json, print_lines, print_table
 from gpusig.cli.progress import progress_bar
 
 _DEFAULT_FAMILY = "coherent"
@@ -65,14 +66,55 @@ def build(order: int, output: str | None, as_json: bool, **settings: Any) -> Non
     print_fields(totals._asdict(), as_json)
 
 
+def _print_census(
+    catalogue: str, where: str | None, by: str | None, as_json: bool, settings: dict[str, Any]
+) -> None:
+    from gpusig.questions.terms import keys_in
+    from gpusig.rows.census import take_census
+    from gpusig.rows.queries import Query
+    from gpusig.running.pool import Resources
+    from gpusig.stored_files import source_for
+
+    query, keys = Query.of(where), keys_in(by)
+    with source_for(catalogue) as source, progress_bar("counting", "systems") as progress:
+        found = take_census(source, query, keys, Resources(**settings), progress)
+        signatures, labelled = source.totals(found.signatures)
+    totals = {
+        "order": source.order,
+        "systems": sum(found.groups.values()),
+        "labelled": labelled if found.are_whole else None,
+        "signatures": signatures,
+    }
+    if as_json:
+        groups = [{"key": key, "systems": systems} for key, systems in found.groups.items()]
+        return print_json(totals | {"groups": groups})
+    print_fields({name: value for name, value in totals.items() if value is not None})
+    if keys and found.groups:
+        print_lines([""])
+        rows = ([*key, systems] for key, systems in found.groups.items())
+        print_table([*(key.label for key in keys), "systems"], rows)
+
+
 @click.command()
-@click.argument("order", type=int)
+@click.argument("catalogue")
+@options.where
+@click.option(
+    "--by", metavar="KEY[,KEY]", help='Count for each value of these, such as "paths,cuts".'
+)
 @options.pool
 @options.as_json
-def count(order: int, as_json: bool, **settings: Any) -> None:
-    """Enumerate every coherent system of an order, and store nothing."""
+def count(
+    catalogue: str, where: str | None, by: str | None, as_json: bool, **settings: Any
+) -> None:
+    """Count the systems of an order or of a file: all, or those that meet a condition, or by keys.
+
+    Nothing is stored. A KEY is a property such as paths, automorphisms or mean; for a vector, add
+    [k], min, max, sum or sorted. A CONDITION compares keys and numbers, with and, or and not.
+    """
+    if where is not None or by is not None or not re.fullmatch(r"\s*[-+]?\d{1,9}\s*", catalogue):
+        return _print_census(catalogue, where, by, as_json, settings)
     with progress_bar("counting", "systems") as progress:
-        totals = gpusig.count(order, progress=progress, **settings)
+        totals = gpusig.count(int(catalogue), progress=progress, **settings)
     print_fields(totals._asdict(), as_json)
 
 

@@ -123,7 +123,7 @@ def cli(ctx: click.Context) -> None:
     """Every coherent system up to order 7, and exact system signatures, on CUDA or CPU.
 
     A SYSTEM is a file or text such as "bridge", "{1,2} {1,3}" or "A & (B | C)". An OPERAND may
-    also be a signature. A CATALOGUE is a file, or an order from 1 to 6.
+    also be a signature. A CATALOGUE is a file, or an order from 1 to 7.
     """
     log, notes = logging.getLogger("gpusig"), _Notes()
     log.setLevel(logging.INFO)

@@ -28,6 +28,11 @@ def choice(*names: str) -> click.Choice:
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 force = click.option("--force", is_flag=True, help="Replace the output file if it exists.")
+where = click.option(
+    "--where",
+    metavar="CONDITION",
+    help='Only the systems that meet it, such as "ordered and paths <= 10".',
+)
 threads = click.option(
     "--threads", type=int, metavar="K", help="CPU threads.  [default: all cores]"
 )

@@ -1,9 +1,10 @@
 """Commands that answer questions from a catalogue, or from a batch's file."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -14,10 +15,14 @@ from gpusig.cli.printing import json_document, print_json, print_lines, print_te
 from gpusig.cli.progress import progress_bar
 from gpusig.notes import note
 
+if TYPE_CHECKING:
+    from gpusig.rows.queries import Query
+
 _MOMENTS = ("mean", "variance", "skewness", "kurtosis", "entropy")
-_PER_SYSTEM = ("system", "number", "row", "paths", "cuts", "self_dual")
+_OF_ROWS = ("system", "number", "row")
 
 filters = options.together(
+    options.where,
     click.option("--system", help="This system, in any labelling."),
     inputs.system_filter,
     click.option("--number", type=int, help="Navarro and Rubio's number, at order 5."),
@@ -44,67 +49,85 @@ filters = options.together(
     ),
     click.option(
         "--sort",
-        type=options.choice("row", *_MOMENTS, "paths", "cuts"),
+        metavar="KEY",
         default="row",
-        help="The quantity to sort by.",
+        help="The key to sort by, such as mean or max(barlow_proschan).",
     ),
     click.option("--descending", is_flag=True, help="The greatest first."),
     click.option("--limit", type=click.IntRange(0), metavar="N", help="List at most N."),
     click.option(
         "--signatures",
         is_flag=True,
-        help="List signatures, not systems. Orders 7 and 8 then need no file.",
+        help="List signatures, not systems. Order 8 then needs no file.",
     ),
 )
 
 
-def _by_signature(query: dict[str, Any]) -> bool:
-    return all(query[name] is None for name in _PER_SYSTEM) and query["sort"] not in (
-        "paths",
-        "cuts",
-    )
+def _query(given: dict[str, Any]) -> "Query":
+    from gpusig.rows.queries import Query
+
+    return Query.of(**{key: given[key] for key in given if key not in (*_OF_ROWS, "limit")})
+
+
+def _names_rows(given: dict[str, Any]) -> bool:
+    return any(given[name] is not None for name in _OF_ROWS)
 
 
 @contextmanager
-def _signature_places(source: str, query: dict[str, Any]) -> Iterator[tuple[Any, Any]]:
-    from gpusig.rows.queries import Query
+def _signature_places(source: str, given: dict[str, Any]) -> Iterator[tuple[Any, Any]]:
     from gpusig.stored_files import opened_signatures
 
-    if not _by_signature(query):
+    query = _query(given)
+    if _names_rows(given) or query.reads_systems:
         raise gpusig.InputError(
             "--signatures takes only the filters that follow from the signature"
         )
-    chosen = Query.of(
-        **{key: value for key, value in query.items() if key not in (*_PER_SYSTEM, "limit")}
-    )
     with opened_signatures(source) as table:
-        yield table, chosen.signature_places(table)
+        yield table, query.signature_places(table)[: given["limit"]]
+
+
+def _asked_about(given: dict[str, Any], form: str) -> list[str]:
+    """A table to be read shows them. One for a program keeps its columns, whatever the filters."""
+    if form in ("csv", "jsonl"):
+        return []
+    query = _query(given | {"relabelled": False})
+    sort = [query.sort] if isinstance(query.sort, str) else query.sort.names
+    # A bare class, such as `not ordered`, is the same in every row.
+    varying = [term for term in query.conditions if not re.fullmatch(r"(not +)?\w+", term.label)]
+    named = [name for term in varying for name in term.names]
+    return [*sort, *named, *query.moments]
 
 
 @contextmanager
 def _listing(
-    source: str, signatures: bool, form: str, query: dict[str, Any], **looks: Any
+    source: str, signatures: bool, form: str, given: dict[str, Any], **looks: Any
 ) -> Iterator[Iterator[str]]:
     from gpusig.output.exporting import listed_lines, listing_of
 
-    given = [query["sort"], *(key for key, value in query.items() if value is not None)]
+    asked = _asked_about(given, form)
     if signatures:
-        with _signature_places(source, query) as (table, places):
-            yield listed_lines(listing_of(table, places[: query["limit"]]), form, given, **looks)
+        with _signature_places(source, given) as (table, places):
+            yield listed_lines(listing_of(table, places), form, asked, **looks)
         return
     with gpusig.open(source) as opened, progress_bar("searching", "rows") as progress:
-        found = opened.find(progress=progress, **query)
-        yield listed_lines(listing_of(found), form, given, **looks)
+        found = opened.find(progress=progress, **given)
+        yield listed_lines(listing_of(found), form, asked, **looks)
 
 
-def _count(source: str, signatures: bool, query: dict[str, Any]) -> int:
-    if signatures or (source.isdecimal() and _by_signature(query)):  # order 7 needs no file
-        with _signature_places(source, query) as (table, places):
-            total = len(places) if signatures else int(table.column("systems")[places].sum())
-        return total if query["limit"] is None else min(total, query["limit"])
-    with gpusig.open(source) as catalogue, progress_bar("searching", "rows") as progress:
-        query["sort"] = "row"
-        return len(catalogue.find(progress=progress, **query))
+def _count(source: str, signatures: bool, given: dict[str, Any]) -> int:
+    from gpusig.rows.census import take_census
+    from gpusig.rows.selection import source_of
+    from gpusig.running.pool import Resources
+
+    if signatures:
+        with _signature_places(source, given) as (_, places):
+            return len(places)
+    _query(given | {"relabelled": False})  # a bad sort key is still refused
+    given = given | {"sort": "row"}
+    with gpusig.open(source) as opened, progress_bar("searching", "rows") as progress:
+        if _names_rows(given) or given["best"] or given["limit"] is not None:
+            return len(opened.find(progress=progress, **given))
+        return take_census(source_of(opened), _query(given), [], Resources(), progress).groups[()]
 
 
 @click.command()
@@ -205,7 +228,7 @@ def _print_one_equivalent(wanted: Any, order: int, count: bool, as_json: bool) -
 @inputs.one("OPERAND")
 @click.option("--order", type=int, metavar="N", help="Search this order. Past 7, one is shown.")
 @click.option(
-    "--catalogue", metavar="FILE", help="Search this file; order 7 needs one to list its systems."
+    "--catalogue", metavar="CATALOGUE", help="Search this. Order 7's systems are listed only so."
 )
 @click.option("--limit", type=click.IntRange(0), metavar="N", help="List at most N.")
 @click.option("--count", is_flag=True, help="Print only how many there are.")
@@ -250,11 +273,7 @@ def equivalents(
     if count:
         return print_json({"count": total} if as_json else total)
     if searched == 7:
-        entries = " ".join(map(str, wanted or ()))
-        advice = (
-            "; to list them, add --catalogue FILE, which `gpusig build 7 --signature "
-            f'"{entries}" -o FILE` writes'
-        )
+        advice = "; to list them, add --catalogue 7"
         document: dict[str, Any] = {
             "order": 7,
             "signature": wanted,

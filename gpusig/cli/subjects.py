@@ -3,7 +3,7 @@
 SUBJECTS = {
     "Catalogues": {
         "build": "Write the catalogue of every system of an order.",
-        "count": "Count the systems of an order, and store nothing.",
+        "count": "Count systems, by any property or condition.",
         "find": "List the systems that pass some filters.",
         "export": "Write them as CSV, JSON Lines, Markdown or LaTeX.",
         "info": "Say what a file holds.",

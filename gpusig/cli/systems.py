@@ -55,7 +55,7 @@ def print_description(description: dict[str, Any], as_json: bool) -> None:
     help="List only the minimal sets of up to K components.",
 )
 @click.option("--signature", is_flag=True, help="Give the signature, however long it takes.")
-@click.option("--catalogue", metavar="FILE", help="Find its row in this file.")
+@click.option("--catalogue", metavar="CATALOGUE", help="Find its row in this file or order.")
 @options.counting
 @estimates.sampling
 @options.as_json

@@ -43,6 +43,10 @@ class ScanPlan:
             yield ScanUnit(self.order, self.scans.part(slice(first, end)))
             first = end
 
+    def signature_numbers(self) -> Array:
+        """Of each scan."""
+        return np.repeat(np.arange(len(self.path_counts)), np.diff(self._first_scan))
+
     def by_signature(self, by_scan: Array) -> Array:
         return np.diff(np.append(0, np.cumsum(by_scan))[self._first_scan])
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 from itertools import combinations, groupby
-from math import comb
+from math import comb, factorial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +12,17 @@ from gpusig.backends import choice
 from gpusig.backends.graphs import plans
 from gpusig.backends.programs import GRAPH, SETS, Programs
 from gpusig.batches.batch import ProgramGroup
+from gpusig.batches.reading import Need
 from gpusig.batches.system_programs import planned, program_of
 from gpusig.catalogue.catalogues import open_catalogue
-from gpusig.families import coherent
-from gpusig.families.scan_plan import tables_of
+from gpusig.families import coherent, known
+from gpusig.families.scan_plan import ScanPlan, tables_of
+from gpusig.questions.blocks import Block
+from gpusig.questions.groups import tally
+from gpusig.questions.terms import conditions_in, keys_in, narrowed
+from gpusig.rows.selection import source_of
 from gpusig.rows.signature_table import order_7
+from gpusig.rows.source import Piece
 from gpusig.running.worker import Indexes, Worker
 from gpusig.system import System, solver_of
 from gpusig.threads import apart
@@ -83,8 +89,10 @@ def _all_states(worker: Worker) -> bool:
 
 def _order_6(worker: Worker) -> bool:
     found, _ = tables_of(worker, 6, coherent.possible_signatures(6))
-    with open_catalogue(6) as shipped:
-        return np.array_equal(found, shipped.truth_tables)
+    scans = ScanPlan(worker.indexes[6], coherent.possible_signatures(6)).scans
+    with open_catalogue(6) as shipped, worker.place.own_stream():
+        listed = worker.place.fetched(worker.enumerator(6).listed(scans).tables)
+        return np.array_equal(found, shipped.truth_tables) and np.array_equal(found, listed)
 
 
 def _order_7(worker: Worker) -> bool:
@@ -97,6 +105,29 @@ def _order_7(worker: Worker) -> bool:
     return True
 
 
+def _properties(worker: Worker) -> bool:
+    """Published counts of classes, and sums that must hold, by way of a census's own kernels."""
+    with open_catalogue(5) as shipped, worker.place.own_stream():
+        source = source_of(shipped)
+        ((_, stretch),) = source.stretches(Piece(range(source.length)), Need.TABLES)
+        block = Block.of(stretch._replace(tables=worker.place.placed(stretch.tables)), worker.place)
+        if any(
+            narrowed(block, conditions_in(text))[0].length != n for text, n in _OF_ORDER_5.items()
+        ):
+            return False
+        _, (symmetries,), systems = tally(block, keys_in("automorphisms"))
+    return systems @ (factorial(5) // symmetries) == known.labelled_coherent(5)
+
+
+_OF_ORDER_5 = {
+    "ordered": 92,
+    "series_parallel": 24,
+    "prime": 102,
+    "self_dual": 4,
+    "self_dual_relabelled": 10,
+    "sum(barlow_proschan) == 1 and min(structural_importance) > 0": 180,
+    "sum(path_sizes) == paths and sum(cut_sizes) == cuts and mean > 0.1": 180,
+}
 _CHECKS = {
     "batch": (_bridge, "the bridge's table, counts and relevance"),
     "engine": (_each_kind_of_program, "sets and formulas of orders 5 and 19"),
@@ -104,6 +135,7 @@ _CHECKS = {
     "states": (_all_states, "all states of 11-of-22:G, and of 6-of-12:G from its paths"),
     "order 6": (_order_6, "every table of the shipped catalogue"),
     "order 7": (_order_7, "twelve signatures' counts and first tables"),
+    "properties": (_properties, "the classes, importances and symmetries of order 5"),
 }
 
 

@@ -12,6 +12,7 @@ from gpusig.formats.component_names import quoted, sets_text
 from gpusig.formats.networks.structures import link_text
 from gpusig.formats.tabular.cell_text import signature_fields
 from gpusig.output.layouts import field_lines, readable, shortened
+from gpusig.questions import one_system
 from gpusig.signatures.polynomials import as_text
 from gpusig.signatures.signature import Signature
 from gpusig.structure import tables
@@ -21,6 +22,7 @@ from gpusig.system import System, links_of, list_sets, solver_of
 if TYPE_CHECKING:
     from gpusig.catalogue.catalogues import Catalogue
 
+_SHOWN_MODULES = 12
 _SYMMETRY_ORDER = 40  # past this it is worth waiting for only when asked for, from Python
 
 
@@ -118,6 +120,7 @@ def describe_system(
     importance = _unless_too_large(
         omitted, "structural_importance", lambda: system.structural_importance
     )
+    classes = one_system.described(system)
     return {
         "order": system.order,
         "components": system.components,
@@ -128,9 +131,12 @@ def describe_system(
         **sets,
         **numbers,
         "structural_importance": importance,
+        "barlow_proschan": classes.pop("barlow_proschan"),
         "dual_signature": system.signature.dual() if has_signature else None,
         "self_dual": self_dual,
         "symmetry": symmetry,
+        **classes,
+        "series_parallel": bool(tree) if paths else None,
         "series_parallel_name": name_of(tree) if tree else None,
         "catalogue": _location(system, catalogue),
         "omitted": omitted,
@@ -146,7 +152,7 @@ def blank_description(system: System) -> dict[str, Any]:
 
 
 def _catalogue_fields(place: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    row = "give an order-7 file with --catalogue" if place["row"] is None else place["row"]
+    row = "give --catalogue 7" if place["row"] is None else place["row"]
     yield (
         "catalogue row",
         f"{row}"
@@ -184,7 +190,10 @@ def _fields(description: dict[str, Any]) -> Iterator[tuple[str, Any]]:
             yield label, ", ".join(map(quoted, value))
         elif key == "polynomial":
             yield "reliability polynomial", as_text(value)
-        elif key == "structural_importance":
+        elif key == "modules":
+            more = f" and {len(value) - _SHOWN_MODULES} more" * (len(value) > _SHOWN_MODULES)
+            yield label, sets_text(value[:_SHOWN_MODULES]) + more or "none"
+        elif key in ("structural_importance", "barlow_proschan"):
             yield (
                 label,
                 ", ".join(f"{quoted(k)}: {readable(shortened(v))}" for k, v in value.items()),

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gpusig.backends.host import Host
 from gpusig.batch_files.result import BatchResult
 from gpusig.families.series_parallel import VALUES
 from gpusig.formats.tabular.cell_text import (
@@ -17,7 +18,10 @@ from gpusig.formats.tabular.cell_text import (
     signature_records,
 )
 from gpusig.output.layouts import Rows, Shared
-from gpusig.rows.queries import set_counts
+from gpusig.questions.blocks import Block
+from gpusig.questions.keys import python_values
+from gpusig.questions.known import PROPERTIES
+from gpusig.questions.terms import keys_in, need_of
 from gpusig.rows.selection import Selection, pieces_of, source_of
 from gpusig.rows.signature_table import (
     SignatureTable,
@@ -26,14 +30,16 @@ from gpusig.rows.signature_table import (
     signature_of,
     totals_of,
 )
+from gpusig.rows.source import Piece, RowSource
 from gpusig.signatures.signature import Signature
 from gpusig.structure.words import Array
 from gpusig.threads import spans
 
 BRIEF = ("signature", "minimal_signature", "mean")
 _FULL = {"csv": CSV_KEYS, "jsonl": SIGNATURE_KEYS}
-_SET_COUNTS = {"paths": "minimal_path_count", "cuts": "minimal_cut_count"}
-OPTIONAL_COLUMNS = (*CSV_KEYS, *_SET_COUNTS.values(), *VALUES, "truth_table", "system")
+_HEADINGS = {name: name for name, known in PROPERTIES.items() if known.cost}
+_HEADINGS |= {"paths": "minimal_path_count", "cuts": "minimal_cut_count"}
+OPTIONAL_COLUMNS = (*CSV_KEYS, *_HEADINGS.values(), *VALUES, "truth_table", "system")
 _REMEMBERED = _ROWS_AT_ONCE = 1 << 13
 
 
@@ -54,28 +60,46 @@ def result_table(results: Iterable[BatchResult], form: str) -> tuple[list[str], 
     return [*BATCH_KEYS, *_keys(form)], rows
 
 
+def _property_columns(form: str, asked: Sequence[str]) -> dict[str, str]:
+    """By heading. A table to be read shows those that it was filtered or sorted on."""
+    return {
+        heading: name
+        for name, heading in _HEADINGS.items()
+        if heading in asked or (name in asked and form not in _FULL)
+    }
+
+
+def _property_values(source: RowSource, piece: Piece, names: Iterable[str]) -> list[list[Any]]:
+    keys = keys_in(names)
+    found: list[list[Any]] = [[None] * len(piece.rows) for _ in keys]
+    for places, stretch in source.stretches(piece, need_of(keys)) if keys else ():
+        block = Block.of(stretch, Host())
+        for key, values in zip(keys, found):
+            form, columns = key.key(block)
+            for place, value in zip(places, python_values(form, iter(columns))):
+                values[place] = value
+    return found
+
+
 def row_table(found: Selection, form: str, asked: Sequence[str] = ()) -> tuple[list[str], Rows]:
     source, keys = source_of(found), _keys(form, asked)
-    own = source.column_names(form, asked)
-    counted = {
-        column: kind
-        for kind, column in _SET_COUNTS.items()
-        if "minimal_paths" in own and (column in asked or (kind in asked and form not in _FULL))
-    }
-    names = sorted([*own, *counted], key=lambda name: name == "truth_table")
+    own, measured = source.column_names(form, asked), _property_columns(form, asked)
+    names = sorted([*own, *measured], key=lambda name: name == "truth_table")
     cells_of = lru_cache(_REMEMBERED)(lambda counts: _cells(signature_of(counts), keys))
 
     def rows() -> Iterator[Sequence[Any]]:
-        for whole in pieces_of(found):
-            whole = source.loaded(whole)
+        for whole in map(source.loaded, pieces_of(found)):
             for piece in map(whole.part, spans(len(whole.rows), _ROWS_AT_ONCE)):
-                columns = source.columns(piece, own)
-                columns |= {name: set_counts(source, piece, kind) for name, kind in counted.items()}
-                values = {name: columns[name].tolist() for name in names}
+                values = {
+                    name: cells.tolist() for name, cells in source.columns(piece, own).items()
+                }
+                values |= zip(measured, _property_values(source, piece, measured.values()))
                 if form == "jsonl" and "minimal_paths" in values:
                     values["minimal_paths"] = map(_as_json, values["minimal_paths"])
-                places = source.signature_places(piece.numbers)
-                yield from zip(*values.values(), for_each_row(source.signatures, places, cells_of))
+                shared = for_each_row(
+                    source.signatures, source.signature_places(piece.numbers), cells_of
+                )
+                yield from zip(*(values[name] for name in names), shared)
 
     return [*names, *keys], rows()
 

@@ -244,7 +244,7 @@ def place_of(table: SignatureTable, path_counts: Sequence[Any]) -> int | None:
     return int(found[0]) if len(found) else None
 
 
-def _counts_by_order(table: SignatureTable, places: Array) -> Iterator[tuple[Array, Array]]:
+def counts_by_order(table: SignatureTable, places: Array) -> Iterator[tuple[Array, Array]]:
     """Some places of one order at a time, with their path counts. A catalogue's best come first."""
     orders = orders_of(table)
     for span in reversed(spans(len(places), _ROWS_AT_ONCE)):
@@ -263,10 +263,10 @@ def unbeaten_places(
 ) -> Array:
     """Those of the places that take part, and that no other such of the same order beats."""
     leaders, has_led, leads = Leaders(), *np.zeros((2, len(table)), bool)
-    for some, counts in _counts_by_order(table, places):
+    for some, counts in counts_by_order(table, places):
         admitted = leaders.admit(counts, partial(_place_takes_part, takes_part, some))
         has_led[some[admitted]] = True
-    for some, counts in _counts_by_order(table, np.flatnonzero(has_led)):
+    for some, counts in counts_by_order(table, np.flatnonzero(has_led)):
         leads[some[leaders.among(counts)]] = True
     return np.flatnonzero(leads)
 

@@ -1,21 +1,24 @@
 """What holds a sequence's rows: a catalogue's file, a batch's file, or the enumerator."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpusig.batches.reading import Need
+from gpusig.questions.blocks import Stretch
 from gpusig.rows.signature_table import SignatureTable
+from gpusig.running.pool import Pool
+from gpusig.running.worker import Worker
 from gpusig.structure.words import Array, Words
+from gpusig.threads import mapped, spans
 
 
 class Block(NamedTuple):
     rows: Array
     tables: Words
-
-    def part(self, chosen: Array | slice) -> "Block":
-        return Block(self.rows[chosen], self.tables[chosen])
 
 
 class Piece(NamedTuple):
@@ -30,8 +33,12 @@ class Piece(NamedTuple):
         return np.arange(rows.start, rows.stop, rows.step) if isinstance(rows, range) else rows
 
     def part(self, chosen: Array | slice) -> "Piece":
-        rows = self.rows[chosen] if isinstance(chosen, slice) else self.numbers[chosen]
-        return Piece(rows, None if self.tables is None else self.tables[chosen])
+        """An array lists places."""
+        tables = None if self.tables is None else self.tables[chosen]
+        if isinstance(self.rows, range) and not isinstance(chosen, slice):
+            return Piece(self.rows.start + self.rows.step * chosen, tables)
+        rows: Any = self.rows
+        return Piece(rows[chosen], tables)
 
     @staticmethod
     def joined(pieces: Sequence["Piece"]) -> "Piece":
@@ -49,6 +56,24 @@ class Wanted(NamedTuple):
     limit: int | None = None  # more may be given
 
 
+CensusUnit = Callable[[Worker], Iterable[Stretch]]
+"""It gives a worker some systems, in that worker's place."""
+
+
+def _stretches_of(source: "RowSource", need: Need, piece: Piece) -> list[Stretch]:
+    return [stretch for _, stretch in source.stretches(piece, need)]
+
+
+def _read_by_worker(
+    source: "RowSource", piece: Piece, need: Need, worker: Worker
+) -> Iterator[Stretch]:
+    return (stretch for _, stretch in source.stretches(piece, need))
+
+
+def _placed(stretches: list[Stretch], worker: Worker) -> Iterator[Stretch]:
+    return (own._replace(tables=worker.place.placed(own.tables)) for own in stretches)
+
+
 class RowSource(ABC):
     name: str  # for messages
     order: int | None  # None if it mixes orders
@@ -61,6 +86,13 @@ class RowSource(ABC):
     def signature_places(self, rows: Array) -> Array: ...
 
     @abstractmethod
+    def systems_by_signature(self) -> Array: ...
+
+    @abstractmethod
+    def totals(self, places: Array) -> tuple[int, int | None]:
+        """Of these signatures: how many are distinct, and their labelled systems if known."""
+
+    @abstractmethod
     def signatures_in(self, window: range) -> Array:
         """For each signature, whether some of these rows have it."""
 
@@ -70,6 +102,10 @@ class RowSource(ABC):
 
     @abstractmethod
     def read_tables(self, rows: range | Array) -> Words: ...
+
+    @abstractmethod
+    def stretches(self, piece: Piece, need: Need) -> Iterator[tuple[range | Array, Stretch]]:
+        """Its systems, for questions; each stretch with its places in the piece."""
 
     @abstractmethod
     def items(self, piece: Piece) -> Iterator[Any]:
@@ -84,6 +120,21 @@ class RowSource(ABC):
 
     @abstractmethod
     def close(self) -> None: ...
+
+    def check_has_systems(self) -> None:
+        """Refuses a source that has only their signatures."""
+        return
+
+    def census_units(self, places: Array, need: Need, pool: Pool) -> Iterator[CensusUnit]:
+        """All the systems with these signatures. A cluster's workers share no files with it."""
+        rows = self.rows_with(places, Wanted(range(self.length)))
+        runs = rows if isinstance(rows, list) else [rows]
+        size = self.run_rows * (1 if pool.backend != "cuda" and not pool.remote else 16)
+        pieces = (Piece(run[span]) for run in runs for span in spans(len(run), size))
+        if pool.backend != "cuda" and not pool.remote:
+            return (partial(_read_by_worker, self, piece, need) for piece in pieces)
+        read = mapped(pool.local, partial(_stretches_of, self, need), pieces, min(pool.threads, 8))
+        return (partial(_placed, stretches) for stretches in read)
 
     def loaded(self, piece: Piece) -> Piece:
         """With whatever is better read for the whole piece than for each of its parts."""

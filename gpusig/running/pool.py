@@ -78,6 +78,17 @@ def _device_numbers(devices: str | Sequence[int]) -> list[int]:
     return numbers
 
 
+def check_resources(given: Resources) -> tuple[str, int]:
+    """Returns the backend's name, and the number of threads."""
+    backend, threads = choice.backend_name(given.backend), choice.thread_count(given.threads)
+    is_elsewhere = given.scheduler is not None or backend not in ("auto", "cuda")
+    if given.devices is not None and is_elsewhere:
+        raise InputError(
+            "devices are this machine's GPUs: they go with no scheduler or CPU backend"
+        )
+    return backend, threads
+
+
 @contextmanager
 def open_pool(
     backend: str = "auto",
@@ -88,11 +99,7 @@ def open_pool(
     light: bool = False,
 ) -> Iterator[Pool]:
     """`small` and `light` are as in `choice.choose`."""
-    backend, threads = choice.backend_name(backend), choice.thread_count(threads)
-    if devices is not None and (scheduler is not None or backend not in ("auto", "cuda")):
-        raise InputError(
-            "devices are this machine's GPUs: they go with no scheduler or CPU backend"
-        )
+    backend, threads = check_resources(Resources(backend, threads, devices, scheduler))
     indexes = Indexes(threads)
     if scheduler is not None:
         from gpusig.running.cluster import connected

@@ -2,9 +2,13 @@
 
 import threading
 from collections.abc import Callable
-from typing import TypeVar
+from functools import cached_property
+from typing import Any, TypeVar, cast
 
+from gpusig.backends import choice
 from gpusig.backends.halves import HalfIndex, build_index
+from gpusig.backends.host import Host
+from gpusig.backends.places import Place
 from gpusig.backends.protocol import Backend, Enumerator
 
 Item = TypeVar("Item")
@@ -33,6 +37,15 @@ class Worker:
         self.backend, self.indexes = backend, indexes
         self._enumerators: dict[int, Enumerator] = {}
         self._lock = threading.Lock()
+
+    @cached_property
+    def place(self) -> Place:
+        """Where its backend's arrays lie."""
+        if self.backend.name != "cuda":
+            return Host(choice.load(self.backend.name, 1))  # the pool has the threads
+        from gpusig.backends.cuda.place import Gpu
+
+        return Gpu(cast(Any, self.backend).device)
 
     def enumerator(self, order: int) -> Enumerator:
         with self._lock:

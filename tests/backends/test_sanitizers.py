@@ -41,11 +41,24 @@ def use_every_kernel(cupy):
     types = {"a": [1], "b": [2, 3], "c": [4, 5]}
     gpusig.Model("bridge", types).using(backend="cuda").estimate(150, seed=0)
     use_the_enumerator()
+    ask_questions(cupy)
+
+
+def ask_questions(cupy):
+    classes = "ordered or prime or series_parallel or self_dual or self_dual_relabelled"
+    keys = "automorphisms, max(barlow_proschan) // 0.1, entropy > 1"
+    assert gpusig.census(4, keys, f"({classes}) and paths > 1", backend="cuda")
+    with cupy.cuda.Device(0):
+        found = gpusig.properties(cupy.asarray(np.array([[0b111, 0b11001], [1, 1 << 11]])))
+    assert len(found.ordered) == len(found.self_dual) == len(found.cut_sizes)
 
 
 def use_the_enumerator():
     index = gpusig.backends.halves.build_index(6)
-    choice.choose("cuda").enumerator(index).run(index.scans((0, 0, 2, 11, 14, 6, 1)), True)
+    backend, scans = choice.choose("cuda"), index.scans((0, 0, 2, 11, 14, 6, 1))
+    backend.enumerator(index).run(scans, True)
+    with backend.device.current():
+        backend.enumerator(index).listed(scans)
 
 
 @pytest.fixture(scope="module")

@@ -168,7 +168,9 @@ def test_commands_take_it(run, mixed):
     assert len(run("export", mixed, "--signatures").stdout.splitlines()) == 7
     run("plot", "catalogue", mixed, "-o", "mixed.png")
     assert Path("mixed.png").stat().st_size > 5_000
-    assert "is for catalogues" in run("find", mixed, "--paths", 2, code=2).stderr
+    assert "is for catalogues" in run("find", mixed, "--number", 2, code=2).stderr
+    with_two = [k for k, text in enumerate(LINES, 1) if len(System(text).minimal_paths) == 2]
+    assert found_lines(run, mixed, "--paths", 2) == with_two
     assert "all 8 rows" in run("verify", mixed).stdout
     assert "{1} {1,2}" in run("find", mixed, "--row", 5).stdout
     assert found_lines(run, mixed, "--row", "4..", "--best") == [6, 8]

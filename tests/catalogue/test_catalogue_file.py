@@ -127,8 +127,8 @@ def test_rows_and_look_ups():
             catalogue.index("A & B")
     with pytest.raises(InputError, match="closed"):
         catalogue[0]
-    with pytest.raises(InputError, match="gpusig build 7"):
-        gpusig.open(7)
+    with pytest.raises(InputError, match="gpusig build 8 --family signatures"):
+        gpusig.open(8)
 
 
 def test_many_small_chunks_hold_the_same_rows(tmp_path, monkeypatch):

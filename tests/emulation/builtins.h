@@ -12,6 +12,8 @@ static int __popc(unsigned x) { return __builtin_popcount(x); }
 static int __popcll(unsigned long long x) { return __builtin_popcountll(x); }
 static int __ffs(int x) { return __builtin_ffs(x); }
 static int __ffsll(long long x) { return __builtin_ffsll(x); }
+static double __longlong_as_double(long long x) { return __builtin_bit_cast(double, x); }
+static long long __double_as_longlong(double x) { return __builtin_bit_cast(long long, x); }
 static double __dmul_rn(double a, double b) { return a * b; }
 
 template <class... Parameters, std::size_t... K>

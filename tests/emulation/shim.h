@@ -16,6 +16,7 @@ static Index blockIdx, blockDim, threadIdx;
 static void atomicAdd(unsigned* at, unsigned x) { *at += x; }
 static void atomicAdd(int* at, int x) { *at = (unsigned)*at + x; }
 static void atomicAdd(unsigned long long* at, unsigned long long x) { *at += x; }
+static void atomicMax(unsigned long long* at, unsigned long long x) { *at = x > *at ? x : *at; }
 static void atomicOr(unsigned* at, unsigned x) { *at |= x; }
 static void atomicOr(unsigned long long* at, unsigned long long x) { *at |= x; }
 

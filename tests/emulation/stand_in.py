@@ -80,6 +80,10 @@ class DeviceArray:
     def reshape(self, *shape):
         return self._like(self._values.reshape(shape))
 
+    @property
+    def T(self):
+        return self._like(self._values.T)
+
     def __getitem__(self, slices):
         return self._like(self._values[slices])
 

@@ -17,6 +17,12 @@ template <class Value>
 static void atomicAdd(Value* at, Value x) { __atomic_fetch_add(at, x, __ATOMIC_RELAXED); }
 template <class Value>
 static void atomicOr(Value* at, Value x) { __atomic_fetch_or(at, x, __ATOMIC_RELAXED); }
+template <class Value>
+static void atomicMax(Value* at, Value x) {
+    Value seen = __atomic_load_n(at, __ATOMIC_RELAXED);
+    while (seen < x &&
+           !__atomic_compare_exchange_n(at, &seen, x, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {}
+}
 
 namespace emulation {
 constexpr int LANES = 32, THREADS = 128, SIDES = 2;

@@ -10,3 +10,6 @@ template <class Value>
 Value __shfl_xor_sync(unsigned, Value value, int step) {
     return (Value)emulation::exchange(value)[threadIdx.x % emulation::LANES ^ step];
 }
+
+template <class Value>
+Value __shfl_sync(unsigned, Value value, int lane) { return (Value)emulation::exchange(value)[lane]; }

@@ -121,7 +121,7 @@ def test_order_8_needs_no_file(run):
     assert len(run("export", 8, "--signatures", "--mean", "..0.2").stdout.splitlines()) > 5
     run("plot", "catalogue", 8, "-o", "a.png")
     assert len(gpusig.signature_table(8).to_pandas()) == 100_580
-    assert "too many to count" in run("find", 8, "--count", code=2).stderr
+    assert "--family signatures" in run("find", 8, "--count", code=2).stderr
     assert "--family signatures" in run("find", 9, "--signatures", code=2).stderr
     assert "all pairs" in run("orderings", 8, code=2).stderr
     assert "from 1 to 9" in run("build", 10, "--family", "signatures", "-o", "a.h5", code=2).stderr

@@ -15,6 +15,8 @@ from gpusig.batches import input_blocks
 from gpusig.batches.pipeline import evaluated_blocks
 from gpusig.batches.reading import ReadingRules
 from gpusig.catalogue import file_layout
+from gpusig.catalogue.catalogues import Catalogue
+from gpusig.catalogue.enumerated import EnumeratedRows
 from gpusig.families import scan_plan, segments
 from gpusig.running import cluster, pool
 from gpusig.running.pool import Resources
@@ -119,3 +121,11 @@ def test_samples_are_shared_out(run, client):
     assert document(run(*command, "--scheduler", client.scheduler.address)) == document(
         run(*command)
     )
+
+
+def test_a_census_on_a_cluster(client):
+    wanted = gpusig.census(6, "cuts", "paths < 9")
+    made = Catalogue(EnumeratedRows(gpusig.signature_table(6)))
+    assert gpusig.census(made, "cuts", "paths < 9", backend="numpy", scheduler=client) == wanted
+    where = lambda systems: systems.paths < 9  # noqa: E731
+    assert gpusig.census(6, "cuts", where, backend="numpy", scheduler=client) == wanted

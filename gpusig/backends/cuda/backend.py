@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from gpusig import limits
-from gpusig.backends.cuda import batches, graphs, sampling, sweep, tables
+from gpusig.backends import measures
+from gpusig.backends.cuda import batches, graphs, properties, sampling, sweep, tables
 from gpusig.backends.cuda.batches import Resident
 from gpusig.backends.cuda.device import Device, device_numbered
 from gpusig.backends.cuda.enumerator import CudaEnumerator
@@ -89,6 +90,16 @@ class CudaBackend:
 
         self._by_spans(len(words), word_count(order), work)
         return effects & tables.FALLS == 0, effects & ~tables.FALLS
+
+    def measure(self, name: str, words: Words, order: int, /) -> Array:
+        found = np.empty((measures.rows_of(name, order), len(words)), np.int64)
+
+        def work(span: slice) -> None:
+            given = self.device.upload(words[span])
+            found[:, span] = properties.measure(self.device, name, given, order).get()
+
+        self._by_spans(len(words), word_count(order), work)
+        return found
 
     def enumerator(self, index: HalfIndex) -> Enumerator:
         return CudaEnumerator(self.device, index)

@@ -7,9 +7,9 @@ import numpy as np
 from isal.isal_zlib import adler32
 
 from gpusig.backends.cuda.device import Device, kernel_source
-from gpusig.backends.halves import FoundSystems, HalfIndex, Scans
+from gpusig.backends.halves import FoundSystems, HalfIndex, ListedSystems, Scans
 from gpusig.errors import CorruptedError
-from gpusig.structure.words import Array
+from gpusig.structure.words import Array, word_count
 
 WARP, TILE, PRIME = 32, 2048, 65521  # as in the kernels
 SEEN, KEPT, LABELLED, SUM, RANKED_SUM = range(5)  # the rows of the tiles' totals
@@ -40,7 +40,22 @@ class CudaEnumerator:
         whole = slice(0, len(scans.parents))
         return FoundSystems.joined(list(self.device.in_pieces(whole, work)) if whole.stop else [])
 
-    def _run(self, scans: Scans, keep: bool) -> FoundSystems:
+    def listed(self, scans: Scans) -> ListedSystems:
+        """On the caller's device and stream."""
+        tiles, totals, runs, _ = self._marked(scans)
+        device, rows = self.device, int(runs.sum())
+        listing = {
+            "first_row": device.upload(np.cumsum(totals[KEPT]) - totals[KEPT]),
+            "rows": rows,
+            "tables": device.empty((rows, word_count(self.index.order)), np.uint64),
+            "automorphisms": device.empty(rows, np.int64),
+        }
+        threads = totals.shape[1] * WARP
+        device.launch(self._source, "list_marked", threads, self._resident, tiles, listing)
+        return ListedSystems(runs, listing["tables"], listing["automorphisms"])
+
+    def _marked(self, scans: Scans) -> tuple[dict[str, Any], Array, Array, Array]:
+        """The tiles and their totals; and each scan's systems, and labelled systems."""
         device, sizes = self.device, self.index.sizes(scans)
         first_tile = np.append(0, np.cumsum(-(-sizes // TILE)))
         count = int(first_tile[-1])
@@ -58,7 +73,11 @@ class CudaEnumerator:
         totals = device.download(on_device).astype(np.int64)
         seen, runs, labelled = np.add.reduceat(totals[:SUM], first_tile[:-1], axis=1)
         self._require((seen == sizes).all() and (runs <= sizes).all())
-        rows = int(runs.sum()) if keep else 0
+        return tiles, totals, runs, labelled
+
+    def _run(self, scans: Scans, keep: bool) -> FoundSystems:
+        tiles, totals, runs, labelled = self._marked(scans)
+        device, count, rows = self.device, totals.shape[1], int(runs.sum()) if keep else 0
         if not rows:
             return FoundSystems(runs, labelled, np.zeros((8, 0), np.uint8))
         first_row = np.cumsum(totals[KEPT]) - totals[KEPT]

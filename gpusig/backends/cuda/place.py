@@ -3,7 +3,8 @@
 Only the project's kernels touch them. A few bytes come down, to say whether they were valid.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from fractions import Fraction
 from functools import wraps
 from typing import Any, NamedTuple, TypeVar, cast
@@ -13,10 +14,10 @@ from numpy.typing import DTypeLike
 
 from gpusig.aliases import DeviceArray
 from gpusig.backends.by_type import TypeLabels
-from gpusig.backends.cuda import batches, tables
+from gpusig.backends.cuda import batches, columns, properties, tables
 from gpusig.backends.cuda.batches import Resident
 from gpusig.backends.cuda.device import BLOCK, Device, kernel_source
-from gpusig.backends.places import Classes, Counted
+from gpusig.backends.places import Classes, Column, Counted
 from gpusig.backends.programs import SETS, TABLE
 from gpusig.signatures import moments
 from gpusig.structure.words import Array, states_by_size
@@ -75,6 +76,11 @@ class Gpu:
 
     def _launch(self, name: str, threads: int, *arguments: object) -> None:
         self.device.launch(kernel_source("arrays.cu"), name, threads, *arguments)
+
+    @contextmanager
+    def own_stream(self) -> Iterator[None]:
+        with self.device.current(), self.device.own_stream():
+            yield
 
     @_on_its_device
     def placed(self, values: Array) -> DeviceArray:
@@ -204,3 +210,35 @@ class Gpu:
         sums, counts = self.device.empty(len(failed), np.float64), self._cell_counts(failed, states)
         self._launch("chances", len(sums), counts, self.placed(of_cell), works, sums)
         return sums
+
+    @_on_its_device
+    def measure(self, name: str, words: DeviceArray, order: int, /) -> DeviceArray:
+        return properties.measure(self.device, name, words, order)
+
+    @_on_its_device
+    def combine(self, operation: str, left: Column | float, right: Column | float) -> Column:
+        return columns.combine(self.device, operation, left, right)
+
+    @_on_its_device
+    def stacked(self, rows: Sequence[Sequence[Column]]) -> DeviceArray:
+        return columns.stacked(self.device, rows)
+
+    @_on_its_device
+    def truths(self, values: Column) -> DeviceArray:
+        return columns.truths(self.device, values)
+
+    @_on_its_device
+    def nonzero(self, values: Column) -> Column:
+        return columns.nonzero(self.device, values)
+
+    @_on_its_device
+    def take(self, values: DeviceArray, rows: Column) -> DeviceArray:
+        return columns.take(self.device, values, rows)
+
+    @_on_its_device
+    def run_numbers(self, lengths: Array) -> Column:
+        return columns.run_numbers(self.device, lengths)
+
+    @_on_its_device
+    def groups(self, keys: Sequence[Column]) -> tuple[list[Array], Array]:
+        return columns.groups(self.device, keys)

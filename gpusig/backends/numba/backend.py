@@ -6,6 +6,7 @@ from gpusig.backends.numba import sampling, sweep
 from gpusig.backends.numba.batches import engine, tables
 from gpusig.backends.numba.enumeration.enumerator import NumbaEnumerator
 from gpusig.backends.numba.graphs import frontier, subsets
+from gpusig.backends.numba.properties import measuring
 from gpusig.backends.programs import FRONTIER, Programs
 from gpusig.backends.protocol import Enumerator
 from gpusig.structure.circuit import Circuit
@@ -22,6 +23,7 @@ class NumbaBackend(CpuBackend):
     _fill_tables = staticmethod(tables.fill_tables)
     _fill_counts = staticmethod(tables.fill_counts)
     _fill_classes = staticmethod(tables.fill_classes)
+    _fill_measure = staticmethod(measuring.fill_measure)
     sample = staticmethod(sampling.sample)
     _sweeper = staticmethod(sweep.sweeper)
 

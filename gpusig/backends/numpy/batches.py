@@ -29,7 +29,7 @@ def _from_sets(sets: Programs, first_word: int, words: int) -> Words:
 
 def _from_gates(programs: Programs, first_word: int, words: int) -> Words:
     is_and, a, b, target = gate_fields(programs.code)
-    slots = np.empty((programs.systems, target.max() + 1, words), np.uint64)
+    slots = np.empty((programs.systems, max(target.max() + 1, programs.order), words), np.uint64)
     slots[:, : programs.order] = _inputs(programs.order, first_word, words)
     lengths = np.diff(programs.starts)
     for step in range(lengths.max()):

@@ -1,17 +1,26 @@
 """The scan and the canonical test in NumPy, as docs/method.md describes them."""
 
+from collections.abc import Iterator
 from itertools import combinations
 from math import factorial
+from typing import NamedTuple
 
 import numpy as np
 
-from gpusig.backends.halves import RELABELLING_BITS, FoundSystems, HalfIndex, Scans
+from gpusig.backends.halves import RELABELLING_BITS, FoundSystems, HalfIndex, ListedSystems, Scans
 from gpusig.storage.deflate import byte_planes
 from gpusig.structure import canonical
 from gpusig.structure.words import WORKS, Array, Words, delta_swap, exchange
 
 _CANDIDATES_AT_ONCE = 1 << 15
 _HIGH_BITS = np.uint64(0x8080808080808080)
+
+
+class _Kept(NamedTuple):
+    runs: Array  # for each scan; the rest are for each system
+    scans: Array
+    lowers: Words
+    symmetries: Array
 
 
 def _packed_bytes(columns: list[Array], length: int) -> Words:
@@ -35,14 +44,27 @@ class NumpyEnumerator:
                 self.exchanges[parent].append(swap)
 
     def run(self, scans: Scans, keep: bool) -> FoundSystems:
-        parts, waiting, count = [], [], 0
+        parts = []
+        for kept in self._kept(scans):
+            labellings = factorial(self.index.order) // kept.symmetries
+            labelled = np.bincount(kept.scans, labellings, len(kept.runs)).astype(np.int64)
+            planes = byte_planes(kept.lowers if keep else kept.lowers[:0])
+            parts.append(FoundSystems(kept.runs, labelled, planes))
+        return FoundSystems.joined(parts)
+
+    def listed(self, scans: Scans) -> ListedSystems:
+        runs, _, lowers, symmetries = map(np.concatenate, zip(*self._kept(scans)))
+        uppers = np.repeat(self.index.parents[scans.parents], runs)
+        return ListedSystems(runs, canonical.joined(lowers, uppers, self.index.order), symmetries)
+
+    def _kept(self, scans: Scans) -> Iterator[_Kept]:
+        waiting, count = [], 0
         for step, (parent, bucket) in enumerate(zip(*(column.tolist() for column in scans)), 1):
             waiting.append(self._scan(parent, bucket))
             count += len(waiting[-1])
             if count >= _CANDIDATES_AT_ONCE or step == len(scans.parents):
-                parts.append(self._settle(scans.parents[step - len(waiting) : step], waiting, keep))
+                yield self._settle(scans.parents[step - len(waiting) : step], waiting)
                 waiting, count = [], 0
-        return FoundSystems.joined(parts)
 
     def _scan(self, parent: int, bucket: int) -> Words:
         index = self.index
@@ -93,7 +115,7 @@ class NumpyEnumerator:
         lost[same], equal[same] = self._compare(parents[same], rivals, lowers[same])
         return lost, equal
 
-    def _settle(self, scanned: Array, candidates: list[Words], keep: bool) -> FoundSystems:
+    def _settle(self, scanned: Array, candidates: list[Words]) -> _Kept:
         index, size = self.index, self.size
         scan = np.repeat(np.arange(len(scanned)), [len(lowers) for lowers in candidates])
         lowers, parents = np.concatenate(candidates), scanned[scan]
@@ -104,9 +126,5 @@ class NumpyEnumerator:
             lost, equal = self._with_last(i, parents[tied], lowers[tied])
             beaten[tied] |= lost
             symmetries[tied] += equal
-        labellings = factorial(index.order) // symmetries[~beaten]
-        return FoundSystems(
-            np.bincount(scan[~beaten], minlength=len(scanned)),
-            np.bincount(scan[~beaten], labellings, len(scanned)).astype(np.int64),
-            byte_planes(lowers[~beaten] if keep else lowers[:0]),
-        )
+        runs = np.bincount(scan[~beaten], minlength=len(scanned))
+        return _Kept(runs, scan[~beaten], lowers[~beaten], symmetries[~beaten])

@@ -6,7 +6,7 @@ from contextlib import suppress
 from gpusig.errors import InputError, suggestion
 from gpusig.formats.component_names import NamedStructure, given_names
 from gpusig.formats.networks import structures
-from gpusig.formats.notation import formulas, labels, named_systems, sets, truth_tables
+from gpusig.formats.notation import formulas, labels, named_systems, sets, truth_tables, weighted
 from gpusig.formats.notation.tokens import Tokens
 from gpusig.formats.system_input import Source
 from gpusig.notes import note
@@ -45,6 +45,8 @@ def _inside_quotes(tokens: Tokens) -> NamedStructure | None:
 
 
 def parse_text(text: str) -> NamedStructure:
+    if weighted.is_weighted(text):
+        return weighted.parse_weighted(text)
     tokens = Tokens(text)
     if unquoted := _inside_quotes(tokens):
         return unquoted

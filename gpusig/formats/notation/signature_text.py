@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 
 from gpusig.errors import located
+from gpusig.formats.notation.weighted import is_weighted
 from gpusig.formats.system_input import Source
 from gpusig.signatures import vectors
 from gpusig.signatures.signature import Signature
@@ -42,7 +43,7 @@ def is_inline_signature(text: str) -> bool:
 def is_vector(text: str) -> bool:
     """Whole numbers in braces or on several lines are sets, unless they could be a signature."""
     text = vectors.plain(text).strip()
-    if not _VECTOR.fullmatch(text):
+    if not _VECTOR.fullmatch(text) or is_weighted(text):
         return False
     if re.search(r"[./e%]", text) or not re.search(r"[{\n]", text):
         return True

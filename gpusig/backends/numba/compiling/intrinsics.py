@@ -195,6 +195,7 @@ for _name, _instruction in {
     "and": "and_",
     "xor": "xor",
     "add": "add",
+    "mul": "mul",
     "lshift": "shl",
     "rshift": "lshr",
 }.items():

@@ -10,7 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusig.backends.halves import RELABELLING_BITS, SWAPS, FoundSystems, HalfIndex, Scans, TieTable
+from gpusig.backends.halves import (
+    RELABELLING_BITS,
+    SWAPS,
+    FoundSystems,
+    HalfIndex,
+    ListedSystems,
+    Scans,
+    TieTable,
+)
 from gpusig.backends.numba.compiling.decorators import helper, hot_helper, lean_kernel, signed
 from gpusig.backends.numba.compiling.intrinsics import (
     LANES,
@@ -33,6 +41,7 @@ from gpusig.backends.numba.enumeration.planes import (
     swap_bits,
 )
 from gpusig.backends.numba.enumeration.shuffle import byte_planes
+from gpusig.structure import canonical
 from gpusig.structure.words import IN_WORD, WORKS, Array, Words
 
 _BATCH = 1024
@@ -40,6 +49,7 @@ _ROOM = _BATCH + TILE + 8
 _BEATEN = 1 << 20  # added to a count of symmetries; sums stay far below 2^63
 u64 = np.uint64
 _ENTRY_SHIFT = u64(32)
+_UNWANTED = np.empty(0, np.uint64)
 
 
 class _Index(NamedTuple):
@@ -75,7 +85,8 @@ class _Batch(NamedTuple):
 class _Results(NamedTuple):
     runs: Array
     labelled: Array
-    lowers: Words  # empty if they are only counted
+    halves: Words  # the lower ones; each with its upper one, if the symmetries are wanted too
+    symmetries: Words
 
 
 class NumbaEnumerator:
@@ -86,19 +97,31 @@ class NumbaEnumerator:
         self._labellings = np.append(0, orders // np.arange(1, orders + 1))  # by symmetries
         self._scratch = threading.local()
 
-    def _room_for(self, rows: int) -> Words:
+    def _room_for(self, name: str, words: int) -> Words:
         """Only the pages that are written take memory, and a thread faults those in just once."""
-        if len(getattr(self._scratch, "lowers", ())) <= rows:
-            self._scratch.lowers = np.empty(2 * rows + 1, np.uint64)
-        return self._scratch.lowers
+        if len(getattr(self._scratch, name, ())) < words + 2:
+            setattr(self._scratch, name, np.empty(2 * words + 2, np.uint64))
+        return getattr(self._scratch, name)
 
-    def run(self, scans: Scans, keep: bool) -> FoundSystems:
-        lowers = self._room_for(self.index.sizes(scans).sum()) if keep else np.empty(0, np.uint64)
-        found = _Results(np.zeros_like(scans.parents), np.zeros_like(scans.parents), lowers)
+    def _found(self, scans: Scans, *columns: Words) -> _Results:
+        found = _Results(np.zeros_like(scans.parents), np.zeros_like(scans.parents), *columns)
         room: dict[str, Any] = {name: np.empty(_ROOM, np.uint64) for name in _Batch._fields}
         room |= {name: np.empty(_ROOM, np.int64) for name in ("rows", "tie_rows", "symmetries")}
         _enumerate(scans, self._fields, self._planes, self._labellings, _Batch(**room), found)
+        return found
+
+    def run(self, scans: Scans, keep: bool) -> FoundSystems:
+        lowers = self._room_for("halves", self.index.sizes(scans).sum()) if keep else _UNWANTED
+        found = self._found(scans, lowers, _UNWANTED)
         return FoundSystems(found.runs, found.labelled, byte_planes(lowers[: found.runs.sum()]))
+
+    def listed(self, scans: Scans) -> ListedSystems:
+        most, order = self.index.sizes(scans).sum(), self.index.order
+        halves, symmetries = self._room_for("halves", 2 * most), self._room_for("symmetries", most)
+        runs = self._found(scans, halves, symmetries).runs
+        pairs = halves[: 2 * runs.sum()].reshape(-1, 2)
+        tables = pairs if order > IN_WORD else canonical.joined(pairs[:, 0], pairs[:, 1], order)
+        return ListedSystems(runs, tables, symmetries[: len(pairs)].view(np.int64))
 
 
 @lean_kernel
@@ -124,9 +147,23 @@ def _enumerate(
                 survivors, labelled = _totals(batch.symmetries, count, labellings)
                 found.runs[scan] += survivors
                 found.labelled[scan] += labelled
-                for k in range(count if len(found.lowers) else ZERO):
-                    found.lowers[written] = batch.lowers[k]
-                    written += u64(batch.symmetries[k] < _BEATEN)
+                written = _write(index.parents[parent], batch, count, found, written)
+
+
+@hot_helper
+def _write(upper: u64, batch: _Batch, count: u64, found: _Results, written: u64) -> u64:
+    """Each is written first and kept afterwards, which spares a branch."""
+    if len(found.symmetries):
+        for k in range(count):
+            found.halves[written + written] = batch.lowers[k]
+            found.halves[written + written + ONE] = upper
+            found.symmetries[written] = batch.symmetries[k]
+            written += u64(batch.symmetries[k] < _BEATEN)
+    elif len(found.halves):
+        for k in range(count):
+            found.halves[written] = batch.lowers[k]
+            written += u64(batch.symmetries[k] < _BEATEN)
+    return written
 
 
 @helper

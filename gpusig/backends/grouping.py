@@ -1,0 +1,71 @@
+"""Counting the distinct rows of some columns, on the host. Each row first becomes one integer."""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusig.structure.words import Array
+
+_MOST_CODES = 1 << 62
+
+
+class _Coded(NamedTuple):
+    codes: Array
+    size: int  # above every code
+    decode: Callable[[Array], list[Array]]
+
+
+def _ranked(coded: _Coded) -> _Coded:
+    distinct, codes = np.unique(coded.codes, return_inverse=True)
+    decode = coded.decode
+    return _Coded(codes, len(distinct), lambda some: decode(distinct[some]))
+
+
+def _coded(column: Array) -> _Coded:
+    if column.dtype.kind in "bi":
+        low, high = int(column.min()), int(column.max())
+        low = 0 if 0 <= low <= high // 2 else low  # which spares a subtraction
+        if high - low < _MOST_CODES:
+            codes = column.astype(np.int64, copy=False)
+            codes = codes - low if low else codes
+            dtype = column.dtype
+            return _Coded(codes, high - low + 1, lambda some: [(some + low).astype(dtype)])
+    return _ranked(_Coded(column, 0, lambda some: [some]))
+
+
+def _paired(first: _Coded, second: _Coded) -> _Coded:
+    if first.size * second.size > _MOST_CODES:
+        first = _ranked(first)
+    if first.size * second.size > _MOST_CODES:
+        second = _ranked(second)
+    codes, base, decoders = first.codes * second.size, second.size, (first.decode, second.decode)
+    codes += second.codes
+
+    def decode(some: Array) -> list[Array]:
+        return decoders[0](some // base) + decoders[1](some % base)
+
+    return _Coded(codes, first.size * base, decode)
+
+
+def codes(keys: Sequence[Array]) -> Array:
+    """They ascend as the rows do."""
+    return reduce(_paired, map(_coded, keys)).codes
+
+
+def groups(keys: Sequence[Array], counts: Array | None = None) -> tuple[list[Array], Array]:
+    """In ascending order. With `counts`, each row stands for so many."""
+    if not len(keys[0]):
+        return list(keys), np.zeros(0, np.int64)
+    coded = reduce(_paired, map(_coded, keys))
+    if counts is not None:
+        rank = np.argsort(coded.codes)
+        rising = coded.codes[rank]
+        firsts = np.flatnonzero(np.append(True, rising[1:] != rising[:-1]))
+        return coded.decode(rising[firsts]), np.add.reduceat(counts[rank], firsts)
+    if coded.size <= len(coded.codes):
+        sizes = np.bincount(coded.codes)
+        return coded.decode(np.flatnonzero(sizes)), sizes[sizes > 0]
+    distinct, sizes = np.unique(coded.codes, return_counts=True)
+    return coded.decode(distinct), sizes

@@ -1,0 +1,172 @@
+"""Whether each system is self-dual, ordered, series-parallel or prime.
+
+A test of pairs ends as soon as all eight systems have failed it. `scratch` has room for tables.
+"""
+
+import numpy as np
+
+from gpusig.backends.numba.compiling.decorators import helper, hot_helper, lean_kernel, signed
+from gpusig.backends.numba.compiling.intrinsics import (
+    LANES,
+    any_bit,
+    every_lane,
+    occupied_lanes,
+    store_lanes,
+)
+from gpusig.backends.numba.compiling.vectors import ONE, ZERO, Vector
+from gpusig.backends.numba.properties.states import (
+    broken,
+    critical,
+    maximal_failures,
+    minimal_paths,
+    one_if_empty,
+    opposite,
+    repaired,
+    states_at,
+    used_states,
+    word_step,
+    works,
+    works_in,
+)
+from gpusig.structure.words import IN_WORD, WORKS, Array, Words
+
+
+@lean_kernel
+def test_self_dual(turned: Words, order: int, found: Array, first: int) -> None:
+    words = turned.shape[1] // LANES
+    for group in range(len(turned)):
+        table, agree = turned[group], every_lane(ZERO)
+        for word in range(words):
+            mirrored = states_at(table, words - 1 - word)
+            for i in range(min(order, IN_WORD)):
+                mask, shift = every_lane(~WORKS[i]), every_lane(np.uint64(1 << i))
+                mirrored = (mirrored & mask) << shift | mirrored >> shift & mask
+            agree |= states_at(table, word) ^ mirrored ^ every_lane(used_states(order))
+        store_lanes(found, first + group * LANES, one_if_empty(agree))
+
+
+@hot_helper
+def _unordered(table: Words, order: int) -> Vector:
+    failed = every_lane(ZERO)
+    for j in range(order):
+        for i in range(j):
+            i_is_better = j_is_better = every_lane(ZERO)
+            for word in range(len(table) // LANES):
+                with_i, with_j = repaired(table, word, i), repaired(table, word, j)
+                differ = (with_i ^ with_j) & every_lane(~(works(word, i) | works(word, j)))
+                i_is_better |= differ & with_i
+                j_is_better |= differ & with_j
+            failed |= occupied_lanes(i_is_better) & occupied_lanes(j_is_better)
+        if not any_bit(opposite(failed)):
+            break
+    return failed
+
+
+@lean_kernel
+def test_ordered(turned: Words, order: int, found: Array, first: int) -> None:
+    for group in range(len(turned)):
+        store_lanes(found, first + group * LANES, one_if_empty(_unordered(turned[group], order)))
+
+
+@hot_helper
+def _share_a_state(states: Words, words: int, i: int, j: int, have_failed: bool) -> Vector:
+    shared = every_lane(ZERO)
+    for word in range(words):
+        a, b = works(word, i), works(word, j)
+        shared |= states_at(states, word) & every_lane(~(a | b) if have_failed else a & b)
+    return occupied_lanes(shared)
+
+
+@lean_kernel
+def test_series_parallel(
+    turned: Words, order: int, found: Array, first: int, scratch: Words
+) -> None:
+    words, paths, failures = turned.shape[1] // LANES, scratch[0], scratch[1]
+    for group in range(len(turned)):
+        table, failed = turned[group], every_lane(ZERO)
+        for word in range(words):
+            store_lanes(paths, word * LANES, minimal_paths(table, word, order))
+            store_lanes(failures, word * LANES, maximal_failures(table, word, order))
+        for j in range(order):
+            failed |= opposite(_share_a_state(paths, words, j, j, False))  # j is irrelevant
+            for i in range(j):
+                share_a_path = _share_a_state(paths, words, i, j, False)
+                failed |= share_a_path & _share_a_state(failures, words, i, j, True)
+            if not any_bit(opposite(failed)):
+                break
+        store_lanes(found, first + group * LANES, one_if_empty(failed))
+
+
+@hot_helper
+def _forcing(decides: Words, words: int, order: int, j: int, k: int) -> Vector:
+    """The mask of the components i such that any module with i and j must also hold k.
+
+    `decides` has the tables of all the components, end to end.
+    """
+    forcing = every_lane(ZERO)
+    for word in range(words):
+        if word & word_step(k):
+            continue
+        has_failed, bit = every_lane(~works(word, k)), every_lane(ONE)
+        before = states_at(decides, j * words + word) & has_failed
+        after = repaired(decides, j * words + word, k) & has_failed
+        for i in range(order):
+            one_way = states_at(decides, i * words + word) & after
+            other_way = repaired(decides, i * words + word, k) & before
+            forcing |= occupied_lanes(one_way ^ other_way) & bit
+            bit += bit
+    return forcing
+
+
+@hot_helper
+def _partners(decides: Words, words: int, order: int, j: int) -> Vector:
+    """The mask of the components that may share with j a module which lacks the next one."""
+    k = j + 1 if j + 1 < order else 0
+    partners = every_lane(np.uint64((1 << order) - 1 & ~(1 << j | 1 << k)))
+    while k != j and any_bit(partners):
+        is_outside = opposite(occupied_lanes(partners & every_lane(np.uint64(1 << k))))
+        partners &= opposite(_forcing(decides, words, order, j, k) & is_outside)
+        k = k + 1 if k + 1 < order else 0
+    return partners
+
+
+@helper
+def _is_module(table: Words, lane: int, order: int, inside: int) -> bool:
+    outside, own = (1 << order) - 1 - inside, (inside - 1) & inside
+    while own:
+        unlike_failed = unlike_working = False
+        others = outside
+        for _ in range(1 << order):
+            outcome = works_in(table, lane, own | others)
+            unlike_failed |= outcome != works_in(table, lane, others)
+            unlike_working |= outcome != works_in(table, lane, inside | others)
+            if unlike_failed and unlike_working:
+                return False
+            if not others:
+                break
+            others = (others - 1) & outside
+        own = (own - 1) & inside
+    return True
+
+
+@lean_kernel
+def test_prime(turned: Words, order: int, found: Array, first: int, scratch: Words) -> None:
+    words, lanes = turned.shape[1] // LANES, scratch[order]
+    for group in range(len(turned)):
+        table, column = turned[group], first + group * LANES
+        for i in range(order):  # where it is critical, whether it works or not
+            for word in range(words):
+                saves = critical(table, word, i)
+                ends = (states_at(table, word) ^ broken(table, word, i)) & every_lane(
+                    works(word, i)
+                )
+                store_lanes(scratch, (i * words + word) * LANES, saves | ends)
+        store_lanes(found, column, every_lane(ONE))
+        for j in range(order):
+            partners = _partners(scratch, words, order, j)
+            store_lanes(lanes, 0, partners)
+            for lane in range(LANES if any_bit(partners) else 0):
+                some = signed(lanes[lane])
+                while some and found[0, column + lane]:
+                    found[0, column + lane] = not _is_module(table, lane, order, some | 1 << j)
+                    some = (some - 1) & signed(lanes[lane])

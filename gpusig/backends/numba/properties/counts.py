@@ -1,0 +1,93 @@
+"""Minimal sets, and the states in which each component is critical."""
+
+import numpy as np
+
+from gpusig.backends.numba.compiling.decorators import hot_helper, lean_kernel
+from gpusig.backends.numba.compiling.intrinsics import (
+    LANES,
+    every_lane,
+    lane_popcounts,
+    load_lanes,
+    popcount,
+    store_lanes,
+)
+from gpusig.backends.numba.compiling.vectors import ZERO, Vector
+from gpusig.backends.numba.properties.states import (
+    USUAL_ORDER,
+    USUAL_WORDS,
+    critical,
+    maximal_failures,
+    minimal_paths,
+)
+from gpusig.structure.words import IN_WORD, OF_SIZE, Array, Words
+
+
+@hot_helper
+def _sets_at(table: Words, word: int, order: int, cuts: bool) -> Vector:
+    return maximal_failures(table, word, order) if cuts else minimal_paths(table, word, order)
+
+
+@hot_helper
+def _set_count(table: Words, words: int, order: int, cuts: bool) -> Vector:
+    total = every_lane(ZERO)
+    for word in range(words):
+        total += lane_popcounts(_sets_at(table, word, order, cuts))
+    return total
+
+
+@lean_kernel
+def count_sets(turned: Words, order: int, found: Array, first: int, cuts: bool) -> None:
+    for group in range(len(turned)):
+        if order == USUAL_ORDER:
+            total = _set_count(turned[group], USUAL_WORDS, USUAL_ORDER, cuts)
+        else:
+            total = _set_count(turned[group], turned.shape[1] // LANES, order, cuts)
+        store_lanes(found, first + group * LANES, total)
+
+
+@lean_kernel
+def count_sets_by_size(turned: Words, order: int, found: Array, first: int, cuts: bool) -> None:
+    for group in range(len(turned)):
+        table, column = turned[group], first + group * LANES
+        for size in range(order + 1):
+            store_lanes(found, size * found.shape[1] + column, every_lane(ZERO))
+        for word in range(len(table) // LANES):
+            states = _sets_at(table, word, order, cuts)
+            for in_word in range(min(order, IN_WORD) + 1):
+                working = popcount(np.uint64(word)) + in_word
+                place = (order - working if cuts else working) * found.shape[1] + column
+                count = lane_popcounts(states & every_lane(OF_SIZE[in_word]))
+                store_lanes(found, place, load_lanes(found, place) + count)
+
+
+@lean_kernel
+def count_critical(turned: Words, order: int, found: Array, first: int) -> None:
+    for group in range(len(turned)):
+        table = turned[group]
+        for i in range(order):
+            total = every_lane(ZERO)
+            for word in range(len(table) // LANES):
+                total += lane_popcounts(critical(table, word, i))
+            store_lanes(found, i * found.shape[1] + first + group * LANES, total)
+
+
+@hot_helper
+def _weighed(table: Words, words: int, i: int, weights: Words) -> Vector:
+    total = every_lane(ZERO)
+    for word in range(words):
+        states, size = critical(table, word, i), popcount(np.uint64(word))
+        for in_word in range(IN_WORD + 1):
+            count = lane_popcounts(states & every_lane(OF_SIZE[in_word]))
+            total += count * every_lane(weights[np.uint64(size + in_word)])
+    return total
+
+
+@lean_kernel
+def weigh_critical(turned: Words, order: int, found: Array, first: int, weights: Words) -> None:
+    for group in range(len(turned)):
+        for i in range(order):
+            if order == USUAL_ORDER:
+                total = _weighed(turned[group], USUAL_WORDS, i, weights)
+            else:
+                total = _weighed(turned[group], turned.shape[1] // LANES, i, weights)
+            store_lanes(found, i * found.shape[1] + first + group * LANES, total)

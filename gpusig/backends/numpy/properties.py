@@ -1,0 +1,116 @@
+"""Measures of many tables in NumPy. `words` has a row for each word and a column for each table,
+so that every loop is a long one."""
+
+from collections.abc import Callable
+from functools import reduce
+from itertools import combinations
+
+import numpy as np
+
+from gpusig.backends.measures import pivot_weights
+from gpusig.backends.numpy import symmetries
+from gpusig.backends.numpy.states import any_state, both_work, count, has_failed, repaired, works
+from gpusig.structure import modules
+from gpusig.structure.tables import dual, minimal_states
+from gpusig.structure.words import IN_WORD, OF_SIZE, Array, Words, used_bits
+
+
+def _by_size(states: Words, order: int) -> Array:
+    counts = np.zeros((order + IN_WORD + 1, states.shape[1]), np.int64)
+    word_sizes = np.bitwise_count(np.arange(len(states)))
+    for size in range(word_sizes[-1] + 1):
+        alike = states[word_sizes == size]
+        for in_word, mask in enumerate(OF_SIZE):
+            counts[size + in_word] += count(alike & mask)
+    return counts[: order + 1]
+
+
+def _critical(words: Words, order: int, i: int) -> Words:
+    return (words ^ repaired(words, i)) & has_failed(order, i)
+
+
+def _minimal_paths(words: Words, order: int) -> Words:
+    return minimal_states(words.T, order).T
+
+
+def _maximal_failures(words: Words, order: int) -> Words:
+    """The states in which just a minimal cut has failed."""
+    repairs = (repaired(words, i) | works(order, i) for i in range(order))
+    return reduce(np.bitwise_and, repairs, ~words & used_bits(order))
+
+
+def _critical_counts(words: Words, order: int) -> list[Array]:
+    return [count(_critical(words, order, i)) for i in range(order)]
+
+
+def _pivots(words: Words, order: int) -> list[Array]:
+    weights = pivot_weights(order)[: order + 1].astype(np.int64)
+    return [weights @ _by_size(_critical(words, order, i), order) for i in range(order)]
+
+
+def _is_self_dual(words: Words, order: int) -> Array:
+    return (words == dual(words.T, order).T).all(axis=0)
+
+
+def _is_ordered(words: Words, order: int) -> Array:
+    left, is_ordered = np.arange(words.shape[1]), np.zeros(words.shape[1], bool)
+    for i, j in combinations(range(order), 2):
+        with_i, with_j = repaired(words, i), repaired(words, j)
+        differ = (with_i ^ with_j) & has_failed(order, i) & has_failed(order, j)
+        are_comparable = ~(any_state(differ & with_i) & any_state(differ & with_j))
+        left, words = left[are_comparable], words.compress(are_comparable, axis=1)
+    is_ordered[left] = True
+    return is_ordered
+
+
+def _is_series_parallel(words: Words, order: int) -> Array:
+    paths, failures = _minimal_paths(words, order), _maximal_failures(words, order)
+    found = np.all([any_state(paths & works(order, i)) for i in range(order)], axis=0)
+    for i, j in combinations(range(order), 2):
+        share_a_cut = any_state(failures & has_failed(order, i) & has_failed(order, j))
+        found &= ~(share_a_cut & any_state(paths & both_work(order, i, j)))
+    return found
+
+
+def _decides(words: Words, order: int, i: int) -> Words:
+    """The states in which component i is critical, whether it works or not."""
+    critical = _critical(words, order, i)
+    if i < IN_WORD:
+        return critical | critical << np.uint64(1 << i)
+    return critical[np.arange(len(words)) & ~(1 << (i - IN_WORD))]
+
+
+def _is_prime(words: Words, order: int) -> Array:
+    is_prime = np.ones(words.shape[1], bool)
+    decides = [_decides(words, order, i) for i in range(order)]
+    for j in range(order):
+        k, partners = (j + 1) % order, np.zeros(len(is_prime), np.int64)
+        for i in set(range(order)) - {j, k}:
+            crossed = decides[i] & repaired(decides[j], k) ^ decides[j] & repaired(decides[i], k)
+            partners |= ~any_state(crossed & has_failed(order, k)) << i
+        doubtful = np.flatnonzero(partners)
+        for some in range(1, 1 << order):
+            rows = doubtful[(partners[doubtful] & some == some) & is_prime[doubtful]]
+            if len(rows):
+                is_prime[rows] = ~modules.is_module(words[:, rows].T, some | 1 << j, order)
+    return is_prime
+
+
+_MEASURES: dict[str, Callable[[Words, int], Array | list[Array]]] = {
+    "paths": lambda words, order: count(_minimal_paths(words, order)),
+    "cuts": lambda words, order: count(_maximal_failures(words, order)),
+    "path_sizes": lambda words, order: _by_size(_minimal_paths(words, order), order),
+    "cut_sizes": lambda words, order: _by_size(_maximal_failures(words, order), order)[::-1],
+    "structural_importance": _critical_counts,
+    "barlow_proschan": _pivots,
+    "self_dual": _is_self_dual,
+    "ordered": _is_ordered,
+    "series_parallel": _is_series_parallel,
+    "prime": _is_prime,
+    "automorphisms": symmetries.automorphisms,
+    "self_dual_relabelled": symmetries.is_like_its_dual,
+}
+
+
+def fill_measure(name: str, tables: Words, order: int, found: Array, first: int) -> None:
+    found[:, first : first + len(tables)] = _MEASURES[name](np.ascontiguousarray(tables.T), order)

@@ -1,0 +1,33 @@
+"""Sets of states of many systems: a row for each word, and a column for each system."""
+
+import numpy as np
+
+from gpusig.structure import tables
+from gpusig.structure.words import IN_WORD, Array, Words, used_bits
+
+
+def works(order: int, i: int) -> Words:
+    return tables.works(order, i)[:, None]
+
+
+def has_failed(order: int, i: int) -> Words:
+    return ~works(order, i) & used_bits(order)
+
+
+def both_work(order: int, i: int, j: int) -> Words:
+    return works(order, i) & works(order, j)
+
+
+def repaired(words: Words, i: int) -> Words:
+    """Each state's bit with component i working. It is right only where that had failed."""
+    if i < IN_WORD:
+        return words >> np.uint64(1 << i)
+    return words[np.arange(len(words)) | 1 << i - IN_WORD]
+
+
+def count(states: Words) -> Array:
+    return np.bitwise_count(states).sum(axis=0, dtype=np.int64)
+
+
+def any_state(states: Words) -> Array:
+    return np.bitwise_or.reduce(states, axis=0) != 0

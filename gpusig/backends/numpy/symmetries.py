@@ -1,0 +1,73 @@
+"""Relabellings that carry each system onto itself, or onto its dual. All are sought at once."""
+
+from itertools import combinations, product
+
+import numpy as np
+
+from gpusig.backends.numpy.states import any_state, both_work, count, has_failed, repaired
+from gpusig.backends.trials import mixed
+from gpusig.structure import tables
+from gpusig.structure.words import Array, Words
+from gpusig.threads import spans
+
+_STATES_AT_ONCE = 1 << 18
+
+
+def _marks(words: Words, order: int) -> Words:
+    """[component, system]: a number that no relabelling changes."""
+    together = np.empty((order, order, words.shape[1]), np.uint64)
+    for i, j in product(range(order), repeat=2):
+        together[i, j] = together[j, i] if j < i else count(words & both_work(order, i, j))
+    return mixed(together + (together.diagonal().T << np.uint64(32))).sum(axis=1)
+
+
+def _ranks(words: Words, order: int) -> Array:
+    """[component, system]: how many earlier components it can be exchanged with."""
+    ranks = np.zeros((order, words.shape[1]), np.int64)
+    for i, j in combinations(range(order), 2):
+        differ = repaired(words, i) ^ repaired(words, j)
+        ranks[j] += ~any_state(differ & has_failed(order, i) & has_failed(order, j))
+    return ranks
+
+
+def _ways(words: Words, targets: Words, allowed: Array) -> Array:
+    """How many relabellings lead to the targets; [i, j, system] says whether i may become j."""
+    order, ways = len(allowed), np.zeros(words.shape[1], np.int64)
+    states, wanted = tables.to_states(words.T, order), tables.to_states(targets.T, order)
+
+    def extend(systems: Array, images: Array) -> None:
+        """`images` has what becomes of each state of the components placed so far."""
+        known = images.shape[1]
+        if known == 1 << order:
+            return np.add.at(ways, systems, 1)
+        is_free = images[:, -1:] >> np.arange(order) & 1 == 0
+        rows, image = np.nonzero(allowed[known.bit_length() - 1][:, systems].T & is_free)
+        systems, old = systems[rows], images[rows]
+        new = old | 1 << image[:, None]
+        agree = (states[systems, known : 2 * known] == wanted[systems[:, None], new]).all(axis=1)
+        systems, images = systems[agree], np.hstack([old[agree], new[agree]])
+        for span in spans(len(systems), _STATES_AT_ONCE // (2 * known * order)):
+            extend(systems[span], images[span])
+
+    extend(np.arange(len(ways)), np.zeros((len(ways), 1), np.int64))
+    return ways
+
+
+def _allowed(marks: Words, target_marks: Words, ranks: Array) -> Array:
+    return (marks[:, None] == target_marks) & (ranks[:, None] == ranks)
+
+
+def automorphisms(words: Words, order: int) -> Array:
+    marks, ranks = _marks(words, order), _ranks(words, order)
+    allowed, found = _allowed(marks, marks, ranks), np.prod(ranks + 1, axis=0)
+    rows = np.flatnonzero(allowed.sum(axis=(0, 1)) > order)
+    found[rows] *= _ways(words[:, rows], words[:, rows], allowed[..., rows])
+    return found
+
+
+def is_like_its_dual(words: Words, order: int) -> Array:
+    duals = np.ascontiguousarray(tables.dual(words.T, order).T)
+    allowed = _allowed(_marks(words, order), _marks(duals, order), _ranks(words, order))
+    found = np.array(allowed.any(axis=1).all(axis=0))
+    found[found] = _ways(words[:, found], duals[:, found], allowed[..., found]) > 0
+    return found

@@ -1,0 +1,64 @@
+"""A quota and weights: [5; 3, 2, 2, 1] works while the working weights add up to 5."""
+
+import re
+from fractions import Fraction
+from itertools import accumulate
+from math import lcm
+
+from gpusig import limits
+from gpusig.errors import InputError
+from gpusig.formats.component_names import NamedStructure, given_names
+from gpusig.structure.circuit import FALSE, TRUE, Builder, Circuit
+
+_SHAPE = re.compile(r"\s*\[\s*([-+\d./]+)\s*;([^][;]*)\]\s*(?:(?:#|//).*)?")
+_NUMBER = re.compile(r"\+?(?:\d{1,30}(?:/0*[1-9]\d{0,29})?|\d{0,30}\.\d{1,30})")
+
+
+def _number(text: str, what: str) -> Fraction:
+    if not _NUMBER.fullmatch(text):
+        raise InputError(f"{what} must be a number of 0 or more, not '{text[:30]}'")
+    return Fraction(text)
+
+
+def _circuit(quota: int, weights: list[int]) -> Circuit:
+    """A gate for each total that is still needed of the components from some one on."""
+    build = Builder(len(weights))
+    heaviest = sorted(range(len(weights)), key=lambda i: -weights[i])
+    available = [*accumulate((weights[i] for i in reversed(heaviest)), initial=0)][::-1]
+    needs, gates = [{quota}], 0
+    for i, left in zip(heaviest, available[1:]):
+        needs.append({n for need in needs[-1] for n in (need, need - weights[i]) if 0 < n <= left})
+        if (gates := gates + 2 * len(needs[-1])) > limits.GATES:
+            raise InputError(f"these weights need more than {limits.GATES:,} gates, the limit")
+    wires: dict[int, int] = {}
+    for i, own in zip(reversed(heaviest), reversed(needs[:-1])):
+        later, wires = wires, {}
+        for need in sorted(own):
+            helped = TRUE if need <= weights[i] else later.get(need - weights[i], FALSE)
+            wires[need] = build.either(later.get(need, FALSE), build.both(build.inputs[i], helped))
+    return build.finish(wires[quota])
+
+
+def _quota_and_weights(text: str) -> list[str]:
+    if not (match := _SHAPE.fullmatch(text)):
+        return []
+    return [match[1], *map(str.strip, match[2].split("," if "," in match[2] else None))]
+
+
+def is_weighted(text: str) -> bool:
+    """Two numbers, as in [0; 1], are a column; and numbers that add up to 1 are a signature."""
+    parts = _quota_and_weights(text)
+    if len(parts) < 3:
+        return parts == ["1", "1"]
+    return not all(map(_NUMBER.fullmatch, parts)) or sum(map(Fraction, parts)) != 1
+
+
+def parse_weighted(text: str) -> NamedStructure:
+    typed_quota, *parts = _quota_and_weights(text)
+    names, quota = given_names(len(parts)), _number(typed_quota, "the quota")
+    weights = [_number(part, f"weight {k}") for k, part in enumerate(parts, 1)]
+    if not 0 < quota <= sum(weights):
+        fault = "cannot work: the weights add up to less" if quota else "cannot fail"
+        raise InputError(f"with a quota of {typed_quota}, the system {fault}")
+    scale = lcm(*(number.denominator for number in (quota, *weights)))
+    return NamedStructure(names, _circuit(int(quota * scale), [int(w * scale) for w in weights]))

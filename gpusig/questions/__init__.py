@@ -1,0 +1,1 @@
+"""Properties of many systems, and conditions and keys that are made of them."""

@@ -1,0 +1,47 @@
+"""The properties that `show` gives of one system. Each is None where it would not be quick."""
+
+from fractions import Fraction
+from typing import Any
+
+from gpusig import limits
+from gpusig.backends.host import Host
+from gpusig.backends.measures import denominator_of
+from gpusig.structure import weights
+from gpusig.structure.modules import modules_of
+from gpusig.structure.threshold import Threshold
+from gpusig.structure.weights import Weights
+from gpusig.structure.words import members
+from gpusig.system import System, solver_of
+
+_TABLE_ORDER, _WEIGHTS_ORDER = 20, 16
+
+
+def _weights(system: System, is_ordered: bool) -> Weights | None:
+    table = system.truth_table
+    if not is_ordered or system.order > _WEIGHTS_ORDER:
+        return None
+    if len(set(system.structural_importance.values())) == 1:  # which needs no SciPy
+        return Weights(len(system.minimal_paths[0]), (1,) * system.order)
+    return weights.least_weights(table, system.order)
+
+
+def described(system: System) -> dict[str, Any]:
+    order, names, structure = system.order, system.components, solver_of(system).structure
+    found: dict[str, Any] = dict.fromkeys(("barlow_proschan", "ordered", "weights", "modules"))
+    if isinstance(structure, Threshold):
+        shares = dict.fromkeys(names, Fraction(1, order))
+        by_weights = Weights(structure.needed, (1,) * order)
+        found |= {"barlow_proschan": shares, "ordered": True, "weights": str(by_weights)}
+    elif order <= _TABLE_ORDER:
+        host, table = Host("numpy"), system.truth_table[None]
+        pivots = host.measure("barlow_proschan", table, order)[:, 0].tolist()
+        below = denominator_of("barlow_proschan", order)
+        found["barlow_proschan"] = {name: Fraction(k, below) for name, k in zip(names, pivots)}
+        found["ordered"] = bool(host.measure("ordered", table, order)[0, 0])
+        found["weights"] = (own := _weights(system, found["ordered"])) and str(own)
+    if order <= limits.CLASS_ORDER:
+        masks = sorted(
+            modules_of(system.truth_table, order), key=lambda m: (m.bit_count(), members(m))
+        )
+        found["modules"] = [tuple(names[i] for i in members(mask)) for mask in masks]
+    return found

@@ -1,0 +1,190 @@
+"""A condition's or a key's text, read by Python's parser into a short list of allowed nodes.
+
+Nothing is ever run. Each fault is named with its column.
+"""
+
+import ast
+import re
+import warnings
+from dataclasses import dataclass
+from fractions import Fraction
+
+from gpusig import limits
+from gpusig.errors import InputError, suggestion
+from gpusig.questions.known import PROPERTIES, Kind
+
+FUNCTIONS = ("min", "max", "sum", "sorted", "abs")
+_MOST_POWER, _MOST_DEPTH = 16, 200
+_ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow)
+_COMPARISONS = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
+_DECIMAL = re.compile(r"[\d_]*\.?[\d_]*(?:[eE][-+]?\d{1,2})?")
+_SLIPS = {
+    r"(?<![<>=!])=(?!=)": "to compare, write ==",
+    r"&": "write and",
+    r"\|": "write or",
+    r"!(?!=)|~": "write not",
+    r"\^": "for a power, write **",
+    r"#|\\": "this sign has no meaning here",
+    r"\b(?:AND|OR|NOT)\b": "write it in small letters",
+}
+
+
+@dataclass(frozen=True)
+class Text:
+    """What was typed, on one line."""
+
+    text: str
+    what: str  # such as "the condition"
+
+    def error(self, where: ast.AST | int, message: str) -> InputError:
+        if not isinstance(where, int):  # the parser counts bytes
+            where = len(self.text.encode()[: getattr(where, "col_offset", 0)].decode())
+        first = max(where - 60, 0)
+        shown = f"{self.text[first : where + 30]}\n  {' ' * (where - first)}^"
+        return InputError(f"{self.what}, column {where + 1}: {message}\n  {shown}")
+
+    def of(self, node: ast.expr) -> str:
+        return self.text.encode()[node.col_offset : node.end_col_offset].decode()
+
+
+def parse(given: str, what: str) -> tuple[Text, ast.expr]:
+    if len(given) > limits.CONDITION_CHARACTERS:
+        raise InputError(f"{what} is past the limit of {limits.CONDITION_CHARACTERS:,} characters")
+    text = Text("".join(sign if sign.isprintable() else " " for sign in given), what)
+    if not (bare := text.text.lstrip()):
+        raise InputError(f"{what} is empty")
+    for pattern, advice in _SLIPS.items():
+        if slip := re.search(pattern, text.text):
+            raise text.error(slip.start(), advice)
+    for name in PROPERTIES:
+        if "_" in name and (slip := re.search(name.replace("_", "-") + r"(?![\w-])", text.text)):
+            raise text.error(slip.start(), f"write {name}")
+    indent = len(text.text) - len(bare)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(bare, mode="eval").body
+    except SyntaxError as error:
+        place = indent + error.offset - 1 if error.offset else len(text.text.rstrip())
+        cause = "it ends too soon" if place >= len(text.text.rstrip()) else error.msg.split(".")[0]
+        raise text.error(place, cause) from None
+    except (RecursionError, MemoryError, ValueError):
+        raise InputError(f"{what} is nested too deeply") from None
+    for node in ast.walk(tree):
+        if isinstance(node, ast.expr):
+            node.col_offset += indent
+            node.end_col_offset = (node.end_col_offset or 0) + indent
+    return text, tree
+
+
+def whole_constant(node: ast.expr) -> int | None:
+    match node:
+        case ast.Constant(value=int(value)) if not isinstance(value, bool):
+            return value
+        case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=int(value))):
+            return -value
+    return None
+
+
+def number_in(text: Text, node: ast.Constant) -> Fraction:
+    """As it was typed, so that 0.1 is a tenth."""
+    if not _DECIMAL.fullmatch(typed := text.of(node)) or len(typed) > 100:
+        raise text.error(node, f"{typed[:30]} is not a number that can be used here")
+    return Fraction(typed.replace("_", ""))
+
+
+class Checker:
+    """Finds what kind of value each node has, and which properties are named."""
+
+    def __init__(self, text: Text) -> None:
+        self._text, self._depth = text, 0
+        self.names: list[str] = []
+
+    def expect(self, node: ast.expr, *kinds: Kind) -> Kind:
+        self._depth += 1
+        if self._depth > _MOST_DEPTH:
+            raise self._text.error(node, "this is nested too deeply")
+        kind = self._kind(node)
+        self._depth -= 1
+        if kind in kinds:
+            return kind
+        advice = {
+            Kind.VECTOR: "; take an entry with [k], or its min, max or sum",
+            Kind.NUMBER: "; compare it with something" * (Kind.TRUTH in kinds),
+        }
+        wanted = " or ".join(each.value for each in kinds)
+        fault = f"{self._text.of(node)[:40]} is {kind.value}, but {wanted} is needed"
+        raise self._text.error(node, fault + advice.get(kind, ""))
+
+    def _all_are(self, nodes: list[ast.expr], kind: Kind) -> Kind:
+        for node in nodes:
+            self.expect(node, kind)
+        return kind
+
+    def _kind(self, node: ast.expr) -> Kind:
+        match node:
+            case ast.Constant(value=bool()) | ast.Name(id="true" | "false"):
+                return Kind.TRUTH
+            case ast.Constant():
+                number_in(self._text, node)
+                return Kind.NUMBER
+            case ast.Name(id=name) if name in PROPERTIES:
+                self.names.append(name)
+                return PROPERTIES[name].kind
+            case ast.Name(id=name):
+                hint = suggestion(name, PROPERTIES)
+                raise self._text.error(node, f"there is no property '{name[:40]}'{hint}")
+            case ast.BoolOp(values=parts):
+                return self._all_are(parts, Kind.TRUTH)
+            case ast.UnaryOp(op=ast.Not()):
+                return self.expect(node.operand, Kind.TRUTH)
+            case ast.UnaryOp():
+                return self.expect(node.operand, Kind.NUMBER, Kind.VECTOR)
+            case ast.BinOp(op=operator) if isinstance(operator, _ARITHMETIC):
+                return self._arithmetic(node)
+            case ast.Compare(ops=signs) if all(isinstance(sign, _COMPARISONS) for sign in signs):
+                are_equalities = all(isinstance(sign, ast.Eq | ast.NotEq) for sign in signs)
+                kind = self.expect(node.left, *(Kind if are_equalities else [Kind.NUMBER]))
+                self._all_are(node.comparators, kind)
+                return Kind.TRUTH
+            case ast.Subscript():
+                self.expect(node.value, Kind.VECTOR)
+                if whole_constant(node.slice) is None:
+                    raise self._text.error(node.slice, "an entry is chosen by a whole number")
+                return Kind.NUMBER
+            case ast.Tuple(elts=[_, *_] as entries) | ast.List(elts=[_, *_] as entries):
+                self._all_are(entries, Kind.NUMBER)
+                return Kind.VECTOR
+            case ast.Call(func=ast.Name(id=name), keywords=[]):
+                return self._call(node, name)
+        raise self._text.error(
+            node,
+            "only properties, numbers, arithmetic, comparisons, and, or, not, [k] and "
+            f"{', '.join(FUNCTIONS)} can be used",
+        )
+
+    def _arithmetic(self, node: ast.BinOp) -> Kind:
+        kinds = [self.expect(side, Kind.NUMBER, Kind.VECTOR) for side in (node.left, node.right)]
+        if isinstance(node.op, ast.Pow):
+            has_power = any(
+                isinstance(getattr(part, "op", 0), ast.Pow) for part in ast.walk(node.left)
+            )
+            if has_power:
+                raise self._text.error(node.left, "a power of a power cannot be used")
+            if whole_constant(node.right) not in range(_MOST_POWER + 1):
+                raise self._text.error(
+                    node.right, f"a power is a whole number from 0 to {_MOST_POWER}"
+                )
+        return Kind.VECTOR if Kind.VECTOR in kinds else Kind.NUMBER
+
+    def _call(self, node: ast.Call, name: str) -> Kind:
+        if name not in FUNCTIONS:
+            hint = suggestion(name, FUNCTIONS)
+            raise self._text.error(node, f"there is no function '{name[:40]}'{hint}")
+        if name in ("min", "max") and len(node.args) > 1:
+            return self._all_are(node.args, Kind.NUMBER)
+        if len(node.args) != 1:
+            raise self._text.error(node, f"{name} takes one value")
+        if name == "abs":
+            return self.expect(node.args[0], Kind.NUMBER, Kind.VECTOR)
+        self.expect(node.args[0], Kind.VECTOR)
+        return Kind.VECTOR if name == "sorted" else Kind.NUMBER

@@ -1,0 +1,254 @@
+"""`properties`: arrays that describe many systems of one order."""
+
+from collections.abc import Callable
+from functools import cache, cached_property, partial
+
+import numpy as np
+
+from gpusig.aliases import PlacedArray
+from gpusig.backends.choice import backend_name
+from gpusig.backends.host import Host
+from gpusig.backends.measures import denominator_of, rows_of
+from gpusig.backends.places import Counted, Place
+from gpusig.batches import counting, intake
+from gpusig.batches.batch import Batch
+from gpusig.batches.evaluation import Evaluation
+from gpusig.batches.given_arrays import Tables
+from gpusig.batches.given_objects import Terminals
+from gpusig.batches.intake import Systems
+from gpusig.batches.reading import Need
+from gpusig.questions.blocks import Block, measured
+from gpusig.questions.known import PROPERTIES, Kind, check_order
+from gpusig.signatures.columns import opposite
+from gpusig.structure.words import Array
+
+
+class Properties:
+    """A row for each system. Each array is worked out when it is first read.
+
+    A component's entries are in the order of the system's `components`. Equal fractions give equal
+    floats, so both importances compare exactly.
+
+    Attributes:
+        order: The number of components.
+    """
+
+    def __init__(
+        self,
+        length: int,
+        order: int,
+        place: Place,
+        measure: Callable[[str], PlacedArray],
+        evaluate: Callable[[], Evaluation],
+    ) -> None:
+        self._length, self.order, self._place = length, order, place
+        self._measure, self._evaluate = measure, evaluate
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __repr__(self) -> str:
+        return f"<Properties of {len(self):,} systems of order {self.order}>"
+
+    def _shown(self, name: str) -> Array:
+        """A vector's entries lie column by column, so that work on one of them is fast."""
+        check_order([name], self.order)
+        place, rows, kind = self._place, self._measure(name), PROPERTIES[name].kind
+        if kind != Kind.VECTOR:
+            return place.truths(rows[0]) if kind == Kind.TRUTH else rows[0]
+        entries = [rows[k] for k in range(len(rows))]
+        if PROPERTIES[name].by_component:
+            below = denominator_of(name, self.order)
+            entries = [place.combine("divide", entry, below) for entry in entries]
+        return place.stacked([[entry] for entry in entries]).T
+
+    @cached_property
+    def _evaluation(self) -> Evaluation:
+        return self._evaluate()
+
+    @cached_property
+    def paths(self) -> Array:
+        """The number of minimal path sets."""
+        return self._shown("paths")
+
+    @cached_property
+    def cuts(self) -> Array:
+        """The number of minimal cut sets."""
+        return self._shown("cuts")
+
+    @cached_property
+    def path_sizes(self) -> Array:
+        """(N, order + 1): entry k counts the minimal paths of k components."""
+        return self._shown("path_sizes")
+
+    @cached_property
+    def cut_sizes(self) -> Array:
+        """(N, order + 1): entry k counts the minimal cuts of k components."""
+        return self._shown("cut_sizes")
+
+    @cached_property
+    def structural_importance(self) -> Array:
+        """(N, order): the share of the others' states in which each component is critical. In
+        voting, this is the raw Banzhaf index. It is 0 for an irrelevant component."""
+        return self._shown("structural_importance")
+
+    @cached_property
+    def barlow_proschan(self) -> Array:
+        """(N, order): the chance that each component's failure ends the system, if all are alike.
+        In voting, this is the Shapley-Shubik index. It is 0 for an irrelevant component."""
+        return self._shown("barlow_proschan")
+
+    @cached_property
+    def automorphisms(self) -> Array:
+        """How many relabellings leave the system as it is. Irrelevant components take part."""
+        return self._shown("automorphisms")
+
+    @cached_property
+    def self_dual(self) -> Array:
+        """Whether its minimal paths are its minimal cuts."""
+        return self._shown("self_dual")
+
+    @cached_property
+    def self_dual_relabelled(self) -> Array:
+        """Whether some relabelling turns it into its dual."""
+        return self._shown("self_dual_relabelled")
+
+    @cached_property
+    def ordered(self) -> Array:
+        """Whether, of any two components, one can always stand in for the other. Any component can
+        stand in for an irrelevant one."""
+        return self._shown("ordered")
+
+    @cached_property
+    def weighted(self) -> Array:
+        """Whether some weights and a quota describe it. An irrelevant component may weigh 0."""
+        return self._shown("weighted")
+
+    @cached_property
+    def series_parallel(self) -> Array:
+        """Whether it is made of series and parallel blocks, with each component exactly once; so
+        never if one is irrelevant."""
+        return self._shown("series_parallel")
+
+    @cached_property
+    def prime(self) -> Array:
+        """Whether no set of two or more components, short of all, is a module. An irrelevant
+        component makes one with any other."""
+        return self._shown("prime")
+
+    @property
+    def signature(self) -> Array:
+        """(N, order), as `evaluate` gives it."""
+        return self._evaluation.signature
+
+    @property
+    def path_counts(self) -> Array:
+        """(N, order + 1): working states, by the number of working components."""
+        return self._evaluation.path_counts
+
+    @property
+    def cut_counts(self) -> Array:
+        """(N, order + 1): failed states, by the number of failed components."""
+        return self._evaluation.cut_counts
+
+    @property
+    def mean(self) -> Array:
+        """The mean lifetime, with independent exponential components of mean 1."""
+        return self._evaluation.mean
+
+    @property
+    def variance(self) -> Array:
+        """The variance of that lifetime."""
+        return self._evaluation.variance
+
+    @property
+    def skewness(self) -> Array:
+        """The skewness of that lifetime."""
+        return self._evaluation.skewness
+
+    @property
+    def kurtosis(self) -> Array:
+        """The kurtosis of that lifetime, not its excess."""
+        return self._evaluation.kurtosis
+
+    @property
+    def entropy(self) -> Array:
+        """The entropy of that lifetime, in nats."""
+        return self._evaluation.entropy
+
+
+def of_block(block: Block) -> Properties:
+    """On the host, wherever the block lies."""
+    on_host = block.arithmetic.on_host
+
+    def measure(name: str) -> list[Array]:
+        rows = block.measure(name)
+        return [on_host(rows[k]) for k in range(len(rows))]
+
+    def evaluate() -> Evaluation:
+        cut_counts = opposite(block.signatures.path_counts[on_host(block.signature_numbers)])
+        return Evaluation(Counted(cut_counts, None, cut_counts), None, Host())
+
+    return Properties(block.length, block.order, Host(), measure, evaluate)
+
+
+def _measure_batch(batch: Batch, name: str) -> PlacedArray:
+    """A block of tables at a time, since those of a large order would not all fit in memory."""
+    place, order, height = batch.place, batch.order, rows_of(name, batch.order)
+    blocks = counting.table_blocks(batch)
+    if isinstance(place, Host) or not batch.length:
+        found = np.empty((height, batch.length), np.int64)
+        for rows, _, tables in blocks:
+            found[:, rows] = measured(place, name, tables, order)
+        return place.placed(found)
+    parts = [measured(place, name, tables, order) for _, _, tables in blocks]
+    return place.stacked([[part[k] for part in parts] for k in range(height)])
+
+
+def properties(
+    systems: Systems | None = None,
+    order: int | None = None,
+    backend: str = "auto",
+    threads: int | None = None,
+    *,
+    cuts: bool = False,
+    terminals: Terminals = None,
+    tables: Tables | None = None,
+) -> Properties:
+    """Find the minimal sets, importances, symmetries and classes of many systems of one order.
+
+    Args:
+        systems: As for `evaluate`: lists of sets, texts or Systems; a catalogue, or a selection
+            from one; or an array of masks. For an array on a GPU, the results stay there.
+        order: Adds irrelevant components to systems that have fewer.
+        backend: "auto", "cuda", "numba" or "numpy".
+        threads: How many CPU threads to use; by default, all cores.
+        cuts: Whether the sets are cut sets, and not path sets.
+        terminals: For graphs, as in `evaluate`.
+        tables: In place of `systems`: their truth tables.
+
+    Returns:
+        Arrays with a row for each system.
+
+    Examples:
+        >>> found = properties(["A & (B | C)", "2-of-3:G"])
+        >>> found.paths.tolist(), found.series_parallel.tolist()
+        ([2, 3], [True, False])
+        >>> found.structural_importance[0].tolist()
+        [0.75, 0.25, 0.25]
+    """
+    batch = intake.batch_of(
+        systems,
+        Host(backend_name(backend), threads),
+        order=order,
+        cuts=bool(cuts),
+        terminals=terminals,
+        tables=tables,
+        need=Need.PLACES,
+    )
+    evaluate = cache(lambda: Evaluation(counting.count(batch), None, batch.place))
+    if batch.whole is not None:
+        evaluate()  # which refuses a row of an array that is no system
+    return Properties(
+        batch.length, batch.order, batch.place, partial(_measure_batch, batch), evaluate
+    )

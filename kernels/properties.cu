@@ -1,0 +1,178 @@
+// The measures of backends/measures.py. `found` is [row, system], and starts at zero.
+#include "bits.cuh"
+#include "states.cuh"
+
+// ---- Measures that reach large orders. `shares` threads take a table's words in turn.
+
+struct Share {
+    i64 system;
+    int first;
+    int step;
+};
+
+__device__ inline Share own_share(int shares) {
+    return {thread_index() / shares, (int)(thread_index() % shares), shares};
+}
+
+extern "C" __global__ void count_minimal_sets(Tables tables, int shares, u64* found, int cuts,
+                                              int by_size) {
+    Share share = own_share(shares);
+    if (share.system >= tables.systems) return;
+    Table table = table_of(tables, share.system);
+    u64 total = 0;
+    for (int word = share.first; word < table.length; word += share.step) {
+        u64 states = cuts ? table.maximal_failures(word) : table.minimal_paths(word);
+        total += __popcll(states);
+#pragma unroll
+        for (int in_word = 0; in_word <= IN_WORD; ++in_word) {
+            u64 count = by_size ? __popcll(states & sized(in_word)) : 0;
+            int working = __popc(word) + in_word, size = cuts ? table.order - working : working;
+            if (count) atomicAdd(found + size * tables.systems + share.system, count);
+        }
+    }
+    if (!by_size) atomicAdd(found + share.system, total);
+}
+
+// A state in which k other components work counts weights[k] times.
+extern "C" __global__ void weigh_critical(Tables tables, int shares, u64* found,
+                                          const u64* weights) {
+    Share share = own_share(shares);
+    if (share.system >= tables.systems) return;
+    Table table = table_of(tables, share.system);
+    for (int i = 0; i < table.order; ++i) {
+        u64 total = 0;
+        for (int word = share.first; word < table.length; word += share.step) {
+            u64 states = table.critical(word, i);
+#pragma unroll
+            for (int in_word = 0; in_word <= IN_WORD; ++in_word)
+                total += __popcll(states & sized(in_word)) * weights[__popc(word) + in_word];
+        }
+        atomicAdd(found + i * tables.systems + share.system, total);
+    }
+}
+
+// Counts the threads that find the table unlike its dual.
+extern "C" __global__ void compare_with_dual(Tables tables, int shares, u64* found) {
+    Share share = own_share(shares);
+    if (share.system >= tables.systems) return;
+    Table table = table_of(tables, share.system);
+    u64 unlike = 0;
+    for (int word = share.first; word < table.length; word += share.step) {
+        u64 mirrored = table.words[table.length - 1 - word];
+#pragma unroll
+        for (int i = 0; i < IN_WORD; ++i)
+            if (i < table.order) mirrored = delta_swap(mirrored, ~works(i), 1 << i);
+        unlike |= table.words[word] ^ mirrored ^ used_bits(table.order);
+    }
+    if (unlike) atomicAdd(found + share.system, 1ull);
+}
+
+// Row j has bit i if component i, an earlier one, is somewhere the better of the two; and bit
+// 32 + i if it is somewhere the worse.
+extern "C" __global__ void compare_components(Tables tables, int shares, u64* found) {
+    Share share = own_share(shares);
+    if (share.system >= tables.systems) return;
+    Table table = table_of(tables, share.system);
+    for (int j = 1; j < table.order; ++j) {
+        u64 verdicts = 0;
+        for (int i = 0; i < j; ++i)
+            for (int word = share.first; word < table.length; word += share.step) {
+                u64 differ = table.differ(word, i, j), with_i = table.repaired(word, i);
+                verdicts |= (u64)((differ & with_i) != 0) << i;
+                verdicts |= (u64)((differ & ~with_i) != 0) << (32 + i);
+            }
+        atomicOr(found + j * tables.systems + share.system, verdicts);
+        if (verdicts & verdicts >> 32) return;
+    }
+}
+
+// ---- The rest take a thread a system.
+
+extern "C" __global__ void settle_ordered(Tables tables, const u64* verdicts, u64* found) {
+    if (thread_index() >= tables.systems) return;
+    u64 both = 0;
+    for (int j = 1; j < tables.order; ++j) {
+        u64 own = verdicts[j * tables.systems + thread_index()];
+        both |= own & own >> 32;
+    }
+    found[thread_index()] = both == 0;
+}
+
+// The mask of the components that share a minimal path, or a minimal cut, with component j.
+__device__ inline u32 companions(const Table& table, int j, bool cuts) {
+    u32 mask = 0;
+    u64 flip = cuts ? ~0ull : 0;
+    for (int word = 0; word < table.length; ++word) {
+        u64 states = cuts ? table.maximal_failures(word) : table.minimal_paths(word);
+        states &= table.working(word, j) ^ flip;
+        for (int i = 0; i < table.order; ++i)
+            mask |= (u32)((states & (table.working(word, i) ^ flip)) != 0) << i;
+    }
+    return mask;
+}
+
+extern "C" __global__ void test_series_parallel(Tables tables, u64* found) {
+    if (thread_index() >= tables.systems) return;
+    Table table = table_of(tables, thread_index());
+    for (int j = 0; j < table.order; ++j)
+        if ((companions(table, j, false) & companions(table, j, true)) != 1u << j) return;
+    found[thread_index()] = 1;
+}
+
+// The states in which component i is critical, whether it works or not.
+__device__ inline u64 decides(const Table& table, int word, int i) {
+    return table.critical(word, i) |
+           ((table.words[word] ^ table.broken(word, i)) & table.working(word, i));
+}
+
+__device__ inline u64 decides_once_repaired(const Table& table, int word, int i, int k) {
+    return decides(table, word | 1 << k >> IN_WORD, i) >> (1 << k & 63);
+}
+
+// Whether any module with i and j must also hold k.
+__device__ inline bool forces(const Table& table, int i, int j, int k) {
+    u64 crossed = 0;
+    for (int word = 0; word < table.length; ++word) {
+        u64 one_way = decides(table, word, i) & decides_once_repaired(table, word, j, k);
+        u64 other_way = decides(table, word, j) & decides_once_repaired(table, word, i, k);
+        crossed |= (one_way ^ other_way) & ~table.working(word, k);
+    }
+    return crossed;
+}
+
+// The mask of the components that may share with j a module which lacks the next one.
+__device__ inline u32 partners_of(const Table& table, int j) {
+    int k = (j + 1) % table.order;
+    u32 partners = ((1u << table.order) - 1) & ~(1u << j | 1u << k);
+    for (; k != j && partners; k = (k + 1) % table.order)
+        for (u32 left = partners >> k & 1 ? 0 : partners; left; left &= left - 1)
+            if (forces(table, __ffs(left) - 1, j, k)) partners -= left & -left;
+    return partners;
+}
+
+__device__ inline bool is_module(const Table& table, u32 inside) {
+    u32 outside = ((1u << table.order) - 1) & ~inside;
+    for (u32 own = (inside - 1) & inside; own; own = (own - 1) & inside) {
+        bool unlike_failed = false, unlike_working = false;
+        u32 others = 0;
+        do {
+            bool outcome = table.works_in(own | others);
+            unlike_failed |= outcome != table.works_in(others);
+            unlike_working |= outcome != table.works_in(inside | others);
+            if (unlike_failed && unlike_working) return false;
+            others = (others - 1) & outside;
+        } while (others);
+    }
+    return true;
+}
+
+extern "C" __global__ void test_prime(Tables tables, u64* found) {
+    if (thread_index() >= tables.systems) return;
+    Table table = table_of(tables, thread_index());
+    for (int j = 0; j < table.order; ++j) {
+        u32 partners = partners_of(table, j);
+        for (u32 some = partners; some; some = (some - 1) & partners)
+            if (is_module(table, some | 1u << j)) return;
+    }
+    found[thread_index()] = 1;
+}

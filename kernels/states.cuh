@@ -1,0 +1,63 @@
+// Sets of states of one monotone truth table, a word at a time.
+
+// As `works`, which divides, for a component that is not known until the kernel runs.
+__device__ inline u64 works_by_number(int i) {
+    return i == 0 ? works(0) : i == 1 ? works(1) : i == 2 ? works(2)
+         : i == 3 ? works(3) : i == 4 ? works(4) : works(5);
+}
+
+struct Tables {
+    const u64* words;
+    i64 systems;
+    int order;
+};
+
+struct Table {
+    const u64* words;
+    int order;
+    int length;  // in words
+
+    __device__ u64 working(int word, int i) const {
+        return i < IN_WORD ? works_by_number(i) : word >> (i - IN_WORD) & 1 ? ~0ull : 0;
+    }
+
+    // Each state's bit with component i working. It is right only where that had failed.
+    __device__ u64 repaired(int word, int i) const {
+        return words[word | 1 << i >> IN_WORD] >> (1 << i & 63);  // one of the two steps is 0
+    }
+
+    // Likewise, with it failed.
+    __device__ u64 broken(int word, int i) const {
+        return words[word & ~(1 << i >> IN_WORD)] << (1 << i & 63);
+    }
+
+    // The states in which component i has failed, and its repair would save the system.
+    __device__ u64 critical(int word, int i) const {
+        return (words[word] ^ repaired(word, i)) & ~working(word, i);
+    }
+
+    __device__ u64 minimal_paths(int word) const {
+        u64 has_spare = 0;
+        for (int i = 0; i < order; ++i) has_spare |= broken(word, i) & working(word, i);
+        return words[word] & ~has_spare;
+    }
+
+    // The states in which just a minimal cut has failed.
+    __device__ u64 maximal_failures(int word) const {
+        u64 found = ~words[word] & used_bits(order);
+        for (int i = 0; i < order; ++i) found &= repaired(word, i) | working(word, i);
+        return found;
+    }
+
+    // Of the states in which both have failed, those in which just one of them would save it.
+    __device__ u64 differ(int word, int i, int j) const {
+        return (repaired(word, i) ^ repaired(word, j)) & ~(working(word, i) | working(word, j));
+    }
+
+    __device__ bool works_in(u32 state) const { return words[state >> IN_WORD] >> (state & 63) & 1; }
+};
+
+__device__ inline Table table_of(const Tables& tables, i64 system) {
+    int length = tables.order > IN_WORD ? 1 << (tables.order - IN_WORD) : 1;
+    return {tables.words + system * length, tables.order, length};
+}

@@ -1,0 +1,131 @@
+// Relabellings that carry a system onto itself, or onto its dual. A thread takes a system.
+//
+// Each component gets a mark that no relabelling changes, and only where marks agree does a search
+// follow. A small number for each component is kept in four bits of one word.
+#include "bits.cuh"
+#include "states.cuh"
+
+constexpr int MOST_ORDER = 12;  // that of the largest catalogue
+
+// In shared memory, because registers cannot be indexed by a value.
+typedef u32 ByComponent[MOST_ORDER][THREADS];
+
+__device__ inline int nibble(u64 word, int k) { return word >> 4 * k & 15; }
+
+// The working states in which both work. The dual's are failed ones, with both failed.
+__device__ inline u32 together(const Table& table, int i, int j, bool dual) {
+    u64 flip = dual ? used_bits(table.order) : 0;
+    u32 total = 0;
+    for (int word = 0; word < table.length; ++word)
+        total += __popcll((table.words[word] ^ flip) & (table.working(word, i) ^ flip) &
+                          (table.working(word, j) ^ flip));
+    return total;
+}
+
+__device__ inline u32 mixed(u32 value) {
+    u32 product = value * 0x9E3779B1u;
+    return product ^ product >> 15;
+}
+
+__device__ inline void mark(const Table& table, bool dual, ByComponent alone, ByComponent marks) {
+    for (int j = 0; j < table.order; ++j) {
+        u32 own = together(table, j, j, dual) << 12, sum = own;
+        for (int i = 0; i < j; ++i) {
+            u32 shared = together(table, i, j, dual);
+            sum += mixed(shared + alone[i][threadIdx.x]);
+            marks[i][threadIdx.x] += mixed(shared + own);
+        }
+        alone[j][threadIdx.x] = own;
+        marks[j][threadIdx.x] = sum;
+    }
+}
+
+// For each component, how many earlier ones it can be exchanged with.
+__device__ inline u64 ranks_of(const Table& table, const ByComponent marks) {
+    u64 ranks = 0;
+    for (int j = 0; j < table.order; ++j)
+        for (int i = 0; i < j; ++i) {
+            bool are_twins = marks[i][threadIdx.x] == marks[j][threadIdx.x];
+            for (int word = 0; are_twins && word < table.length; ++word)
+                are_twins = !table.differ(word, i, j);
+            ranks += (u64)are_twins << 4 * j;
+        }
+    return ranks;
+}
+
+// Each component's mask of those that it may become. Returns how many pairs that allows, or 0 if
+// some component has none.
+__device__ inline int allow(int order, u64 ranks, const ByComponent marks,
+                            const ByComponent targets, ByComponent allowed) {
+    int pairs = 0;
+    for (int i = 0; i < order; ++i) {
+        u32 mask = 0;
+        for (int j = 0; j < order; ++j)
+            mask |= (u32)(marks[i][threadIdx.x] == targets[j][threadIdx.x] &&
+                          nibble(ranks, i) == nibble(ranks, j)) << j;
+        if (!mask) return 0;
+        allowed[i][threadIdx.x] = mask;
+        pairs += __popc(mask);
+    }
+    return pairs;
+}
+
+// In each state of the components placed so far in which the last works, by Gray's code.
+__device__ inline bool agrees(const Table& table, bool dual, u64 images, int last) {
+    u32 state = 1u << last, image = 1u << nibble(images, last);
+    u32 flip = dual ? (1u << table.order) - 1 : 0;
+    for (int step = 1; step <= 1 << last; ++step) {
+        if (table.works_in(state) != (table.works_in(image ^ flip) != dual)) return false;
+        int i = __ffs(step) - 1;
+        state ^= 1u << i;
+        image ^= 1u << nibble(images, i);
+    }
+    return true;
+}
+
+// The allowed relabellings onto the system itself; or onto its dual, of which one will do.
+__device__ inline u64 ways(const Table& table, bool dual, const ByComponent allowed) {
+    u64 images = 0, found = 0;
+    u32 used = 0;
+    for (int depth = 0, least = 0; !(dual && found);) {
+        u32 later = allowed[depth][threadIdx.x] & ~used & ~0u << least;
+        if (!later) {
+            if (depth-- == 0) break;
+            used ^= 1u << nibble(images, depth);
+            least = nibble(images, depth) + 1;
+            continue;
+        }
+        least = __ffs(later);
+        images = (images & ~(~0ull << 4 * depth)) | (u64)(least - 1) << 4 * depth;
+        if (!agrees(table, dual, images, depth)) continue;
+        if (depth == table.order - 1) {
+            ++found;
+            continue;
+        }
+        used |= 1u << nibble(images, depth++);
+        least = 0;
+    }
+    return found;
+}
+
+extern "C" __global__ void count_automorphisms(Tables tables, u64* found) {
+    __shared__ ByComponent marks, spare;
+    if (thread_index() >= tables.systems) return;
+    Table table = table_of(tables, thread_index());
+    mark(table, false, spare, marks);
+    u64 ranks = ranks_of(table, marks), count = 1;
+    for (int i = 0; i < table.order; ++i) count *= nibble(ranks, i) + 1;
+    if (allow(table.order, ranks, marks, marks, spare) > table.order)
+        count *= ways(table, false, spare);
+    found[thread_index()] = count;
+}
+
+extern "C" __global__ void test_like_dual(Tables tables, u64* found) {
+    __shared__ ByComponent marks, dual_marks, spare;
+    if (thread_index() >= tables.systems) return;
+    Table table = table_of(tables, thread_index());
+    mark(table, false, spare, marks);
+    mark(table, true, spare, dual_marks);
+    bool may_be = allow(table.order, ranks_of(table, marks), marks, dual_marks, spare);
+    found[thread_index()] = may_be && ways(table, true, spare);
+}
