@@ -1,17 +1,15 @@
-// Graphs' plans, which backends/graphs/ defines. A block of threads takes a graph at a time.
-#include "bits.cuh"
+// Graphs' plans, which backends/graphs/ defines. A team takes a graph at a time: a warp for a
+// small one, and otherwise a block of threads.
+#include "plans.cuh"
 
 constexpr int TERMINAL_COUNT = 2, NODES = 2, TERMINAL_MASK = 3, HEADER = 4;
 constexpr int START = 0, FINISHED = 1;
-constexpr int SHARED_TERMS = 1024;  // of a layer; a larger one lies in the block's global memory
+constexpr int WARP_ROOM = 384, BLOCK_ROOM = 1024;  // for a layer's terms, in shared memory
 
 struct Plans {
     const u32* words;
     i64* found;  // a row of order + 1 for each graph
-    u64* memory;
-    i64 memory_per_block;
     int graphs;
-    int blocks;
     int length;
     int order;
 };
@@ -25,12 +23,19 @@ struct Steps {
     const u32* sources;  // twice the state, plus 1 if its polynomial is multiplied by x
 };
 
+template <int TEAM>
+__device__ inline void meet() {
+    if (TEAM == WARP) __syncwarp();
+    else __syncthreads();
+}
+
 // A thread for each term of each state gathers its sources, so no two threads write to one place.
+template <int TEAM>
 __device__ inline void take_step(const Steps& steps, u32 word, const u64* old_layer, int old_terms,
                                  u64* new_layer, int terms) {
     const int* starts = steps.starts + steps.firsts[word];
     int cells = steps.states[word] * terms;
-    for (int cell = threadIdx.x; cell < cells; cell += THREADS) {
+    for (int cell = threadIdx.x % TEAM; cell < cells; cell += TEAM) {
         int target = cell / terms, power = cell - target * terms;
         u64 sum = 0;
         for (int k = starts[target], stop = starts[target + 1]; k < stop; ++k) {
@@ -41,41 +46,59 @@ __device__ inline void take_step(const Steps& steps, u32 word, const u64* old_la
     }
 }
 
-extern "C" __global__ void run_frontier_plans(Plans plans, Steps steps) {
-    __shared__ u64 small_layers[2][SHARED_TERMS];
-    u64* large_layers = plans.memory + blockIdx.x * plans.memory_per_block;
-    for (i64 graph = blockIdx.x; graph < plans.graphs; graph += plans.blocks) {
+// A layer of more than ROOM terms lies in the team's global memory.
+template <int TEAM, int ROOM>
+__device__ inline void run_frontiers(const Plans& plans, const Spill& spill, const Steps& steps,
+                                     u64 (*small_layers)[ROOM]) {
+    int team = thread_index() / TEAM, member = threadIdx.x % TEAM;
+    for (i64 graph = team; team < spill.teams && graph < plans.graphs; graph += spill.teams) {
         const u32* plan = plans.words + graph * plans.length;
         int least_working = plan[TERMINAL_COUNT] - 1, terms = 1, side = 0;
-        u64* layer = small_layers[side];
-        if (threadIdx.x <= FINISHED) layer[threadIdx.x] = threadIdx.x == START;
-        __syncthreads();
+        u64 *layer = small_layers[side], *large_layers = spill.words + team * spill.per_team;
+        if (member <= FINISHED) layer[member] = member == START;
+        meet<TEAM>();
         for (int k = HEADER; k < plans.length; ++k) {
             u32 word = plan[k];
             bool longer = steps.lengthens[word] && least_working + terms <= plans.order;
-            bool small = steps.states[word] * (terms + longer) <= SHARED_TERMS;
+            bool small = steps.states[word] * (terms + longer) <= ROOM;
             side ^= 1;
-            u64* next =
-                small ? small_layers[side] : large_layers + side * (plans.memory_per_block / 2);
-            take_step(steps, word, layer, terms, next, terms + longer);
+            u64* next = small ? small_layers[side] : large_layers + side * (spill.per_team / 2);
+            take_step<TEAM>(steps, word, layer, terms, next, terms + longer);
             layer = next;
             terms += longer;
-            __syncthreads();
+            meet<TEAM>();
         }
-        for (int working = threadIdx.x; working <= plans.order; working += THREADS) {
+        for (int working = member; working <= plans.order; working += TEAM) {
             u32 power = working - least_working;
             plans.found[graph * (plans.order + 1) + working] =
                 power < (u32)terms ? layer[FINISHED * terms + power] : 0;
         }
-        __syncthreads();
+        meet<TEAM>();
     }
 }
 
-__device__ inline u64 edges_inside(u32 mask, const u32* edges, int count) {
-    u64 total = 0;
-    for (int k = 0; k < count; ++k)
-        if (mask >> (edges[k] & 31) & mask >> (edges[k] >> 5 & 31) & 1) total += edges[k] >> 10;
-    return total;
+extern "C" __global__ void run_small_frontier_plans(Plans plans, Spill spill, Steps steps) {
+    __shared__ u64 layers[WARPS][2][WARP_ROOM];
+    run_frontiers<WARP>(plans, spill, steps, layers[threadIdx.x / WARP]);
+}
+
+extern "C" __global__ void run_frontier_plans(Plans plans, Spill spill, Steps steps) {
+    __shared__ u64 layers[2][BLOCK_ROOM];
+    run_frontiers<THREADS>(plans, spill, steps, layers);
+}
+
+extern "C" __global__ void run_small_subsets_plans(Plans plans, Spill spill) {
+    __shared__ WarpMemory memories[WARPS];
+    int team = thread_index() / WARP;
+    for (i64 row = team; team < spill.teams && row < plans.graphs; row += spill.teams) {
+        const u32* plan = plans.words + row * plans.length;
+        u32* own_spill = (u32*)(spill.words + team * spill.per_team);
+        SmallGraph graph{memories[threadIdx.x / WARP], own_spill, (int)plan[NODES] - 1};
+        solve(graph, plan + HEADER, plans.length - HEADER);
+        for (int power = threadIdx.x % WARP; power <= plans.order; power += WARP)
+            plans.found[row * (plans.order + 1) + power] = graph.term(plan[TERMINAL_MASK], power);
+        __syncwarp();
+    }
 }
 
 // A set that holds node 0 is numbered by its other nodes, so number s is the mask 2s + 1.
@@ -105,9 +128,9 @@ __device__ inline void count_connected(const Subsets& subsets, u32 set) {
     }
 }
 
-extern "C" __global__ void run_subsets_plans(Plans plans) {
-    u64* memory = plans.memory + blockIdx.x * plans.memory_per_block;
-    for (i64 graph = blockIdx.x; graph < plans.graphs; graph += plans.blocks) {
+extern "C" __global__ void run_subsets_plans(Plans plans, Spill spill) {
+    u64* memory = spill.words + blockIdx.x * spill.per_team;
+    for (i64 graph = blockIdx.x; graph < plans.graphs; graph += spill.teams) {
         const u32* plan = plans.words + graph * plans.length;
         u32 nodes = plan[NODES], everyone = (1u << (nodes - 1)) - 1;
         Subsets subsets = {memory, memory + (1 << nodes), plans.order + 1};

@@ -2,6 +2,7 @@
 #include "bits.cuh"
 
 constexpr int GOAL = 0, NO_ARC = -1;
+constexpr int SHARED_STATE_WORDS = 80;
 constexpr u64 STRIDE = 0x9E3779B97F4A7C15ull;
 
 struct Graph {
@@ -113,12 +114,12 @@ __device__ inline void restart(const Graph& graph, const Types& types, Lists lis
     }
 }
 
-extern "C" __global__ void sample_thresholds(Graph graph, Types types, Samples samples) {
-    if (thread_index() >= samples.threads) return;
-    Column state{samples.memory + thread_index(), samples.threads};
+// `own` is the thread's global memory, and `state` either that or some shared memory.
+__device__ inline void take_samples(const Graph& graph, const Types& types, const Samples& samples,
+                                    Column own, Column state) {
     // With only the row's components on. One row needs no copy of it.
-    Column saved = state.from(types.rows > 1 ? graph.state_words : 0);
-    Column shuffled = state.from(2 * graph.state_words);
+    Column saved = types.rows > 1 ? own.from(graph.state_words) : state;
+    Column shuffled = own.from(2 * graph.state_words);
     Lists lists{};
     if (!graph.joined_terminals)
         lists = {shuffled.from(graph.order), shuffled.from(3 * graph.order + 2)};
@@ -150,4 +151,18 @@ extern "C" __global__ void sample_thresholds(Graph graph, Types types, Samples s
             atomicAdd(samples.counts + (i64)row * (stop - first + 2) + threshold, 1ull);
         }
     }
+}
+
+extern "C" __global__ void sample_thresholds(Graph graph, Types types, Samples samples) {
+    if (thread_index() >= samples.threads) return;
+    Column own{samples.memory + thread_index(), samples.threads};
+    take_samples(graph, types, samples, own, own);
+}
+
+// Each lane has a bank to itself, so the reads of the state never conflict.
+extern "C" __global__ void sample_small_thresholds(Graph graph, Types types, Samples samples) {
+    __shared__ int states[SHARED_STATE_WORDS * THREADS];
+    if (thread_index() >= samples.threads) return;
+    Column own{samples.memory + thread_index(), samples.threads};
+    take_samples(graph, types, samples, own, {states + threadIdx.x, THREADS});
 }

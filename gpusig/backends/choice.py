@@ -122,12 +122,17 @@ def numba_repays(python_seconds: float) -> bool:
     return worthwhile and not obstacle("numba")
 
 
-def fastest(work: float, traffic: float, threads: int) -> str:
-    """For a batch of this much work, which would move `traffic` bytes to and from a GPU."""
-    seconds = work / WORK_PER_SECOND / threads
+def is_worth_a_gpu(work: float, traffic: float, threads: int) -> bool:
+    """For a batch of this much work, which would move `traffic` bytes to and from it."""
     overhead = _LAUNCH_SECONDS if "cuda" in _in_use else _CUDA_LOAD_SECONDS
-    if seconds > overhead + traffic / _BUS_BYTES_PER_SECOND and not obstacle("cuda"):
+    gpu_seconds = overhead + traffic / _BUS_BYTES_PER_SECOND
+    return work / WORK_PER_SECOND / threads > gpu_seconds and not obstacle("cuda")
+
+
+def fastest(work: float, traffic: float, threads: int) -> str:
+    if is_worth_a_gpu(work, traffic, threads):
         return "cuda"
+    seconds = work / WORK_PER_SECOND / threads
     return "numba" if numba_repays(seconds * _NUMPY_SLOWNESS) else "numpy"
 
 

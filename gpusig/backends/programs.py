@@ -31,6 +31,7 @@ FIRST_SCRATCH = MOST_ORDER  # the slots from here on hold gates' results
 SLOTS = FIRST_SCRATCH + 64
 MOST_NODES = 62  # which one character of graph6 can count
 GRAPH_HEADER = 3
+ALL_NODES = -1  # in place of a mask of terminals
 PLAN_WORK = 0  # the word of a plan that forecasts its work
 
 # Work is counted in words of sets' tables, of which a core does this many a second.
@@ -159,3 +160,10 @@ def graph_code(graph: Network) -> list[int]:
 def traffic(programs: Programs) -> int:
     """The bytes that would go to a GPU and come back."""
     return 4 * (len(programs.code) + programs.systems * (programs.order + 2))
+
+
+def terminal_mask(terminals: str | Sequence[int]) -> int:
+    """A terminal too large for the mask becomes one that no graph of a line has."""
+    if isinstance(terminals, str):
+        return ALL_NODES
+    return sum({1 << min(node, MOST_NODES) for node in terminals})

@@ -56,5 +56,4 @@ def winners(parts: Iterable[CountedBlock]) -> Iterator[CountedBlock]:
         spool.seek(0)
         for _ in range(held):
             yield _keeping(pickle.load(spool), leaders.among)
-    none = np.zeros(0, np.intp)
-    yield CountedBlock(none, None, none.astype(bool), none, [], [], {}, beaten, skipped)
+    yield CountedBlock.of_losers(beaten, skipped)

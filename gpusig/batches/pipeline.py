@@ -7,6 +7,7 @@ from gpusig.backends import choice
 from gpusig.batches.best import winners_of
 from gpusig.batches.input_blocks import InputBlock
 from gpusig.batches.reading import ReadingRules, read_block
+from gpusig.batches.sieve import Sieve
 from gpusig.batches.work_units import CountedBlock, count_block, count_blocks
 from gpusig.running.pool import Resources, open_pool
 from gpusig.running.worker import Worker
@@ -30,6 +31,12 @@ def evaluated_blocks(
             for part in pool.map(partial(_own_winners, rules), blocks):
                 advance(len(part.lines) + part.beaten)
                 yield part
-        else:
-            reads = pool.map_on_cpus(partial(read_block, rules=rules), blocks)
-            yield from count_blocks(pool, reads, backend if on_this_cpu else None, advance)
+            return
+        sieve, may_use_gpu = None, backend in ("auto", "cuda")
+        if rules.best and rules.terminals and rules.failing == "edges" and may_use_gpu:
+            sieve = Sieve(rules.terminals, advance)
+            blocks = sieve.sifted(blocks, pool)
+        reads = pool.map_on_cpus(partial(read_block, rules=rules), blocks)
+        yield from count_blocks(pool, reads, backend if on_this_cpu else None, advance)
+        if sieve:
+            yield CountedBlock.of_losers(sieve.beaten)

@@ -39,6 +39,12 @@ class CountedBlock(NamedTuple):
     skipped: int = 0  # how many bad lines, once their errors have been reported
     texts: Texts | None = None
 
+    @staticmethod
+    def of_losers(beaten: int, skipped: int = 0) -> "CountedBlock":
+        """With no rows."""
+        none = np.zeros(0, np.intp)
+        return CountedBlock(none, None, none.astype(bool), none, [], [], {}, beaten, skipped)
+
     def by_system(self, values: Callable[[Array], Iterable], dtype: type) -> Array:
         """Work something out once for each signature, and give it to each system."""
         parts: list[Array] = [np.fromiter(values(c), dtype, len(c)) for c in self.path_counts]

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusig.backends import choice
+from gpusig.backends.cuda.backend import CudaBackend
 from gpusig.backends.graphs import plans
-from gpusig.backends.programs import GRAPH, SETS, Programs
+from gpusig.backends.programs import ALL_NODES, GRAPH, SETS, Programs
 from gpusig.batches.batch import ProgramGroup
 from gpusig.batches.reading import Need
 from gpusig.batches.system_programs import planned, program_of
@@ -63,7 +64,14 @@ def _spanning_trees(worker: Worker) -> bool:
         counts = plans.path_counts(worker.backend, copies(System.from_network(edges, "all"), 3))
         if counts[:, nodes - 2 : nodes].tolist() != [[0, trees]] * 3:
             return False
-    return True
+    return not isinstance(worker.backend, CudaBackend) or _finds_the_square(worker.backend)
+
+
+def _finds_the_square(backend: CudaBackend) -> bool:
+    """With its 4 spanning trees, it beats a triangle with a tail, and a graph in two pieces."""
+    text = np.frombuffer(b"CV\nC]\nCQ\n", np.uint8)
+    found = backend.contenders(text, np.array([2, 5, 8]), ALL_NODES)
+    return found.rows.tolist() == [1] and found.path_counts[0, :5].tolist() == [0, 0, 0, 4, 1]
 
 
 def copies(system: System, count: int) -> Programs:

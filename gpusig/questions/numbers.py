@@ -211,7 +211,7 @@ def _are_short(entries: Vector) -> bool:
 
 def _stored_as(number: Number, dtype: type) -> Exact:
     assert isinstance(number, Exact)
-    values = np.asarray(number.above.values).astype(dtype)
+    values: Array = np.asarray(number.above.values).astype(dtype)
     return Exact(Whole(values, number.above.bound), number.below)
 
 

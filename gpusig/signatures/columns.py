@@ -1,11 +1,13 @@
 """What follows from the signature, for many signatures of one order at once."""
 
-from functools import cache
+from functools import cache, reduce
+from math import ldexp
 from typing import Any
 
 import numpy as np
 
 from gpusig.signatures import moments, polynomials
+from gpusig.signatures.paired_floats import Paired
 from gpusig.structure.words import Array, states_by_size
 from gpusig.threads import spans
 
@@ -15,6 +17,7 @@ DERIVED = ("cut_counts", "signature", *POLYNOMIALS, *MOMENTS)
 NARROW_ORDER = 40  # the greatest at which every minimal signature is sure to fit int64
 _FLOAT_ORDER = 50  # up to which a count times the order fits a float's 53 bits
 _LEAST_DIGIT_BITS = 6  # with fewer, it is quicker to use Python's integers throughout
+_FLOAT_BITS, _MOMENT_BITS = 53, 128
 _ROWS_AT_ONCE = 1 << 13
 
 
@@ -90,9 +93,45 @@ def exact_columns(path_counts: Array) -> dict[str, tuple[Array, Any]]:
     }
 
 
-def _rounded(first: Array, second: Array, order: int) -> list[Array]:
-    scale = moments.common_scale(order)
-    return [(first / scale).astype(float), ((second - first * first) / scale**2).astype(float)]
+def _exact_moments(path_counts: Array, highest: int) -> Array:
+    raw = [_scaled_moments(path_counts, power) for power in range(1, highest + 1)]
+    scale = moments.common_scale(path_counts.shape[1] - 1)
+    rows = [raw[0] / scale, (raw[1] - raw[0] * raw[0]) / scale**2]
+    return np.array([*rows, *moments.shape(*raw)] if raw[2:] else rows).astype(float)
+
+
+@cache
+def _weight_digits(order: int, power: int) -> Array:
+    """[digit, size]: the weights in floats so short that their sums over all states are exact."""
+    digit_bits, places = _FLOAT_BITS - order, _MOMENT_BITS + order
+    below = moments.common_scale(order) ** power
+    weights = [0, *((own << places) // below for own in moments.state_weights(order, power)[1:])]
+    shifts = range(0, max(weights).bit_length(), digit_bits)
+    return np.array(
+        [[ldexp(own >> k & (1 << digit_bits) - 1, k - places) for own in weights] for k in shifts]
+    )
+
+
+def _paired_moment(by_size: Array, power: int) -> Paired:
+    digits = np.einsum("dk,ks->ds", _weight_digits(len(by_size) - 1, power), by_size)
+    return reduce(Paired.__add__, map(Paired, digits))
+
+
+def _moment_rows(path_counts: Array, highest: int) -> Array:
+    """Mean and variance; and up to the fourth power, then what `moments.shape` gives.
+
+    Pairs of floats settle nearly every rounding, and Python's integers the rest.
+    """
+    if path_counts.shape[1] - 1 > NARROW_ORDER:
+        return _exact_moments(path_counts, highest)
+    by_size = np.ascontiguousarray(path_counts.T, float)
+    raw = [_paired_moment(by_size, power) for power in range(1, highest + 1)]
+    values = [raw[0], raw[1] - raw[0] * raw[0], *(moments.shape(*raw) if raw[2:] else ())]
+    found = np.array([own.high if isinstance(own, Paired) else own for own in values])
+    doubtful = np.any([own.is_doubtful for own in values if isinstance(own, Paired)], axis=0)
+    if doubtful.any():
+        found[:, doubtful] = _exact_moments(path_counts[doubtful], highest)
+    return found
 
 
 def means_and_variances(path_counts: Array) -> Array:
@@ -100,24 +139,22 @@ def means_and_variances(path_counts: Array) -> Array:
     result = np.empty((2, len(path_counts)))
     for span in spans(len(path_counts), _ROWS_AT_ONCE):
         counts, places = distinct_rows(path_counts[span])
-        raw = _scaled_moments(counts, 1), _scaled_moments(counts, 2)
-        result[:, span] = np.array(_rounded(*raw, counts.shape[1] - 1))[:, places]
+        result[:, span] = _moment_rows(counts, 2)[:, places]
     return result
 
 
 def derived_columns(path_counts: Array, with_polynomials: bool = True) -> dict[str, Array]:
     """Signatures, means and variances are one rounding from exact."""
-    order = path_counts.shape[1] - 1
     path_counts = path_counts.astype(np.int64, copy=False)
     cut_counts = opposite(path_counts)
     found = {"cut_counts": cut_counts, "signature": signature_rows(cut_counts)}
     if with_polynomials:
         found |= zip(POLYNOMIALS, map(minimal_signatures, (path_counts, cut_counts)))
-    raw = [_scaled_moments(path_counts, power) for power in range(1, 5)]
-    skewness_squared, sign, kurtosis = moments.shape(*raw)
-    found["mean"], found["variance"] = _rounded(raw[0], raw[1], order)
-    found["skewness"] = sign * np.sqrt(skewness_squared.astype(float))
-    found["kurtosis"] = kurtosis.astype(float)
+    rows = np.empty((5, len(path_counts)))
+    for span in spans(len(path_counts), _ROWS_AT_ONCE):
+        rows[:, span] = _moment_rows(path_counts[span], 4)
+    found["mean"], found["variance"], skewness_squared, sign, kurtosis = rows
+    found["skewness"], found["kurtosis"] = sign * np.sqrt(skewness_squared), kurtosis
     found["entropy"] = moments.entropies(found["signature"])
     return found
 

@@ -44,9 +44,10 @@ def shape(m1: Any, m2: Any, m3: Any, m4: Any) -> tuple[Any, Any, Any]:
     variance = m2 - square
     third = m3 - m1 * (3 * m2 - 2 * square)
     fourth = m4 - m1 * (4 * m3 - m1 * (6 * m2 - 3 * square))
-    skewness_squared = third * third / variance**3
+    squared_variance = variance * variance
+    skewness_squared = third * third / (squared_variance * variance)
     sign = 2 * (third >= 0) - 1
-    kurtosis = fourth / (variance * variance)
+    kurtosis = fourth / squared_variance
     return skewness_squared, sign, kurtosis
 
 

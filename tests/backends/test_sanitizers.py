@@ -1,15 +1,17 @@
 """Every kernel on real threads, under ThreadSanitizer and the address and UB sanitizers."""
 
+import io
 import re
 import sys
 from collections import defaultdict
 from itertools import combinations
 
+import networkx
 import numpy as np
 import pytest
 from emulation.sanitizers import complaints
 from emulation.stand_in import StandIn
-from helpers import ROOT
+from helpers import ROOT, graph_line
 
 import gpusig
 from gpusig.backends import choice
@@ -40,8 +42,19 @@ def use_every_kernel(cupy):
     assert list(choice.choose("cuda").tally(solver_of(paths).circuit, [1] * 12))
     types = {"a": [1], "b": [2, 3], "c": [4, 5]}
     gpusig.Model("bridge", types).using(backend="cuda").estimate(150, seed=0)
+    gpusig.Model("45-of-90:G").using(backend="cuda").estimate(20, seed=0)
+    count_graphs()
     use_the_enumerator()
     ask_questions(cupy)
+
+
+def count_graphs():
+    large = networkx.complete_graph(12).edges, networkx.hypercube_graph(4).edges
+    graphs = [networkx.convert_node_labels_to_integers(networkx.Graph(own)) for own in large]
+    lines = [*map(graph_line, graphs), "I~~~~~~~w", "EFz_", "E???", "EFz", "", "E~~w"]
+    for best in False, True:
+        text = io.BytesIO("\n".join(lines).encode())
+        list(gpusig.iter_batch(text, terminals="all", best=best, skip_bad=True, backend="cuda"))
 
 
 def ask_questions(cupy):

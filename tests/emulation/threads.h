@@ -14,7 +14,7 @@ static thread_local Index blockIdx, blockDim, threadIdx;
 
 // Relaxed, as CUDA's are, so that they order nothing else.
 template <class Value>
-static void atomicAdd(Value* at, Value x) { __atomic_fetch_add(at, x, __ATOMIC_RELAXED); }
+static Value atomicAdd(Value* at, Value x) { return __atomic_fetch_add(at, x, __ATOMIC_RELAXED); }
 template <class Value>
 static void atomicOr(Value* at, Value x) { __atomic_fetch_or(at, x, __ATOMIC_RELAXED); }
 template <class Value>

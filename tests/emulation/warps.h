@@ -13,3 +13,5 @@ Value __shfl_xor_sync(unsigned, Value value, int step) {
 
 template <class Value>
 Value __shfl_sync(unsigned, Value value, int lane) { return (Value)emulation::exchange(value)[lane]; }
+
+static void __syncwarp() { emulation::exchange(0); }

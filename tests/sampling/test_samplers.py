@@ -83,7 +83,11 @@ def test_the_sharing_of_work_changes_no_count(emulate, monkeypatch, failing):
     monkeypatch.setattr(cuda_sampling, "_WORK_PER_THREAD", 10_000)
     for settings in {"backend": "numba", "threads": 3}, {"devices": "all"}:
         assert (sampler_of(system, 700, **settings).failures_by_type(types) == wanted).all()
-    assert cupy.launches[0, "sample_thresholds"] > 1 < cupy.launches[1, "sample_thresholds"]
+    assert (
+        cupy.launches[0, "sample_small_thresholds"]
+        > 1
+        < cupy.launches[1, "sample_small_thresholds"]
+    )
     assert (sampler_of(system, 700, seed=8).failures_by_type(types) != wanted).any()
 
 

@@ -5,20 +5,26 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from gpusig import limits
-from gpusig.backends import measures
-from gpusig.backends.cuda import batches, graphs, properties, sampling, sweep, tables
+from gpusig.backends import choice, measures
+from gpusig.backends.cuda import batches, graphs, properties, sampling, search, sweep, tables
 from gpusig.backends.cuda.batches import Resident
 from gpusig.backends.cuda.device import Device, device_numbered
 from gpusig.backends.cuda.enumerator import CudaEnumerator
+from gpusig.backends.graphs.contenders import Contenders
 from gpusig.backends.halves import HalfIndex
 from gpusig.backends.programs import Programs, StateCounts, Weights
-from gpusig.backends.protocol import Enumerator
+from gpusig.backends.protocol import Backend, Enumerator
 from gpusig.backends.trials import Trials
 from gpusig.structure.circuit import Circuit
 from gpusig.structure.words import Array, Words, word_count
-from gpusig.threads import spans
+from gpusig.threads import spans, usable_cores
 
 _WORDS_AT_ONCE = 1 << 23
+
+
+def _on_the_cpu() -> Backend:
+    """For one piece of work that cannot be split, and could outlast a display's watchdog."""
+    return choice.load("numpy" if choice.obstacle("numba") else "numba", usable_cores())
 
 
 class CudaBackend:
@@ -47,17 +53,32 @@ class CudaBackend:
         self._by_spans(programs.systems, total_weight + mean_length, work)
         return counted
 
-    def run_plans(self, plans: Programs) -> Array:
+    def _run_plans(self, plans: Programs, team: int) -> Array:
+        if not team:
+            return _on_the_cpu().run_plans(plans)
         found = np.empty((plans.systems, plans.order + 1), np.int64)
 
         def work(span: slice) -> None:
-            found[span] = graphs.run_plans(self.device, plans.part(span)).get()
+            found[span] = graphs.run_plans(self.device, plans.part(span), team).get()
 
-        for span in spans(plans.systems, plans.rows_within(graphs.WORK_PER_LAUNCH)):
+        for span in spans(plans.systems, graphs.rows_per_launch(plans, team)):
             list(self.device.in_pieces(span, work))
         return found
 
+    def run_plans(self, plans: Programs) -> Array:
+        found, teams = np.empty((plans.systems, plans.order + 1), np.int64), graphs.teams_for(plans)
+        for team in set(teams.tolist()):
+            rows = np.flatnonzero(teams == team)
+            found[rows] = self._run_plans(plans.chosen(rows), team)
+        return found
+
+    def contenders(self, text: Array, ends: Array, terminals: int) -> Contenders:
+        """Lines end at `ends`. The terminals are a mask, or -1 for all."""
+        return search.contenders(self.device, text, ends, terminals)
+
     def sample(self, trials: Trials, samples: range, /) -> Array:
+        if trials.work > sampling.MOST_WORK:
+            return _on_the_cpu().sample(trials, samples)
         return sampling.sample(self.device, trials, samples)
 
     def tables_from_sets(self, sets: Programs) -> Words:

@@ -18,7 +18,7 @@ from gpusig.resources import KERNELS
 from gpusig.structure.words import Array
 from gpusig.threads import is_own_thread
 
-BLOCK = 128
+BLOCK, WARP = 128, 32
 OPTIONS = ("--std=c++17",)
 _LEAST_FOR_CUDA_13 = 75
 Result = TypeVar("Result")

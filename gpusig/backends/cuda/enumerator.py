@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from isal.isal_zlib import adler32
 
-from gpusig.backends.cuda.device import Device, kernel_source
+from gpusig.backends.cuda.device import WARP, Device, kernel_source
 from gpusig.backends.halves import FoundSystems, HalfIndex, ListedSystems, Scans
 from gpusig.errors import CorruptedError
 from gpusig.structure.words import Array, word_count
 
-WARP, TILE, PRIME = 32, 2048, 65521  # as in the kernels
+TILE, PRIME = 2048, 65521  # as in the kernels
 SEEN, KEPT, LABELLED, SUM, RANKED_SUM = range(5)  # the rows of the tiles' totals
 _INDEX_FIELDS = "halves bucket_start parents slack automorphisms automorphism_start swaps".split()  # noqa: SIM905
 

@@ -5,15 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusig.backends.cuda.device import BLOCK, Device, kernel_source
+from gpusig.backends.cuda.device import BLOCK, WARP, Device, kernel_source
 from gpusig.backends.graphs import plans as layout
+from gpusig.backends.graphs.contenders import SMALL_NODES
 from gpusig.backends.graphs.steps import step_table
-from gpusig.backends.programs import FRONTIER, Programs
+from gpusig.backends.programs import FRONTIER, PLAN_WORK, Programs
 from gpusig.structure.words import Array
 
 WORK_PER_LAUNCH = 1 << 33  # seconds of one core, so well inside a watchdog's time on a small card
-_MOST_BLOCKS = 2048
-_MEMORY_WORDS = 1 << 26  # that the blocks of a launch share out
+_WORK_PER_TEAM = 1 << 26  # and a fiftieth of a second, since a team is slower than a core
+_MOST_TEAMS = 2048
+_MEMORY_WORDS = 1 << 26  # that the teams of a launch share out
+_SMALL_ORDER, _SMALL_LAYER_TERMS = 127, 2048
 
 
 class _Step(NamedTuple):
@@ -49,25 +52,60 @@ def _uploaded_steps(device: Device, words: list[int]) -> dict[str, Any]:
     return {name: device.upload(array) for name, array in arrays.items()}
 
 
-def run_plans(device: Device, plans: Programs) -> Any:
-    rows, terms = layout.rows_of(plans), plans.order + 1
+def spill(device: Device, graphs: int, words_per_team: int) -> dict[str, Any]:
+    teams = max(min(graphs, _MOST_TEAMS, _MEMORY_WORDS // words_per_team), 1)
+    words = device.empty(teams * words_per_team, np.uint64)
+    return {"words": words, "per_team": words_per_team, "teams": teams}
+
+
+def small_subsets_words(nodes: int, order: int) -> int:
+    """For each set, an entry and its terms, of half a word each."""
+    return (order + 2) << nodes - 2
+
+
+def _most_terms(plans: Programs) -> Array:
+    """Of a layer of each frontier plan."""
+    rows = layout.rows_of(plans)
+    return rows[:, layout.MOST_STATES] * (plans.order + 2 - rows[:, layout.TERMINAL_COUNT])
+
+
+def teams_for(plans: Programs) -> Array:
+    """The threads that each plan gets; 0 if it could outlast a display's watchdog."""
+    rows = layout.rows_of(plans)
     if plans.kind == FRONTIER:
-        kernel, tables = "run_frontier_plans", [_uploaded_steps(device, layout.steps_in(plans))]
-        most_terms = terms + 1 - int(rows[:, layout.TERMINAL_COUNT].min())
-        memory_per_block = 2 * int(rows[:, layout.MOST_STATES].max()) * most_terms
+        is_small, work = _most_terms(plans) <= _SMALL_LAYER_TERMS, rows[:, PLAN_WORK]
     else:
-        kernel, tables = "run_subsets_plans", []
-        memory_per_block = (terms + 2) << int(rows[:, layout.NODES].max()) - 1
-    blocks = max(min(len(rows), _MOST_BLOCKS, _MEMORY_WORDS // memory_per_block), 1)
+        is_small = (rows[:, layout.NODES] <= SMALL_NODES) & (plans.order <= _SMALL_ORDER)
+        work = 3.0 ** (rows[:, layout.NODES] - 1) * (1 + plans.order // WARP)
+    return np.where(is_small, WARP, np.where(work <= _WORK_PER_TEAM, BLOCK, 0))
+
+
+def _words_per_team(plans: Programs, team: int) -> int:
+    if plans.kind == FRONTIER:
+        return 2 * int(_most_terms(plans).max())
+    nodes = int(layout.rows_of(plans)[:, layout.NODES].max())
+    if team == WARP:
+        return small_subsets_words(nodes, plans.order)
+    return (plans.order + 3) << nodes - 1
+
+
+def rows_per_launch(plans: Programs, team: int) -> int:
+    teams = max(_MEMORY_WORDS // _words_per_team(plans, team), 1)
+    return plans.rows_within(min(WORK_PER_LAUNCH, teams * _WORK_PER_TEAM))
+
+
+def run_plans(device: Device, plans: Programs, team: int) -> Any:
+    rows, is_frontier = layout.rows_of(plans), plans.kind == FRONTIER
     struct = {
         "words": device.upload(rows),
-        "found": device.empty((len(rows), terms), np.int64),
-        "memory": device.empty(blocks * memory_per_block, np.uint64),
-        "memory_per_block": memory_per_block,
+        "found": device.empty((len(rows), plans.order + 1), np.int64),
         "graphs": len(rows),
-        "blocks": blocks,
         "length": rows.shape[1],
         "order": plans.order,
     }
-    device.launch(kernel_source("graphs.cu"), kernel, blocks * BLOCK, struct, *tables)
+    memory = spill(device, len(rows), _words_per_team(plans, team))
+    steps = [_uploaded_steps(device, layout.steps_in(plans))] if is_frontier else []
+    kernel = f"run_{'small_' * (team == WARP)}{'frontier' if is_frontier else 'subsets'}_plans"
+    threads = memory["teams"] * team
+    device.launch(kernel_source("graphs.cu"), kernel, threads, struct, memory, *steps)
     return struct["found"]

@@ -10,6 +10,8 @@ from gpusig.threads import spans
 _MOST_THREADS = 1 << 17
 _MEMORY_WORDS = 1 << 28  # that the threads of a launch share out
 _WORK_PER_THREAD = 1 << 16  # in one launch, to stay well inside a display's watchdog
+MOST_WORK = 1 << 20  # of one sample, which cannot be split: about a second of a thread
+_SHARED_STATE_WORDS = 80  # as in the kernel
 
 
 def _sample(device: Device, trials: Trials, samples: range) -> Array:
@@ -36,11 +38,11 @@ def _sample(device: Device, trials: Trials, samples: range) -> Array:
         "memory": device.empty((words, threads), np.int32),
         "counts": device.zeros(trials.counts_shape, np.uint64),
     }
+    is_small = state_words <= _SHARED_STATE_WORDS
+    kernel = "sample_small_thresholds" if is_small else "sample_thresholds"
     for span in spans(len(samples), threads * max(_WORK_PER_THREAD // trials.work, 1)):
         these = shared | {"first": samples[span].start, "stop": samples[span].stop}
-        device.launch(
-            kernel_source("sampling.cu"), "sample_thresholds", threads, graph, types, these
-        )
+        device.launch(kernel_source("sampling.cu"), kernel, threads, graph, types, these)
     return shared["counts"].get().view(np.int64)
 
 

@@ -70,7 +70,7 @@ def steps_in(plans: Programs) -> list[int]:
 
 
 @cache
-def _binomials(order: int) -> Array:
+def binomials(order: int) -> Array:
     return np.array([[comb(n, k) for k in range(order + 1)] for n in range(order + 1)], np.uint64)
 
 
@@ -79,4 +79,4 @@ def path_counts(backend: Backend, plans: Programs) -> Array:
     if plans.kind == FRONTIER:
         return found
     # From powers of 1 + x to powers of x. Sums may wrap on the way, since the counts fit.
-    return (found.view(np.uint64) @ _binomials(plans.order)).view(np.int64)
+    return (found.view(np.uint64) @ binomials(plans.order)).view(np.int64)

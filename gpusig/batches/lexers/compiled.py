@@ -11,7 +11,15 @@ import numpy as np
 
 from gpusig.backends.numba.compiling.decorators import hot_helper, lean_kernel
 from gpusig.backends.numba.graphs import first_run
-from gpusig.backends.programs import GATES, GRAPH, GRAPH_HEADER, MOST_EDGES, SETS, Programs
+from gpusig.backends.programs import (
+    GATES,
+    GRAPH,
+    GRAPH_HEADER,
+    MOST_EDGES,
+    SETS,
+    Programs,
+    terminal_mask,
+)
 from gpusig.batches.batch import ProgramGroup
 from gpusig.batches.lexers import formulas, graphs, sets, tokens
 from gpusig.batches.lexers.tokens import COLON, CUTS, LEFT, PATHS, Line
@@ -60,7 +68,7 @@ def lex(text: str, terminals: Terminals | None) -> Iterator[ProgramGroup]:
     """The text ends with a newline."""
     data = np.frombuffer(_letters_only(text).encode(errors="replace"), np.uint8)
     ends = np.flatnonzero(data == ord("\n"))
-    mask, left = graphs.terminal_mask(terminals) if terminals else None, len(ends)
+    mask, left = terminal_mask(terminals) if terminals else None, len(ends)
     if terminals:
         first_run.start_on_the_planner()
         for group in _groups(data, ends, mask, None, None, np.empty((MOST_EDGES, 2), np.int64)):

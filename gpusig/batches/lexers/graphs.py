@@ -2,24 +2,16 @@
 
 from gpusig.backends import programs
 from gpusig.backends.numba.compiling.decorators import helper, hot_helper, signed
-from gpusig.backends.programs import GRAPH_HEADER, MOST_NODES
+from gpusig.backends.programs import ALL_NODES, GRAPH_HEADER, MOST_NODES
 from gpusig.batches.lexers.tokens import LEFT
 from gpusig.formats.networks import graph6
-from gpusig.formats.networks.graph6 import BIAS, Terminals
+from gpusig.formats.networks.graph6 import BIAS
 from gpusig.structure.words import Array
 
-ALL_NODES = -1  # in place of a mask of terminals
 _HASH, _BLANK, _TILDE, _COLON = b"# ~:"
 
 _graph6_edges, _sparse6_edges = helper(graph6.graph6_edges), helper(graph6.sparse6_edges)
 _edge = hot_helper(programs.edge)
-
-
-def terminal_mask(terminals: Terminals) -> int:
-    """A terminal too large for the mask becomes one that no lexed graph has."""
-    if isinstance(terminals, str):
-        return ALL_NODES
-    return sum({1 << min(node, MOST_NODES) for node in terminals})
 
 
 @helper

@@ -1,0 +1,138 @@
+// What the kernels for graphs share. backends/graphs/plans.py defines the layout.
+#include "bits.cuh"
+
+constexpr int WARPS = THREADS / WARP;
+
+// Memory for what does not fit in shared memory. A team is a warp, or a block of threads.
+struct Spill {
+    u64* words;
+    i64 per_team;
+    int teams;
+};
+
+__device__ inline int end_a(u32 edge) { return edge & 31; }
+__device__ inline int end_b(u32 edge) { return edge >> 5 & 31; }
+
+__device__ inline u64 edges_inside(u32 mask, const u32* edges, int count) {
+    u64 total = 0;
+    for (int k = 0; k < count; ++k)
+        if (mask >> end_a(edges[k]) & mask >> end_b(edges[k]) & 1) total += edges[k] >> 10;
+    return total;
+}
+
+// The method of subsets for a small graph, by one warp. A set that holds node 0 is numbered by its
+// other nodes. Small sets are read most often and are stored first, so they stay in shared memory.
+constexpr int SMALL_NODES = 11;  // up to which the terms fit 32 bits
+constexpr int WARP_WORDS = 2944;
+constexpr u32 APART = (1u << 18) - 1;  // in place of the start of a set that is not connected
+
+struct WarpMemory {
+    u32 neighbours[SMALL_NODES];
+    u32 words[WARP_WORDS];  // an entry for each set, and then the terms
+};
+
+struct SmallGraph {
+    WarpMemory& shared;
+    u32* spill;
+    int others;  // the nodes but node 0
+
+    // An entry has 7 bits for the set's edges, 7 for those without node 0, and its terms' start.
+    __device__ int edges_of(u32 set) const { return shared.words[set] & 127; }
+    __device__ int edges_beyond(u32 set) const { return shared.words[set] >> 7 & 127; }
+    __device__ u32 start_of(u32 set) const { return shared.words[set] >> 14; }
+
+    // Of its connected subgraphs, in powers of 1 + x.
+    __device__ u32* terms_of(u32 set) const {
+        u32 start = start_of(set);
+        return start + edges_of(set) < WARP_WORDS ? shared.words + start : spill + start;
+    }
+
+    __device__ bool is_connected(u32 mask) const {
+        u32 reached = 1;
+        for (u32 waiting = 1; waiting;) {
+            u32 found = shared.neighbours[__ffs(waiting) - 1] & mask & ~reached;
+            reached |= found;
+            waiting = (waiting & (waiting - 1)) | found;
+        }
+        return reached == mask;
+    }
+
+    __device__ void count_connected(u32 set) const {
+        u32* own = terms_of(set);
+        for (int power = 0; power <= edges_of(set); ++power) own[power] = power == edges_of(set);
+        for (u32 piece = set; piece;) {
+            piece = (piece - 1) & set;
+            if (start_of(piece) == APART) continue;
+            const u32* inner = terms_of(piece);
+            u32* shifted = own + edges_beyond(set - piece);
+            for (int power = edges_of(piece); power >= 0; --power) shifted[power] -= inner[power];
+        }
+    }
+
+    // A term of the count of the subgraphs that join the terminals, of which node 0 is one.
+    __device__ i64 term(u32 terminals, int power) const {
+        u32 everyone = (1u << others) - 1, needed = terminals >> 1;
+        i64 count = 0;
+        for (u32 piece = needed; piece <= everyone; piece = (piece + 1) | needed) {
+            u32 own_power = power - edges_beyond(everyone - piece);
+            if (start_of(piece) != APART && own_power <= (u32)edges_of(piece))
+                count += (int)terms_of(piece)[own_power];
+        }
+        return count;
+    }
+};
+
+// The subset at this place among those of one size; `ways` is how many there are.
+__device__ inline u32 subset_at(int place, int size, int members, int ways) {
+    u32 set = 0;
+    for (; size; --members) {
+        int with_last = ways * size / members, without = ways - with_last;
+        bool has_last = place >= without;
+        set |= (u32)has_last << (members - 1);
+        place -= has_last ? without : 0;
+        ways = has_last ? with_last : without;
+        size -= has_last;
+    }
+    return set;
+}
+
+__device__ inline int sum_up_to_lane(int value) {
+    int lane = threadIdx.x % WARP;
+#pragma unroll
+    for (int step = 1; step < WARP; step *= 2) {
+        int below = __shfl_sync(~0u, value, (lane - step) & (WARP - 1));
+        value += lane >= step ? below : 0;
+    }
+    return value;
+}
+
+// A lane takes a set. Sets of one size need only smaller ones, and have equally many subsets.
+__device__ inline void solve(const SmallGraph& graph, const u32* edges, int count) {
+    int lane = threadIdx.x % WARP, used = 1 << graph.others;
+    if (lane <= graph.others) {
+        u32 neighbours = 0;
+        for (int k = 0; k < count; ++k) {
+            u32 ends = 1u << end_a(edges[k]) | 1u << end_b(edges[k]);
+            neighbours |= ends >> lane & 1 ? ends : 0;
+        }
+        graph.shared.neighbours[lane] = neighbours;
+    }
+    for (int set = lane; set < used; set += WARP)
+        graph.shared.words[set] =
+            edges_inside(2 * set + 1, edges, count) | edges_inside(2 * set, edges, count) << 7;
+    __syncwarp();
+    for (int size = 0, ways = 1; size <= graph.others; ++size) {
+        for (int first = 0; first < ways; first += WARP) {
+            bool has_set = first + lane < ways;
+            u32 set = has_set ? subset_at(first + lane, size, graph.others, ways) : 0;
+            int length = has_set && graph.is_connected(2 * set + 1) ? graph.edges_of(set) + 1 : 0;
+            int end = used + sum_up_to_lane(length);
+            if (has_set) graph.shared.words[set] |= (length ? end - length : APART) << 14;
+            used = __shfl_sync(~0u, end, WARP - 1);
+            __syncwarp();
+            if (length) graph.count_connected(set);
+        }
+        ways = ways * (graph.others - size) / (size + 1);
+        __syncwarp();
+    }
+}

@@ -1,0 +1,120 @@
+// A search among small graphs, from their graph6 text to the few lines that may be unbeaten.
+#include "plans.cuh"
+
+constexpr int BIAS = 63, MOST_EDGES = SMALL_NODES * (SMALL_NODES - 1) / 2, TERMS = MOST_EDGES + 1;
+constexpr int UNREAD = -1, CANNOT_WORK = 0;  // in place of a line's number of edges
+constexpr int LINE_BITS = 24, SCORE_BITS = 63 - LINE_BITS;
+
+struct Lines {
+    const u8* text;
+    const i64* ends;
+    int count;
+    i64 terminals;  // a mask; -1 for all the nodes
+};
+
+struct Counts {
+    int* orders;       // [line]
+    i64* path_counts;  // [line, TERMS]
+    u64* champions;    // [order]: the most working states, and then the line that has them
+};
+
+// How many nodes the line has, or 0 if it is not the graph6 of a small graph.
+__device__ inline int nodes_in(const u8* line, i64 length) {
+    int nodes = length ? line[0] - BIAS : 0, pairs = nodes * (nodes - 1) / 2;
+    if (nodes < 2 || nodes > SMALL_NODES || length != 1 + (pairs + 5) / 6) return 0;
+    for (int k = 1; k < length; ++k)
+        if ((u32)(line[k] - BIAS) > 63) return 0;
+    return (line[length - 1] - BIAS) & ((1 << (6 - pairs % 6) % 6) - 1) ? 0 : nodes;
+}
+
+__device__ inline u32 with_root_first(u32 node, u32 root) {
+    return node == root ? 0 : node == 0 ? root : node;
+}
+
+// A lane takes a pair of nodes. Returns the number of edges.
+__device__ inline int read_edges(const u8* line, int nodes, int root, u32* edges) {
+    int lane = threadIdx.x % WARP, pairs = nodes * (nodes - 1) / 2, count = 0;
+    for (int first = 0; first < pairs; first += WARP) {
+        int pair = first + lane, a = pair, b = 1;
+        while (a >= b) a -= b++;
+        bool is_edge = pair < pairs && (line[1 + pair / 6] - BIAS) >> (5 - pair % 6) & 1;
+        u32 found = __ballot_sync(~0u, is_edge);
+        if (is_edge)
+            edges[count + __popc(found & ((1u << lane) - 1))] =
+                with_root_first(a, root) | with_root_first(b, root) << 5 | 1 << 10;
+        count += __popc(found);
+    }
+    return count;
+}
+
+// From powers of 1 + x to powers of x. Sums may wrap on the way. Returns the warp's total.
+__device__ inline u64 write_counts(const i64* terms, int order, const u64* binomials, i64* counts) {
+    u64 total = 0;
+    for (int working = threadIdx.x % WARP; working <= order; working += WARP) {
+        u64 count = 0;
+        for (int power = working; power <= order; ++power)
+            count += (u64)terms[power] * binomials[power * TERMS + working];
+        counts[working] = count;
+        total += count;
+    }
+#pragma unroll
+    for (int step = 1; step < WARP; step *= 2) total += __shfl_xor_sync(~0u, total, step);
+    return total;
+}
+
+// A warp takes a line at a time.
+extern "C" __global__ void count_graph_lines(Lines lines, const u64* binomials, Spill spill,
+                                             Counts counts) {
+    __shared__ WarpMemory memories[WARPS];
+    __shared__ u32 all_edges[WARPS][MOST_EDGES];
+    int team = thread_index() / WARP, lane = threadIdx.x % WARP, warp = threadIdx.x / WARP;
+    for (int row = team; team < spill.teams && row < lines.count; row += spill.teams) {
+        i64 start = row ? lines.ends[row - 1] + 1 : 0;
+        int nodes = nodes_in(lines.text + start, lines.ends[row] - start);
+        u64 terminals = lines.terminals < 0 ? (1 << nodes) - 1 : lines.terminals;
+        if (!nodes || terminals >> nodes) {
+            if (lane == 0) counts.orders[row] = UNREAD;
+            continue;
+        }
+        int root = __ffs((u32)terminals) - 1;
+        int order = read_edges(lines.text + start, nodes, root, all_edges[warp]);
+        __syncwarp();
+        u64* own_spill = spill.words + team * spill.per_team;
+        SmallGraph graph{memories[warp], (u32*)(own_spill + TERMS), nodes - 1};
+        solve(graph, all_edges[warp], order);
+        for (int power = lane; power <= order; power += WARP)
+            own_spill[power] = graph.term((terminals ^ 1 << root) | 1, power);
+        __syncwarp();
+        i64* own = counts.path_counts + (i64)row * TERMS;
+        u64 total = write_counts((i64*)own_spill, order, binomials, own);
+        if (lane == 0) {
+            u64 score = order > SCORE_BITS ? total >> (order - SCORE_BITS) : total;
+            counts.orders[row] = total ? order : CANNOT_WORK;
+            atomicMax(counts.champions + order, score << LINE_BITS | row);
+        }
+        __syncwarp();
+    }
+}
+
+// Each row of `found` has a line, its order and its path counts. They come in any order.
+extern "C" __global__ void pick_contenders(int lines, Counts counts, u32* picked, i64* found) {
+    i64 row = thread_index();
+    if (row >= lines || counts.orders[row] == CANNOT_WORK) return;
+    int order = counts.orders[row];
+    const i64* own = counts.path_counts + row * TERMS;
+    if (order != UNREAD) {
+        i64 champion = counts.champions[order] & ((1 << LINE_BITS) - 1);
+        bool is_ahead = false, is_behind = false;
+        for (int working = 0; working <= order; ++working) {
+            i64 lead = own[working] - counts.path_counts[champion * TERMS + working];
+            is_ahead |= lead > 0;
+            is_behind |= lead < 0;
+        }
+        if (is_behind && !is_ahead) return;
+    }
+    i64* kept = found + (i64)atomicAdd(picked, 1u) * (2 + TERMS);
+    kept[0] = row;
+    kept[1] = order;
+    for (int working = 0; working < TERMS; ++working)
+        kept[2 + working] = working <= order ? own[working] : 0;
+}
