@@ -1,12 +1,13 @@
 """Fills a new file with a batch's results. Each distinct signature is worked out once."""
 
-from collections import defaultdict
-from itertools import chain, count
+from collections import deque
+from concurrent.futures import Executor, Future
 
 import numpy as np
 
 from gpusig.aliases import Hdf5Node
 from gpusig.batch_files.file_reader import FORMAT, VERSION
+from gpusig.batch_files.known_signatures import NEW, KnownSignatures
 from gpusig.batches.system_texts import GraphReading, Texts
 from gpusig.batches.work_units import CountedBlock
 from gpusig.rows.signature_store import SignatureStore
@@ -21,12 +22,16 @@ _TEXT_CHUNK, _SYNC_BYTES = 1 << 18, 1 << 25
 
 
 class BatchWriter:
-    def __init__(self, root: Hdf5Node, guard: Guard, graphs: GraphReading, threads: int) -> None:
-        self._guard = guard
-        self._rows: dict[bytes, int] = {}
-        self._signatures = SignatureStore(root, guard, threads)
-        self._systems = GrowingGroup(root, "systems", guard, _FLUSH_ROWS)
-        self._text = GrowingGroup(root, "text", guard, _FLUSH_BYTES, _TEXT_CHUNK)
+    def __init__(
+        self, root: Hdf5Node, guard: Guard, graphs: GraphReading, pool: Executor, threads: int
+    ) -> None:
+        self._guard, self._pool, self._threads = guard, pool, threads
+        self._known: dict[int, KnownSignatures] = {}
+        self._deriving: deque[Future[dict[str, Array]]] = deque()
+        self._signature_count = 0
+        self._signatures = SignatureStore(root, guard, pool)
+        self._systems = GrowingGroup(root, "systems", guard, _FLUSH_ROWS, pool=pool)
+        self._text = GrowingGroup(root, "text", guard, _FLUSH_BYTES, _TEXT_CHUNK, pool)
         with guard.writing():
             root.attrs.update(format=FORMAT, format_version=VERSION)
             if terminals := graphs.terminals:
@@ -34,31 +39,48 @@ class BatchWriter:
                 root.attrs.update(terminals=nodes, failing=graphs.failing)
         none = np.zeros(0, np.int64)
         self._add_signatures(none.reshape(0, 2))
-        self.add_systems(CountedBlock(none, None, none, none, [], [], {}, 0), none)
+        self.add_systems(CountedBlock.of_losers(0), none)
         self.finish()
 
     def signature_rows(self, path_counts: list[Array]) -> Array:
         """The file's row for each of these rows of counts, taken end to end."""
-        if len(self._rows) > _REMEMBERED:
-            self._rows.clear()
-        keys = [*map(_keys, path_counts)]
-        new: dict[int, list[Array]] = defaultdict(list)
-        for counts, some in zip(path_counts, keys):
-            is_known = np.fromiter(map(self._rows.__contains__, some), bool, len(some))
-            new[counts.shape[1]].append(counts[~is_known].astype(np.int64, copy=False))
-        for width in sorted(new):
-            counts, _ = distinct_rows(np.concatenate(new[width]))
-            if len(counts):
-                counts = counts[np.lexsort(counts.T[::-1])]
-                self._rows.update(zip(_keys(counts), count(self._signatures.length)))
-                self._add_signatures(counts)
-        return np.fromiter(map(self._rows.__getitem__, chain.from_iterable(keys)), np.int64)
+        if sum(map(len, self._known.values())) > _REMEMBERED:
+            self._known.clear()
+        widths = np.repeat([own.shape[1] for own in path_counts], [*map(len, path_counts)])
+        found = np.empty(len(widths), np.int64)
+        for width in sorted({own.shape[1] for own in path_counts}):
+            alike = [own for own in path_counts if own.shape[1] == width]
+            counts, places = distinct_rows(np.concatenate(alike).astype(np.int64, copy=False))
+            found[widths == width] = self._rows_of_distinct(counts)[places]
+        return found
+
+    def _rows_of_distinct(self, counts: Array) -> Array:
+        order = counts.shape[1] - 1
+        known = self._known.setdefault(order, KnownSignatures(order))
+        rows = known.rows_of(counts)
+        new = np.flatnonzero(rows == NEW)
+        if len(new):
+            rows[new], added = self._signature_count + np.arange(len(new)), counts[new]
+            known.add(added, self._signature_count)
+            self._add_signatures(added)
+        return rows
 
     def _add_signatures(self, path_counts: Array) -> None:
+        """Their columns are worked out on other threads, and stored in turn."""
         order = path_counts.shape[1] - 1
         if order > NARROW_ORDER and self._signatures.has_polynomials:
+            self._store_signatures()
             self._signatures.drop_polynomials()
-        self._signatures.add_signatures(path_counts, order=np.full(len(path_counts), order))
+        orders = np.full(len(path_counts), order)
+        self._deriving.append(
+            self._pool.submit(self._signatures.columns_of, path_counts, order=orders)
+        )
+        self._signature_count += len(path_counts)
+        self._store_signatures(leaving=self._threads)
+
+    def _store_signatures(self, leaving: int = 0) -> None:
+        while len(self._deriving) > leaving:
+            self._signatures.add(self._deriving.popleft().result())
 
     def add_systems(self, part: CountedBlock, signature_rows: Array) -> None:
         texts = part.texts or Texts.of([])
@@ -78,6 +100,7 @@ class BatchWriter:
             self._guard.sync_in_background()
 
     def finish(self) -> None:
+        self._store_signatures()
         for group in self._signatures, self._systems, self._text:
             group.flush()
 
@@ -88,10 +111,3 @@ def _storable(names: Array) -> Array:
     if whole.isascii() and "\0" not in whole:
         return names
     return np.array([name.replace("\0", "").encode(errors="replace") for name in names], object)
-
-
-def _keys(counts: Array) -> list[bytes]:
-    bound = 1 << min(counts.shape[1] - 2, 63)
-    narrow = np.ascontiguousarray(counts, np.min_scalar_type(bound))
-    # The type grows with the order, so keys of different orders differ in length.
-    return narrow.view(f"V{narrow.strides[0]}").ravel().tolist() if len(counts) else []

@@ -21,6 +21,7 @@ from gpusig.formats.tabular.cell_text import (
 )
 from gpusig.storage.hdf5 import new_hdf5
 from gpusig.structure.words import Array
+from gpusig.threads import executor
 
 Sink = Callable[[CountedBlock], None]
 
@@ -84,8 +85,8 @@ def json_lines_sink(file: BinaryIO) -> Iterator[Sink]:
 
 @contextmanager
 def hdf5_sink(file: BinaryIO, graphs: GraphReading, threads: int) -> Iterator[Sink]:
-    with new_hdf5(file) as (root, guard):
-        writer = BatchWriter(root, guard, graphs, threads)
+    with new_hdf5(file) as (root, guard), executor(threads) as pool:
+        writer = BatchWriter(root, guard, graphs, pool, threads)
 
         def write(part: CountedBlock) -> None:
             rows = writer.signature_rows(part.path_counts)[part.count_rows]

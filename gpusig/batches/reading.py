@@ -84,7 +84,8 @@ def read_block(block: InputBlock, rules: ReadingRules) -> ProgramBlock:
     if rules.keeps_systems:
         read.texts = _texts(block, text)
     left, is_graph = np.ones(len(read.lines), bool), np.zeros(len(read.lines), bool)
-    for group in _lex(text, len(read.lines), block.scale, rules) if text else []:
+    own_lines = read.texts if block.text else None
+    for group in _lex(text, own_lines, read, rules) if text else []:
         is_graph[group.rows] = group.programs.kind == GRAPH
         left[_take(read, group, rules)] = False
     if left.any() or rules.terminals:
@@ -152,18 +153,20 @@ def _as_line(entry: Entry) -> str:
     return "" if "\n" in line or (line[:1] == '"' and _IN_QUOTES.match(line)) else line
 
 
-def _lex(text: str, lines: int, scale: float, rules: ReadingRules) -> list[ProgramGroup]:
+def _lex(
+    text: str, lines: Texts | None, read: ProgramBlock, rules: ReadingRules
+) -> list[ProgramGroup]:
     """The NumPy lexer knows only numbered sets, but for a small job it spares loading numba."""
     if rules.need == Need.PLACES:  # the other numbers components as it meets them
         return list(numbered.lex(text))
-    if not choice.numba_repays(len(text) * scale * _NUMBERED_SECONDS_PER_BYTE):
+    if not choice.numba_repays(len(text) * read.scale * _NUMBERED_SECONDS_PER_BYTE):
         groups = list(numbered.lex(text))
-        left = lines - sum(len(group.rows) for group in groups)
-        if not choice.numba_repays(left * scale * _PARSER_SECONDS_PER_LINE):
+        left = len(read.lines) - sum(len(group.rows) for group in groups)
+        if not choice.numba_repays(left * read.scale * _PARSER_SECONDS_PER_LINE):
             return groups
     from gpusig.batches.lexers import compiled
 
-    return list(compiled.lex(text, rules.terminals))
+    return list(compiled.lex(text, rules.terminals, lines))
 
 
 def _better_by_diagram(programs: Programs, rules: ReadingRules) -> bool:

@@ -87,7 +87,7 @@ def planned(graphs: ProgramGroup, scale: float = 1) -> Iterator[ProgramGroup]:
     order, count = graphs.programs.order, graphs.programs.systems
     plan_graphs: Callable[..., None] = planning.plan_graphs
     if choice.numba_repays(scale * count * order * _PLANNING_SECONDS_PER_EDGE):
-        from gpusig.backends.numba.graphs.first_run import compiled_planner
+        from gpusig.backends.numba.first_run import compiled_planner
 
         plan_graphs = compiled_planner()
     written = np.empty((count, plans.HEADER + order + 1), np.uint32)

@@ -47,7 +47,7 @@ def write_catalogue(
         if part.packed:
             signatures.add_packed(part.packed)
         elif len(part.systems):
-            signatures.add_signatures(part.path_counts, labelled=part.labelled)
+            signatures.add(signatures.columns_of(part.path_counts, labelled=part.labelled))
         sizes.append(part.systems)
         labelled += int(part.labelled.sum())
         if part.extras:

@@ -16,6 +16,7 @@ POLYNOMIALS = ("minimal_signature", "maximal_signature")
 DERIVED = ("cut_counts", "signature", *POLYNOMIALS, *MOMENTS)
 NARROW_ORDER = 40  # the greatest at which every minimal signature is sure to fit int64
 _FLOAT_ORDER = 50  # up to which a count times the order fits a float's 53 bits
+_FLOAT_POLYNOMIAL_ORDER = 33  # and up to which 3^order does, which bounds a polynomial's sums
 _LEAST_DIGIT_BITS = 6  # with fewer, it is quicker to use Python's integers throughout
 _FLOAT_BITS, _MOMENT_BITS = 53, 128
 _ROWS_AT_ONCE = 1 << 13
@@ -43,7 +44,13 @@ def _to_minimal(order: int) -> Array:
 
 def minimal_signatures(path_counts: Array) -> Array:
     """From cut counts, the maximal signatures. Past NARROW_ORDER they are Python's integers."""
-    return path_counts @ _to_minimal(path_counts.shape[1] - 1)
+    order = path_counts.shape[1] - 1
+    if order > _FLOAT_POLYNOMIAL_ORDER:
+        return path_counts @ _to_minimal(order)
+    found, matrix = np.empty((len(path_counts), order), np.int64), _to_minimal(order).astype(float)
+    for span, tiles in moments.in_tiles(path_counts):
+        found[span] = (tiles @ matrix).reshape(-1, order)[: span.stop - span.start]
+    return found
 
 
 def _scaled_moments(path_counts: Array, power: int) -> Array:
@@ -164,10 +171,13 @@ def _hash_weights(width: int) -> Array:
     return np.array([pow(0x9E3779B97F4A7C15, k + 1, 1 << 64) for k in range(width)], np.uint64)
 
 
+def hashes_of(counts: Array) -> Array:
+    return np.einsum("sk,k->s", counts.view(np.uint64), _hash_weights(counts.shape[1]))
+
+
 def first_rows(counts: Array) -> tuple[Array, Array]:
     """One row for each distinct row of int64 counts, and each row's place among those."""
-    hashes = counts.view(np.uint64) @ _hash_weights(counts.shape[1])
-    distinct, places = np.unique(hashes, return_inverse=True)
+    distinct, places = np.unique(hashes_of(counts), return_inverse=True)
     firsts = np.empty(len(distinct), np.intp)
     firsts[places] = np.arange(len(counts))
     if len(firsts) < len(counts) and not np.array_equal(counts[firsts].take(places, 0), counts):

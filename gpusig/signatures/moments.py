@@ -1,6 +1,6 @@
 """Moments and entropy of a system of independent exponential components of mean 1."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import cache, lru_cache
 from math import comb, factorial, lcm, lgamma, sqrt
@@ -13,6 +13,9 @@ from gpusig import limits
 from gpusig.signatures.polynomials import Exact, from_path_counts
 from gpusig.structure.words import Array
 from gpusig.threads import spans
+
+_TILE_ROWS, _TILES_AT_ONCE = 32, 16
+_COARSENESS, _SETTLED = 3, 1e-12
 
 
 def common_scale(order: int) -> int:
@@ -93,16 +96,44 @@ def quadrature_step(order: int) -> float:
     return 1 / (24 + 8 * order**0.5)
 
 
-def entropies(signatures: Array) -> Array:
-    """In nats, for rows of float signatures: minus the integral of h'(p) log(p h'(p))."""
-    order = signatures.shape[1]
-    log_p, log_q, log_weight = unit_nodes(quadrature_step(order))
-    basis, weight = np.exp(log_failure_densities(order, log_p, log_q)), np.exp(log_weight)
-    result = np.empty(len(signatures))
-    for span in spans(len(signatures), 256):
-        density = np.einsum("si,ip->sp", signatures[span], basis)  # BLAS would start threads
-        terms = np.log(np.maximum(density, 1e-300))
+def in_tiles(rows: Array) -> Iterator[tuple[slice, Array]]:
+    """As floats [tile, row, column], for matrix products. BLAS starts no thread for a tile, and
+    since all have one shape, a row's result does not depend on its place."""
+    for span in spans(len(rows), _TILE_ROWS * _TILES_AT_ONCE):
+        count = span.stop - span.start
+        tiles = np.zeros((-(-count // _TILE_ROWS), _TILE_ROWS, rows.shape[1]))
+        tiles.reshape(-1, rows.shape[1])[:count] = rows[span]
+        yield span, tiles
+
+
+@lru_cache(maxsize=16)
+def _entropy_rule(order: int, coarseness: int) -> tuple[Array, Array, Array]:
+    """The densities and log p at the nodes; and the weights, also with every other node gone."""
+    log_p, log_q, log_weight = unit_nodes(coarseness * quadrature_step(order))
+    weights = np.exp(log_weight)[:, None] * np.resize([[1, 2], [1, 0]], (len(log_p), 2))
+    return np.exp(log_failure_densities(order, log_p, log_q)), log_p, -weights
+
+
+def _entropy_sums(signatures: Array, coarseness: int) -> Array:
+    basis, log_p, weights = _entropy_rule(signatures.shape[1], coarseness)
+    sums = np.empty((len(signatures), 2))
+    for span, tiles in in_tiles(signatures):
+        density = tiles @ basis
+        terms = density + 1e-300
+        np.log(terms, out=terms)
         terms += log_p
         terms *= density
-        result[span] = -np.einsum("sp,p->s", terms, weight)
-    return result
+        sums[span] = (terms @ weights).reshape(-1, 2)[: span.stop - span.start]
+    return sums.T
+
+
+def entropies(signatures: Array) -> Array:
+    """In nats, for rows of float signatures: minus the integral of h'(p) log(p h'(p)).
+
+    A coarse rule serves wherever half of its nodes already give the same sum.
+    """
+    found, by_half = _entropy_sums(signatures, _COARSENESS)
+    unsettled = np.abs(found - by_half) > _SETTLED
+    if unsettled.any():
+        found[unsettled] = _entropy_sums(signatures[unsettled], 1)[0]
+    return np.ascontiguousarray(found)

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 Planes = NDArray[np.uint8]
 DamageError: Any = libdeflate.DeflateError
 _LEVEL = 2  # four times as fast as zlib's level 1, and it packs these tables tighter
-_TEXT_LEVEL = 1
 
 
 def byte_planes(words: NDArray[np.uint64]) -> Planes:
@@ -45,7 +44,7 @@ def pack(values: NDArray[Any]) -> bytes:
     """A chunk of numbers of any width."""
     flat = np.ascontiguousarray(values).reshape(-1)
     if flat.itemsize == 1:
-        return isal_zlib.compress(flat.data, _TEXT_LEVEL)
+        return isal_zlib.compress(flat.data, _LEVEL)
     if flat.itemsize == 8:
         return deflate(byte_planes(flat.view(np.uint64)))
     return deflate(flat.view(np.uint8).reshape(len(flat), -1).T)

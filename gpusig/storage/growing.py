@@ -1,6 +1,8 @@
 """HDF5 datasets that grow together, a batch of rows at a time."""
 
+from collections import deque
 from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor, Future
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +12,13 @@ from numpy.typing import NDArray
 from gpusig.aliases import Hdf5Node
 from gpusig.storage import deflate
 from gpusig.storage.hdf5 import FILTERS, Guard
+from gpusig.threads import executor
 
 Array = NDArray[Any]
 CHUNK_ROWS = 1 << 14
 _VECTOR_CHUNKS = 1 << 11, 8
+_PACKING_BYTES = 1 << 24
+_Chunks = list[tuple[tuple[int, ...], bytes]]  # each with its corner
 
 
 class Packed(NamedTuple):
@@ -35,11 +40,19 @@ class GrowingGroup:
     """Vectors are padded with zeros, and a missing name is empty."""
 
     def __init__(
-        self, root: Hdf5Node, name: str, guard: Guard, flush_rows: int, chunk_rows: int = CHUNK_ROWS
+        self,
+        root: Hdf5Node,
+        name: str,
+        guard: Guard,
+        flush_rows: int,
+        chunk_rows: int = CHUNK_ROWS,
+        pool: Executor | None = None,
     ) -> None:
+        """The pool's threads compress, while the caller goes on."""
         with guard.writing():
             self._stored, self._guard = root.require_group(name), guard
-        self._chunk_rows = chunk_rows
+        self._chunk_rows, self._pool = chunk_rows, pool or executor(1)
+        self._packing: deque[tuple[Hdf5Node, int, Future[_Chunks]]] = deque()
         self._datasets: dict[str, Any] = {}
         self._parts: list[tuple[int, Mapping[str, Array]]] = []
         self._flush_rows, self.length, self.waiting = flush_rows, 0, 0
@@ -56,10 +69,10 @@ class GrowingGroup:
         count, columns = self._parts[-1]
         over = self.length % self._chunk_rows
         if not over:
-            return self.flush()
+            return self._hand_over()
         self._parts[-1] = count - over, {name: own[:-over] for name, own in columns.items()}
         self.length, self.waiting = self.length - over, self.waiting - over
-        self.flush()
+        self._hand_over()
         self._parts = [(over, {name: own[-over:] for name, own in columns.items()})]
         self.length, self.waiting = self.length + over, over
 
@@ -83,6 +96,20 @@ class GrowingGroup:
                 del self._datasets[name], self._stored[name]
 
     def flush(self, last: bool = False) -> None:
+        self._hand_over(last)
+        self._write_packed(0)
+
+    def _write_packed(self, most_bytes: int) -> None:
+        """Those that are ready, and more until few enough are left waiting."""
+        waiting = self._packing
+        while waiting and (waiting[0][2].done() or sum(own[1] for own in waiting) > most_bytes):
+            dataset, _, packing = waiting.popleft()
+            chunks = packing.result()
+            with self._guard.writing():
+                for corner, chunk in chunks:
+                    dataset.id.write_direct_chunk(corner, chunk)
+
+    def _hand_over(self, last: bool = False) -> None:
         names = dict.fromkeys(name for _, columns in self._parts for name in columns)
         joined = {name: self._joined(name) for name in names}
         with self._guard.writing():
@@ -95,8 +122,12 @@ class GrowingGroup:
             for name, dataset in self._datasets.items():
                 dataset.resize(self.length, axis=0)
                 if self.waiting and name in joined:
-                    _write_end(dataset, joined[name])
+                    first, whole = _write_ends(dataset, joined[name])
+                    if len(whole):
+                        packing = self._pool.submit(_packed, first, whole, dataset.chunks)
+                        self._packing.append((dataset, whole.nbytes, packing))
         self._parts, self.waiting = [], 0
+        self._write_packed(_PACKING_BYTES)
 
     def _joined(self, name: str) -> Array:
         present = [columns[name] for _, columns in self._parts if name in columns]
@@ -126,8 +157,8 @@ class GrowingGroup:
         )
 
 
-def _write_end(dataset: Hdf5Node, values: Array) -> None:
-    """Whole chunks of numbers are compressed here, several times as fast as by HDF5."""
+def _write_ends(dataset: Hdf5Node, values: Array) -> tuple[int, Array]:
+    """Of its last rows. Returns the whole chunks of numbers between, and their first row."""
     if values.ndim == 2:
         dataset.resize(max(dataset.shape[1], values.shape[1]), axis=1)
     first, rows = len(dataset) - len(values), dataset.chunks[0]
@@ -137,16 +168,18 @@ def _write_end(dataset: Hdf5Node, values: Array) -> None:
         if part.start < part.stop:
             place = slice(first + part.start, first + part.stop)
             dataset[(place, *map(slice, values.shape[1:]))] = values[part]
-    stored = values.astype(dataset.dtype, copy=False)
-    for start in range(head, tail, rows):
-        _write_chunks(dataset, first + start, stored[start : start + rows])
+    return first + head, values[head:tail].astype(dataset.dtype, copy=False)
 
 
-def _write_chunks(dataset: Hdf5Node, first: int, values: Array) -> None:
+def _packed(first: int, values: Array, shape: tuple[int, ...]) -> _Chunks:
+    """Several times as fast as by HDF5."""
+    starts = range(0, len(values), shape[0])
     if values.ndim == 1:
-        return dataset.id.write_direct_chunk((first,), deflate.pack(values))
-    width = dataset.chunks[1]
-    padded = np.pad(values, [(0, 0), (0, -values.shape[1] % width)])
-    for column in range(0, padded.shape[1], width):
-        tile = padded[:, column : column + width]
-        dataset.id.write_direct_chunk((first, column), deflate.pack(tile))
+        return [((first + k,), deflate.pack(values[k : k + shape[0]])) for k in starts]
+    chunks: _Chunks = []
+    for column in range(0, values.shape[1], shape[1]):
+        own = values[:, column : column + shape[1]]
+        strip = np.zeros((len(values), shape[1]), values.dtype)
+        strip[:, : own.shape[1]] = own
+        chunks += [((first + k, column), deflate.pack(strip[k : k + shape[0]])) for k in starts]
+    return chunks

@@ -146,18 +146,22 @@ def test_numba_loads_no_kernel_whose_helper_was_edited(tmp_path):
     assert python(code, **options).stdout == "[[0 0 0]]\n"
 
 
-@pytest.mark.parametrize("helper_works", [True, False])
-def test_on_a_first_run_another_process_compiles_the_planner(tmp_path, helper_works):
-    (tmp_path / "petersen.g6").write_text("ICOf@pSb?\n" * 20_000)
+@pytest.mark.parametrize(
+    ("job", "helper_works"), [("planner", True), ("planner", False), ("formulas", True)]
+)
+def test_on_a_first_run_another_process_compiles_a_kernel(tmp_path, helper_works, job):
+    line, mean = {"planner": ("ICOf@pSb?", "6863/13860"), "formulas": ("a | b & c", "7/6")}[job]
+    flags = "--terminals all" * (job == "planner")
+    (tmp_path / "lines").write_text(f"{line}\n" * 20_000)
     code = f"""
 import sys
-from gpusig.backends.numba.graphs import first_run
+from gpusig.backends.numba import first_run
 from gpusig.cli import cli
 first_run.usable_cores = lambda: 2
 sys.executable = sys.executable if {helper_works} else "false"
-cli("batch petersen.g6 --terminals all -o out.csv".split(), standalone_mode=False)
-print(len(first_run.plan_graphs.stats.cache_hits))
+cli("batch lines {flags} -o out.csv".split(), standalone_mode=False)
+print(len(first_run._JOBS["{job}"][0].stats.cache_hits))
 """
     result = python(code, cwd=tmp_path, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
     assert result.stdout.split()[-1] == str(int(helper_works)), result.stderr
-    assert (tmp_path / "out.csv").read_text().count("6863/13860") == 20_000
+    assert (tmp_path / "out.csv").read_text().count(f",{mean},") == 20_000

@@ -2,12 +2,12 @@
 
 from gpusig.backends.cpu import CpuBackend
 from gpusig.backends.halves import HalfIndex
-from gpusig.backends.numba import sampling, sweep
+from gpusig.backends.numba import first_run, sampling, sweep
 from gpusig.backends.numba.batches import engine, tables
 from gpusig.backends.numba.enumeration.enumerator import NumbaEnumerator
 from gpusig.backends.numba.graphs import frontier, subsets
 from gpusig.backends.numba.properties import measuring
-from gpusig.backends.programs import FRONTIER, Programs
+from gpusig.backends.programs import FRONTIER, GATES, Programs, StateCounts, Weights
 from gpusig.backends.protocol import Enumerator
 from gpusig.structure.circuit import Circuit
 from gpusig.structure.words import Array
@@ -19,13 +19,19 @@ class NumbaBackend(CpuBackend):
     work_per_span = 1 << 23
     part_components = engine.PART_COMPONENTS
 
-    _fill_part = staticmethod(engine.fill_part)
     _fill_tables = staticmethod(tables.fill_tables)
     _fill_counts = staticmethod(tables.fill_counts)
     _fill_classes = staticmethod(tables.fill_classes)
     _fill_measure = staticmethod(measuring.fill_measure)
     sample = staticmethod(sampling.sample)
     _sweeper = staticmethod(sweep.sweeper)
+
+    def _fill_part(
+        self, programs: Programs, held: int, weights: Weights, counted: StateCounts
+    ) -> None:
+        if programs.kind == GATES:
+            first_run.wait_for("formulas")
+        engine.fill_part(programs, held, weights, counted)
 
     def _fill_from_plans(self, plans: Programs, found: Array) -> None:
         (frontier.fill_counts if plans.kind == FRONTIER else subsets.fill_polynomials)(plans, found)

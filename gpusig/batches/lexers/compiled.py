@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusig.backends.numba import first_run
 from gpusig.backends.numba.compiling.decorators import hot_helper, lean_kernel
-from gpusig.backends.numba.graphs import first_run
 from gpusig.backends.programs import (
     GATES,
     GRAPH,
@@ -23,6 +23,7 @@ from gpusig.backends.programs import (
 from gpusig.batches.batch import ProgramGroup
 from gpusig.batches.lexers import formulas, graphs, sets, tokens
 from gpusig.batches.lexers.tokens import COLON, CUTS, LEFT, PATHS, Line
+from gpusig.batches.system_texts import Texts
 from gpusig.formats.networks.graph6 import Terminals
 from gpusig.formats.notation.tokens import PLAIN
 from gpusig.structure.words import Array
@@ -64,18 +65,22 @@ def _may_have_formulas(text: str) -> bool:
     return has_word or not text.isascii() or any(sign in text for sign in _FORMULA_SIGNS)
 
 
-def lex(text: str, terminals: Terminals | None) -> Iterator[ProgramGroup]:
-    """The text ends with a newline."""
-    data = np.frombuffer(_letters_only(text).encode(errors="replace"), np.uint8)
-    ends = np.flatnonzero(data == ord("\n"))
+def lex(
+    text: str, terminals: Terminals | None, lines: Texts | None = None
+) -> Iterator[ProgramGroup]:
+    """The text ends with a newline. `lines` spares a search for those."""
+    lines = lines if lines and text.isascii() else Texts.of_lines(_letters_only(text))
+    data, ends = np.frombuffer(lines.data, np.uint8), lines.stops
     mask, left = terminal_mask(terminals) if terminals else None, len(ends)
     if terminals:
-        first_run.start_on_the_planner()
+        first_run.start_on("planner")
         for group in _groups(data, ends, mask, None, None, np.empty((MOST_EDGES, 2), np.int64)):
             left -= len(group.rows)
             yield group
     if not terminals or left > _FEW_LINES:
         writer = formulas.new_writer() if _may_have_formulas(text) else None
+        if writer:
+            first_run.start_on("formulas")
         yield from _groups(data, ends, mask, tokens.new_line(data), writer, None)
 
 
@@ -132,8 +137,10 @@ def _lex(
                 order = graphs.read_graph(graph, terminals, edges, code) if is_graph else LEFT
                 if order != LEFT:
                     shape, length = _shape(GRAPH, order, False), GRAPH_HEADER + order
-        if line is not None:  # noqa: SIM102
-            if not is_graph and tokens.tokenise(line, start):
+        if line is not None:
+            length, order = sets.read_numbered(text[start:end], code)
+            shape, length = (LEFT, 0) if length == LEFT else (_shape(SETS, order, False), length)
+            if shape == LEFT and not is_graph and tokens.tokenise(line, start):
                 shape, length = _read_tokens(line, writer, code)
         lexed.shapes[row], lexed.starts[row + 1] = shape, lexed.starts[row] + length
     return len(ends) - first

@@ -1,7 +1,10 @@
 """Tokens such as {1,4} {2,5} or [["a","b"],["c"]] to a program of sets, compiled."""
 
-from gpusig.backends.numba.compiling.decorators import helper, hot_helper
+import numpy as np
+
+from gpusig.backends.numba.compiling.decorators import helper, hot_helper, signed
 from gpusig.backends.numba.compiling.intrinsics import popcount
+from gpusig.backends.programs import MOST_ORDER
 from gpusig.batches.lexers import tokens
 from gpusig.batches.lexers.tokens import BRACE, COMMA, END, LEFT, SQUARE, Line, kind_of
 from gpusig.structure.words import Array
@@ -47,3 +50,46 @@ def read_sets(line: Line, token: int, code: Array) -> int:
     # Such rows may be a matrix: of incidence, or padded with zeros.
     doubtful = equally_wide and width > 1 and (ends_in_zero or line.state[0].order == 2 <= length)
     return length if finished and not doubtful and separators != _BY_COMMAS | _BY_SPACES else LEFT
+
+
+# A line of plainly numbered sets needs no tokens. It is checked by an automaton whose states are
+# shifts: each byte's word has the next state at the place of the present one.
+_WRONG, _BETWEEN, _CLOSED, _OPEN, _ONE_DIGIT, _TWO_DIGITS = range(0, 36, 6)
+_MOVES = {
+    b"{": {_BETWEEN: _OPEN, _CLOSED: _OPEN},
+    b"123456789": {_OPEN: _ONE_DIGIT, _ONE_DIGIT: _TWO_DIGITS},
+    b"0": {_ONE_DIGIT: _TWO_DIGITS},
+    b",": {_ONE_DIGIT: _OPEN, _TWO_DIGITS: _OPEN, _CLOSED: _BETWEEN},
+    b" ": {_OPEN: _OPEN, _CLOSED: _CLOSED, _BETWEEN: _BETWEEN},
+    b"}": {_ONE_DIGIT: _CLOSED, _TWO_DIGITS: _CLOSED},
+}
+_NEXT_STATES = np.zeros(256, np.uint64)
+for _signs, _moves in _MOVES.items():
+    _NEXT_STATES[[*_signs]] = sum(after << before for before, after in _moves.items())
+_ZERO, _OPENING, _CLOSING = b"0{}"
+
+
+@helper
+def read_numbered(text: Array, code: Array) -> tuple[int, int]:
+    """Returns the program's length and its order; or LEFT, unless the numbers are 1 to n.
+
+    Nothing in the loop branches, since a wrong guess costs as much as several bytes.
+    """
+    if not len(text) or text[0] != _OPENING:
+        return LEFT, 0
+    state, length, mask = np.uint64(_BETWEEN), np.uint64(0), 0
+    number = greatest = used = repeated = 0
+    for byte in text:
+        state = _NEXT_STATES[byte] >> (state & np.uint64(63))
+        digit = signed(byte) - _ZERO
+        in_number = -signed(np.uint64(digit) < np.uint64(10))
+        member = (1 << (number & 63)) >> 1 & ~in_number
+        greatest = max(greatest, number)
+        repeated |= mask & member
+        mask, used = mask | member, used | member
+        number = (10 * number + digit) & in_number
+        code[length] = mask
+        length += np.uint64(byte == _CLOSING)
+        mask &= -signed(byte != _CLOSING)
+    is_plain = state & np.uint64(63) == _CLOSED and not repeated and 2 < greatest <= MOST_ORDER
+    return (signed(length), greatest) if is_plain and used == (1 << greatest) - 1 else (LEFT, 0)

@@ -3,6 +3,9 @@
 The steps that end a system, which would cost more than its states, are then shared by eight.
 """
 
+import threading
+from functools import lru_cache
+
 import numpy as np
 
 from gpusig.backends.numba.batches.sets import close_upwards
@@ -36,9 +39,14 @@ _IN_LANES = IN_VECTOR - IN_WORD
 MOST_ORDER = IN_BLOCK - _IN_LANES
 
 
+@lru_cache(maxsize=256)
+def _workspace(thread: int, order: int) -> tuple[Words, Tally]:
+    return new_block(), new_tally(order + _IN_LANES)
+
+
 def count_sets(sets: Programs, counted: StateCounts) -> None:
-    tally = new_tally(sets.order + _IN_LANES)
-    _count_sets(sets, states_by_size(sets.order), new_block(), tally, counted)
+    block, tally = _workspace(threading.get_ident(), sets.order)
+    _count_sets(sets, states_by_size(sets.order), block, tally, counted)
 
 
 @lean_kernel

@@ -91,7 +91,7 @@ def fill_part(programs: Programs, held: int, weights: Weights, counted: StateCou
     if programs.kind == SETS and programs.order <= abreast.MOST_ORDER and not cells:
         return abreast.count_sets(programs, counted)
     work = _workspace(threading.get_ident(), weights)
-    count = _count_sets if programs.kind == SETS else _count_programs
+    count = _count_sets if programs.kind == SETS else count_programs
     count(programs, held << len(weights) >> IN_WORD, work, cells, counted)
 
 
@@ -121,7 +121,7 @@ def _count_sets(
 
 
 @lean_kernel
-def _count_programs(
+def count_programs(
     programs: Programs, first_word: int, work: _Workspace, cells: Cells | None, counted: StateCounts
 ) -> None:
     words = _block_words(work.components)

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.types import unliteral
 
 from gpusig.backends.numba.compiling.caching import KernelCache
 from gpusig.notes import announce
@@ -41,14 +42,21 @@ def lean_kernel(function: Function, compiled_in: str | None = None) -> Function:
     return kernel
 
 
+def _compiled_once(compiled: Any) -> Any:
+    """numba would compile it again for each constant that it is given. LLVM folds those anyway."""
+    template_for = compiled.get_call_template
+    compiled.get_call_template = lambda args, kws: template_for([*map(unliteral, args)], kws)
+    return compiled
+
+
 def helper(function: Function) -> Function:
     """For kernels to call. It allocates nothing, and LLVM decides whether to inline it."""
-    return numba.njit(**HELPER_OPTIONS)(function)
+    return _compiled_once(numba.njit(**HELPER_OPTIONS)(function))
 
 
 def hot_helper(function: Function) -> Function:
     """A helper that LLVM always inlines."""
-    return numba.njit(forceinline=True, **HELPER_OPTIONS)(function)
+    return _compiled_once(numba.njit(forceinline=True, **HELPER_OPTIONS)(function))
 
 
 def read_only(array: Any) -> Any:

@@ -1,5 +1,5 @@
-"""numba compiles on one core. So on a first run, a second process compiles the planner of graphs
-into the cache, while this one compiles the other kernels. If it fails, this one does it all."""
+"""numba compiles on one core. So on a first run, a second process compiles one large kernel into
+the cache, while this one compiles the lexer. If it fails, this one does it all."""
 
 import atexit
 import os
@@ -8,12 +8,12 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 
 import numpy as np
 
 from gpusig.backends import programs
 from gpusig.backends.graphs import planning, plans
+from gpusig.backends.numba.batches import engine
 from gpusig.backends.numba.compiling.caching import is_missing_from_cache
 from gpusig.backends.numba.graphs import frontier
 from gpusig.backends.numba.graphs.planning import plan_graphs
@@ -21,7 +21,7 @@ from gpusig.errors import is_command_line
 from gpusig.structure.words import Array
 from gpusig.threads import usable_cores
 
-_lock = threading.Lock()
+_lock, _helpers = threading.Lock(), dict[str, subprocess.Popen | None]()
 
 
 def _plan_a_graph(planner: Callable[..., None]) -> Array:
@@ -33,12 +33,23 @@ def _plan_a_graph(planner: Callable[..., None]) -> Array:
     return plan
 
 
-@cache
-def _helper() -> subprocess.Popen | None:
+def _count_a_formula() -> None:
+    code = [programs.gate(True, 0, 1, programs.FIRST_SCRATCH)]
+    formula = programs.Programs.of_lists(programs.GATES, 2, [code])
+    engine.fill_part(formula, 0, (1, 1), programs.StateCounts.empty(1, 2))
+
+
+_JOBS: dict[str, tuple[Callable[..., None], Callable[[], object]]] = {
+    "planner": (plan_graphs, lambda: _plan_a_graph(plan_graphs)),
+    "formulas": (engine.count_programs, _count_a_formula),
+}
+
+
+def _new_helper(job: str) -> subprocess.Popen | None:
     """A library starts no process, since its host may not be a plain Python."""
-    if is_command_line() and usable_cores() > 1 and is_missing_from_cache(plan_graphs):
+    if is_command_line() and usable_cores() > 1 and is_missing_from_cache(_JOBS[job][0]):
         same_packages = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-        command, quiet = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL
+        command, quiet = [sys.executable, "-P", "-m", __name__, job], subprocess.DEVNULL
         with suppress(OSError):
             process = subprocess.Popen(
                 command, stdin=quiet, stdout=quiet, stderr=quiet, env=same_packages
@@ -48,14 +59,20 @@ def _helper() -> subprocess.Popen | None:
     return None
 
 
-def start_on_the_planner() -> None:
+def start_on(job: str) -> None:
     with _lock:
-        _helper()
+        if job not in _helpers:
+            _helpers[job] = _new_helper(job)
+
+
+def wait_for(job: str) -> None:
+    if process := _helpers.get(job):
+        process.wait()
 
 
 def compiled_planner() -> Callable[..., None]:
     with _lock:
-        process = _helper() if _helper.cache_info().currsize else None
+        process = _helpers.get("planner")
         if process and process.poll() is None:
             plan = _plan_a_graph(planning.plan_graphs)
             order = plan.shape[1] - plans.HEADER - 1
@@ -66,4 +83,4 @@ def compiled_planner() -> Callable[..., None]:
 
 
 if __name__ == "__main__":
-    _plan_a_graph(plan_graphs)
+    _JOBS[sys.argv[1]][1]()
