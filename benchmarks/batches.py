@@ -105,6 +105,16 @@ def write_systems(path: Path, order: int, count: int, form: Callable[[Sets], str
             file.writelines(lines)
 
 
+def write_distinct_sets(path: Path, order: int, count: int) -> None:
+    distinct, places = np.unique(masks := random_masks(order, count), return_inverse=True)
+    texts = [numbered([[i + 1 for i in members(mask)]]) for mask in distinct.tolist()]
+    with open(path, "w") as file:
+        for some in np.array_split(places.reshape(masks.shape), 100):
+            file.writelines(
+                " ".join(line) + "\n" for line in np.array(texts, object)[some].tolist()
+            )
+
+
 def timed_batch(task: str, count: int, source: Path, suffix: str, *flags: str) -> None:
     run = command(
         "batch", source, "-o", source.with_name(f"out.{suffix}"), "--force", *flags, repeats=3

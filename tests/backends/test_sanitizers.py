@@ -42,7 +42,9 @@ def use_every_kernel(cupy):
     assert list(choice.choose("cuda").tally(solver_of(paths).circuit, [1] * 12))
     types = {"a": [1], "b": [2, 3], "c": [4, 5]}
     gpusig.Model("bridge", types).using(backend="cuda").estimate(150, seed=0)
-    gpusig.Model("45-of-90:G").using(backend="cuda").estimate(20, seed=0)
+    gpusig.Model(gpusig.System.from_network(networkx.cycle_graph(90), "all")).using(
+        backend="cuda"
+    ).estimate(20, seed=0)
     count_graphs()
     use_the_enumerator()
     ask_questions(cupy)

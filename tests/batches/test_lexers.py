@@ -2,6 +2,7 @@
 
 import json
 
+import numba
 import numpy as np
 import pytest
 from helpers import BRIDGE, formulas, graph_line, graphs, set_lists
@@ -126,3 +127,23 @@ def test_more_names_and_gates_than_there_is_room_for():
         (rows[-2:], programs.part(slice(len(rows) - 2, len(rows)))) for rows, programs in groups
     ]
     assert_read_as_the_parser_reads(ends, lines)
+
+
+@numba.njit
+def read_numbered(text, code):
+    return compiled.sets.read_numbered(text, code)
+
+
+@pytest.mark.parametrize(
+    ("line", "wanted"),
+    [
+        ("{1,2} {3, 10},{4,5,6,7,8,9} ", [0b11, 0b1000000100, 0b111111000]),
+        ("{" + ",".join(map(str, range(1, 33))) + "}", [(1 << 32) - 1]),
+        *((line, None) for line in ("{1,2} {3,3}", "{1,2} {4}", "{1,2} {3,65}", "{0,1,2,3}")),
+        *((line, None) for line in ("{1,2} {3},", "{1 2} {3}", "{1,2} {3,}", "{1,2} {3", "{1,2}")),
+    ],
+)
+def test_plain_numbers_need_no_tokens(line, wanted):
+    code = np.zeros(len(line), np.uint32)
+    length, _ = read_numbered(np.frombuffer(line.encode(), np.uint8), code)
+    assert (code[:length].tolist() if length > 0 else None) == wanted

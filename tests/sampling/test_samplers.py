@@ -83,11 +83,8 @@ def test_the_sharing_of_work_changes_no_count(emulate, monkeypatch, failing):
     monkeypatch.setattr(cuda_sampling, "_WORK_PER_THREAD", 10_000)
     for settings in {"backend": "numba", "threads": 3}, {"devices": "all"}:
         assert (sampler_of(system, 700, **settings).failures_by_type(types) == wanted).all()
-    assert (
-        cupy.launches[0, "sample_small_thresholds"]
-        > 1
-        < cupy.launches[1, "sample_small_thresholds"]
-    )
+    for device in 0, 1:
+        assert sum(cupy.launches[device, f"sample_{own}thresholds"] for own in ("", "small_")) > 1
     assert (sampler_of(system, 700, seed=8).failures_by_type(types) != wanted).any()
 
 

@@ -1,0 +1,126 @@
+"""A GPU whose launches cost nothing, and whose downloads were recorded. gpusig's own host code
+drives it, so what is left is the host's cost.
+
+`python idle_gpu.py FOLDER ARGUMENTS` runs a gpusig command on it, and prints its CPU seconds.
+"""
+
+import pickle
+import sys
+import threading
+import time
+from collections import deque
+from contextlib import nullcontext
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from isal.isal_zlib import crc32
+
+from gpusig.backends import choice
+from gpusig.backends.cuda import backend as cuda_backend
+from gpusig.backends.cuda.backend import CudaBackend
+from gpusig.backends.cuda.device import Device
+from gpusig.backends.programs import Programs, StateCounts, Weights
+from gpusig.backends.trials import Trials
+from gpusig.structure.words import Array
+
+_thread = threading.local()
+
+
+def recording(folder: Path, *given: Array) -> Path:
+    """The stem of the files with the answers to a question."""
+    return folder / "-".join(f"{crc32(np.ascontiguousarray(own).data):x}" for own in given)
+
+
+def of_samples(samples: range) -> Array:
+    return np.array([samples.start, samples.stop])
+
+
+class IdleArray(np.ndarray):
+    data: Any = SimpleNamespace(ptr=0)
+
+    def get(self) -> Array:
+        waiting = vars(_thread).get("downloads")
+        return waiting.popleft() if waiting else np.zeros(self.shape, self.dtype)
+
+
+class IdleDevice(Device):
+    def __init__(self, folder: Path) -> None:
+        module = SimpleNamespace(get_function=lambda name: lambda *launch: None)
+        super().__init__(SimpleNamespace(RawModule=lambda **source: module), 0)
+        self.folder = folder
+
+    def _check_card(self) -> None:
+        """There is none."""
+
+    def current(self) -> Any:
+        return nullcontext()
+
+    def own_stream(self) -> Any:
+        return nullcontext(SimpleNamespace(synchronize=lambda: None))
+
+    def upload(self, array: Array) -> Any:
+        return np.array(array).view(IdleArray)
+
+    def empty(self, shape: Any, dtype: Any) -> Any:
+        return np.empty(shape, dtype).view(IdleArray)
+
+    zeros = empty
+
+    def download(self, array: Any) -> Array:
+        return array.get()
+
+    def launch(self, source: str, name: str, threads: int, *arguments: Any) -> None:
+        """A download is a mapped file, as if the device had filled the memory."""
+
+        def recorded(what: str) -> Array:
+            return np.asarray(np.load(f"{_thread.stem}-{what}.npy", mmap_mode="r"))
+
+        super().launch(source, name, threads, *arguments)
+        if name == "mark_canonical":
+            _thread.stem = recording(self.folder, arguments[1]["parents"], arguments[1]["buckets"])
+            _thread.downloads = deque([recorded("totals")])
+        elif name == "gather_marked":
+            _thread.downloads = deque([recorded("planes")])
+        elif name == "claim_slots":
+            _thread.downloads = deque([np.zeros(1, np.int64), recorded("groups")])
+        elif name == "count_graph_lines":
+            _thread.stem = recording(self.folder, arguments[0]["text"])
+            found = recorded("contenders").copy()
+            _thread.downloads = deque([np.array([len(found)]), found])
+
+
+class IdleBackend(CudaBackend):
+    """It makes every launch, and then gives the recorded answer."""
+
+    device: IdleDevice
+
+    def _answer(self, *given: Array) -> Any:
+        return pickle.loads(recording(self.device.folder, *given).read_bytes())
+
+    def count(self, programs: Programs, weights: Weights | None = None) -> StateCounts:
+        super().count(programs, weights)
+        return self._answer(programs.code)
+
+    def run_plans(self, plans: Programs) -> Array:
+        super().run_plans(plans)
+        return self._answer(plans.code)
+
+    def sample(self, trials: Trials, samples: range, /) -> Array:
+        super().sample(trials, samples)
+        return self._answer(of_samples(samples))
+
+
+def run_on(backend: CudaBackend, arguments: list[str]) -> None:
+    from gpusig.cli import cli
+
+    real_probe = choice.probe
+    vars(cuda_backend)["load"] = lambda threads, device: backend
+    vars(choice)["probe"] = lambda name, number: None if name == "cuda" else real_probe(name, 0)
+    cli([*arguments, "--backend", "cuda"], standalone_mode=False)
+
+
+if __name__ == "__main__":
+    run_on(IdleBackend(IdleDevice(Path(sys.argv[1]))), sys.argv[2:])
+    print(time.process_time())

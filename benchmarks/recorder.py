@@ -1,0 +1,98 @@
+"""Records, by the numba backend and in a GPU's work units, what idle_gpu.py will download.
+
+`python recorder.py FOLDER ARGUMENTS` does so for a gpusig command.
+"""
+
+import pickle
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from idle_gpu import IdleDevice, of_samples, recording, run_on
+
+from gpusig.backends import choice, grouping
+from gpusig.backends.cuda import enumerator as cuda
+from gpusig.backends.cuda.backend import CudaBackend
+from gpusig.backends.graphs.contenders import Contenders
+from gpusig.backends.halves import FoundSystems
+from gpusig.backends.programs import Programs, StateCounts, Weights
+from gpusig.backends.trials import Trials
+from gpusig.batches.input_blocks import InputBlock
+from gpusig.batches.reading import ReadingRules, read_block
+from gpusig.batches.work_units import count_block
+from gpusig.families.scan_plan import ScanPlan, ScanUnit
+from gpusig.rows.signature_table import order_7
+from gpusig.running.pool import open_pool
+from gpusig.running.worker import Worker
+from gpusig.storage.deflate import words_of
+from gpusig.structure.words import Array
+
+
+def tile_totals(found: FoundSystems, sizes: Array) -> Array:
+    """As `mark_canonical` would give them, had each scan's first tile held everything."""
+    residues = (words_of(found.planes) % np.uint64(cuda.PRIME)).astype(np.int64)
+    starts = np.append(0, np.cumsum(found.runs))
+    ranks = np.arange(len(residues)) - np.repeat(starts[:-1], found.runs)
+    terms = residues, residues * ranks % cuda.PRIME
+    sums = [np.diff(np.append(0, np.cumsum(term))[starts]) % cuda.PRIME for term in terms]
+    tiles = -(-sizes // cuda.TILE)
+    totals = np.zeros((5, tiles.sum()), np.uint32)
+    totals[:, np.cumsum(tiles) - tiles] = sizes, found.runs, found.labelled, *sums
+    return totals
+
+
+def record_order_7(folder: Path, is_census: bool) -> None:
+    """For a build, or for a census by paths and cuts."""
+
+    def save(worker: Worker, unit: ScanUnit) -> None:
+        stem, enumerator = recording(folder, *unit.scans), worker.enumerator(7)
+        found = enumerator.run(unit.scans, keep=True)
+        np.save(f"{stem}-totals", tile_totals(found, worker.indexes[7].sizes(unit.scans)))
+        if not is_census:
+            return np.save(f"{stem}-planes", found.planes)
+        tables = enumerator.listed(unit.scans).tables
+        keys = [worker.place.measure(name, tables, 7)[0] for name in ("paths", "cuts")]
+        distinct, sizes = grouping.groups(keys)
+        np.save(f"{stem}-groups", [sizes, *distinct])
+
+    with open_pool("numba") as pool:
+        plan = ScanPlan(pool.indexes[7], order_7().table.column("path_counts"))
+        list(pool.map(save, plan.units(replace(pool, backend="cuda"))))
+
+
+class Recorder(CudaBackend):
+    def __init__(self, folder: Path) -> None:
+        super().__init__(IdleDevice(folder))
+        self._folder, self._numba = folder, choice.load("numba", 1)
+
+    def _kept(self, answer: Any, *given: Array) -> Any:
+        recording(self._folder, *given).write_bytes(pickle.dumps(answer))
+        return answer
+
+    def count(self, programs: Programs, weights: Weights | None = None) -> StateCounts:
+        return self._kept(self._numba.count(programs, weights), programs.code)
+
+    def run_plans(self, plans: Programs) -> Array:
+        return self._kept(self._numba.run_plans(plans), plans.code)
+
+    def sample(self, trials: Trials, samples: range, /) -> Array:
+        return self._kept(self._numba.sample(trials, samples), of_samples(samples))
+
+    def contenders(self, text: Array, ends: Array, terminals: int) -> Contenders:
+        """As the kernels pick them, for connected graphs of one size."""
+        read = read_block(InputBlock(text.tobytes().decode(), 0, len(ends)), ReadingRules("all"))
+        counted = count_block(self._numba, read)
+        counts = np.concatenate(counted.path_counts)[counted.count_rows]
+        lead = counts - counts[counts.sum(axis=1).argmax()]
+        rows = np.flatnonzero((lead > 0).any(axis=1) | ~lead.any(axis=1))
+        found = Contenders(rows, counted.orders[rows], counts[rows])
+        np.save(f"{recording(self._folder, text)}-contenders", np.column_stack(found))
+        return found
+
+
+if __name__ == "__main__" and sys.argv[2] in ("build", "count"):
+    record_order_7(Path(sys.argv[1]), sys.argv[2] == "count")
+elif __name__ == "__main__":
+    run_on(Recorder(Path(sys.argv[1])), sys.argv[2:])
