@@ -7,7 +7,7 @@ from pathlib import Path
 
 from batches import write_distinct_sets
 from graphs import nauty
-from harness import GPUSIG, heading, row, run
+from harness import GPUSIG, duration, heading, row, run
 
 
 def inputs(source: Path) -> Iterator[tuple[str, list[str]]]:
@@ -26,4 +26,5 @@ if __name__ == "__main__":
             batch = [*GPUSIG, "batch", source, "-o", Path(scratch, "out.h5"), "--force", *flags]
             in_turn = [(run(batch), run(["env", "-C", sys.argv[1], *batch])) for _ in range(3)]
             ours, theirs = map(min, zip(*in_turn))
-            row(task, f"{ours}, {theirs.seconds / ours.seconds:.2f} times as fast", theirs)
+            speed = f"{duration(ours.seconds)}, {theirs.seconds / ours.seconds:.2f} times as fast"
+            row(task, speed, duration(theirs.seconds))

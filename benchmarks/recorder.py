@@ -22,6 +22,7 @@ from gpusig.backends.trials import Trials
 from gpusig.batches.input_blocks import InputBlock
 from gpusig.batches.reading import ReadingRules, read_block
 from gpusig.batches.work_units import count_block
+from gpusig.families.coherent import possible_signatures
 from gpusig.families.scan_plan import ScanPlan, ScanUnit
 from gpusig.rows.signature_table import order_7
 from gpusig.running.pool import open_pool
@@ -58,7 +59,8 @@ def record_order_7(folder: Path, is_census: bool) -> None:
         np.save(f"{stem}-groups", [sizes, *distinct])
 
     with open_pool("numba") as pool:
-        plan = ScanPlan(pool.indexes[7], order_7().table.column("path_counts"))
+        signatures = order_7().table.column("path_counts") if is_census else possible_signatures(7)
+        plan = ScanPlan(pool.indexes[7], signatures)
         list(pool.map(save, plan.units(replace(pool, backend="cuda"))))
 
 

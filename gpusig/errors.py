@@ -75,6 +75,10 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f"; did you mean '{close[0]}'?" if close else f"; expected one of {', '.join(known)}"
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def shown(value: object) -> str:
     """A user's value, short enough for a message."""
     text = repr(value)

@@ -36,6 +36,13 @@ _file_options = options.together(
         default=None,
         help="Whether an edge list's first line is a header, or an edge.  [default: as it seems]",
     ),
+    click.option(
+        "--column",
+        "columns_named",
+        multiple=True,
+        metavar="MEANING=HEADING",
+        help="What a table's column holds, as in reliability=3 or time=hours. May be repeated.",
+    ),
 )
 
 
@@ -43,8 +50,16 @@ def _sources(texts: Iterable[str], arguments: dict[str, Any], *more: str) -> lis
     """It takes the file options out of `arguments`. `-` is standard input."""
     from gpusig.formats import recognition, text_files
     from gpusig.formats.system_input import Source
+    from gpusig.formats.tabular import named_columns
 
     chosen = {key: arguments.pop(key) for key in _KEYS}
+    columns = named_columns.parsed(arguments.pop("columns_named"))
+    of_units = {key: columns.pop(key) for key in named_columns.OF_UNITS if key in columns}
+    if "data" in arguments:
+        arguments["unit_columns"] = of_units
+    elif of_units:
+        raise click.UsageError(f"--column {next(iter(of_units))}= is for life data, in --data")
+    chosen["columns"] = columns or None
     found = [Source.of(text, more=more, **chosen) for text in texts]
     for k, source in enumerate(found):
         if source.text == "-":
@@ -89,7 +104,8 @@ def system_filter(command: Command) -> Command:
 
     @wraps(command)
     def given_system(system: str | None, **arguments: Any) -> Any:
-        if system is None and any(arguments[key] is not None for key in _KEYS):
+        has_options = any(arguments[key] is not None for key in _KEYS) or arguments["columns_named"]
+        if system is None and has_options:
             raise click.UsageError("the options for reading a file go with --system")
         found = _sources([] if system is None else [system], arguments)
         return command(system=found[0] if found else None, **arguments)

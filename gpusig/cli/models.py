@@ -253,7 +253,7 @@ def assign(at: float | None, limit: int | None, **arguments: Any) -> Report:
     "--data",
     required=True,
     metavar="FILE",
-    help="A CSV with a row for each tested unit: its type, its time and perhaps censored.",
+    help="A CSV or workbook of tested units: their type, time, and perhaps censored and count.",
 )
 @options.times
 @click.option(
@@ -274,8 +274,9 @@ def predict(data: str, at: tuple[float, ...], prior: str, plot: Any, **arguments
     """
     from gpusig.models.model import predictor_of
 
+    columns = arguments.pop("unit_columns")
     model = read_model(arguments)
-    predictor = predictor_of(model.using(**arguments), data, prior)
+    predictor = predictor_of(model.using(**arguments), data, prior, columns)
     found = predictor.at(list(at) or None)
     if plot:
         from gpusig.plot import bands

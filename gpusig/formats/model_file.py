@@ -121,11 +121,11 @@ def parse_toml(content: str) -> Section:
 
 
 def _network_of(section: Section, folder: str) -> NamedStructure:
-    keys = ("edges", "file", "terminals", "failing", "directed", "header")
+    keys = ("edges", "file", "terminals", "failing", "directed", "header", "columns")
     table = Section(section["network"], section.key("network"), keys)
     if "file" not in table:
-        if "header" in table:
-            raise InputError(f"{table.key('header')} goes with {table.key('file')}")
+        for key in {"header", "columns"} & {*table.values}:
+            raise InputError(f"{table.key(key)} goes with {table.key('file')}")
         parts = table["edges"], table["terminals"], table.get("failing", "edges")
         with section.at("network"):
             return structures.described_by_edges(*parts, table.get("directed", False))

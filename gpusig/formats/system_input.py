@@ -1,7 +1,7 @@
 """A system's text or file, together with the options that say how to read it."""
 
 import os
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypedDict
@@ -17,6 +17,7 @@ OPTIONS = {
     "failing": "--failing is for a network's file, and none is given",
     "directed": "--directed and --undirected are for a network's file, and none is given",
     "header": "--header and --no-header are for an edge list, and none is given",
+    "columns": "--column with that meaning is for a network's file, and none is given",
 }
 
 
@@ -28,6 +29,7 @@ class ReadingOptions(TypedDict, total=False):
     failing: str | None
     directed: bool | None
     header: bool | None
+    columns: Mapping[str, str | int] | None
 
 
 @dataclass(frozen=True)

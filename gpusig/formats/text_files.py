@@ -4,12 +4,12 @@ import codecs
 import os
 import re
 from collections.abc import Iterator
-from importlib import import_module
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from gpusig import limits
 from gpusig.errors import InputError
+from gpusig.formats.unpacking import plain_blocks
 from gpusig.notes import note
 
 FilePath = str | os.PathLike[str]
@@ -22,11 +22,11 @@ _MARKS = {
 }
 _BINARY = {
     b"\x89HDF": "an HDF5 file",
-    b"PK\x03\x04": "a workbook or zip file",
+    b"PK\x03\x04": "a compressed workbook or zip file",
+    b"\xd0\xcf\x11\xe0": "an .xls or locked workbook (save it as .xlsx or CSV)",
     b"\x28\xb5\x2f\xfd": "compressed by zstd",
 }
-# The module that unpacks each, by how it begins.
-_PACKED = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY&SY": "bz2", rb"\xfd7zXZ\x00": "lzma"}
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 _PACKED_SUFFIX = re.compile(r"\.(?:gz|bz2|xz)$", re.IGNORECASE)
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
 
@@ -93,33 +93,6 @@ def _decoder(head: bytes, name: str) -> codecs.IncrementalDecoder:
         raise InputError(f"GPUSIG_ENCODING names the unknown encoding '{encoding}'") from None
 
 
-class _Rewound:
-    """A stream with its first bytes put back, since a pipe cannot seek."""
-
-    def __init__(self, head: bytes, stream: BinaryIO) -> None:
-        self._head, self._stream = head, stream
-
-    def read(self, size: int) -> bytes:
-        taken, self._head = self._head[:size], self._head[size:]
-        return taken + self._stream.read(size - len(taken))
-
-
-def _unpacked_blocks(stream: BinaryIO, name: str, size: int) -> Iterator[bytes]:
-    """The last is empty."""
-    head = stream.read(10)
-    plain: Any = _Rewound(head, stream)
-    packer = next((module for start, module in _PACKED.items() if re.match(start, head)), None)
-    plain = import_module(packer).open(plain) if packer else plain
-    try:
-        while block := plain.read(size):
-            yield block
-    except Exception as error:  # each module has errors of its own
-        if not packer:
-            raise
-        raise InputError(f"{name} is compressed, but damaged or cut short: {error}") from None
-    yield b""
-
-
 def suffix_of(path: str) -> str:
     """In lower case, and before any such as .gz."""
     return os.path.splitext(_PACKED_SUFFIX.sub("", path))[1].lower()
@@ -127,7 +100,7 @@ def suffix_of(path: str) -> str:
 
 def text_blocks(stream: BinaryIO, name: str, size: int = 1 << 21) -> Iterator[str]:
     """The text in runs of whole lines, each ended by a plain newline."""
-    blocks = _unpacked_blocks(stream, name, size)
+    blocks = plain_blocks(stream, name, size)
     raw = next(blocks)
     decoder, rest = _decoder(raw, name), ""
     while True:
@@ -178,7 +151,7 @@ def is_file_name(text: str) -> bool:
     if os.path.exists(text) and not Path(text).is_dir():
         return True
     known_suffix = re.search(
-        r"\.(?:txt|toml|jsonl?|[ct]sv|h5|hdf5|dat|xml|graphml|gml|[dgs]6|dft|gz)\s*$",
+        r"\.(?:txt|toml|jsonl?|[ct]sv|h5|hdf5|dat|xml|graphml|gml|[dgs]6|dft|gz|xlsx)\s*$",
         text,
         re.IGNORECASE,
     )

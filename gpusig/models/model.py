@@ -466,14 +466,18 @@ class Model:
         data: "TestData",
         at: float | Values | None = None,
         prior: tuple[float, float] = (1, 1),
+        *,
+        columns: Mapping[str, str | int] | None = None,
     ) -> Prediction:
         """Bound the system's reliability from tests of its components, with no lifetime law.
 
         Args:
-            data: A CSV file or a data frame, with the columns type, time and perhaps censored; or
-                a dict of failure times by type. A type with no tests uses its law.
+            data: A table's file or a data frame, with the columns type, time and perhaps censored;
+                or a dict of failure times by type. A type with no tests uses its law.
             at: Times. By default, all those at which the curves step.
             prior: A and B of the beta prior on each type's reliability, for the Bayesian value.
+            columns: The heading or number of any of the columns type, time, count, and failed or
+                censored, where the data leave it in doubt.
 
         Returns:
             The lower and upper predictive reliability, and the Bayesian value, at each time.
@@ -483,7 +487,7 @@ class Model:
             >>> round(found.lower, 6), round(found.upper, 6), round(found.bayes, 6)
             (0.7, 1.0, 0.8)
         """
-        return predictor_of(self, data, prior).at(at)
+        return predictor_of(self, data, prior, columns).at(at)
 
     def costs(
         self,
@@ -526,8 +530,8 @@ class Model:
         return report
 
 
-def predictor_of(model: Model, data: "TestData", prior: Any) -> Predictor:
-    return Predictor(model._types, data, prior, lambda: model._chances.shares[1][0])
+def predictor_of(model: Model, data: "TestData", prior: Any, columns: Any = None) -> Predictor:
+    return Predictor(model._types, data, columns, prior, lambda: model._chances.shares[1][0])
 
 
 def types_of(model: Model) -> tuple[ComponentType, ...]:

@@ -64,11 +64,12 @@ class Predictor:
         self,
         types: Sequence[ComponentType],
         data: TestData,
+        columns: Any,
         prior: Any,
         survival_signature: Callable[[], Array],
     ) -> None:
         self._types, self._prior = types, _checked_prior(prior)
-        self._units = read_tests(data, [kind.name for kind in types])
+        self._units = read_tests(data, [kind.name for kind in types], columns)
         for kind in types:
             if kind.name in self._units and (kind.lifetime or kind.fixed):
                 note(f"the type {shown(kind.name)} has tests, so its own value is not used")

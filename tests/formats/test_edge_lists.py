@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import re
 from pathlib import Path
 
 import pytest
@@ -19,7 +20,9 @@ def analysed(run):
         Path(name).write_text(text.replace(" / ", "\n") + "\n")
         flags = "--terminals", terminals, "--reliability", 0.9, "--json", *options
         result = run("analyze", name, *flags, code=code)
-        return result.stderr if code else (document(result)["reliability"], result.stderr)
+        notes, said = re.subn(r"(?m)^read \d+ nodes and \d+ edges?\n", "", result.stderr)
+        assert code or said == 1
+        return result.stderr if code else (document(result)["reliability"], notes)
 
     return analyse
 

@@ -1,6 +1,7 @@
 """Random models, written by the real writers: the right reliability, or a message. Never another
 number in silence. Where the names are plain, a message will not do."""
 
+import inspect
 import json
 import re
 import warnings
@@ -59,7 +60,9 @@ def frame(graph, columns):
 
 def node_link(key):
     def write(graph, path):
-        document = networkx.node_link_data(graph, edges=key)
+        # NetworkX 3.4 renamed this parameter.
+        is_new = "edges" in inspect.signature(networkx.node_link_data).parameters
+        document = networkx.node_link_data(graph, **{"edges" if is_new else "link": key})
         path.write_text(json.dumps(document, indent=1))
 
     return write

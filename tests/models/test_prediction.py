@@ -107,7 +107,7 @@ def test_files_as_people_save_them(tmp_path, text):
         ("type;time\na;1.200\n", "line 2: the '.' in the time"),
         ("type,time,censored\na,1,maybe\n", "line 2: censored must be"),
         ("type,time,status\na,1,1\n", "'status' could be read two ways"),
-        ("type,time,count\na,1,7\n", "a row of its own"),
+        ("type,time,count\na,1,7.5\n", "line 2: the count 7.5 is not a whole"),
         ("time\n1\n", "no column 'type'"),
         ("a,1\nb,2\n", "no line is a header"),
         ("type,time\n", "no unit"),

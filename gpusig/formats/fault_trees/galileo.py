@@ -16,11 +16,13 @@ _TOPLEVEL = re.compile(
 )
 _WORD = re.compile(
     r"""\s+|//[^\n]*|/\*.*?\*/
-    | "(?P<quoted>[^"\n]*)" | '(?P<single>[^'\n]*)' | (?P<bare>[;=]|[^\s;="/]+|.)""",
+    | "(?P<quoted>[^"\n]*)" | '(?P<single>[^'\n]*)' | (?P<bare>[;=]|(?:[^\s;="/]|/(?![/*]))+|.)""",
     re.VERBOSE | re.DOTALL,
 )
 _VOTE = re.compile(r"(\d{1,6})of(\d{1,6})|vot(\d{1,6})")
 _NEUTRAL = {"repair": 0, "repl": 1, "res": 0, "cov": 1, "phases": 1}  # they change nothing
+_OTHER_LAWS = {"phases": "an Erlang law"} | dict.fromkeys(("shape", "rate"), "a Weibull law")
+_OTHER_LAWS |= dict.fromkeys(("mean", "stddev"), "a lognormal law")
 
 
 class _Word(NamedTuple):
@@ -89,14 +91,25 @@ def _is_neutral(key: str, value: str) -> bool:
     return key in _NEUTRAL and bool(re.fullmatch(rf"{_NEUTRAL[key]}(?:\.0*)?", value))
 
 
+def _number(here: Tag, text: str) -> Tag:
+    """Storm takes a fraction too."""
+    parts = [here.made("float", value=part) for part in text.split("/")]
+    return here.made("div", *parts) if parts[1:] else parts[0]
+
+
 def _event(name: _Word, settings: dict[str, str]) -> Tag:
     here = name.place
     values = {key: value for key, value in settings.items() if not _is_neutral(key, value)}
-    for key in values.keys() - {"prob", "lambda", "dorm"}:
-        raise here.error(f"{key}= is not supported: an event has prob= or lambda=, and {SCOPE}")
+    for key in sorted(values.keys() - {"prob", "lambda", "dorm"}, reverse=True):
+        cause = (
+            f"it is for {_OTHER_LAWS[key]}; give that law in a model file"
+            if key in _OTHER_LAWS
+            else "an event has prob= or lambda="
+        )
+        raise here.error(f"{key}= is not supported: {cause}" + f", and {SCOPE}" * (key == "repair"))
     if {"prob", "lambda"} <= values.keys():
         raise here.error(f"'{name.text}' has both prob= and lambda=; give one")
-    body = [here.made("float", value=values[key]) for key in ("prob", "lambda") if key in values]
+    body = [_number(here, values[key]) for key in ("prob", "lambda") if key in values]
     if "lambda" in values:
         body = [here.made("exponential", *body, here.made("system-mission-time"))]
     return here.made("define-basic-event", *body, name=name.text)
@@ -113,6 +126,8 @@ def parse(content: str, file: str) -> tuple[Tag, str]:
         seen.add(texts)
         if name.keyword == "toplevel" and len(rest) == 1:
             tops.append(rest[0])
+        elif name.keyword == "param" and len(rest) == 1:
+            raise name.place.error(f"param is not supported: write a number for '{rest[0].text}'")
         elif name.keyword in ("toplevel", "param"):
             raise name.place.error(f"{name.text} is not read in this form; is a ; missing?")
         elif rest and not _has_settings(rest):

@@ -1,6 +1,8 @@
 """From a fault tree's files to its structure and its events' values."""
 
-from gpusig.errors import InputError
+import logging
+
+from gpusig.errors import InputError, counted
 from gpusig.formats.component_names import NamedStructure
 from gpusig.formats.component_values import as_types
 from gpusig.formats.fault_trees import galileo
@@ -38,6 +40,7 @@ def read(source: Source) -> NamedStructure:
     (circuit, sketch), expressions = tree.built(), Expressions(definitions)
     values = {name: expressions.value_of(event) for name, event in tree.events.items()}
     expressions.finish()
+    logging.getLogger("gpusig").info("read a fault tree of %s", counted(len(values), "event"))
     if lacking := [name for name, value in values.items() if value is None]:
         first = tree.events[lacking[0]]
         others = f", nor have {len(lacking) - 1} more" * (len(lacking) > 1)

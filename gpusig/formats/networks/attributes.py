@@ -1,21 +1,26 @@
 """The columns or attributes that give a part's reliability, and an edge's direction."""
 
 import re
-from collections.abc import Mapping
-from decimal import Decimal, InvalidOperation
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
 from unicodedata import normalize
 
 from gpusig.errors import InputError, shown
 from gpusig.formats.component_values import Value
+from gpusig.formats.tabular.cells import letters_of
+from gpusig.formats.tabular.named_columns import option
 
 _MEANINGS = {
     "reliability": r"(?:link|edge|node)?rel(?:iability)?",
     "unreliability": r"(?:link|edge|node)?(?:unrel(?:iability)?|fail(?:ure)?prob(?:ability)?)",
     "lifetime": r"lifetime",
+    "rate": r"(?:link|edge|node)?(?:(?:fail(?:ure)?|hazard)?rate|lambda|\u03bb)",
+    "mttf": r"(?:link|edge|node)?(?:mt[tb]f|meantime(?:to|between)failures?)",
     "either": r"p|q|r|prob(?:ability)?",
 }
+_OF_EXPONENTIALS = ("rate", "mttf")
 _POWERS_OF_TEN = {
     **dict.fromkeys(("%", "percent", "percentage", "pct"), -2),
     **dict.fromkeys(("\N{PER MILLE SIGN}", "permille", "perthousand"), -3),
@@ -27,7 +32,9 @@ _QUALIFIER = re.compile(
     r"\((.*?)\)|\[(.*?)\]|(%|\N{PER MILLE SIGN})|[\W_](ppm|ppb|pct|percent)\W*$", re.IGNORECASE
 )
 _SMALL_FACTOR = re.compile(r"(?:[x*\u00d7])?(?:1?e|10(?:\^|\*\*)?)(-\d{1,2})")
-_OTHER_SCALE = re.compile(r"[x*\u00d7/]\d|\de[-+]?\d|10\^|%|^(?:fit|db|log\d*|nines|10+)$|per\d")
+_OTHER_SCALE = re.compile(
+    r"[x*\u00d7/]\d|\de[-+]?\d|10\^|%|^(?:fit|db|log\d*|nines|10+)$|per\d|illion|thousand"
+)
 _MISSING = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none")
 
 _ONE_WAY = {"directed": True, "undirected": False, "mutual": False}
@@ -46,10 +53,6 @@ _DIRECTION_WORDS = {
 class Heading(NamedTuple):
     meaning: str | None
     qualifiers: tuple[str, ...]  # units and remarks, such as "ppm"
-
-
-def letters_of(text: object) -> str:
-    return re.sub(r"[\W_]", "", str(text).lower())
 
 
 @lru_cache(maxsize=1024)
@@ -74,11 +77,10 @@ def _power_of_ten(qualifier: str) -> int | None:
 
 def has_remark(attribute: str) -> bool:
     """Whether part of a value's heading goes unused, as in `reliability (2020)`."""
-    meaning, qualifiers = _heading(attribute)
-    return bool(meaning) and None in map(_power_of_ten, qualifiers)
+    return None in map(_power_of_ten, _heading(attribute).qualifiers)
 
 
-def _probability(text: str, attribute: str) -> Decimal:
+def _scaled(text: str, attribute: str) -> Decimal | None:
     qualifiers = _heading(attribute).qualifiers
     for qualifier in qualifiers:
         if _power_of_ten(qualifier) is None and _OTHER_SCALE.search(qualifier):
@@ -88,23 +90,48 @@ def _probability(text: str, attribute: str) -> Decimal:
         raise InputError(f"{shown(text)} under '{attribute}' has two scales")
     try:
         value = Decimal(text.removesuffix("%").replace(",", ".")).scaleb(next(iter(powers), 0) or 0)
-        if 0 <= value <= 1:
-            return value
-    except InvalidOperation:
-        pass
-    raise InputError(f"{attribute} must be a number from 0 to 1, not {shown(text)}")
+    except ArithmeticError:
+        return None
+    return value if value.is_finite() else None
 
 
-def value_in(attributes: Mapping[str, object]) -> Value | None:
-    texts = {name: str(value).strip() for name, value in attributes.items() if meaning_of(name)}
+def _value(meaning: str, text: str, attribute: str) -> Value:
+    if meaning == "lifetime":
+        return Value(meaning, text)
+    number = _scaled(text, attribute)
+    if meaning not in _OF_EXPONENTIALS:
+        if number is None or not 0 <= number <= 1:
+            raise InputError(f"{attribute} must be a number from 0 to 1, not {shown(text)}")
+        return Value(meaning, number)
+    if number == 0 and meaning == "rate":
+        return Value("reliability", Decimal(1))
+    if number is None or not 1e-300 < number < 1e300:
+        raise InputError(f"{attribute} must be a number above 0, not {shown(text)}")
+    return Value(
+        "lifetime", f"exponential(rate={float(number if meaning == 'rate' else 1 / number)})"
+    )
+
+
+def value_keys(attributes: Iterable[str]) -> dict[str, str]:
+    """The meaning of each that gives values. Rates serve only if nothing is more direct."""
+    found = {key: meaning for key in attributes if (meaning := meaning_of(key))}
+    direct = {key: meaning for key, meaning in found.items() if meaning not in _OF_EXPONENTIALS}
+    return direct or found
+
+
+def value_in(attributes: Mapping[str, object], meanings: Mapping[str, str]) -> Value | None:
+    texts = {name: str(value).strip() for name, value in attributes.items() if name in meanings}
     given = {name: text for name, text in texts.items() if text.lower() not in _MISSING}
-    if len(given) > 1:
-        raise InputError(f"it has both {' and '.join(given)}; give one")
     for name, text in given.items():
-        key = meaning_of(name)
-        if key == "either":
-            raise InputError(f"'{name}' is ambiguous: name it reliability or unreliability")
-        return Value(str(key), text if key == "lifetime" else _probability(text, name))
+        if meanings[name] == "either":
+            cures = " or ".join(option(key, name) for key in ("reliability", "unreliability"))
+            raise InputError(
+                f"'{name}' is ambiguous: name it reliability or unreliability, as by {cures}"
+            )
+        if len(given) > 1:
+            cure = option(meanings[name], name)
+            raise InputError(f"it has both {' and '.join(given)}; give one, or choose as by {cure}")
+        return _value(meanings[name], text, name)
     return None
 
 

@@ -6,19 +6,27 @@ from unicodedata import normalize
 
 from gpusig.errors import InputError, shown
 from gpusig.formats.component_names import Name, as_name, listed
-from gpusig.formats.networks import headers, matrices
+from gpusig.formats.networks import headers, matrices, printed_edges
 from gpusig.formats.networks.attributes import meaning_of
 from gpusig.formats.networks.graph import Edge, Graph, Node
 from gpusig.formats.networks.headers import Header
 from gpusig.formats.networks.rows import (
-    DELIMITERS,
-    Row,
     Sheet,
     first_rows,
     likeliest_delimiter,
     sheet_of,
+    without_line_ends,
 )
 from gpusig.formats.system_input import Source
+from gpusig.formats.tabular import named_columns
+from gpusig.formats.tabular.cells import (
+    DELIMITERS,
+    HEADER_SEARCH,
+    FoundHeader,
+    Row,
+    without_markdown,
+)
+from gpusig.formats.tabular.named_columns import OF_EDGES, option
 from gpusig.notes import note
 
 _SIGNED_NAME = re.compile(r"(?:#|%|//)\S")
@@ -96,10 +104,20 @@ def _without_repeated_headers(rows: list[Row], header: Header) -> list[Row]:
     return others
 
 
+def _has_unmatched_sign(name: str) -> bool:
+    """An apostrophe is no quote, as in O'Hare and 's-Hertogenbosch."""
+    opens_quote = re.match(r"'(?![st][- ])|\x22", name) and name[0] not in name[1:]
+    return bool(opens_quote) or any(name.count(a) != name.count(b) for a, b in ("()", "[]", "{}"))
+
+
 def _node(graph: Graph, cell: str, line: int) -> Name:
     if "\n" in cell:
         raise InputError(f"line {line}: a quotation mark is not closed on this line")
-    cell = re.sub(r"^(-?\d+)\.0+(?:e\+00)?$", r"\1", cell)  # as pandas and NumPy save whole numbers
+    if _has_unmatched_sign(cell):
+        raise InputError(f"line {line}: the name {shown(cell)} has an unmatched bracket or quote")
+    cell = re.sub(r"^(-?\d+)\.0*$", r"\1", cell)  # as pandas and NumPy save whole numbers
+    if re.fullmatch(r"-?\d\.\d{6,}e\+0\d", cell) and float(cell).is_integer():
+        cell = str(int(float(cell)))
     name = as_name(normalize("NFC", cell))  # an accent may be saved apart from its letter
     graph.nodes.setdefault(name, Node({}, f"line {line}"))
     return name
@@ -110,7 +128,8 @@ def _edge(graph: Graph, row: Row, header: Header) -> Edge:
     if len(row.cells) > len(headings):
         raise InputError(
             f"line {row.line}: {shown(row.cells[len(headings)])} is in a column with no heading; "
-            "begin with a header such as from,to,reliability, and quote names that hold a delimiter"
+            f"give {option('reliability', len(headings) + 1)} or a header such as "
+            "from,to,reliability, and quote names that hold a delimiter"
         )
     cells = row.cells + [""] * (len(headings) - len(row.cells))
     if not all(cells[k] for k in header.ends):
@@ -157,18 +176,36 @@ def _note_direction(sheet: Sheet, rows: list[Row], header: Header) -> None:
             return note(f"line {row.line} says directed, but edges are two-way without --directed")
 
 
+def _sheet(content: str, named: FoundHeader | None) -> Sheet:
+    delimiter = named.delimiter if named else headers.delimiter_of_header(content)
+    return sheet_of(content, delimiter or likeliest_delimiter(content))
+
+
 def read(source: Source) -> Graph:
-    content, options = source.content, source.options
-    sheet = sheet_of(content, headers.delimiter_of_header(content) or likeliest_delimiter(content))
-    if matrix := matrices.matrix_in(sheet, options.get("header")):
+    options, has_header = source.options, source.options.get("header")
+    columns = named_columns.checked(options.get("columns"), OF_EDGES, "an edge list")
+    content = without_line_ends(without_markdown(source.content))
+    lines = [line.lstrip("#% ") for line in content.split("\n", HEADER_SEARCH)[:HEADER_SEARCH]]
+    printed = printed_edges.rows_in(source.content)
+    named = None if printed else named_columns.header_naming(columns, lines)
+    sheet = Sheet(" ", printed, []) if printed else _sheet(content, named)
+    if printed and has_header is None and not headers.named_ends(printed[0].cells):
+        has_header = False
+    if not columns and (matrix := matrices.matrix_in(sheet, has_header)):
         return matrices.graph_of(matrix, options.get("directed"))
     terminals = options.get("terminals", ())
-    named = terminals.split(",") if isinstance(terminals, str) else listed(terminals, "terminals")
-    header = headers.header_of(sheet, options.get("header"), {str(n).strip() for n in named})
-    rows, graph = _edge_rows(sheet, header), Graph()
+    given = terminals.split(",") if isinstance(terminals, str) else listed(terminals, "terminals")
+    names, graph = {str(name).strip() for name in given}, Graph()
+    if named:
+        header = headers.header_at(named.row, sheet)
+    else:
+        header = headers.header_of(sheet, has_header, names, "from" in columns)
+    if columns:
+        header, graph.value_keys = headers.with_columns(header, sheet, columns)
+    rows = printed[header.row is not None :] if printed else _edge_rows(sheet, header)
     graph.edges = [_edge(graph, row, header) for row in rows]
     _note_doubtful_names(graph, rows, header)
-    if len(header.headings) == 2:
+    if len(header.headings) == 2 and not printed:
         _note_rival_delimiter(content, sheet)
     if "directed" not in options:
         _note_direction(sheet, rows, header)

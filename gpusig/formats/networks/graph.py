@@ -29,6 +29,7 @@ class Graph:
     nodes: dict[Name, Node] = field(default_factory=dict)
     directed: bool = False  # for the edges that do not say
     named_by: str = "id"  # or "label"
+    value_keys: dict[str, str] | None = None  # the attributes that the user's columns came to
 
     def add_node(self, text: object, node: Node) -> Name:
         name = as_name(str(text))

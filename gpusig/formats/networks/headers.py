@@ -8,11 +8,20 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from gpusig.errors import InputError, worded
-from gpusig.formats.networks.attributes import letters_of, meaning_of
-from gpusig.formats.networks.rows import DELIMITERS, Row, Sheet, first_rows
+from gpusig.formats.networks.attributes import meaning_of
+from gpusig.formats.networks.rows import Sheet, first_rows
+from gpusig.formats.tabular import named_columns
+from gpusig.formats.tabular.cells import (
+    DELIMITERS,
+    HEADER_SEARCH,
+    Row,
+    is_index,
+    is_number,
+    letters_of,
+)
+from gpusig.formats.tabular.named_columns import EDGE_ENDS, option
 from gpusig.notes import note
 
-_SEARCHED_ROWS = 50
 _NODE = "node|vertex|bus"
 _NUMBERED = f"(?:{_NODE}|end|endpoint|station|site)"
 _ENDS = (
@@ -23,7 +32,6 @@ _ENDS = (
 )
 _LETTER_PAIRS = ("u", "v"), ("i", "j")
 _TOOLS_OWN = ["from", "to"], ["source", "target"]  # as R, NetworkX and Gephi write them
-_INDEX = r"|(?:edge|link|row|line|arc|branch)?(?:id|no|nr|number|index|name|label)?|unnamed0"
 
 
 class Header(NamedTuple):
@@ -35,11 +43,7 @@ class Header(NamedTuple):
 NO_HEADER = Header(None, ["", ""], [0, 1])
 
 
-def is_number(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?%?", cell))
-
-
-def _named_ends(cells: list[str]) -> list[int] | None:
+def named_ends(cells: list[str]) -> list[int] | None:
     words = [*map(letters_of, cells)]
     ends = [k for end in _ENDS for k, word in enumerate(words) if re.fullmatch(end, word)]
     if len(ends) == 2 and min(len(words[k]) for k in ends) > 1:
@@ -49,8 +53,8 @@ def _named_ends(cells: list[str]) -> list[int] | None:
 
 
 def _named_header(rows: list[Row], delimiter: str) -> Header | None:
-    for row in rows[:_SEARCHED_ROWS]:
-        ends = _named_ends(row.cells)
+    for row in rows[:HEADER_SEARCH]:
+        ends = named_ends(row.cells)
         is_sentence = delimiter == " " and ends != [0, 1] and len(rows[-1].cells) < len(row.cells)
         if ends and not is_sentence:
             return Header(row, row.cells, ends)
@@ -74,11 +78,11 @@ def _counts_rows(values: list[str]) -> bool:
     return any(values == [str(k + first) for k in range(len(values))] for first in (0, 1))
 
 
-def _likeliest_ends(headings: list[str], below: list[Row]) -> list[int]:
+def likeliest_ends(headings: list[str], below: list[Row]) -> list[int]:
     free = [k for k, heading in enumerate(headings) if not meaning_of(heading)]
     if len(free) <= 2:
         return free if len(free) == 2 else [0, 1]
-    unindexed = [k for k in free if not re.fullmatch(_INDEX, letters_of(headings[k]))]
+    unindexed = [k for k in free if not is_index(headings[k])]
     free = unindexed if len(unindexed) >= 2 else free
     if len(free) > 2:
         for a, b in pairwise(free):
@@ -90,7 +94,7 @@ def _likeliest_ends(headings: list[str], below: list[Row]) -> list[int]:
     return free[:2]
 
 
-def _has_row_names(row: Row, below: list[Row]) -> bool:
+def has_row_names(row: Row, below: list[Row]) -> bool:
     """R's write.table gives its first column, of row numbers, no heading."""
     is_short = bool(below) and all(len(other.cells) == len(row.cells) + 1 for other in below)
     ends_in_values = any(re.fullmatch(r"0?[.,]\d+", cell) for cell in _column(below, -1))
@@ -120,7 +124,7 @@ def _is_wide_header(header: Header, below: list[Row]) -> bool:
         if k not in header.ends
     ]
     ends_recur = bool({header.headings[k] for k in header.ends} & _nodes(below, header))
-    if _named_ends(header.headings):
+    if named_ends(header.headings):
         return not (ends_recur and all(looks_like_data))
     return not (ends_recur or any(looks_like_data))
 
@@ -150,7 +154,7 @@ def _is_count_line(row: Row, below: list[Row], nodes: set[str]) -> bool:
 def _is_header_of_two(row: Row, rows: list[Row], delimiter: str, terminals: set[str]) -> bool:
     """A row of two cells may always be an edge, so the other rows must decide."""
     below, nodes = rows[rows.index(row) + 1 :], _nodes(rows, Header(row, row.cells, [0, 1]))
-    recurring, is_named = {*row.cells} & (nodes | terminals), bool(_named_ends(row.cells))
+    recurring, is_named = {*row.cells} & (nodes | terminals), bool(named_ends(row.cells))
     if _is_tools_own(row.cells) and len(recurring) < 2:
         if recurring:
             _note_reading(row, "a header", False)
@@ -186,7 +190,7 @@ def _commented_header(sheet: Sheet) -> Header | None:
         first, *others = above[-1].cells
         cells = [first.lstrip("#%/ "), *others]
         cells = cells if len(cells) == len(sheet.rows[0].cells) else cells[not cells[0] :]
-        if ends := _named_ends(cells):
+        if ends := named_ends(cells):
             return Header(above[-1], cells, ends)
     return None
 
@@ -205,7 +209,9 @@ def _candidate(rows: list[Row], delimiter: str) -> Header:
     return named or Header(rows[0], rows[0].cells, [])
 
 
-def header_of(sheet: Sheet, given: bool | None, terminals: set[str]) -> Header:
+def header_of(
+    sheet: Sheet, given: bool | None, terminals: set[str], knows_ends: bool = False
+) -> Header:
     """`given` is the user's word on whether there is one."""
     if given is not None and not isinstance(given, bool):
         raise InputError("header must be true or false")
@@ -219,20 +225,53 @@ def header_of(sheet: Sheet, given: bool | None, terminals: set[str]) -> Header:
         return commented
     assert row
     below = rows[rows.index(row) + 1 :]
-    if _has_row_names(row, below):
+    if has_row_names(row, below):
         headings, ends = ["", *headings], [k + 1 for k in ends]
-    header = Header(row, headings, ends or _likeliest_ends(headings, below))
+    header = Header(row, headings, ends or likeliest_ends(headings, below))
     if len(headings) == 2:
         is_header = given or _is_header_of_two(row, rows, sheet.delimiter, terminals)
         return header if is_header else NO_HEADER
     if not given and not _is_wide_header(header, below):
         return NO_HEADER
-    if not ends and len(below) > 2 and len(headings) > 3 and _are_mostly_bits(below, header.ends):
+    if (
+        not ends
+        and not knows_ends
+        and len(below) > 2
+        and len(headings) > 3
+        and _are_mostly_bits(below, header.ends)
+    ):
         raise InputError(
             f"line {row.line}: this looks like an adjacency matrix, but it is no square of numbers "
             "with the same names along both sides"
         )
-    if not ends and sum(not meaning_of(heading) for heading in headings) > 2:
+    if not ends and not knows_ends and sum(not meaning_of(heading) for heading in headings) > 2:
         chosen = " and ".join(f"'{headings[k]}'" for k in header.ends)
-        note(f"line {row.line}: the nodes are taken from {chosen}; to choose, head two from and to")
+        advice = f"{option('from', 'HEADING')} and {option('to', 'HEADING')}"
+        note(f"line {row.line}: the nodes are taken from {chosen}; to choose, give {advice}")
     return header
+
+
+def with_columns(
+    header: Header, sheet: Sheet, columns: dict[str, str]
+) -> tuple[Header, dict[str, str]]:
+    """As the user names them. Also the attribute that then has each kind of value."""
+    width = max(len(row.cells) for row in sheet.rows) if sheet.rows else 0
+    headings = header.headings + [""] * (width - len(header.headings)) * (header.row is None)
+    places = named_columns.places(columns, headings)
+    free = [k for k in (*header.ends, *range(len(headings))) if k not in places.values()]
+    unnamed = iter(dict.fromkeys(free))
+    ends = [places[end] if end in places else next(unnamed, None) for end in EDGE_ENDS]
+    if None in ends:
+        raise InputError("no two columns are left for an edge's nodes")
+    values = {
+        key: headings[k] or f"column {k + 1}" for key, k in places.items() if key not in EDGE_ENDS
+    }
+    return Header(header.row, headings, [k for k in ends if k is not None]), values
+
+
+def header_at(row: Row, sheet: Sheet) -> Header:
+    """Of the row that has the user's headings."""
+    below = [other for other in sheet.rows if other.line > row.line]
+    own = next((other for other in (*sheet.rows, *sheet.comments) if other.line == row.line), row)
+    headings = [""] * has_row_names(row, below) + row.cells
+    return Header(own, headings, named_ends(headings) or likeliest_ends(headings, below))

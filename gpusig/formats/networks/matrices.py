@@ -7,9 +7,9 @@ import numpy as np
 
 from gpusig.errors import InputError
 from gpusig.formats.networks.graph import Edge, Graph, Node
-from gpusig.formats.networks.headers import is_number
-from gpusig.formats.networks.rows import Row, Sheet
+from gpusig.formats.networks.rows import Sheet
 from gpusig.formats.networks.structures import matrix_edges
+from gpusig.formats.tabular.cells import Row, is_number
 from gpusig.notes import note
 from gpusig.structure.words import Array
 
@@ -21,6 +21,7 @@ class Matrix(NamedTuple):
     lines: list[int]
     names: list[str] | None
     doubt: str = ""  # what to say, if the file could be something else
+    is_half: bool = False  # whether one triangle is left blank
 
 
 def _entries(rows: list[Row], first: int) -> Array | None:
@@ -34,6 +35,15 @@ def _entries(rows: list[Row], first: int) -> Array | None:
         return np.array(cells, float)
     except ValueError:
         return None
+
+
+def _is_half(rows: list[Row], size: int) -> bool:
+    """Unless blanks stand for zeros throughout."""
+    first = max(len(row.cells) for row in rows) - size
+    cells = np.array([[*row.cells[first:], *[""] * size][:size] for row in rows])
+    upper, lower = ((own != "")[np.triu_indices(size, 1)] for own in (cells, cells.T))
+    has_zeros = bool(np.isin(cells, ("0", "0.0")).any())
+    return upper.any() != lower.any() and (has_zeros or upper.all() or lower.all())
 
 
 def _is_typical(entries: Array) -> bool:
@@ -56,7 +66,11 @@ def _labelled(top: Row, rows: list[Row]) -> Matrix | None:
         if is_of_r and len(rows) > 2 and _is_typical(entries):
             return Matrix(entries, lines, sides, "it is read as an adjacency matrix")
     entries = _entries(rows, 0)
-    if entries is not None and len(top.cells) == len(set(top.cells)) == len(rows) > 2:
+    if (
+        entries is not None
+        and all(top.cells)
+        and len(top.cells) == len(set(top.cells)) == len(rows) > 2
+    ):
         doubt = f"it is read as an adjacency matrix, whose nodes line {top.line} names"
         return Matrix(entries, lines, top.cells, doubt) if _is_typical(entries) else None
     return None
@@ -69,7 +83,9 @@ def matrix_in(sheet: Sheet, has_header: bool | None) -> Matrix | None:
     found = _matrix_in(sheet.rows[len(titles) :], has_header)
     for row in titles if found else ():
         note(f"line {row.line}: this is above the matrix, and is taken for a title")
-    return found
+    return found and found._replace(
+        is_half=_is_half(sheet.rows[-len(found.lines) :], len(found.lines))
+    )
 
 
 def _matrix_in(rows: list[Row], has_header: bool | None) -> Matrix | None:
@@ -86,7 +102,9 @@ def _matrix_in(rows: list[Row], has_header: bool | None) -> Matrix | None:
 
 
 def graph_of(matrix: Matrix, directed: bool | None) -> Graph:
-    entries, lines, names, doubt = matrix
+    entries, lines, names, doubt, is_half = matrix
+    if is_half and not directed:
+        entries = np.maximum(entries, entries.T)
     if fractions := np.argwhere(entries % 1 != 0).tolist():
         row, column = fractions[0]
         raise InputError(

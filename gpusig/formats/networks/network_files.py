@@ -1,10 +1,12 @@
 """Networks from GraphML, GML, node-link JSON, graph6, edge lists and adjacency matrices."""
 
-from collections import Counter
+import logging
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
+from typing import Any
 
 from gpusig import notes
-from gpusig.errors import InputError, located, one_of, shown
+from gpusig.errors import CANNOT_WORK, InputError, counted, located, one_of, shown
 from gpusig.formats.component_names import Name, NamedStructure
 from gpusig.formats.component_values import Value, as_types
 from gpusig.formats.networks import (
@@ -17,17 +19,26 @@ from gpusig.formats.networks import (
     structures,
     unread,
 )
-from gpusig.formats.networks.attributes import direction_in, has_remark, meaning_of, value_in
+from gpusig.formats.networks.attributes import (
+    direction_in,
+    has_remark,
+    value_in,
+    value_keys,
+)
 from gpusig.formats.networks.coordinates import KEYS as COORDINATES
 from gpusig.formats.networks.coordinates import point_in
 from gpusig.formats.networks.graph import Edge, Graph, Node
 from gpusig.formats.networks.terminals import terminals_in
 from gpusig.formats.notation.parsing import parse_text
 from gpusig.formats.system_input import Source
+from gpusig.formats.tabular import named_columns
+from gpusig.formats.tabular.named_columns import EDGE_VALUES
+from gpusig.formats.text_files import TABLE_SUFFIXES
 from gpusig.formats.xml_files import root_name
 from gpusig.notes import note
 
-OPTIONS = ("terminals", "failing", "directed", "header")
+OPTIONS = ("terminals", "failing", "directed", "header", "columns")
+log = logging.getLogger("gpusig")
 
 
 def _lines(content: str) -> list[str]:
@@ -52,7 +63,7 @@ def _refuse(source: Source) -> Graph:
 def _is_a_systems_text(source: Source) -> bool:
     """Bare lines of names would parse as path sets, so it must have some sign of a system."""
     signs = ("{", "&", "--", "->")
-    if source.suffix in (".csv", ".tsv") or not any(sign in source.content for sign in signs):
+    if source.suffix in TABLE_SUFFIXES or not any(sign in source.content for sign in signs):
         return False
     try:
         with notes.collected():
@@ -78,7 +89,9 @@ def _reader(source: Source) -> Callable[[Source], Graph] | None:
     if root_name(content) is not None or "\n" not in content:
         return None
     has_rows = content.count("\n") > 1
-    if "terminals" in source.options or (has_rows and headers.delimiter_of_header(content)):
+    if {"terminals", "columns"} & source.options.keys() or (
+        has_rows and headers.delimiter_of_header(content)
+    ):
         return None if _is_a_systems_text(source) else edge_lists.read
     return None
 
@@ -87,9 +100,35 @@ def claims(source: Source) -> bool:
     return _reader(source) is not None
 
 
-def _value(part: Edge | Node) -> Value | None:
+def _value_meanings(graph: Graph, columns: Any) -> dict[str, str]:
+    """Of the attributes that give values: those that the user names, or else by their headings."""
+    every: list[Edge | Node] = [*graph.edges, *graph.nodes.values()]
+    keys, named = [*{key: 0 for part in every for key in part.attributes}], graph.value_keys
+    if named is None:
+        given = named_columns.checked(columns, EDGE_VALUES, "this kind of network")
+        named = {meaning: keys[k] for meaning, k in named_columns.places(given, keys).items()}
+    return {key: meaning for meaning, key in named.items()} or value_keys(keys)
+
+
+def _value(part: Edge | Node, meanings: dict[str, str]) -> Value | None:
     with located(part.place):
-        return value_in(part.attributes)
+        return value_in(part.attributes, meanings)
+
+
+def _check_joined(graph: Graph, terminals: list[Name], two_way: list[int]) -> None:
+    onward, both_ways = defaultdict(list), {*two_way}
+    for k, (start, end, *_) in enumerate(graph.edges):
+        onward[start].append(end)
+        onward[end] += [start] * (k in both_ways or not graph.directed)
+    reached, waiting = {terminals[0]}, terminals[:1]
+    while waiting:
+        new = {*onward[waiting.pop()]} - reached
+        reached |= new
+        waiting += new
+    for apart in (node for node in terminals if node not in reached):
+        raise InputError(
+            f"{CANNOT_WORK}, since nothing leads from {shown(terminals[0])} to {shown(apart)}"
+        )
 
 
 def _one_way_edges(graph: Graph) -> list[bool]:
@@ -119,22 +158,22 @@ def _note_direction(graph: Graph, one_way: list[bool]) -> None:
         )
 
 
-def _note_unused(graph: Graph, used: Iterable[Edge | Node]) -> None:
+def _note_unused(graph: Graph, used: Iterable[Edge | Node], meanings: dict[str, str]) -> None:
     failing = {id(part) for part in used}
     for kind, parts, advice in (
         ("edges", graph.edges, "they fail with --failing edges or both"),
         ("nodes", graph.nodes.values(), "all but terminals fail with --failing nodes or both"),
     ):
         idle = (part for part in parts if id(part) not in failing)
-        if part := next((each for each in idle if any(map(meaning_of, each.attributes))), None):
+        if part := next((each for each in idle if meanings.keys() & each.attributes), None):
             note(f"{part.place}: the values of {kind} that never fail are not used; {advice}")
     every: list[Edge | Node] = [*graph.edges, *graph.nodes.values()]
     items = [item for part in every for item in part.attributes.items()]
     keys = dict.fromkeys(key for key, value in items if direction_in(key, value) is None)
-    if others := [key for key in keys if not meaning_of(key)]:
+    if others := [key for key in keys if key not in meanings]:
         marked = (key + " (except to draw)" * (key.lower() in COORDINATES) for key in others)
         note(f"not used, as they are not reliabilities: {', '.join(marked)[:300]}")
-    for key in filter(has_remark, keys):
+    for key in filter(has_remark, meanings):
         note(f"the brackets in '{key}' hold no known unit, so its values are taken as they stand")
 
 
@@ -147,6 +186,7 @@ def read(source: Source) -> NamedStructure:
         raise InputError("--header and --no-header are for an edge list, and this is none")
     if not graph.edges:
         raise InputError("the network has no edges")
+    log.info("read %s and %s", counted(len(graph.nodes), "node"), counted(len(graph.edges), "edge"))
     failing = one_of(options.get("failing", "edges"), "failing", structures.FAILING)
     one_way = [] if "directed" in options else _one_way_edges(graph)
     graph.directed = options.get("directed", any(one_way))
@@ -158,13 +198,15 @@ def read(source: Source) -> NamedStructure:
     described = structures.described_by_edges(
         pairs, terminals, failing, graph.directed, graph.nodes, two_way
     )
+    _check_joined(graph, terminals, two_way)
     parts: dict[Name, Edge | Node] = {
         structures.node_component(name, failing): node for name, node in graph.nodes.items()
     }
     if failing != "nodes":
         parts |= dict(enumerate(graph.edges, 1))
-    values = {name: _value(parts[name]) for name in described.names}
-    _note_unused(graph, [parts[name] for name in values])
+    meanings = _value_meanings(graph, options.get("columns"))
+    values = {name: _value(parts[name], meanings) for name in described.names}
+    _note_unused(graph, [parts[name] for name in values], meanings)
     types = as_types(
         (name, value or ("edges" if isinstance(parts[name], Edge) else "nodes"))
         for name, value in values.items()

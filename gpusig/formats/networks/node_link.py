@@ -3,10 +3,11 @@
 import re
 from typing import Any
 
-from gpusig.errors import InputError, shown
+from gpusig.errors import InputError, counted, shown
 from gpusig.formats.networks.graph import Edge, Graph, labelled_node
 from gpusig.formats.system_input import Source
 from gpusig.formats.tabular.records import parse_json
+from gpusig.notes import note
 
 
 def is_in(content: str) -> bool:
@@ -46,4 +47,18 @@ def read(source: Source) -> Graph:
             raise InputError(f"edge {k} ends at {shown(unknown)}, which is no node's id")
         record.pop("key", None)
         graph.edges.append(Edge(names[start], names[end], record, f"edge {k}"))
+    if document.get("multigraph") is False:
+        graph.edges = _without_repeats(graph)
     return graph
+
+
+def _without_repeats(graph: Graph) -> list[Edge]:
+    """As NetworkX reads it: a later link only updates the first one's attributes."""
+    firsts: dict[object, Edge] = {}
+    for edge in graph.edges:
+        ends = edge[:2] if graph.directed else frozenset(edge[:2])
+        first = firsts.get(ends, edge)
+        firsts[ends] = first._replace(attributes={**first.attributes, **edge.attributes})
+    if repeats := len(graph.edges) - len(firsts):
+        note(f"it is no multigraph, so it is read without {counted(repeats, 'repeated link')}")
+    return [*firsts.values()]

@@ -1,6 +1,5 @@
 """A network's text file, cut into rows of cells. The whole file decides on the delimiter."""
 
-import csv
 import io
 import re
 from collections.abc import Iterator
@@ -9,8 +8,9 @@ from typing import NamedTuple
 
 from gpusig import limits
 from gpusig.errors import InputError
+from gpusig.formats.tabular import cells
+from gpusig.formats.tabular.cells import DELIMITERS, Row
 
-DELIMITERS = "\t;,| "  # the likeliest first, where several would do
 _SAMPLE_ROWS = 200
 _MOST_ROWS = limits.NETWORK_EDGES + 100
 _COMMENT = re.compile(r"(?m)^[ \t]*(?:#|%|//).*")
@@ -20,55 +20,48 @@ _ITEM = re.compile(r"""['"]([^'"]*)['"]: (?:np\.\w+\()?('[^']*'|"[^"]*"|\[.*?\]|
 _TUPLES = re.compile(r'(?m)^(\([^()"\n]*,[^()"\n]*\))([\t;,| ])(\([^()"\n]*,[^()"\n]*\))')
 
 
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-    attributes: dict[str, str] | None = None  # from NetworkX's dict
-
-
 class Sheet(NamedTuple):
     delimiter: str
     rows: list[Row]
     comments: list[Row]  # lines that begin like one, and are cut into cells all the same
 
 
-def _attributes(text: str) -> dict[str, str]:
+def attributes_in(text: str) -> dict[str, str]:
     return {key: value.strip("'\"") for key, value in _ITEM.findall(text)}
 
 
 def _rows(text: str, delimiter: str, first_line: int = 1) -> Iterator[Row]:
-    attributes = {}
-    lines = (text.replace("\t", " ") if delimiter == " " else text).split("\n")
+    attributes, lines = {}, text.split("\n")
     for k, line in enumerate(lines) if "{" in text else ():
         if found := _DICT.search(line):
-            lines[k], attributes[first_line + k] = line[: found.start()], _attributes(found[0])
+            lines[k], attributes[first_line + k] = line[: found.start()], attributes_in(found[0])
     plain = _TUPLES.sub(r'"\1"\2"\3"', "\n".join(lines))
-    reader = csv.reader(io.StringIO(plain), delimiter=delimiter, skipinitialspace=True)
-    start = first_line
-    try:
-        for cells in reader:
-            cells = [cell.strip() for cell in cells]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                yield Row(start, cells, attributes.get(start))
-            start = first_line + reader.line_num
-    except csv.Error as error:
-        raise InputError(f"line {start}: not valid CSV: {error}") from None
+    for row in cells.rows(io.StringIO(plain), delimiter, first_line):
+        yield row._replace(attributes=attributes[row.line]) if row.line in attributes else row
 
 
-def _without_comments(content: str) -> str:
+def without_comments(content: str) -> str:
     return _COMMENT.sub("", re.sub(r'\A"?sep=."?(?=\n)', "", content))
+
+
+def without_line_ends(content: str) -> str:
+    """Of the semicolon or comma that ends each row of an array, as in MATLAB."""
+    lines = [line.rstrip() for line in without_comments(content).split("\n") if line.strip()]
+    for sign in ";,":
+        rest = [line.partition(sign) for line in lines[:-1] or lines]
+        if all(found and not after and re.search(r"\S[\s,;]", own) for own, found, after in rest):
+            return re.sub(rf"(?m){sign}[ \t]*$", "", content)
+    return content
 
 
 def first_rows(content: str, delimiter: str) -> list[Row]:
     lines = content.split("\n", _SAMPLE_ROWS)[:_SAMPLE_ROWS]
-    return [*_rows(_without_comments("\n".join(line[:20_000] for line in lines)), delimiter)]
+    return [*_rows(without_comments("\n".join(line[:20_000] for line in lines)), delimiter)]
 
 
 def likeliest_delimiter(content: str) -> str:
     """That which splits the most rows; a decimal comma splits only some."""
-    text = content if not _without_comments(content).strip() else _without_comments(content)
+    text = content if not without_comments(content).strip() else without_comments(content)
     if tuples := _TUPLES.search(text):
         return tuples[2]
 
@@ -78,10 +71,14 @@ def likeliest_delimiter(content: str) -> str:
     return max(DELIMITERS, key=splits)
 
 
-def sheet_of(content: str, delimiter: str) -> Sheet:
-    rows = [*islice(_rows(_without_comments(content), delimiter), _MOST_ROWS + 1)]
+def check_length(rows: list[Row]) -> None:
     if len(rows) > _MOST_ROWS:
         raise InputError(f"the network is past the limit of {limits.NETWORK_EDGES:,} edges")
+
+
+def sheet_of(content: str, delimiter: str) -> Sheet:
+    rows = [*islice(_rows(without_comments(content), delimiter), _MOST_ROWS + 1)]
+    check_length(rows)
     lines = enumerate(content.split("\n"), 1)
     comments = [(number, line.lstrip()) for number, line in lines if _COMMENT.match(line)]
     return Sheet(delimiter, rows, [next(_rows(line, delimiter, k)) for k, line in comments])

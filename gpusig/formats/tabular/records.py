@@ -61,7 +61,7 @@ def _is_definition(value: Any) -> bool:
     )
 
 
-def _parses(text: Any) -> bool:
+def parses(text: Any) -> bool:
     try:
         with notes.collected():
             return not isinstance(text, str) or bool(parse_text(text))
@@ -106,7 +106,7 @@ class Layout:
         """Beside sets, `system` may hold a name; and beside a system, `paths` may hold a count."""
         defining = [k for k in filled if _is_definition(values[k])]
         if len(defining) > 1:
-            return [k for k in defining if self.kinds[k] != SYSTEM or _parses(values[k])]
+            return [k for k in defining if self.kinds[k] != SYSTEM or parses(values[k])]
         return defining
 
     def _leave_out(self, column: int, value: Any, system: Any) -> None:

@@ -1,29 +1,35 @@
 """A CSV of systems, as spreadsheets save it: any delimiter, and perhaps titles above."""
 
-import csv
 import io
 import re
 from collections.abc import Iterator
 from itertools import chain, islice
 
-from gpusig import limits
 from gpusig.errors import InputError, located
 from gpusig.formats.networks import graph6
 from gpusig.formats.notation.labels import CUTS, SYSTEM
 from gpusig.formats.tabular import records
+from gpusig.formats.tabular.cells import (
+    HEADER_SEARCH,
+    FoundHeader,
+    headers_in,
+    raw_rows,
+    titles_above,
+)
 from gpusig.formats.tabular.records import Layout, Record
-from gpusig.formats.text_files import suffix_of
+from gpusig.formats.text_files import TABLE_SUFFIXES, suffix_of
 from gpusig.notes import note
 
-_HEADER_SEARCH = 50
 _SYSTEM_SIGNS = re.compile(r"[{}\[\]&]")
 
 
 class Sheet:
-    def __init__(self, header: int, delimiter: str, headings: list[str]) -> None:
-        self._header, self._delimiter = header, delimiter
-        while not headings[-1].strip():
-            headings.pop()
+    def __init__(self, header: FoundHeader) -> None:
+        self._header, self._delimiter, headings = (
+            header.row.line,
+            header.delimiter,
+            header.row.cells,
+        )
         self._layout = layout = Layout(headings)
         self._width = len(headings)
         self._column, self._kind = next(iter(layout.kinds.items()))
@@ -32,24 +38,18 @@ class Sheet:
 
     def rows(self, texts: Iterator[str]) -> Iterator[tuple[int, list[str]]]:
         """The cells of each row below the header, with the line on which it starts."""
-        csv.field_size_limit(max(csv.field_size_limit(), limits.TEXT_CHARACTERS))
-        start = self._header + 2
+        between_rows = True
 
-        def without_comments(text: str) -> Iterator[str]:
-            for line in io.StringIO(text):
-                between_rows = start == self._header + 2 + reader.line_num
-                remark = line[1:2].isspace() or self._delimiter not in line
-                yield "\n" if between_rows and line.startswith("#") and remark else line
+        def without_comments() -> Iterator[str]:
+            nonlocal between_rows
+            for line in islice(chain.from_iterable(map(io.StringIO, texts)), self._header, None):
+                may_be_comment, between_rows = between_rows and line[0] == "#", False
+                is_comment = may_be_comment and (line[1:2].isspace() or self._delimiter not in line)
+                yield "\n" if is_comment else line
 
-        lines = (without_comments(text) if "#" in text else io.StringIO(text) for text in texts)
-        below = islice(chain.from_iterable(lines), self._header + 1, None)
-        reader = csv.reader(below, delimiter=self._delimiter, skipinitialspace=True)
-        try:
-            for cells in reader:
-                yield start, cells
-                start = self._header + 2 + reader.line_num
-        except csv.Error as error:
-            raise InputError(f"line {start}: not valid CSV: {error}") from None
+        for row in raw_rows(without_comments(), self._delimiter, self._header + 1):
+            between_rows = True
+            yield row
 
     def plain_row(self, cells: list[str]) -> tuple[str, str] | None:
         """The name and the system, quickly, if `record` would find nothing more to say."""
@@ -79,46 +79,50 @@ class Sheet:
         return record
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    return next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True), [])
+def _may_be_header(line: str) -> bool:
+    if _SYSTEM_SIGNS.search(line) or graph6.is_graph(line) or line.lstrip().startswith("# "):
+        return False
+    return "(" not in line or not records.parses(line[:10_000])
 
 
-def _find_header(lines: list[str], is_csv: bool) -> tuple[int, str, list[str]] | None:
-    for number, line in enumerate(lines):
-        if _SYSTEM_SIGNS.search(line) or graph6.is_graph(line) or line.lstrip().startswith("# "):
-            continue
-        splits = [(_cells(line, sign), sign) for sign in ",;\t" + "|" * is_csv]
-        if found := [split for split in splits if any(map(_is_system_heading, split[0]))]:
-            headings, delimiter = max(found, key=lambda split: len(split[0]))
+def _find_header(lines: list[str], is_csv: bool) -> FoundHeader | None:
+    def score(headings: list[str], delimiter: str) -> int:
+        return len(headings) * any(map(_is_system_heading, headings))
+
+    header = None
+    for _, found in headers_in(lines, ",;\t" + "|" * is_csv, score):
+        if _may_be_header(lines[found.row.line - 1]):
+            header = found
             # A title that is just such a word gives way to a fuller header below it.
-            alone = sum(bool(heading.strip()) for heading in headings) == 1
-            below = _find_header(lines[number + 1 :], is_csv) if alone else None
-            return (number + 1 + below[0], *below[1:]) if below else (number, delimiter, headings)
-    return None
+            if sum(map(bool, found.row.cells)) > 1:
+                break
+    return header
 
 
 def _is_system_heading(cell: str) -> bool:
-    return bool(records.kind_of_heading(cell)) and not re.search(r"\w[,;\t|(]+\w", cell)
+    is_whole = cell.count("(") == cell.count(")")
+    return (
+        is_whole and bool(records.kind_of_heading(cell)) and not re.search(r"\w[,;\t|(]+\w", cell)
+    )
 
 
 def find_sheet(text: str, name: str) -> Sheet | None:
     """From the start of a file; None if it has no header."""
-    lines, is_csv = text.split("\n", _HEADER_SEARCH)[:-1], suffix_of(name) in (".csv", ".tsv")
+    lines, is_csv = text.split("\n", HEADER_SEARCH)[:-1], suffix_of(name) in TABLE_SUFFIXES
     header = _find_header(lines, is_csv)
     if header is None:
         if is_csv and text.strip():
             raise InputError(
                 f"{name} has no header with a column named 'system' in its first "
-                f"{_HEADER_SEARCH} lines"
+                f"{HEADER_SEARCH} lines"
             )
         return None
-    for number, line in enumerate(lines[: header[0]], 1):
-        if re.search(r"\w", line) and not line.lstrip().startswith(("#", "sep=")):
-            if re.search(r"\{.*\}|\[\[|\w\s*[&|]\s*[\w(]", line) and not is_csv:
-                raise InputError(
-                    f"{name}, line {number}: this may be a system, but line {header[0] + 1} is a "
-                    "header, above which nothing is read"
-                )
-            note(f"{name}, line {number}: this is above the header, and is taken for a title")
-    with located(f"{name}, line {header[0] + 1}"):
-        return Sheet(*header)
+    for number, line in titles_above(lines, header.row):
+        if re.search(r"\{.*\}|\[\[|\w\s*[&|]\s*[\w(]", line) and not is_csv:
+            raise InputError(
+                f"{name}, line {number}: this may be a system, but line {header.row.line} is a "
+                "header, above which nothing is read"
+            )
+        note(f"{name}, line {number}: this is above the header, and is taken for a title")
+    with located(f"{name}, line {header.row.line}"):
+        return Sheet(header)

@@ -1,17 +1,20 @@
-"""The results of testing components: a row for each unit, with its type and its time."""
+"""The results of testing components: the times of each type's failed and censored units."""
 
-import csv
 import io
+import logging
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from math import inf
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from gpusig.errors import InputError, located, shown, suggestion
-from gpusig.formats.component_names import listed, listing
+from gpusig import limits
+from gpusig.errors import InputError, counted, located, shown, suggestion
+from gpusig.formats.component_names import listed
+from gpusig.formats.tabular import cells, named_columns
+from gpusig.formats.tabular.cells import FoundHeader, Row
+from gpusig.formats.tabular.unit_columns import Table, meaning_of, unit_columns
 from gpusig.formats.text_files import FilePath, read_text
 from gpusig.notes import note
 from gpusig.structure.words import Array
@@ -21,20 +24,6 @@ if TYPE_CHECKING:
 
 TestData: TypeAlias = "FilePath | pandas.DataFrame | Mapping[Any, Sequence[float]]"
 
-_HEADINGS = {
-    "type": r"(component|unit)?types?",
-    "time": r"(failure|life|test)?times?|timetofailure",
-    "censored": r"(is|right)?censored",
-    # In survival analysis these are 1 for a failure, but spreadsheets use them either way.
-    "status": r"status|event|failed|failure|observed|delta|state|outcome|cens(or|oring)?|suspended",
-    "count": r"count|quantity|qty|frequency|freq|weights?|n",
-}
-_TRUTHS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y", "censored"), True)
-_TRUTHS |= dict.fromkeys(("0", "0.0", "false", "f", "no", "n", "failed", ""), False)
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
-_HEADER_SEARCH = 50
-Row = tuple[str, Sequence[Any]]  # its place, and its cells
-
 
 class Units(NamedTuple):
     """Those of one type. Each array is sorted."""
@@ -43,58 +32,12 @@ class Units(NamedTuple):
     censoring_times: Array
 
 
-def _meaning(heading: object) -> str | None:
-    """A unit in brackets, as in `Time (h)`, does not count."""
-    letters = re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", str(heading).lower())
-    return next((key for key, words in _HEADINGS.items() if re.fullmatch(words, letters)), None)
-
-
-def _columns(headings: Sequence[Any], types: Sequence[str]) -> dict[str, int]:
-    columns: dict[str, int] = {}
-    for place, heading in enumerate(headings):
-        if (meaning := _meaning(heading)) in columns:
-            raise InputError(f"two columns give the {meaning}: keep one")
-        if meaning:
-            columns[meaning] = place
-    if "status" in columns and "censored" not in columns:
-        raise InputError(
-            f"the column {shown(headings[columns['status']])} could be read two ways; give a "
-            "column 'censored' in its place, with 1 for a unit that had not failed"
-        )
-    if "count" in columns:
-        raise InputError(
-            f"the column {shown(headings[columns['count']])} seems to count units; give each "
-            "unit a row of its own"
-        )
-    for needed in ["time"] + ["type"] * (len(types) > 1):
-        if needed not in columns:
-            raise InputError(f"there is no column '{needed}', but only {shown([*headings])}")
-    columns.pop("status", None)
-    others = [
-        str(h) for k, h in enumerate(headings) if k not in columns.values() and str(h).strip()
+def _table(headings: Iterable[Any], rows: Iterable[tuple[str, Sequence[Any]]]) -> Table:
+    names, given = [str(heading).strip() for heading in headings], list(rows)
+    columns = [
+        [str(row[k]).strip() if k < len(row) else "" for _, row in given] for k in range(len(names))
     ]
-    if others:
-        note(f"these columns of the tests are not used: {listing(others)}")
-    return columns
-
-
-def _time(text: str, decimal_commas: bool) -> float:
-    """`decimal_commas` says which mark a file of this kind is expected to use."""
-    number = re.sub(r"(?<=\d)\s(?=\d{3}\b)", "", text.replace("\N{MINUS SIGN}", "-"))
-    decimal, thousands = ",." if decimal_commas else ".,"
-    if re.fullmatch(rf"[1-9]\d{{0,2}}[{thousands}]\d{{3}}", number):
-        raise InputError(
-            f"the '{thousands}' in the time {text} could mark thousands or decimals; drop it, or "
-            f"write '{decimal}'"
-        )
-    if re.fullmatch(rf"[1-9]\d{{0,2}}([{thousands}]\d{{3}})+([{decimal}]\d*)?", number):
-        number = number.replace(thousands, "")
-    number = number.replace(",", ".")
-    if not _NUMBER.fullmatch(number) or float(number) == inf:
-        raise InputError(f"the time must be a number, not {shown(text)}" if text else "no time")
-    if float(number) < 0:
-        raise InputError(f"the time {text} is negative")
-    return float(number) + 0.0
+    return Table(names, [place for place, _ in given], [*columns])
 
 
 def _type(text: str, types: Sequence[str]) -> str:
@@ -107,109 +50,150 @@ def _type(text: str, types: Sequence[str]) -> str:
     raise InputError(f"the model has no type {shown(text)}{suggestion(text, types)}")
 
 
-def _is_censored(text: str) -> bool:
-    if text.lower() not in _TRUTHS:
-        raise InputError(f"censored must be 1 or 0, or true or false, not {shown(text)}")
-    return _TRUTHS[text.lower()]
+def _are_types(headings: Sequence[str], types: Sequence[str]) -> bool:
+    """Whether there is a column for each type, perhaps after an index."""
+    names = {name.casefold() for name in types}
+    own = [heading.casefold() for heading in headings if heading.casefold() in names]
+    rest = [heading for heading in headings if heading.casefold() not in names]
+    return bool(own) and all(map(cells.is_index, rest)) and len(rest) < 2
+
+
+def _stacked(table: Table, types: Sequence[str]) -> Table:
+    """From a column for each type."""
+    rows = (
+        (place, [heading, cell])
+        for heading, column in zip(table.headings, table.columns)
+        if _are_types([heading], types)
+        for place, cell in zip(table.places, column)
+        if cell
+    )
+    return _table(["type", "time"], rows)
+
+
+def _count(text: str, decimal_commas: bool) -> int:
+    count = cells.number_in(text, "count", decimal_commas)
+    if count % 1:
+        raise InputError(f"the count {text} is not a whole number")
+    return int(count)
 
 
 def _gathered(
-    rows: Iterator[Row], columns: dict[str, int], types: Sequence[str], decimal_commas: bool = False
+    table: Table, types: Sequence[str], named: Mapping[str, str], decimal_commas: bool = False
 ) -> dict[str, Units]:
+    if not named and _are_types(table.headings, types):
+        table = _stacked(table, types)
+    places, censored = unit_columns(table, named, len(types))
     times: dict[str, tuple[list[float], list[float]]] = {}
-    for place, cells in rows:
-        texts = {key: str(cells[column]).strip() for key, column in columns.items()}
+    total = 0
+    for row, (place, is_censored) in enumerate(zip(table.places, censored)):
+        texts = {key: table.columns[column][row] for key, column in places.items()}
         with located(place):
             kind = _type(texts.get("type", types[0]), types)
-            has_plus = texts["time"].endswith("+")  # as survival tables mark a censored time
-            is_censored = _is_censored(texts.get("censored", ""))
-            if has_plus and texts.get("censored") and not is_censored:
+            bare = re.sub(r"^>\s*|\+$", "", texts["time"])  # as tables mark a censored time
+            is_marked = bare != texts["time"]
+            if is_marked and is_censored is False:
                 raise InputError(
                     f"the time {texts['time']} is marked as censored, but the unit is not"
                 )
-            time = _time(texts["time"].removesuffix("+"), decimal_commas)
-        times.setdefault(kind, ([], []))[has_plus or is_censored].append(time)
+            time = cells.number_in(bare, "time", decimal_commas)
+            count = _count(texts.get("count", "1"), decimal_commas)
+        total += count
+        if total > limits.TESTED_UNITS:
+            raise InputError(f"the tests are past the limit of {limits.TESTED_UNITS:,} units")
+        if count:
+            times.setdefault(kind, ([], []))[is_marked or bool(is_censored)].extend([time] * count)
     return {kind: Units(np.sort(own[0]), np.sort(own[1])) for kind, own in times.items()}
 
 
-def _split(line: str, delimiter: str) -> list[str]:
-    line = line.strip() if delimiter == " " else line
-    return next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True), [])
+def _find_header(lines: list[str], types: Sequence[str]) -> FoundHeader | None:
+    """The first line with the most known headings."""
+
+    def score(headings: list[str], delimiter: str) -> float:
+        meanings = {*map(meaning_of, headings)} & {"usage", *named_columns.OF_UNITS}
+        known = len(meanings) * bool(meanings & {"time", "usage"})
+        if headings[0].startswith("#") and headings[0] != "#":
+            return 0
+        is_wide = _are_types(headings, types) and not any(map(cells.is_number, headings[1:]))
+        found = 2 * known + ("time" in meanings) or 1.5 * is_wide
+        return found - (delimiter == " ") - 2 * (delimiter == " " and known < len(headings) / 2)
+
+    uncommented = ["" if re.match(r"#\s", line) else line for line in lines[: cells.HEADER_SEARCH]]
+    found = cells.headers_in(uncommented, ",;\t| ", score)
+    return max(found, key=lambda each: each[0], default=(0, None))[1]
 
 
-def _find_header(lines: list[str]) -> tuple[int, str]:
-    """Its line, from 0, and the delimiter. It is the first with the most known headings."""
-    best, found = 0, None
-    for number, line in enumerate(lines[:_HEADER_SEARCH]):
-        for delimiter in ",;\t| " if not line.startswith("#") else "":
-            meanings = {*map(_meaning, _split(line, delimiter))} & {"type", "time", "censored"}
-            score = 2 * len(meanings) - (delimiter == " ")  # a title has spaces too
-            if "time" in meanings and score > best:
-                best, found = score, (number, delimiter)
-    if found is None:
-        raise InputError("no line is a header with the columns type and time")
-    return found
+def _first_row(lines: list[str]) -> FoundHeader | None:
+    """As a header, or as empty headings above it if it has a number."""
+    uncommented = ["" if line.startswith("#") else line for line in lines[: cells.HEADER_SEARCH]]
+    found = cells.headers_in(uncommented, cells.DELIMITERS, lambda row, sign: min(len(row), 2))
+    for _, (row, delimiter) in found:
+        if any(cells.is_number(cell.strip("+>")) for cell in row.cells):
+            row = Row(row.line - 1, [""] * len(row.cells))
+        return FoundHeader(row, delimiter)
+    return None
 
 
-def _body(lines: list[str], header: int, delimiter: str, width: int) -> Iterator[Row]:
-    below = (line.strip() + "\n" if delimiter == " " else line for line in lines[header + 1 :])
-    reader = csv.reader(below, delimiter=delimiter, skipinitialspace=True, strict=True)
-    try:
-        for cells in reader:
-            place = f"line {header + 1 + reader.line_num}"
-            if not any(map(str.strip, cells)) or re.match(r"#(\s|$)", cells[0]):
-                continue
-            if any(map(str.strip, cells[width:])):
-                raise InputError(f"{place}: it has {len(cells)} cells for {width} columns")
-            yield place, cells + [""] * width
-    except csv.Error as error:
-        raise InputError(f"line {header + 1 + reader.line_num}: not valid CSV: {error}") from None
+def _header(lines: list[str], types: Sequence[str], named: Mapping[str, str]) -> FoundHeader:
+    header = named_columns.header_naming(named, lines) or _find_header(lines, types)
+    header = header or (_first_row(lines) if named else None)
+    if header is None:
+        raise InputError(
+            "no line is a header with the columns type and time; name the times' heading or "
+            f"number, as by {named_columns.option('time', 2)}"
+        )
+    return header
 
 
-def _from_text(text: str, types: Sequence[str]) -> dict[str, Units]:
-    lines = io.StringIO(text).readlines()
-    header, delimiter = _find_header(lines)
-    for number, line in enumerate(lines[:header], 1):
-        if re.search(r"\w", line) and not line.startswith(("#", "sep=")):
-            note(f"line {number} of the tests is above the header, and is taken for a title")
-    headings = _split(lines[header], delimiter)
-    with located(f"line {header + 1}"):
-        columns = _columns(headings, types)
-    rows = _body(lines, header, delimiter, len(headings))
-    return _gathered(rows, columns, types, decimal_commas=delimiter == ";")
+def _from_text(text: str, types: Sequence[str], named: Mapping[str, str]) -> dict[str, Units]:
+    lines = io.StringIO(cells.without_markdown(text)).readlines()
+    header, delimiter = _header(lines, types, named)
+    for number, _ in cells.titles_above(lines, header):
+        note(f"line {number} of the tests is above the header, and is taken for a title")
+    rows = cells.rows(lines[header.line :], delimiter, header.line + 1, strict=True)
+    body = [row for row in rows if not re.match(r"#(\s|$)", row.cells[0])]
+    width = len(header.cells) if any(header.cells) else max(len(row.cells) for row in body)
+    for row in body:
+        if len(row.cells) > width:
+            raise InputError(f"line {row.line}: it has {len(row.cells)} cells for {width} columns")
+    headings = header.cells + [""] * (width - len(header.cells))
+    table = _table(headings, ((f"line {row.line}", row.cells) for row in body))
+    return _gathered(table, types, named, decimal_commas=delimiter == ";")
 
 
-def _from_frame(frame: "pandas.DataFrame", types: Sequence[str]) -> dict[str, Units]:
-    if _meaning(frame.index.name):
+def _frame_table(frame: "pandas.DataFrame") -> Table:
+    if frame.index.name is not None and meaning_of(frame.index.name):
         frame = frame.reset_index()
-    cells = frame.astype(object).where(frame.notna(), "").itertuples(index=False)
-    rows = ((f"row {label}", row) for label, row in zip(frame.index, cells))
-    return _gathered(rows, _columns([*frame.columns], types), types)
+    values = frame.astype(object).where(frame.notna(), "").itertuples(index=False)
+    return _table(frame.columns, ((f"row {k}", row) for k, row in zip(frame.index, values)))
 
 
-def _from_times(times: Mapping[Any, Any], types: Sequence[str]) -> dict[str, Units]:
+def _times_table(times: Mapping[Any, Any]) -> Table:
     rows = (
         (f"the times of {shown(kind)}", [kind, time])
         for kind, own in times.items()
         for time in listed(own, f"the times of {shown(kind)}")
     )
-    return _gathered(rows, {"type": 0, "time": 1}, types)
+    return _table(["type", "time"], rows)
 
 
-def read_tests(data: TestData, types: Sequence[str]) -> dict[str, Units]:
+def read_tests(data: TestData, types: Sequence[str], columns: Any = None) -> dict[str, Units]:
     """By type, for those that have any."""
+    named = named_columns.checked(columns, named_columns.OF_UNITS, "life data")
     if isinstance(data, str | os.PathLike):
         text = read_text(data)
         with located(os.fspath(data)):
-            units = _from_text(text, types)
+            units = _from_text(text, types, named)
     elif isinstance(data, Mapping):
-        units = _from_times(data, types)
+        units = _gathered(_times_table(data), types, named)
     elif hasattr(data, "itertuples"):
-        units = _from_frame(data, types)
+        units = _gathered(_frame_table(data), types, named)
     else:
         raise InputError(
             f"the tests must be a file, a data frame or a dict of times by type, not {shown(data)}"
         )
     if not units:
         raise InputError("the tests hold no unit")
+    failed, censored = (sum(map(len, own)) for own in zip(*units.values()))
+    what = f"{counted(failed + censored, 'unit')} of {counted(len(units), 'type')}"
+    logging.getLogger("gpusig").info("read %s, %s censored", what, f"{censored:,}")
     return units

@@ -1,0 +1,122 @@
+"""Text to rows of cells, for every table that is read: delimiter, header, titles and numbers."""
+
+import csv
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from math import inf
+from typing import NamedTuple
+
+from gpusig import limits
+from gpusig.errors import InputError, shown
+
+DELIMITERS = "\t;,| "  # the likeliest first, where several would do
+HEADER_SEARCH = 50  # lines
+_NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?%?")
+_MARKDOWN_RULE = re.compile(r"(?m)^[ \t]*\|?(?:[ \t]*:?-+:?[ \t]*\|)+(?:[ \t]*:?-+:?)?[ \t]*$")
+_INDEX = r"|(?:edge|link|row|line|arc|branch)?(?:id|no|nr|number|index|name|label)?|unnamed0"
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    attributes: dict[str, str] | None = None  # from NetworkX's dict
+
+
+class FoundHeader(NamedTuple):
+    row: Row
+    delimiter: str
+
+
+def letters_of(text: object) -> str:
+    return re.sub(r"[\W_]", "", str(text).lower())
+
+
+def is_index(heading: object) -> bool:
+    return bool(re.fullmatch(_INDEX, letters_of(heading)))
+
+
+def without_markdown(text: str) -> str:
+    """A Markdown table loses its rule and its outer bars, and keeps its lines' numbers."""
+    if "|" not in text or not _MARKDOWN_RULE.search(text):
+        return text
+    return re.sub(r"(?m)^[ \t]*\||\|[ \t]*$", "", _MARKDOWN_RULE.sub("", text))
+
+
+def raw_rows(
+    lines: Iterable[str], delimiter: str, first_line: int = 1, strict: bool = False
+) -> Iterator[tuple[int, list[str]]]:
+    """Every row's cells, with the line on which it starts. It reads no line ahead."""
+    csv.field_size_limit(max(csv.field_size_limit(), limits.TEXT_CHARACTERS))
+    if delimiter == " ":
+        lines = (line.replace("\t", " ") for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    start = first_line
+    try:
+        for cells in reader:
+            yield start, cells
+            start = first_line + reader.line_num
+    except csv.Error as error:
+        raise InputError(f"line {start}: not valid CSV: {error}") from None
+
+
+def unquoted(cell: str) -> str:
+    """Of the single quotes that Python prints."""
+    return cell[1:-1] if len(cell) > 2 and cell[0] == cell[-1] == "'" else cell
+
+
+def rows(
+    lines: Iterable[str], delimiter: str, first_line: int = 1, strict: bool = False
+) -> Iterator[Row]:
+    """Trimmed, and without empty rows or empty cells at their ends."""
+    for line, raw in raw_rows(lines, delimiter, first_line, strict):
+        cells = [unquoted(cell.strip()) for cell in raw]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield Row(line, cells)
+
+
+def headers_in(
+    lines: Sequence[str], delimiters: str, score: Callable[[list[str], str], float]
+) -> Iterator[tuple[float, FoundHeader]]:
+    """Each early line that could be a header, split in the way that scores best."""
+    for number, line in enumerate(lines[:HEADER_SEARCH], 1):
+        splits = (
+            (score(row.cells, sign), FoundHeader(row, sign))
+            for sign in delimiters
+            for row in rows([line[:10_000]], sign, number)
+        )
+        best = max(splits, key=lambda split: split[0], default=None)
+        if best and best[0] > 0:
+            yield best
+
+
+def titles_above(lines: Sequence[str], header: Row) -> Iterator[tuple[int, str]]:
+    for number, line in enumerate(lines[: header.line - 1], 1):
+        if re.search(r"\w", line) and not re.match(r'\s*(?:#|"?sep=)', line):
+            yield number, line
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def number_in(text: str, what: str, decimal_commas: bool) -> float:
+    """`decimal_commas` says which mark a file of this kind is expected to use."""
+    number = re.sub(r"(?<=\d)\s(?=\d{3}\b)", "", text.replace("\N{MINUS SIGN}", "-"))
+    decimal, thousands = ",." if decimal_commas else ".,"
+    if re.fullmatch(rf"[1-9]\d{{0,2}}[{thousands}]\d{{3}}", number):
+        raise InputError(
+            f"the '{thousands}' in the {what} {text} could mark thousands or decimals; drop it, or "
+            f"write '{decimal}'"
+        )
+    if re.fullmatch(rf"[1-9]\d{{0,2}}([{thousands}]\d{{3}})+([{decimal}]\d*)?", number):
+        number = number.replace(thousands, "")
+    number = number.replace(",", ".")
+    if not is_number(number) or number.endswith("%") or float(number) == inf:
+        raise InputError(
+            f"the {what} must be a number, not {shown(text)}" if text else f"no {what}"
+        )
+    if float(number) < 0:
+        raise InputError(f"the {what} {text} is negative")
+    return float(number) + 0.0
