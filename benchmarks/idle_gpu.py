@@ -37,8 +37,25 @@ def of_samples(samples: range) -> Array:
     return np.array([samples.start, samples.stop])
 
 
-class IdleArray(np.ndarray):
-    data: Any = SimpleNamespace(ptr=0)
+class IdleArray:
+    """Its memory is never touched, unless it was uploaded."""
+
+    data = SimpleNamespace(ptr=0)
+
+    def __init__(self, array: Array) -> None:
+        self.array = array
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.array, name)
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def __getitem__(self, key: Any) -> "IdleArray":
+        return IdleArray(self.array[key])
+
+    def view(self, dtype: Any) -> "IdleArray":
+        return IdleArray(self.array.view(dtype))
 
     def get(self) -> Array:
         waiting = vars(_thread).get("downloads")
@@ -61,10 +78,10 @@ class IdleDevice(Device):
         return nullcontext(SimpleNamespace(synchronize=lambda: None))
 
     def upload(self, array: Array) -> Any:
-        return np.array(array).view(IdleArray)
+        return IdleArray(np.array(array))
 
     def empty(self, shape: Any, dtype: Any) -> Any:
-        return np.empty(shape, dtype).view(IdleArray)
+        return IdleArray(np.empty(shape, dtype))
 
     zeros = empty
 
@@ -79,14 +96,16 @@ class IdleDevice(Device):
 
         super().launch(source, name, threads, *arguments)
         if name == "mark_canonical":
-            _thread.stem = recording(self.folder, arguments[1]["parents"], arguments[1]["buckets"])
+            _thread.stem = recording(
+                self.folder, *(arguments[1][key].array for key in ("parents", "buckets"))
+            )
             _thread.downloads = deque([recorded("totals")])
         elif name == "gather_marked":
             _thread.downloads = deque([recorded("planes")])
         elif name == "claim_slots":
             _thread.downloads = deque([np.zeros(1, np.int64), recorded("groups")])
         elif name == "count_graph_lines":
-            _thread.stem = recording(self.folder, arguments[0]["text"])
+            _thread.stem = recording(self.folder, arguments[0]["text"].array)
             found = recorded("contenders").copy()
             _thread.downloads = deque([np.array([len(found)]), found])
 

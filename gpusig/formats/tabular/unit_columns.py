@@ -115,7 +115,9 @@ class _Reading:
         for k in self.free("weight") if "count" not in self.found else ():
             is_serial = len(self.values[k]) == len(self.table.places) and is_index(self.name(k))
             if self.has_numbers(k) and not is_serial:
-                raise self.refusal(k, "may count units. If not, rename it. If so", "count")
+                raise self.refusal(
+                    k, "may count units, and needs another heading if it does not", "count"
+                )
 
     def _stated(self, k: int, meaning: str) -> list[bool | None]:
         """By a column that says whether a unit has failed, or whether it is censored."""
@@ -147,10 +149,13 @@ class _Reading:
         if not is_headed and (not is_plain or are_grades or (others and True not in said.values())):
             return None
         if others and (self.meanings[k] != "mode" or "" in others):
-            odd = min(others)
-            raise self.refusal(
-                k, f"seems to say which units failed, but holds {shown(odd)}. If it does", "failed"
+            place, odd = next(
+                (place, cell)
+                for place, cell in zip(self.table.places, self.table.columns[k])
+                if cell.lower() in others and (not cell or self.meanings[k] != "mode")
             )
+            why = f"seems to say which units failed, but {place} holds {shown(odd)}"
+            raise self.refusal(k, why, "failed")
         return [bool(said[cell.lower()]) for cell in self.table.columns[k]]
 
     def find_states(self) -> list[bool | None]:
@@ -183,7 +188,7 @@ class _Reading:
     def _is_doubtful(self, k: int) -> bool:
         values, meaning = self.values[k], self.meanings[k]
         if meaning in ("status", "mode"):
-            return values != {""} and (meaning == "status" or "" in values or "0" in values)
+            return bool(values - {""}) and (meaning == "status" or "" in values or "0" in values)
         is_serial = is_index(self.table.headings[k]) and len(values) == len(self.table.places)
         return {*map(_TRUTHS.get, values)} == {True, False} and not is_serial
 
