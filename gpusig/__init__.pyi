@@ -12,6 +12,7 @@ from .catalogue.catalogues import Catalogue as Catalogue
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .errors import RunError as RunError
+from .fitting.ranking import fit as fit
 from .lifetimes.identical import Lifetime as Lifetime
 from .models.allocation import allocate as allocate
 from .models.missions.mission import Mission as Mission

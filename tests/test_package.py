@@ -16,6 +16,7 @@ from gpusig.machine import diagnostics
 PUBLIC = {
     "gpusig": """Catalogue InputError InputWarning Lifetime Mission Model RunError Signature System
         allocate batch build census classify compare count cut_counts equivalents evaluate export
+        fit
         iter_batch k_out_of_n_equivalent merges open plot properties realise signature_table splits
         truth_tables verify""",
     "System": """canonical coherent components cut_counts dual estimate from_adjacency
@@ -30,9 +31,10 @@ PUBLIC = {
     "Catalogue": """blocks close count find index indices rows sample to_pandas truth_tables
         with_signature""",
     "Lifetime": """density entropy hazard kurtosis mean mean_residual_life moment quantile
-        reliability skewness unreliability variance""",
+        reliability simulate skewness unreliability variance""",
     "Model": """assign barlow_proschan costs estimate hazard importance joint_importance load mttf
-        predict quantile reliability scenarios survival_signature swapped_system types unreliability
+        predict quantile reliability scenarios simulate survival_signature swapped_system types
+        unreliability
         using variance with_copula with_swaps""",
     "Mission": """costs downtime_penalty fixed_penalty load phases reliability survival_signatures
         unreliability with_policy""",

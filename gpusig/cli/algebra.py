@@ -7,7 +7,7 @@ import click
 
 import gpusig
 from gpusig import limits
-from gpusig.cli import inputs, options
+from gpusig.cli import fits, inputs, options
 from gpusig.cli.printing import Report, print_fields, print_json, print_lines, print_table
 from gpusig.cli.progress import progress_bar
 from gpusig.cli.systems import print_description
@@ -308,15 +308,28 @@ def compose(
     metavar="P",
     help="A probability of failure; may be repeated.",
 )
+@click.option("--simulate", type=int, metavar="N", help="Draw random lifetimes, which fit reads.")
+@click.option("--seed", type=int, help="With --simulate.  [default: random]")
+@click.option("--stop", type=float, metavar="T", help="With --simulate: censor at this time.")
 @options.tabular
 def lifetime(
-    source: Any, lifetime: str | None, at: tuple[float, ...], quantile: tuple[float, ...]
+    source: Any,
+    lifetime: str | None,
+    at: tuple[float, ...],
+    quantile: tuple[float, ...],
+    simulate: int | None,
+    seed: int | None,
+    stop: float | None,
 ) -> Report:
     """Moments, quantiles and curves of a model, or of a system or signature of like components."""
     from gpusig.models.coercion import lifetime_of
     from gpusig.output.layouts import field_lines
 
+    if (at or quantile) if simulate is not None else (seed, stop) != (None, None):
+        raise click.UsageError("--seed and --stop go with --simulate; --at and --quantile do not")
     life: Any = lifetime_of(source, lifetime)
+    if simulate is not None:
+        return fits.simulated(life.simulate(simulate, seed), stop)
     summary = {
         name: getattr(life, name)
         for name in ("mean", "variance", "skewness", "kurtosis", "entropy")

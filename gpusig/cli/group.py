@@ -15,6 +15,7 @@ from gpusig.cli import (
     algebra,
     catalogues,
     costs,
+    fits,
     machine,
     missions,
     models,
@@ -131,7 +132,7 @@ def cli(ctx: click.Context) -> None:
     ctx.call_on_close(lambda: log.removeHandler(notes))
 
 
-_MODULES = catalogues, queries, systems, algebra, models, costs, missions, pictures, machine
+_MODULES = catalogues, queries, systems, algebra, models, fits, costs, missions, pictures, machine
 _COMMANDS = {command.name: command for module in _MODULES for command in module.COMMANDS}
 for _summaries in SUBJECTS.values():
     for _name in _summaries:

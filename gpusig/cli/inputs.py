@@ -84,7 +84,7 @@ def one(metavar: str) -> options.Decorator:
     return decorate
 
 
-def several(metavar: str, count: int = -1) -> options.Decorator:
+def several(metavar: str, count: int = -1, required: bool = True) -> options.Decorator:
     """The command gets a list of `sources`."""
 
     def decorate(command: Command) -> Command:
@@ -93,7 +93,7 @@ def several(metavar: str, count: int = -1) -> options.Decorator:
             sources = _sources(operands, arguments)
             return command(sources=sources, **arguments)
 
-        argument = click.argument("operands", nargs=count, required=True, metavar=metavar)
+        argument = click.argument("operands", nargs=count, required=required, metavar=metavar)
         return options.together(argument, _file_options)(given_sources)
 
     return decorate

@@ -29,6 +29,7 @@ SUBJECTS = {
         "importance": "Each component's importance, by seven measures.",
         "mission": "A phased mission's reliability and penalties.",
         "predict": "Bounds on reliability, from tests of components.",
+        "fit": "Components' law and structure, from systems' lifetimes.",
     },
     "Design": {
         "assign": "Rank the placements of a model's types.",

@@ -11,10 +11,35 @@ from gpusig.errors import InputError
 from gpusig.formats.user_arrays import Shaped, Times, Values, as_probabilities, as_times, shaped
 from gpusig.lifetimes import integration
 from gpusig.lifetimes.integration import Curve
+from gpusig.sampling.seeds import generator_for
 from gpusig.structure.words import Array
+from gpusig.threads import spans
 
 _LEAST_CONDITION = 1e-250
 _LOG_TIME_LIMIT = 700.0
+_DRAWN_AT_ONCE = 1 << 14
+
+
+def _quantiles(outcome: Curve, failed: Array) -> Array:
+    def is_early(log_t: Array) -> Array:
+        p, q = outcome(np.exp(log_t))
+        return np.where(failed < 0.5, q < failed, p > 1 - failed)
+
+    low, high = (np.full(len(failed), sign * _LOG_TIME_LIMIT) for sign in (-1, 1))
+    never, at_once = is_early(high), ~is_early(low)
+    for _ in range(64):
+        middle = (low + high) / 2
+        early = is_early(middle)
+        low, high = np.where(early, middle, low), np.where(early, high, middle)
+    # A reliability that underflows has not reached 0.
+    never |= (failed == 1) & (outcome(np.exp(high - 1e-9))[0] < _LEAST_CONDITION)
+    return np.select([at_once, never], [0, inf], np.exp(high))
+
+
+def simulated(outcome: Curve, n: int, seed: int | None) -> Array:
+    n, rng = generator_for(n, seed)
+    failed = rng.random(n)
+    return np.concatenate([_quantiles(outcome, failed[span]) for span in spans(n, _DRAWN_AT_ONCE)])
 
 
 @dataclass
@@ -75,21 +100,10 @@ class CurveLifetime:
 
     def quantile(self, probability: float | Values) -> Shaped:
         wanted = as_probabilities(probability, "a quantile's probability")
-        failed = wanted.ravel()
+        return shaped(_quantiles(self.outcome, wanted.ravel()), wanted.shape)
 
-        def is_early(log_t: Array) -> Array:
-            p, q = self.outcome(np.exp(log_t))
-            return np.where(failed < 0.5, q < failed, p > 1 - failed)
-
-        low, high = (np.full(len(failed), sign * _LOG_TIME_LIMIT) for sign in (-1, 1))
-        never, at_once = is_early(high), ~is_early(low)
-        for _ in range(64):
-            middle = (low + high) / 2
-            early = is_early(middle)
-            low, high = np.where(early, middle, low), np.where(early, high, middle)
-        # A reliability that underflows has not reached 0.
-        never |= (failed == 1) & (self._reliability(np.exp(high - 1e-9)) < _LEAST_CONDITION)
-        return shaped(np.select([at_once, never], [0, inf], np.exp(high)), wanted.shape)
+    def simulate(self, n: int, seed: int | None = None) -> Array:
+        return simulated(self.outcome, n, seed)
 
     @cached_property
     def mean(self) -> float:

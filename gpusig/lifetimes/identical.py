@@ -17,6 +17,7 @@ from gpusig.formats.model_file import amount
 from gpusig.formats.user_arrays import Floats, Values, as_probabilities, as_times, shaped
 from gpusig.lifetimes.choice import STANDARD, LawLike, as_law
 from gpusig.lifetimes.laws import Constant, Law, undelayed
+from gpusig.sampling.seeds import generator_for
 from gpusig.signatures import moments
 from gpusig.signatures.signature import Signature
 from gpusig.structure.words import Array
@@ -224,6 +225,28 @@ class Lifetime:
             )
             times = np.where(failed.ravel() == 1, self._law.last_time, np.exp(log_times))
         return self._shaped(times, failed.shape)
+
+    def simulate(self, n: int, seed: int | None = None) -> Floats:
+        """Draw random lifetimes.
+
+        Args:
+            n: How many.
+            seed: The same seed gives the same lifetimes. By default it is random.
+
+        Returns:
+            The systems' times of failure.
+
+        Examples:
+            >>> Lifetime("bridge").simulate(5, seed=1).shape
+            (5,)
+        """
+        n, rng = generator_for(n, seed)
+        fatal = 1 + np.array([rng.choice(self._order, n, p=own) for own in self._signatures])
+        # At the kth of n failures, a component's unreliability has a beta law.
+        earlier, later = np.log(rng.gamma([fatal, self._order + 1 - fatal]))
+        with np.errstate(all="ignore"):
+            log_times = self._law.log_time(*moments.log_chances_at((later - earlier).ravel()))
+            return self._shaped(np.exp(log_times).reshape(-1, n), (n,))
 
     def _log_expectation(
         self, log_values: Array, log_p: Array, log_q: Array, log_weight: Array, power: float

@@ -15,7 +15,9 @@ import numpy as np
 from gpusig.errors import InputError
 from gpusig.formats.user_arrays import Floats, Times, as_times, shape_of, shaped
 from gpusig.lifetimes import integration
+from gpusig.lifetimes.curves import simulated
 from gpusig.lifetimes.laws import Constant, Law
+from gpusig.models.component_types import NO_LIFETIME
 from gpusig.models.copulas import Copula, CopulaLike, as_copula, differenced
 from gpusig.structure import tables
 from gpusig.structure.words import Array, members
@@ -166,6 +168,30 @@ class DependentModel:
             0.7569
         """
         return shaped(self._curves.checked(self._times(t).ravel())[1], shape_of(t))
+
+    def simulate(self, n: int, seed: int | None = None) -> Floats:
+        """Draw random lifetimes.
+
+        Args:
+            n: How many.
+            seed: The same seed gives the same lifetimes. By default it is random.
+
+        Returns:
+            Times of failure, under the copula; inf where it never fails.
+
+        Examples:
+            >>> types = {"unit": {"components": [1, 2], "lifetime": "exponential(rate=1)"}}
+            >>> Model("1 & 2", types).with_copula("gumbel(theta=2)").simulate(5, seed=1).shape
+            (5,)
+        """
+        if all(isinstance(law, Constant) for law in self._laws):
+            raise InputError(NO_LIFETIME)
+
+        def outcome(times: Array) -> Array:
+            reliability = self._curves.reliability(times)
+            return np.array([reliability, 1 - reliability])
+
+        return simulated(outcome, n, seed)
 
     @cached_property
     def mttf(self) -> float:

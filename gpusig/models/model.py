@@ -345,6 +345,23 @@ class Model:
         """
         return self._life.quantile(probability)
 
+    def simulate(self, n: int, seed: int | None = None) -> Floats:
+        """Draw random lifetimes.
+
+        Args:
+            n: How many.
+            seed: The same seed gives the same lifetimes. By default it is random.
+
+        Returns:
+            Times of failure, with the model's types and swaps; inf where it never fails.
+
+        Examples:
+            >>> types = {"unit": {"components": [1, 2], "lifetime": "exponential(rate=1)"}}
+            >>> Model("1 | 2", types).simulate(5, seed=1).shape
+            (5,)
+        """
+        return self._life.simulate(n, seed)
+
     def importance(self, t: float | Values | None = None) -> dict[str, dict[Name, Any]]:
         """Measure how much each component matters. The manual defines the measures.
 

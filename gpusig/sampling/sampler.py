@@ -1,7 +1,5 @@
 """Samples of one structure, shared out over a pool."""
 
-import logging
-import secrets
 from collections.abc import Sequence
 from functools import cached_property, partial
 from numbers import Real
@@ -16,6 +14,7 @@ from gpusig.backends.trials import Trials, key_of
 from gpusig.errors import InputError, shown, whole_number
 from gpusig.running.pool import Resources, open_pool
 from gpusig.running.worker import Worker
+from gpusig.sampling.seeds import checked_seed
 from gpusig.structure.many_states import PlainStructure
 from gpusig.structure.words import Array
 from gpusig.threads import Progress
@@ -39,11 +38,7 @@ class Request(NamedTuple):
             raise InputError(
                 f"the confidence must lie between 0 and 1, as 0.95 does, not {shown(confidence)}"
             )
-        if seed is None:
-            seed = secrets.randbits(32)
-            logging.getLogger("gpusig").info("seed: %d", seed)
-        seed = whole_number(seed, "the seed", 0, 2**64 - 1)
-        return Request(samples, seed, float(confidence), *where)
+        return Request(samples, checked_seed(seed), float(confidence), *where)
 
 
 def _sample(trials: Trials, worker: Worker, samples: range) -> tuple[Array, int]:

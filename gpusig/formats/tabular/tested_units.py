@@ -42,7 +42,7 @@ def _table(headings: Iterable[Any], rows: Iterable[tuple[str, Sequence[Any]]]) -
 
 def _type(text: str, types: Sequence[str]) -> str:
     """A spreadsheet may have made Pump of the type pump, and 1.0 of the type 1."""
-    if text in types:
+    if text in types or not types:
         return text
     alike = [name for name in types if name.casefold() == text.casefold().removesuffix(".0")]
     if len(alike) == 1:
@@ -88,7 +88,7 @@ def _gathered(
     for row, (place, is_censored) in enumerate(zip(table.places, censored)):
         texts = {key: table.columns[column][row] for key, column in places.items()}
         with located(place):
-            kind = _type(texts.get("type", types[0]), types)
+            kind = _type(texts.get("type", [*types, "all"][0]), types)
             bare = re.sub(r"^>\s*|\+$", "", texts["time"])  # as tables mark a censored time
             is_marked = bare != texts["time"]
             if is_marked and is_censored is False:
@@ -177,7 +177,7 @@ def _times_table(times: Mapping[Any, Any]) -> Table:
 
 
 def read_tests(data: TestData, types: Sequence[str], columns: Any = None) -> dict[str, Units]:
-    """By type, for those that have any."""
+    """By type, for those that have any. With no `types`, any are taken."""
     named = named_columns.checked(columns, named_columns.OF_UNITS, "life data")
     if isinstance(data, str | os.PathLike):
         text = read_text(data)

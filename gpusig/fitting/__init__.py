@@ -1,0 +1,1 @@
+"""From the lifetimes of whole systems to their components' law and their structure."""

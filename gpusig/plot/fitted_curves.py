@@ -1,0 +1,31 @@
+"""The Kaplan-Meier curve of some lifetimes, with the best fits over it."""
+
+import numpy as np
+
+from gpusig.fitting.ranking import Fit
+from gpusig.formats.tabular.tested_units import Units
+from gpusig.plot import drawing
+from gpusig.structure.words import Array
+
+_MOST_FITS = 3
+
+
+def kaplan_meier(units: Units) -> tuple[Array, Array]:
+    """From time 0 to the last unit's: each time, and the reliability from then on."""
+    every = np.sort(np.append(*units))
+    times, failures = np.unique(units.failure_times, return_counts=True)
+    reliability = np.cumprod(1 - failures / (len(every) - every.searchsorted(times)))
+    return np.r_[0, times, every[-1]], np.r_[1, reliability, reliability[-1]]
+
+
+def draw(units: Units, fits: list[Fit], target: drawing.Target) -> None:
+    steps, reliability = kaplan_meier(units)
+    times = np.linspace(0, steps[-1], 400)
+    with drawing.figure(target) as (axes,):
+        axes.step(steps, reliability, where="post", color="0.3", label="Kaplan-Meier")
+        for fit, style in zip(fits[:_MOST_FITS], ("-", "--", ":")):
+            label = f"{drawing.shortened(fit.signature)}, weight {fit.weight:.2g}"
+            axes.plot(times, fit.lifetime.reliability(times), style, label=label)
+        axes.set(xlabel="time", ylabel="reliability", ylim=(-0.02, 1.02))
+        axes.margins(x=0)
+        axes.legend()
