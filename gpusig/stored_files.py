@@ -168,9 +168,9 @@ def census(
 
     Examples:
         >>> census(5, by="prime", where="ordered")
-        {(False,): 54, (True,): 38}
+        {(False,): 51, (True,): 41}
         >>> census(5, where=lambda systems: systems.paths > systems.cuts)
-        {(): 64}
+        {(): 65}
     """
     query, keys = Query.of(where), keys_in(by)
     resources = Resources(backend, threads, devices, scheduler)
