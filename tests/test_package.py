@@ -32,7 +32,8 @@ PUBLIC = {
         with_signature""",
     "Lifetime": """density entropy hazard kurtosis mean mean_residual_life moment quantile
         reliability simulate skewness unreliability variance""",
-    "Model": """assign barlow_proschan costs estimate hazard importance joint_importance load mttf
+    "Model": """assign barlow_proschan costs estimate hazard importance joint_importance
+        likeliest_cuts load mttf
         predict quantile reliability scenarios simulate survival_signature swapped_system types
         unreliability
         using variance with_copula with_swaps""",

@@ -68,6 +68,27 @@ def _analysis(
     }
 
 
+def _with_cuts(report: Report, model: "Model", count: int | None, at: tuple[float, ...]) -> Report:
+    """They take the place of the report's own table in CSV."""
+    if count is None:
+        return report
+    from gpusig.formats.networks.structures import link_text
+    from gpusig.output.layouts import table_lines
+    from gpusig.system import links_of
+
+    cuts, ends = model.likeliest_cuts(count, asked_times(at)), links_of(model.system)
+    records = [cut._asdict() for cut in cuts]
+    for record in records if ends else ():
+        record["links"] = [ends.get(name) for name in record["components"]]
+    columns = ["cut", "probability", "share"]
+    rows = [
+        [", ".join(link_text(ends[k]) if k in ends else str(k) for k in components), *numbers]
+        for components, *numbers in cuts
+    ]
+    text = [*(report.text or ()), "", "The likeliest minimal cuts:", *table_lines(columns, rows)]
+    return Report(report.document | {"cuts": records}, columns, rows, text=text)
+
+
 def _note_what_is_missing(model: "Model", with_signature: bool) -> None:
     from gpusig.models.model import chances_of, types_of
 
@@ -99,11 +120,13 @@ def _note_what_is_missing(model: "Model", with_signature: bool) -> None:
 @click.option(
     "--signature", is_flag=True, help="Give the survival signature, however long it takes."
 )
+@click.option("--cuts", type=int, metavar="K", help="List the K likeliest minimal cuts.")
 @options.counting
 @options.tabular
 @estimates.sampling
 @options.plot
 def analyze(
+    cuts: int | None,
     at: tuple[float, ...],
     copula: str | None,
     side_by_side: bool,
@@ -122,6 +145,8 @@ def analyze(
 
     model = read_model(arguments)
     model = model.using(**arguments)
+    if cuts is not None and (sampling or copula is not None or side_by_side or at[1:]):
+        raise click.UsageError("--cuts is for one time, with no --samples, --copula or --scenarios")
     if sampling:
         _note_what_is_missing(model, with_signature=True)
         return estimates.analysis(model, sampling, at, signature, plot)
@@ -161,12 +186,13 @@ def analyze(
     headings = ["quantity", *(results if side_by_side else ["value"])]
     if not signature:
         for_csv = sorted(summary, key=lambda row: row[0] != "mttf")
-        return Report(document, headings, for_csv, text=table_lines(headings, summary))
+        report = Report(document, headings, for_csv, text=table_lines(headings, summary))
+        return _with_cuts(report, model, cuts, at)
     cells = zip(*(result["survival_signature"] for result in results.values()))
     rows = [[*same[0][:-1], *(row[-1] for row in same)] for same in cells]
     table = Table([*model.types, *results], rows)
     text = analysis_lines(Table(headings, summary), table, model.types, listed)
-    return Report(document, *table, text=text)
+    return _with_cuts(Report(document, *table, text=text), model, cuts, at)
 
 
 @click.command()
@@ -180,6 +206,7 @@ def analyze(
 def importance(at: tuple[float, ...], joint: bool, plot: Any, **arguments: Any) -> Report:
     """Each component's importance, by seven measures. Two of them need no time."""
     from gpusig.formats.networks.structures import link_text
+    from gpusig.models.importance import structural as structural_of
     from gpusig.models.model import types_of
     from gpusig.plot import importances
     from gpusig.system import links_of
@@ -199,7 +226,7 @@ def importance(at: tuple[float, ...], joint: bool, plot: Any, **arguments: Any) 
             return [{"first": a, "second": b, "joint": value} for (a, b), value in pairs.items()]
         found: dict[str, dict[Any, Any]]
         if timeless:
-            structural = model.swapped_system.structural_importance
+            structural = structural_of(model.swapped_system)
             found = {"structural": structural, "barlow_proschan": model.barlow_proschan}
         else:
             found = model.importance(t)

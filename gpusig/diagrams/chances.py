@@ -11,7 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpusig import limits
 from gpusig.diagrams.diagram import Diagram
+from gpusig.diagrams.modules import AlikeModules, Modules
 from gpusig.structure.words import Array
 from gpusig.threads import spans
 
@@ -61,16 +63,73 @@ def _add_rows(totals: Array, rows: Array, values: Array) -> None:
     np.add.at(totals.reshape(-1), places.ravel(), values.ravel())
 
 
-def outcome(diagram: Diagram, p: Array, q: Array) -> Array:
+def _of_leaves(group: AlikeModules, chances: Array) -> Array:
+    """The p and q of its diagram, with the modules' columns side by side."""
+    return chances[:, group.leaves].reshape(2, len(group.leaves), -1)
+
+
+def _part_chances(modules: Modules, p: Array, q: Array) -> Array:
+    """[(works, fails), part, column]"""
+    found = np.empty((2, modules.part_count, p.shape[1]), p.dtype)
+    found[:, : len(p)] = p, q
+    for group in modules.groups:
+        own = outcome(group.diagram, *_of_leaves(group, found))
+        found[:, group.parts] = own.reshape(2, len(group.parts), -1)
+    return found
+
+
+def _from_the_top(
+    modules: Modules,
+    p: Array,
+    q: Array,
+    step: Callable[[Diagram, Array, Array], Array],
+) -> Array:
+    """Two values for each component. `step` finds a module's leaves' from its own."""
+    chances = _part_chances(modules, p, q)
+    found = np.zeros_like(chances)
+    found[0, modules.root] = 1
+    for group in reversed(modules.groups):
+        own = step(group.diagram, _of_leaves(group, chances), found[:, group.parts].reshape(2, -1))
+        found[:, group.leaves] = own.reshape(2, *group.leaves.shape, -1)
+    return found[:, : len(p)]
+
+
+def _with_irrelevant(modules: Modules, failures: Array, p: Array, q: Array) -> Array:
+    """A component that is in no module leaves the chance of failure as it is."""
+    leaves = np.concatenate([group.leaves.ravel() for group in modules.groups])
+    failures[:, ~np.isin(np.arange(len(p)), leaves)] = outcome(modules, p, q)[1]
+    return failures
+
+
+def _chained_gains(diagram: Diagram, chances: Array, outer: Array) -> Array:
+    value, size = gains(diagram, *chances)
+    return np.array([value * outer[0], size * np.abs(outer[0]) + np.abs(value) * outer[1]])
+
+
+def _chained_failures(diagram: Diagram, chances: Array, outer: Array) -> Array:
+    """The dual's failures are the module's chances of working, found with no subtraction."""
+    fails = conditional_failures(diagram, *chances)
+    works = conditional_failures(diagram.dual(), *chances[::-1])[::-1]
+    return fails * outer[0] + works * outer[1]
+
+
+def outcome(diagram: Diagram | Modules, p: Array, q: Array) -> Array:
     """Two rows: the chance that the system works, and that it has failed."""
-    result = np.empty((2, p.shape[1]))
+    if isinstance(diagram, Modules):
+        pieces = spans(p.shape[1], _VALUES_AT_ONCE // diagram.part_count) or [slice(0)]
+        return np.hstack(
+            [_part_chances(diagram, p[:, s], q[:, s])[:, diagram.root].copy() for s in pieces]
+        )
+    result = np.empty((2, p.shape[1]), object if p.dtype == object else float)
     for span in _pieces(diagram, p):
         result[:, span] = _node_chances(diagram, p[:, span], q[:, span])[diagram.root]
     return result
 
 
-def conditional_failures(diagram: Diagram, p: Array, q: Array) -> Array:
+def conditional_failures(diagram: Diagram | Modules, p: Array, q: Array) -> Array:
     """The system's chance of failure if each component has failed, and if it works."""
+    if isinstance(diagram, Modules):
+        return _with_irrelevant(diagram, _from_the_top(diagram, p, q, _chained_failures), p, q)
     result = np.empty((2, *p.shape))
     for span in _pieces(diagram, p):
         fails = _node_chances(diagram, p[:, span], q[:, span])[:, 1]
@@ -86,8 +145,10 @@ def conditional_failures(diagram: Diagram, p: Array, q: Array) -> Array:
     return result
 
 
-def gains(diagram: Diagram, p: Array, q: Array) -> Difference:
+def gains(diagram: Diagram | Modules, p: Array, q: Array) -> Difference:
     """For each component, how much more often the system works with it than without it."""
+    if isinstance(diagram, Modules):
+        return Difference(*_from_the_top(diagram, p, q, _chained_gains))
     result = np.zeros((2, *p.shape), p.dtype)
     for span in _pieces(diagram, p):
         values = _node_chances(diagram, p[:, span], q[:, span])
@@ -108,7 +169,7 @@ def _complementary(p: Array, q: Array) -> tuple[Array, Array]:
 
 
 def rounding_bound(size: Array, order: int) -> Array:
-    return size * 4 * order * 1e-16
+    return size * 4 * min(order, limits.PROBABILITY_COMPONENTS) * 1e-16
 
 
 def in_enough_digits(
@@ -137,20 +198,20 @@ def in_enough_digits(
     return result
 
 
-def birnbaum(diagram: Diagram, p: Array, q: Array) -> Array:
+def birnbaum(diagram: Diagram | Modules, p: Array, q: Array) -> Array:
     """For each component, the chance that it decides the system."""
     return in_enough_digits(lambda p, q, _: gains(diagram, p, q), p, q)
 
 
 def weighted_gains(
-    diagram: Diagram, weights: Array, p: Array, q: Array, columns: Array
+    diagram: Diagram | Modules, weights: Array, p: Array, q: Array, columns: Array
 ) -> Difference:
     weights = weights[:, columns]
     weights = _as_decimals(weights) if p.dtype == object else weights
     return Difference(*(weights * part for part in gains(diagram, p, q)))
 
 
-def failure_density(diagram: Diagram, p: Array, q: Array, densities: Array) -> Array:
+def failure_density(diagram: Diagram | Modules, p: Array, q: Array, densities: Array) -> Array:
     """The system fails when a component does that decides it."""
 
     def total(p: Array, q: Array, columns: Array) -> Difference:

@@ -24,31 +24,31 @@ class TooManyError(TooLargeError):
 
 class SharedSets:
     def __init__(self, sets: Diagram, megabytes: float) -> None:
-        self._sets, self._megabytes = sets, megabytes
+        self.diagram, self._megabytes = sets, megabytes
 
     def _upwards(self, ends: Array, combine: np.ufunc, step: int) -> Array:
         """A value for each node, from its children's; taking the component adds `step`."""
-        children = self._sets.children
+        children = self.diagram.children
         values = np.resize(ends, len(children))
-        for _, nodes in self._sets.layers:
+        for _, nodes in self.diagram.layers:
             without, within = values[children[nodes].T]
             values[nodes] = combine(without, within + step)
         return values
 
     @cached_property
     def _least_sizes(self) -> Array:
-        return self._upwards(np.array([len(self._sets.components) + 1, 0]), np.minimum, 1)
+        return self._upwards(np.array([len(self.diagram.components) + 1, 0]), np.minimum, 1)
 
     @cached_property
     def counts(self) -> dict[int, int]:
         """By size. A node's counts are the digits of one long integer, from its least size up."""
-        children, root, least = self._sets.children, self._sets.root, self._least_sizes
+        children, root, least = self.diagram.children, self.diagram.root, self._least_sizes
         digit = self._upwards(np.array([0, 1], object), np.add, 0)[root].bit_length()
         spreads = self._upwards(np.array([-1, 0]), np.maximum, 1)[TRUE:] - least[TRUE:] + 1
         if digit * int(spreads.sum()) / 8 > self._megabytes * 1e6:
             raise over_budget(self._megabytes, _WHAT)
         packed = np.resize(np.array([0, 1], object), len(children))
-        for _, nodes in self._sets.layers:
+        for _, nodes in self.diagram.layers:
             shifts = digit * (least[children[nodes]] + [0, 1] - least[nodes, None])
             packed[nodes] = (packed[children[nodes]] << shifts).sum(axis=1)
         rest, size, counts = packed[root], int(least[root]), {}
@@ -58,7 +58,7 @@ class SharedSets:
         return {size: count for size, count in counts.items() if count}
 
     def listed(self, longest: int) -> list[tuple[int, ...]]:
-        sets, least = self._sets, self._least_sizes
+        sets, least = self.diagram, self._least_sizes
         found: list[tuple[int, ...]] = []
         pending: list[tuple[int, tuple[int, ...]]] = [(sets.root, ())]
         while pending:

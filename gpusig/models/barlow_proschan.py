@@ -10,20 +10,23 @@ import numpy as np
 
 from gpusig.diagrams import chances
 from gpusig.diagrams.diagram import Diagram
+from gpusig.diagrams.modules import Modules
 from gpusig.lifetimes import integration
 from gpusig.lifetimes.laws import Constant, Law
 from gpusig.notes import note
 from gpusig.structure.words import Array
+from gpusig.threads import spans
 
 _MOST_NODES_IN_DIGITS = 20_000  # past these, decimals would take minutes
+_VALUES_AT_ONCE = 1 << 20
 _TOLERANCE = 1e-9
 _MOST_ERROR = 1e-6  # relative, past which a result gets a note
 
 
-def _terms(diagram: Diagram, p: Array, q: Array, weights: Array) -> Array:
+def _terms(diagram: Diagram | Modules, p: Array, q: Array, weights: Array) -> Array:
     """Weighted Birnbaum importances, and bounds on the errors that could not be avoided."""
     weighted = partial(chances.weighted_gains, diagram, weights)
-    if len(diagram.children) <= _MOST_NODES_IN_DIGITS:
+    if isinstance(diagram, Diagram) and len(diagram.children) <= _MOST_NODES_IN_DIGITS:
         return np.array([chances.in_enough_digits(weighted, p, q, summed=True), 0 * p])
     value, size = weighted(p, q, np.arange(p.shape[1]))
     return np.array([value, chances.rounding_bound(size, len(p))])
@@ -38,15 +41,18 @@ def _noted(values: Array, errors: Array) -> Array:
     return values
 
 
-def of_like_components(diagram: Diagram) -> Array:
+def of_like_components(diagram: Diagram | Modules) -> Array:
     """The integrand is a polynomial in p, whose narrowest term is about 1 / sqrt(n) wide."""
-    order = len(diagram.components)
+    order = diagram.order if isinstance(diagram, Modules) else len(diagram.components)
     nodes, weights = np.polynomial.legendre.leggauss(min(order // 2, 4 * isqrt(order)) + 1)
-    p, q, weights = (np.tile(row / 2, (order, 1)) for row in (1 + nodes, 1 - nodes, weights))
-    return _noted(*_terms(diagram, p, q, weights).sum(axis=2))
+    rows, total = np.array([1 + nodes, 1 - nodes, weights]) / 2, np.zeros((2, order))
+    for span in spans(len(nodes), _VALUES_AT_ONCE // order):
+        p, q, own_weights = (np.tile(row[span], (order, 1)) for row in rows)
+        total += _terms(diagram, p, q, own_weights).sum(axis=2)
+    return _noted(*total)
 
 
-def of_laws(diagram: Diagram, laws: list[Law]) -> Array:
+def of_laws(diagram: Diagram | Modules, laws: list[Law]) -> Array:
     """nan for a component with a fixed probability of having failed, since that has no time."""
     if len(set(laws)) == 1 and not isinstance(laws[0], Constant):
         return of_like_components(diagram)

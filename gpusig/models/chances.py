@@ -60,6 +60,8 @@ class ModelChances:
             return True
         if solver.dense:  # an integral needs many probabilities, and each is slow to find
             return not all(kind.fixed for kind in self._types) and self.has_quick_signature
+        if solver.prefers_modules:
+            return False
         try:
             return solver.affordable_diagram() is None
         except TooLargeError:
@@ -69,6 +71,13 @@ class ModelChances:
 
     def outcome(self, times: Array | None) -> Array:
         """Two rows: reliability and unreliability. Neither is found by subtraction."""
+        return self._timeless_outcome.copy() if times is None else self._outcome(times)
+
+    @cached_property
+    def _timeless_outcome(self) -> Array:
+        return self._outcome(None)
+
+    def _outcome(self, times: Array | None) -> Array:
         by_type = np.array([kind.chances(times) for kind in self._types])
         if not self._by_signature:
             solver = solver_of(self._system)
@@ -81,7 +90,7 @@ class ModelChances:
             own = np.nan_to_num(np.exp([[law.log_density(times)] for law in laws]), posinf=inf)
         sudden = np.isinf(own).any(axis=(0, 1))
         (weights,) = self._by_component(np.where(sudden, 0, own))
-        diagram = solver_of(self._system).diagram()
+        diagram = solver_of(self._system).diagrams()
         p, q = self.of_components(times)
         result = chances.failure_density(diagram, p, q, weights)
         for k in np.flatnonzero(sudden):  # infinity times zero: take the limit from above

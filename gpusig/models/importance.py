@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from gpusig import limits
 from gpusig.diagrams import chances, diagram
 from gpusig.errors import TooLargeError
+from gpusig.formats.component_names import Name
 from gpusig.notes import note
 from gpusig.structure import circuit, tables
 from gpusig.structure.words import Array, used_bits
@@ -56,9 +58,19 @@ def _fussell_vesely(system: System, p: Array, q: Array) -> Array:
         return np.full(p.shape, np.nan)
 
 
+def structural(system: System) -> dict[Name, Any]:
+    """Exact, unless the system must be taken module by module."""
+    solver = solver_of(system)
+    if not solver.needs_modules:
+        return dict(system.structural_importance)
+    halves = np.full((system.order, 1), 0.5)
+    found = chances.birnbaum(solver.diagrams(), halves, halves)
+    return dict(zip(system.components, found[:, 0].tolist()))
+
+
 def measures(system: System, p: Array, q: Array) -> dict[str, Array]:
     """A ratio is inf if only its divisor is zero, and nan if both are."""
-    built = solver_of(system).diagram()
+    built = solver_of(system).diagrams()
     failed = chances.outcome(built, p, q)[1]
     if_failed, if_working = chances.conditional_failures(built, p, q)
     birnbaum = chances.birnbaum(built, p, q)

@@ -20,7 +20,7 @@ from gpusig.formats.user_arrays import Floats, Times, Values, as_times, shape_of
 from gpusig.lifetimes import integration
 from gpusig.lifetimes.curves import CurveLifetime
 from gpusig.lifetimes.laws import Law
-from gpusig.models import barlow_proschan, break_even, component_types, costs, importance
+from gpusig.models import barlow_proschan, break_even, component_types, costs, cuts, importance
 from gpusig.models.assignment import Assignments, assignments
 from gpusig.models.chances import ModelChances
 from gpusig.models.component_types import ComponentType, Groups
@@ -362,6 +362,26 @@ class Model:
         """
         return self._life.simulate(n, seed)
 
+    def likeliest_cuts(self, k: int, at: float | None = None) -> list[cuts.Cut]:
+        """Find the minimal cuts that are likeliest to have failed, without listing the rest.
+
+        Args:
+            k: How many.
+            at: A time. None is needed if every type has a fixed probability.
+
+        Returns:
+            The likeliest first. Of equally likely ones, the smaller come first.
+
+        Examples:
+            >>> types = {"unit": {"components": ["A", "B", "C"], "reliability": 0.5}}
+            >>> Model("A & (B | C)", types).likeliest_cuts(1)
+            [Cut(components=('A',), probability=0.5, share=0.8)]
+        """
+        if shape_of(at):
+            raise InputError("the likeliest cuts are for one time, and not for several")
+        q = self._chances.of_components(at)[1][:, 0]
+        return cuts.likeliest(self.swapped_system, q, float(self.unreliability(at)), k)
+
     def importance(self, t: float | Values | None = None) -> dict[str, dict[Name, Any]]:
         """Measure how much each component matters. The manual defines the measures.
 
@@ -386,12 +406,13 @@ class Model:
             measure: {name: shaped(row, shape) for name, row in zip(system.components, rows)}
             for measure, rows in found.items()
         }
-        return {"structural": dict(system.structural_importance), **by_name}
+        return {"structural": importance.structural(system), **by_name}
 
     @cached_property
     def barlow_proschan(self) -> dict[Name, float]:
         """The chance that each one's failure ends the system; with no laws, of like components."""
-        diagram = solver_of(self.swapped_system).diagram()
+        solver = solver_of(self.swapped_system)
+        diagram = solver.diagrams() if solver.needs_modules else solver.diagram()
         if not any(kind.lifetime for kind in self._types):
             found = barlow_proschan.of_like_components(diagram)
         elif all(kind.lifetime or kind.fixed for kind in self._types):

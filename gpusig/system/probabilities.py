@@ -29,7 +29,8 @@ def _rows_by_name(names: Sequence[Name], given: Mapping[Any, Any]) -> list[Array
 
 
 def reliability(solver: Solver, names: Sequence[Name], given: Any) -> Any:
-    solver.check_exact_order()
+    if not solver.needs_modules:
+        solver.check_exact_order()
     given = by_component(given, names)
     if isinstance(given, Mapping):
         rows = _rows_by_name(names, given)

@@ -10,8 +10,9 @@ import numpy as np
 
 from gpusig import limits
 from gpusig.backends import choice, sweep
-from gpusig.diagrams import chances, circuits, counts, diagram, frontier
+from gpusig.diagrams import chances, circuits, counts, diagram, frontier, modules
 from gpusig.diagrams.diagram import Diagram
+from gpusig.diagrams.modules import Modules
 from gpusig.errors import InputError, TooLargeError, one_of, whole_number, worded
 from gpusig.structure import network, symmetry, tables
 from gpusig.structure.circuit import Circuit
@@ -36,6 +37,7 @@ _INTEGER_COMPONENTS = 16  # tables this small are evaluated as one Python intege
 _TRIVIAL_WORK = 2e7
 _NUMPY_WORK = 3e8
 _WORK_PER_MEGABYTE = 2e7  # of diagram that takes as long to build
+_MODULAR_COMPONENTS = 300  # past which finding a circuit's modules repays its cost
 _SYMMETRY_SETS = 20_000
 _QUICK_CELLS = 100_000
 _QUICK_WORDS = 1e8
@@ -192,6 +194,32 @@ class Solver:
                 raise TooLargeError(message) from None
         return self._diagram
 
+    @property
+    def needs_modules(self) -> bool:
+        is_circuit = isinstance(self._original.structure, Circuit)
+        return is_circuit and self.order > limits.PROBABILITY_COMPONENTS
+
+    @property
+    def prefers_modules(self) -> bool:
+        is_circuit = isinstance(self._original.structure, Circuit)
+        return self.needs_modules or (is_circuit and self.order > _MODULAR_COMPONENTS)
+
+    @cached_property
+    def _modules(self) -> Modules:
+        def diagram_of(module: Circuit) -> Diagram:
+            if module.order > limits.PROBABILITY_COMPONENTS:
+                raise TooLargeError(
+                    f"a module of {module.order:,} components is past the limit of "
+                    f"{limits.PROBABILITY_COMPONENTS:,} for exact results{_see_samples()}"
+                )
+            return Solver(module, self.settings).diagram()
+
+        return modules.from_circuit(self.circuit, diagram_of)
+
+    def diagrams(self) -> Diagram | Modules:
+        """For probabilities: its diagram, or its modules' if it is large."""
+        return self._modules if self.prefers_modules and self._diagram is None else self.diagram()
+
     def _build_diagram(self, megabytes: float) -> Diagram:
         structure = self.structure
         if isinstance(structure, Dual):
@@ -233,7 +261,7 @@ class Solver:
     def outcome(self, p: Array, q: Array) -> Array:
         """As `chances.outcome`."""
         if not self.dense:
-            return chances.outcome(self.diagram(), p, q)
+            return chances.outcome(self.diagrams(), p, q)
         if isinstance(self.structure, Dual):
             return self._original.outcome(q, p)[::-1]
         return self.dense.outcome(p, q, choice.thread_count(self.settings.threads))
@@ -260,6 +288,8 @@ class Solver:
             return True
         if self.dense:
             return self.dense.counting_terms(_shape(types)) < _QUICK_TERMS
+        if self.prefers_modules and self._modules.most_nodes * self.order > _QUICK_WORDS / 4:
+            return False  # the whole diagram is larger still, and need not be built to see that
         if self.settings.method == "states" or (built := self.affordable_diagram()) is None:
             return True  # nothing else is any quicker
         return counts.counting_work(built, types) < _QUICK_WORDS

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from gpusig import limits
-from gpusig.formats.component_names import Name
+from gpusig.formats.component_names import Name, listing
+from gpusig.notes import note
 from gpusig.plot.systems.canvas import BLANK, INK, Canvas, label_of, size_of, too_large
 from gpusig.structure.network import PERFECT, Network
 from gpusig.structure.sketches import Coordinates
@@ -17,6 +18,7 @@ _MOST_LABELS = 60
 _EDGE_LENGTH, _MOST_WIDTH = 80, 900
 _RADIUS, _DOT = 9, 3.5
 _BEND = 0.3  # between parallel edges
+_SIDES = 1j, -1j, 1, -1, 1 + 1j, -1 + 1j, 1 - 1j, -1 - 1j
 _SHARES = np.array(sorted(np.linspace(0, 1, 25), key=lambda share: abs(share - 0.5)))
 
 
@@ -111,6 +113,31 @@ def _draw_edges(
         _label_edges(canvas, drawn)
 
 
+def label_places(points: Array, sizes: dict[int, complex]) -> dict[int, complex]:
+    """Each node's label takes the first side on which it covers no node and no other label."""
+    centres, halves = points, np.full(len(points), _DOT * (1 + 1j))
+    places = {}
+    for node, size in sizes.items():
+        reach = size / 2 + (_DOT + 2) * (1 + 1j)
+        for side in _SIDES:
+            place = points[node] + complex(side.real * reach.real, side.imag * reach.imag)
+            apart, needed = centres - place, halves + size / 2
+            if ((np.abs(apart.real) > needed.real) | (np.abs(apart.imag) > needed.imag)).all():
+                centres, halves = np.append(centres, place), np.append(halves, size / 2)
+                places[node] = place
+                break
+    return places
+
+
+def _label_nodes(canvas: Canvas, points: Array, labels: dict[int, str]) -> None:
+    places = label_places(points, {node: complex(*size_of(own)) for node, own in labels.items()})
+    plate = {"facecolor": BLANK, "edgecolor": "none", "pad": 0.5, "alpha": 0.8}
+    for node, place in places.items():
+        canvas.text(_xy(place), labels[node], bbox=plate)
+    if crowded := [own for node, own in labels.items() if node not in places]:
+        note(f"there is no room for the labels of {listing(crowded)}")
+
+
 def draw(canvas: Canvas, network: Network, names: Sequence[Name], given: Coordinates) -> None:
     from matplotlib.patches import Circle, Rectangle
 
@@ -127,6 +154,7 @@ def draw(canvas: Canvas, network: Network, names: Sequence[Name], given: Coordin
     )
     radius = _RADIUS if are_inside else _DOT
     _draw_edges(canvas, network, names, points, radius)
+    beside = {}
     for node, (point, component) in enumerate(zip(points, network.node_components)):
         if is_terminal := node in network.terminals:
             square = Rectangle(_xy(point - radius * (1 + 1j)), 2 * radius, 2 * radius)
@@ -137,8 +165,11 @@ def draw(canvas: Canvas, network: Network, names: Sequence[Name], given: Coordin
         if are_inside:
             canvas.text(_xy(point), labels[node])
         elif len(nodes) <= _MOST_LABELS or (is_terminal and len(network.terminals) < len(nodes)):
-            above = point + 1j * (radius + 2 + size_of(labels[node])[1] / 2)
-            plate = {"facecolor": BLANK, "edgecolor": "none", "pad": 0.5, "alpha": 0.8}
-            canvas.text(_xy(above), labels[node], bbox=plate)
+            beside[node] = labels[node]
+    _label_nodes(
+        canvas,
+        points,
+        dict(sorted(beside.items(), key=lambda own: own[0] not in network.terminals)),
+    )
     source = f", to be reached from {nodes[network.terminals[0]]}" * network.directed
     canvas.caption(f"Squares are terminals{source}.")

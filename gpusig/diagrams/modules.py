@@ -1,0 +1,133 @@
+"""A circuit cut into modules: gates whose components occur nowhere outside them.
+
+Each has a diagram of its own, in which an inner module stands as one component. Dutuit and Rauzy
+(1996) find them by the times at which one walk meets each gate.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusig.diagrams.component_orders import WideGates, wide_gates
+from gpusig.diagrams.diagram import Diagram
+from gpusig.structure.circuit import FIRST_INPUT, Builder, Circuit
+from gpusig.structure.words import Array
+from gpusig.threads import spans
+
+_MOST_OPERANDS = 64  # of a module that is made of a gate's own operands
+_Shape = tuple[tuple[bool, tuple[int, ...]], ...]  # gates; the operand ~k is leaf k
+
+
+class AlikeModules(NamedTuple):
+    """They have one diagram, and none holds another. Parts are the components, then the modules."""
+
+    diagram: Diagram
+    parts: Array
+    leaves: Array  # [the diagram's component, module]: the part that it stands for
+
+
+@dataclass(frozen=True, eq=False)
+class Modules:
+    order: int
+    groups: list[AlikeModules]  # inner ones first; the last is the whole system
+
+    @property
+    def part_count(self) -> int:
+        return self.order + sum(len(group.parts) for group in self.groups)
+
+    @property
+    def most_nodes(self) -> int:
+        return max(len(group.diagram.children) for group in self.groups)
+
+    @property
+    def root(self) -> int:
+        return int(self.groups[-1].parts[0])
+
+    @staticmethod
+    def whole(diagram: Diagram) -> "Modules":
+        order = len(diagram.components)
+        return Modules(order, [AlikeModules(diagram, np.array([order]), np.arange(order)[:, None])])
+
+
+def _module_wires(gates: WideGates, output: int) -> set[int]:
+    first, last, left, clock = {output: 0}, {output: 0}, {}, 0
+    stack = [(output, iter(gates[output][1]))]
+    while stack:
+        clock += 1
+        wire = next(stack[-1][1], None)
+        if wire is None:
+            left[stack.pop()[0]] = clock
+            continue
+        last[wire] = clock
+        if first.setdefault(wire, clock) == clock and wire in gates:
+            stack.append((wire, iter(gates[wire][1])))
+    found = set()
+    for wire, leaving in left.items():  # then `first` and `last` take in all that lies below
+        earliest = min(map(first.__getitem__, gates[wire][1]))
+        latest = max(map(last.__getitem__, gates[wire][1]))
+        if first[wire] < earliest and latest < leaving:
+            found.add(wire)
+        first[wire], last[wire] = min(first[wire], earliest), max(last[wire], latest)
+    return found
+
+
+def _with_own_operands_apart(gates: WideGates, modules: set[int]) -> WideGates:
+    """The operands that only one gate uses, and that share nothing, make modules too."""
+    uses = Counter(wire for _, operands in gates.values() for wire in operands)
+    made: WideGates = {}
+    spare = max(gates)
+    for wire, (is_and, operands) in gates.items():
+        own = [k for k in operands if uses[k] == 1 and (k in modules or k not in gates)]
+        shared = [k for k in operands if uses[k] > 1 or (k in gates and k not in modules)]
+        while len(own) > (1 if shared else _MOST_OPERANDS):
+            new = {spare + k: own[s] for k, s in enumerate(spans(len(own), _MOST_OPERANDS), 1)}
+            made |= {k: (is_and, some) for k, some in new.items()}
+            modules.update(new)
+            own, spare = [*new], spare + len(new)
+        made[wire] = is_and, own + shared
+    return made
+
+
+def _shape_of(members: list[int], gates: WideGates) -> tuple[_Shape, list[int]]:
+    """And its leaves' wires."""
+    places, leaves = {wire: k for k, wire in enumerate(members)}, dict[int, int]()
+
+    def place(wire: int) -> int:
+        return places[wire] if wire in places else ~leaves.setdefault(wire, len(leaves))
+
+    return tuple((gates[w][0], tuple(map(place, gates[w][1]))) for w in members), [*leaves]
+
+
+def _circuit_of(shape: _Shape, order: int) -> Circuit:
+    build, wires = Builder(order), list[int]()
+    for is_and, operands in shape:
+        inputs = [wires[k] if k >= 0 else build.inputs[~k] for k in operands]
+        wires.append(build.all_of(inputs) if is_and else build.any_of(inputs))
+    return build.finish(wires[-1])
+
+
+def from_circuit(circuit: Circuit, diagram_of: Callable[[Circuit], Diagram]) -> Modules:
+    gates = wide_gates(circuit) or {FIRST_INPUT + circuit.order: (True, [circuit.output])}
+    modules = _module_wires(gates, max(gates))
+    gates = _with_own_operands_apart(gates, modules)
+    owners, members = dict[int, int](), defaultdict(list)
+    for wire in reversed(gates):
+        owner = wire if wire in modules else owners[wire]
+        members[owner].append(wire)
+        owners.update(dict.fromkeys(gates[wire][1], owner))
+    parts = {FIRST_INPUT + i: i for i in range(circuit.order)}
+    heights, alike = Counter[int](), defaultdict(list)
+    for wire in filter(modules.__contains__, gates):
+        shape, leaves = _shape_of(members[wire][::-1], gates)
+        parts[wire], heights[wire] = len(parts), 1 + max(map(heights.__getitem__, leaves))
+        alike[heights[wire], shape].append([parts[k] for k in (wire, *leaves)])
+    diagrams, groups = dict[_Shape, Diagram](), []
+    for (_, shape), rows in sorted(alike.items(), key=lambda item: item[0][0]):
+        if shape not in diagrams:
+            diagrams[shape] = diagram_of(_circuit_of(shape, len(rows[0]) - 1))
+        columns = np.array(rows).T
+        groups.append(AlikeModules(diagrams[shape], columns[0], columns[1:]))
+    return Modules(circuit.order, groups)
