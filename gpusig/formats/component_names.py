@@ -95,7 +95,8 @@ def check_order(order: int) -> None:
     if order > limits.SAMPLED_COMPONENTS:
         raise InputError(
             f"{order:,} components are past the limit of {limits.SAMPLED_COMPONENTS:,} for an "
-            f"estimate with --samples; exact results stop at {limits.PROBABILITY_COMPONENTS:,} in one module"
+            "estimate with --samples; in one module, exact results stop at "
+            f"{limits.PROBABILITY_COMPONENTS:,}"
         )
 
 

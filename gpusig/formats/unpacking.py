@@ -7,7 +7,6 @@ from typing import Any, BinaryIO
 
 from gpusig import limits
 from gpusig.errors import InputError
-from gpusig.formats import workbooks
 
 _READ_BYTES = 1 << 16
 
@@ -65,7 +64,9 @@ def plain_blocks(stream: BinaryIO, name: str, size: int) -> Iterator[bytes]:
     """The last is empty."""
     head = stream.read(10)
     whole = _Rewound(head, stream)
-    if head.startswith(workbooks.MAGIC):
+    if head.startswith(b"PK\x03\x04"):
+        from gpusig.formats import workbooks  # zipfile is slow to load
+
         yield workbooks.as_text(whole.read(limits.TEXT_CHARACTERS + 1), name)
     elif (blocks := _unpacked(head, whole, size)) is None:
         yield from _plain(whole, size)

@@ -12,8 +12,6 @@ from gpusig import limits
 from gpusig.errors import InputError, shown
 from gpusig.notes import note
 
-MAGIC = b"PK\x03\x04"
-
 
 def _cell_text(cell: Any, written: Any) -> str:
     """`written` has the cell's formula, where `cell` has its value."""

@@ -1,7 +1,7 @@
 """The random numbers of a simulation."""
 
 import logging
-import secrets
+import os
 
 import numpy as np
 
@@ -12,11 +12,11 @@ from gpusig.errors import whole_number
 def checked_seed(seed: int | None) -> int:
     """A new one is logged, so that the run can be repeated."""
     if seed is None:
-        seed = secrets.randbits(32)
+        seed = int.from_bytes(os.urandom(4))
         logging.getLogger("gpusig").info("seed: %d", seed)
     return whole_number(seed, "the seed", 0, 2**64 - 1)
 
 
-def generator_for(n: int, seed: int | None) -> tuple[int, np.random.Generator]:
+def generator_for(n: int, seed: int | None) -> tuple[int, "np.random.Generator"]:
     n = whole_number(n, "the number of lifetimes", 1, limits.TESTED_UNITS)
     return n, np.random.default_rng(checked_seed(seed))
