@@ -39,6 +39,11 @@ def sharing_options(sources: list[Source]) -> list[Source]:
     """Of several operands, each keeps the options that are meant for it."""
     if any(source.options for source in sources):
         formats = [*map(format_of, sources)]
+        # Arrows from s to t are a block diagram, if the options can be meant for another operand.
+        networks = [k for k, kind in enumerate(formats) if kind is network_files]
+        diagrams = [k for k in networks if network_files.is_a_systems_text(sources[k])]
+        for k in diagrams if diagrams != networks else ():
+            formats[k] = parsing
         _check_heeded(sources[0].options, formats)
         for source, kind in zip(sources, formats):
             for option in set(source.options) - set(kind.OPTIONS):

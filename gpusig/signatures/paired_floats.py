@@ -1,4 +1,4 @@
-"""Arrays of numbers with about 106 bits, each the sum of two floats (Dekker, 1971)."""
+"""Arrays of numbers with about 106 bits, each the sum of two floats, by Dekker's method."""
 
 from dataclasses import dataclass
 

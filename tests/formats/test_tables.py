@@ -120,6 +120,14 @@ def test_rates(heading, first, second):
     assert model.reliability(100) == pytest.approx(0.7408182)
 
 
+def test_arrows_from_s_to_t_are_edges_only_if_the_terminals_are_theirs(run):
+    arrows, edges = saved("s -> a / a -> t"), saved("s,t", "one.csv")
+    found = analysed(run, arrows, "--reliability", 0.9, terminals="s,t")
+    assert found["reliability"] == pytest.approx(0.81)
+    beside = run("compare", arrows, edges, "--terminals", "s,t", "--json")
+    assert document(beside) == document(run("compare", "A", "A", "--json"))
+
+
 def test_columns_in_other_places():
     networkx.write_graphml(networkx.Graph([(1, 2, {"p": 0.5})]), "net.graphml")
     model = Model.load("net.graphml", terminals="all", columns={"reliability": "p"})

@@ -16,6 +16,7 @@ from gpusig.formats.networks import (
     graphml,
     headers,
     node_link,
+    printed_edges,
     structures,
     unread,
 )
@@ -60,7 +61,7 @@ def _refuse(source: Source) -> Graph:
     raise unread.refusal(source)
 
 
-def _is_a_systems_text(source: Source) -> bool:
+def is_a_systems_text(source: Source) -> bool:
     """Bare lines of names would parse as path sets, so it must have some sign of a system."""
     signs = ("{", "&", "--", "->")
     if source.suffix in TABLE_SUFFIXES or not any(sign in source.content for sign in signs):
@@ -92,7 +93,8 @@ def _reader(source: Source) -> Callable[[Source], Graph] | None:
     if {"terminals", "columns"} & source.options.keys() or (
         has_rows and headers.delimiter_of_header(content)
     ):
-        return None if _is_a_systems_text(source) else edge_lists.read
+        is_other = is_a_systems_text(source) and not printed_edges.rows_in(content)
+        return None if is_other else edge_lists.read
     return None
 
 
