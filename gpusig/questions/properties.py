@@ -78,24 +78,24 @@ class Properties:
 
     @cached_property
     def path_sizes(self) -> Array:
-        """(N, order + 1): entry k counts the minimal paths of k components."""
+        """Of shape (N, order + 1). Entry k counts the minimal paths of k components."""
         return self._shown("path_sizes")
 
     @cached_property
     def cut_sizes(self) -> Array:
-        """(N, order + 1): entry k counts the minimal cuts of k components."""
+        """Of shape (N, order + 1). Entry k counts the minimal cuts of k components."""
         return self._shown("cut_sizes")
 
     @cached_property
     def structural_importance(self) -> Array:
-        """(N, order): the share of the others' states in which each component is critical. In
-        voting, this is the raw Banzhaf index. It is 0 for an irrelevant component."""
+        """Of shape (N, order). The share of the others' states in which each component is critical.
+        In voting, this is the raw Banzhaf index. It is 0 for an irrelevant component."""
         return self._shown("structural_importance")
 
     @cached_property
     def barlow_proschan(self) -> Array:
-        """(N, order): the chance that each component's failure ends the system, if all are alike.
-        In voting, this is the Shapley-Shubik index. It is 0 for an irrelevant component."""
+        """Of shape (N, order). The chance that each component's failure ends the system, if all are
+        alike. In voting, this is the Shapley-Shubik index. It is 0 for an irrelevant component."""
         return self._shown("barlow_proschan")
 
     @cached_property
@@ -143,12 +143,12 @@ class Properties:
 
     @property
     def path_counts(self) -> Array:
-        """(N, order + 1): working states, by the number of working components."""
+        """Of shape (N, order + 1). Working states, by the number of working components."""
         return self._evaluation.path_counts
 
     @property
     def cut_counts(self) -> Array:
-        """(N, order + 1): failed states, by the number of failed components."""
+        """Of shape (N, order + 1). Failed states, by the number of failed components."""
         return self._evaluation.cut_counts
 
     @property
