@@ -22,7 +22,9 @@ QUESTIONS = (
     "--where self_dual_relabelled",
     "--where prime",
     "--by sorted(barlow_proschan)",
+    "--where sorted(structural_importance/sum(structural_importance))[-1]>1/2",
 )
+NEAREST = "sum(abs(sorted(barlow_proschan) - (0.05,0.05,0.1,0.1,0.2,0.2,0.3)))"
 SAMPLE_STEP = 100
 RECORD = np.dtype([("barlow_proschan", "u2", 7), ("critical", "u1", 7), ("rest", "u1", 11)])
 
@@ -64,6 +66,10 @@ def main(catalogue: Path) -> None:
     for question in QUESTIONS:
         runs = (command("count", source, *question.split(), repeats=2) for source in (7, catalogue))
         row(f"`{question}`", *runs)
+    runs = (
+        command("find", own, "--sort", NEAREST, "--limit", 3, repeats=2) for own in (7, catalogue)
+    )
+    row(f"`find --sort {NEAREST} --limit 3`", *runs)
     runs = (run([sys.executable, __file__, source]) for source in (7, catalogue))
     row("a NumPy function of each pair of components", *runs)
     seconds = baseline_seconds(catalogue, catalogue.with_name("baseline"))

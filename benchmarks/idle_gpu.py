@@ -18,9 +18,9 @@ import numpy as np
 from isal.isal_zlib import crc32
 
 from gpusig.backends import choice
-from gpusig.backends.cuda import backend as cuda_backend
-from gpusig.backends.cuda.backend import CudaBackend
+from gpusig.backends.cuda import gpu as cuda_gpu
 from gpusig.backends.cuda.device import Device
+from gpusig.backends.cuda.gpu import Gpu
 from gpusig.backends.programs import Programs, StateCounts, Weights
 from gpusig.backends.trials import Trials
 from gpusig.structure.words import Array
@@ -103,17 +103,22 @@ class IdleDevice(Device):
         elif name == "gather_marked":
             _thread.downloads = deque([recorded("planes")])
         elif name == "claim_slots":
-            _thread.downloads = deque([np.zeros(1, np.int64), recorded("groups")])
+            _thread.downloads = deque(
+                [np.array([recorded("groups").shape[1], 0]), recorded("groups")]
+            )
         elif name == "count_graph_lines":
             _thread.stem = recording(self.folder, arguments[0]["text"].array)
             found = recorded("contenders").copy()
             _thread.downloads = deque([np.array([len(found)]), found])
 
 
-class IdleBackend(CudaBackend):
+class IdleBackend(Gpu):
     """It makes every launch, and then gives the recorded answer."""
 
     device: IdleDevice
+
+    def _is_sound(self, calculation: object) -> bool:
+        return True
 
     def _answer(self, *given: Array) -> Any:
         return pickle.loads(recording(self.device.folder, *given).read_bytes())
@@ -131,12 +136,12 @@ class IdleBackend(CudaBackend):
         return self._answer(of_samples(samples))
 
 
-def run_on(backend: CudaBackend, arguments: list[str]) -> None:
+def run_on(backend: Gpu, arguments: list[str]) -> None:
     from gpusig.cli import cli
 
     real_probe = choice.probe
-    vars(cuda_backend)["load"] = lambda threads, device: backend
-    vars(choice)["probe"] = lambda name, number: None if name == "cuda" else real_probe(name, 0)
+    vars(cuda_gpu)["gpu_numbered"] = lambda number, is_required: backend
+    vars(choice)["probe"] = lambda name, *_: None if name == "cuda" else real_probe(name, 0)
     cli([*arguments, "--backend", "cuda"], standalone_mode=False)
 
 

@@ -14,8 +14,8 @@ from idle_gpu import IdleDevice, of_samples, recording, run_on
 
 from gpusig.backends import choice, grouping
 from gpusig.backends.cuda import enumerator as cuda
-from gpusig.backends.cuda.backend import CudaBackend
-from gpusig.backends.graphs.contenders import Contenders
+from gpusig.backends.cuda.gpu import Gpu
+from gpusig.backends.graphs.plans import Contenders
 from gpusig.backends.halves import FoundSystems
 from gpusig.backends.programs import Programs, StateCounts, Weights
 from gpusig.backends.trials import Trials
@@ -54,7 +54,7 @@ def record_order_7(folder: Path, is_census: bool) -> None:
         if not is_census:
             return np.save(f"{stem}-planes", found.planes)
         tables = enumerator.listed(unit.scans).tables
-        keys = [worker.place.measure(name, tables, 7)[0] for name in ("paths", "cuts")]
+        keys = [worker.backend.measure(name, tables, 7)[0] for name in ("paths", "cuts")]
         distinct, sizes = grouping.groups(keys)
         np.save(f"{stem}-groups", [sizes, *distinct])
 
@@ -64,7 +64,7 @@ def record_order_7(folder: Path, is_census: bool) -> None:
         list(pool.map(save, plan.units(replace(pool, backend="cuda"))))
 
 
-class Recorder(CudaBackend):
+class Recorder(Gpu):
     def __init__(self, folder: Path) -> None:
         super().__init__(IdleDevice(folder))
         self._folder, self._numba = folder, choice.load("numba", 1)

@@ -1,13 +1,42 @@
 """Names for the types of other libraries' objects, none of which need be installed."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, Self, TypeAlias
 
-DeviceArray: TypeAlias = Any  # CuPy's
-PlacedArray: TypeAlias = Any  # NumPy's or CuPy's; see backends/places.py
 DataFrame: TypeAlias = Any  # pandas's
 Axes: TypeAlias = Any  # matplotlib's
 Hdf5Node: TypeAlias = Any  # h5py's file, group or dataset
+
+
+class PlacedArray(Protocol):
+    """NumPy's or CuPy's. Only its own place may read its values; see backends/places.py."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def dtype(self) -> Any: ...
+    @property
+    def ndim(self) -> int: ...
+    @property
+    def size(self) -> int: ...
+    @property
+    def T(self) -> Self: ...
+    def __len__(self) -> int: ...
+    def __getitem__(self, key: Any, /) -> Any: ...
+
+
+class DeviceArray(PlacedArray, Protocol):
+    """CuPy's. It is a type of its own, so that mypy sees a NumPy array given to a kernel."""
+
+    data: Any
+    device: Any
+    flags: Any
+    nbytes: int
+    strides: tuple[int, ...]
+
+    def __getitem__(self, key: Any, /) -> "DeviceArray": ...
+    def view(self, dtype: Any, /) -> "DeviceArray": ...
+    def get(self, out: Any = None) -> Any: ...
 
 
 class GpuArray(Protocol):

@@ -19,6 +19,7 @@ _MOVED = {
     "gpusig.analysis.component_types": "gpusig.models.component_types",
     "gpusig.analysis.costs": "gpusig.models.costs",
     "gpusig.analysis.model": "gpusig.models.model",
+    "gpusig.batch_files.results": "gpusig.batch_files.opened",
     "gpusig.evaluation": "gpusig.structure.kinds",
     "gpusig.system.evaluator": "gpusig.structure.kinds",
 }

@@ -4,14 +4,14 @@ import pickle
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import partial
-from typing import overload
+from typing import cast, overload
 
 from gpusig.aliases import Devices, Scheduler
 from gpusig.batch_files import file_reader
-from gpusig.batch_files.results import BatchResults
+from gpusig.batch_files.opened import BatchResults
 from gpusig.catalogue.catalogues import Catalogue
 from gpusig.catalogue.file_reader import CatalogueFile
-from gpusig.catalogue.locating import catalogue_rows, order_meant, stored_file
+from gpusig.catalogue.locating import built_in, catalogue_rows, order_meant, stored_file
 from gpusig.errors import InputError, whole_number
 from gpusig.formats.text_files import FilePath
 from gpusig.questions.terms import TermLike, keys_in
@@ -19,8 +19,9 @@ from gpusig.rows.census import take_census
 from gpusig.rows.checks import SAMPLE, Check, Verification
 from gpusig.rows.open_hdf5 import DamagedFileError
 from gpusig.rows.queries import Query
+from gpusig.rows.ranges import PartLike
 from gpusig.rows.selection import Opened, Selection, source_of
-from gpusig.rows.signature_table import SignatureTable, loaded, order_7, order_8
+from gpusig.rows.signature_table import SignatureTable, loaded
 from gpusig.rows.source import RowSource
 from gpusig.running.pool import Resources
 from gpusig.structure.words import Array
@@ -47,9 +48,9 @@ def open(source: int | FilePath) -> Catalogue | BatchResults:
         >>> gpusig.open(5).index("bridge")
         87
     """
-    if order_meant(source):
+    if order_meant(source) is not None:
         return Catalogue(catalogue_rows(source))
-    stored = stored_file(source)
+    stored = stored_file(cast(FilePath, source))
     if str(stored.format) == file_reader.FORMAT:
         return BatchResults(file_reader.BatchFile(stored))
     return Catalogue(CatalogueFile(stored))
@@ -63,7 +64,7 @@ def _column_of(stored: bytes, name: str) -> Array:
 @contextmanager
 def opened_signatures(source: int | FilePath) -> Iterator[SignatureTable]:
     """As `signature_table`, but a file stays open, and so need not be read whole."""
-    if order_meant(source) in (7, 8):
+    if built_in(source):
         yield signature_table(source)
     else:
         with open(source) as opened:
@@ -83,10 +84,8 @@ def signature_table(source: int | FilePath) -> SignatureTable:
         >>> len(signature_table(7))
         5396
     """
-    if order_meant(source) == 7:
-        return order_7().table
-    if order_meant(source) == 8:
-        return order_8()
+    if known := built_in(source):
+        return known.signatures()
     with open(source) as opened:
         if isinstance(opened, Catalogue) and len(opened.signatures) > _MOST_LOADED:
             return SignatureTable(opened.order, partial(_column_of, pickle.dumps(opened)))
@@ -141,6 +140,7 @@ def census(
     by: TermLike | Iterable[TermLike] = (),
     where: TermLike | None = None,
     *,
+    part: PartLike | None = None,
     backend: str = "auto",
     threads: int | None = None,
     devices: Devices = None,
@@ -156,6 +156,7 @@ def census(
         catalogue: An order from 1 to 7; or the file of a catalogue or a batch, open or not.
         by: A key such as "paths" or "max(barlow_proschan)", or a list of keys.
         where: A condition such as "ordered and not weighted".
+        part: (i, k): count only the i-th of k parts of about equal work, from 0.
         backend: "auto", "cuda", "numba" or "numpy".
         threads: How many CPU threads to use; by default, all cores.
         devices: GPUs that share the work, such as [0, 1] or "all".
@@ -172,7 +173,7 @@ def census(
         >>> census(5, where=lambda systems: systems.paths > systems.cuts)
         {(): 65}
     """
-    query, keys = Query.of(where), keys_in(by)
+    query, keys = Query.of(where, part=part), keys_in(by)
     resources = Resources(backend, threads, devices, scheduler)
     with source_for(catalogue) as source:
         return take_census(source, query, keys, resources, progress).groups

@@ -186,3 +186,19 @@ extern "C" __global__ void moments(Counts counts, const i64* states, const doubl
     means[system] = mean.high + mean.low;
     variances[system] = square.high + square.low;
 }
+
+// One thread an entry of `part`, which goes into `whole` from the column `first` on.
+extern "C" __global__ void place_part(const i64* part, i64 rows, i64 width, i64* whole,
+                                      i64 whole_width, i64 first) {
+    i64 row = thread_index() / width;
+    if (row < rows) whole[row * whole_width + first + thread_index() % width] = part[thread_index()];
+}
+
+// One thread an entry, in both.
+extern "C" __global__ void quotients(const i64* values, i64 entries, double below, double* made) {
+    if (thread_index() < entries) made[thread_index()] = (double)values[thread_index()] / below;
+}
+
+extern "C" __global__ void narrow_truths(const i64* values, i64 entries, u8* truths) {
+    if (thread_index() < entries) truths[thread_index()] = values[thread_index()] != 0;
+}

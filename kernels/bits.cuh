@@ -47,3 +47,12 @@ __device__ inline u64 used_bits(int order) {
 __device__ inline u64 changed_by_repair(u64 word, int i) {
     return (word ^ (word >> (1 << i))) & ~works(i);
 }
+
+// SplitMix64: the random word of a counter, which goes up by this stride.
+[[maybe_unused]] constexpr u64 GOLDEN_STRIDE = 0x9E3779B97F4A7C15ull;
+
+__device__ inline u64 mixed_word(u64 word) {
+    word = (word ^ word >> 30) * 0xBF58476D1CE4E5B9ull;
+    word = (word ^ word >> 27) * 0x94D049BB133111EBull;
+    return word ^ word >> 31;
+}

@@ -1,101 +1,36 @@
-// Arithmetic on columns, and choosing and grouping their rows, so that a question's rows need not
-// leave the device. A column holds int64, or the bits of doubles. No result depends on timing.
+// Choosing and grouping the rows of columns, so that a question's rows need not leave the device.
+// A column holds int64, or the bits of doubles. No result depends on timing.
 #include "bits.cuh"
+#include "tallies.cuh"
 
-enum Operation {
-    ADD, SUBTRACT, MULTIPLY, DIVIDE, FLOOR_DIVIDE, MINIMUM, MAXIMUM, LESS, LESS_EQUAL, EQUAL
-};
-
-struct Operand {
-    const i64* values;
-    i64 step;  // 0 for a constant, which is `fixed`
-    i64 fixed;
-    int is_real;
-};
-
-__device__ inline i64 bits_at(const Operand& a, i64 row) { return a.step ? a.values[row] : a.fixed; }
-
-__device__ inline double real_at(const Operand& a, i64 row) {
-    return a.is_real ? __longlong_as_double(bits_at(a, row)) : (double)bits_at(a, row);
+// One thread an entry of the result. `values` is [layer, row, column], with `length` rows.
+extern "C" __global__ void take_rows(const i64* values, i64 length, i64 width, const i64* chosen,
+                                     i64 rows, i64* taken, i64 entries) {
+    if (thread_index() >= entries) return;
+    i64 column = thread_index() % width, row = thread_index() / width % rows;
+    i64 layer = thread_index() / width / rows;
+    taken[thread_index()] = values[(layer * length + chosen[row]) * width + column];
 }
 
-template <class Number>
-__device__ inline bool compared(int operation, Number a, Number b) {
-    return operation == LESS ? a < b : operation == LESS_EQUAL ? a <= b : a == b;
-}
-
-// As in NumPy, the least or greatest of two is undefined if either is.
-template <class Number>
-__device__ inline Number combined(int operation, Number a, Number b) {
-    switch (operation) {
-        case ADD: return a + b;
-        case SUBTRACT: return a - b;
-        case MULTIPLY: return a * b;
-        case MINIMUM: return a < b || a != a ? a : b;
-        default: return a > b || a != a ? a : b;
-    }
-}
-
-// One thread a row. The result is real if an operand is, or for DIVIDE; a comparison gives 1 or 0.
-// A whole divisor is positive.
-extern "C" __global__ void combine(int operation, Operand left, Operand right, i64 rows,
-                                   i64* results) {
-    i64 row = thread_index();
-    if (row >= rows) return;
-    if (left.is_real || right.is_real || operation == DIVIDE) {
-        double a = real_at(left, row), b = real_at(right, row);
-        double real = operation == DIVIDE         ? a / b
-                      : operation == FLOOR_DIVIDE ? floor(a / b)
-                                                  : combined(operation, a, b);
-        results[row] = operation >= LESS ? compared(operation, a, b) : __double_as_longlong(real);
-    } else {
-        i64 a = bits_at(left, row), b = bits_at(right, row);
-        results[row] = operation >= LESS           ? compared(operation, a, b)
-                       : operation == FLOOR_DIVIDE ? a / b - (a % b < 0)
-                                                   : combined(operation, a, b);
-    }
-}
-
-extern "C" __global__ void narrow_truths(const i64* values, i64 rows, u8* truths) {
-    if (thread_index() < rows) truths[thread_index()] = values[thread_index()] != 0;
-}
-
-// One thread an entry of the result.
-extern "C" __global__ void take_rows(const i64* values, i64 width, const i64* chosen, i64 rows,
-                                     i64* taken) {
-    i64 row = thread_index() / width;
-    if (row < rows) taken[thread_index()] = values[chosen[row] * width + thread_index() % width];
-}
-
-// One thread a row, which finds the first run that ends after it.
-extern "C" __global__ void number_runs(const i64* ends, i64 runs, i64 rows, i64* numbers) {
-    if (thread_index() >= rows) return;
-    i64 low = 0, high = runs - 1;
-    while (low < high) {
-        i64 middle = (low + high) / 2;
-        if (ends[middle] <= thread_index()) low = middle + 1;
-        else high = middle;
-    }
-    numbers[thread_index()] = low;
-}
-
-constexpr int TILE = 2048;  // rows that a warp takes
-
-// Without `fills`, counts each tile's rows that are not 0. With it, lists them from that count on.
-extern "C" __global__ void list_nonzero(const i64* values, i64 rows, i64* counts, int fills,
-                                        i64* listed) {
+// A warp takes a tile, which is the rows from one edge up to the next. Without `fills`, it counts
+// those that are not 0. With it, it lists them from that count on.
+extern "C" __global__ void list_nonzero(const i64* values, const i64* edges, i64 tiles, i64* counts,
+                                        int fills, i64* listed) {
     i64 tile = thread_index() / WARP;
-    if (tile * TILE >= rows) return;  // whole warps leave together
+    if (tile >= tiles) return;  // whole warps leave together
     int lane = threadIdx.x % WARP;
-    i64 count = fills ? counts[tile] : 0;
-    for (i64 first = tile * TILE; first < (tile + 1) * TILE && first < rows; first += WARP) {
-        bool is_kept = first + lane < rows && values[first + lane];
+    i64 count = fills ? counts[tile] : 0, stop = edges[tile + 1];
+    for (i64 first = edges[tile]; first < stop; first += WARP) {
+        bool is_kept = first + lane < stop && values[first + lane];
         u32 marks = __ballot_sync(WHOLE_WARP, is_kept);
         if (fills && is_kept) listed[count + __popc(marks & ((1u << lane) - 1))] = first + lane;
         count += __popc(marks);
     }
     if (!fills && lane == 0) counts[tile] = count;
 }
+
+constexpr int FEW_SLOTS = 4096;      // which a block keeps in shared memory
+constexpr int ROWS_PER_THREAD = 64;  // so that a block has far more rows than slots to flush
 
 // A round of grouping. Each slot of a hash table goes to the last row that falls in it, and counts
 // the rows with that row's key. The others are left for the next round.
@@ -104,18 +39,18 @@ struct Round {
     i64 parts;
     i64 rows;
     u64 seed;
-    u64 last_slot;  // 2^k - 1
-    u64* owners;    // [slot]: its row, plus 1. It starts at zero, as do the counts
+    i64 slots;    // a power of 2, and at least FEW_SLOTS
+    u64* owners;  // [slot]: its row, plus 1. It starts at zero, as do the counts
     u64* counts;
+    u8* is_counted;  // [row]
 };
 
-__device__ inline u64 slot_of(const Round& round, i64 row) {
-    u64 hash = round.seed;
-    for (i64 part = 0; part < round.parts; ++part) {
-        hash = (hash ^ round.keys[part * round.rows + row]) * 0x9E3779B97F4A7C15ull;
-        hash ^= hash >> 32;
-    }
-    return hash * 0xBF58476D1CE4E5B9ull >> 24 & round.last_slot;
+// Keys that are single small numbers never share a slot.
+__device__ inline i64 slot_of(const Round& round, i64 row) {
+    u64 hash = 0;
+    for (i64 part = 0; part < round.parts; ++part)
+        hash = hash * GOLDEN_STRIDE + round.keys[part * round.rows + row];
+    return (hash + mixed_word(hash / FEW_SLOTS + round.seed * GOLDEN_STRIDE)) & (round.slots - 1);
 }
 
 __device__ inline bool same_key(const Round& round, i64 row, i64 other) {
@@ -125,22 +60,44 @@ __device__ inline bool same_key(const Round& round, i64 row, i64 other) {
     return same;
 }
 
-extern "C" __global__ void claim_slots(Round round) {
-    i64 row = thread_index();
-    if (row >= round.rows || (row + 1 < round.rows && same_key(round, row, row + 1))) return;
-    atomicMax(round.owners + slot_of(round, row), (u64)row + 1);
+template <class Visit>
+__device__ inline void for_each_row_left(const Round& round, Visit visit) {
+    i64 row = (i64)blockIdx.x * THREADS * ROWS_PER_THREAD + threadIdx.x;
+    for (int turn = 0; turn < ROWS_PER_THREAD && row < round.rows; ++turn, row += THREADS)
+        if (!round.is_counted[row]) visit(row, slot_of(round, row));
 }
 
-// Lanes with the first lane's slot add as one, since neighbouring rows often share a key.
-extern "C" __global__ void count_in_slots(Round round, i64* is_left) {
-    i64 row = thread_index();
-    bool exists = row < round.rows;
-    u64 slot = exists ? slot_of(round, row) : 0;
-    bool belongs = exists && same_key(round, row, round.owners[slot] - 1);
-    if (exists) is_left[row] = !belongs;
-    int lane = threadIdx.x % WARP;
-    u64 first_slot = __shfl_sync(WHOLE_WARP, slot, 0);
-    u32 alike = __ballot_sync(WHOLE_WARP, belongs && slot == first_slot);
-    if (lane == 0 && alike) atomicAdd(round.counts + slot, (u64)__popc(alike));
-    if (belongs && slot != first_slot) atomicAdd(round.counts + slot, 1ull);
+extern "C" __global__ void claim_slots(Round round) {
+    __shared__ u64 own[FEW_SLOTS];
+    int held = round.slots == FEW_SLOTS ? FEW_SLOTS : 0;
+    for (int slot = threadIdx.x; slot < held; slot += THREADS) own[slot] = 0;
+    __syncthreads();
+    for_each_row_left(round, [&](i64 row, i64 slot) {
+        if (held) atomicMax(own + slot, (u64)row + 1);
+        else atomicMax(round.owners + slot, (u64)row + 1);
+    });
+    __syncthreads();
+    for (int slot = threadIdx.x; slot < held; slot += THREADS)
+        if (own[slot]) atomicMax(round.owners + slot, own[slot]);
+}
+
+extern "C" __global__ void count_in_slots(Round round) {
+    __shared__ u32 own[FEW_SLOTS];
+    BlockTally tally(own, FEW_SLOTS, round.counts, round.slots);
+    for_each_row_left(round, [&](i64 row, i64 slot) {
+        if (!same_key(round, row, round.owners[slot] - 1)) return;
+        tally.add(slot);
+        round.is_counted[row] = 1;
+    });
+    tally.flush();
+}
+
+// One thread a slot that is used. `found` has a row for the counts, and one for each part.
+extern "C" __global__ void gather_groups(Round round, const i64* used, i64 groups, i64* found) {
+    i64 group = thread_index();
+    if (group >= groups) return;
+    found[group] = round.counts[used[group]];
+    i64 row = round.owners[used[group]] - 1;
+    for (i64 part = 0; part < round.parts; ++part)
+        found[(part + 1) * groups + group] = round.keys[part * round.rows + row];
 }

@@ -1,8 +1,8 @@
-// The measures of backends/measures.py. `found` is [row, system], and starts at zero.
+// The measures of backends/property_list.py. `found` is [row, system], and starts at zero.
 #include "bits.cuh"
 #include "states.cuh"
 
-// ---- Measures that reach large orders. `shares` threads take a table's words in turn.
+// ---- Measures that reach large orders. A table's threads take its words in turn.
 
 struct Share {
     i64 system;
@@ -10,13 +10,13 @@ struct Share {
     int step;
 };
 
-__device__ inline Share own_share(int shares) {
-    return {thread_index() / shares, (int)(thread_index() % shares), shares};
+__device__ inline Share own_share(const Tables& tables) {
+    return {thread_index() / tables.shares, (int)(thread_index() % tables.shares), tables.shares};
 }
 
-extern "C" __global__ void count_minimal_sets(Tables tables, int shares, u64* found, int cuts,
-                                              int by_size) {
-    Share share = own_share(shares);
+__device__ inline void count_minimal_sets(const Tables& tables, u64* found, bool cuts,
+                                          bool by_size) {
+    Share share = own_share(tables);
     if (share.system >= tables.systems) return;
     Table table = table_of(tables, share.system);
     u64 total = 0;
@@ -33,70 +33,91 @@ extern "C" __global__ void count_minimal_sets(Tables tables, int shares, u64* fo
     if (!by_size) atomicAdd(found + share.system, total);
 }
 
-// A state in which k other components work counts weights[k] times.
-extern "C" __global__ void weigh_critical(Tables tables, int shares, u64* found,
-                                          const u64* weights) {
-    Share share = own_share(shares);
+extern "C" __global__ void measure_paths(Tables tables, u64* found) {
+    count_minimal_sets(tables, found, false, false);
+}
+
+extern "C" __global__ void measure_cuts(Tables tables, u64* found) {
+    count_minimal_sets(tables, found, true, false);
+}
+
+extern "C" __global__ void measure_path_sizes(Tables tables, u64* found) {
+    count_minimal_sets(tables, found, false, true);
+}
+
+extern "C" __global__ void measure_cut_sizes(Tables tables, u64* found) {
+    count_minimal_sets(tables, found, true, true);
+}
+
+// With `is_weighed`, a state in which k other components work counts weights[k] times.
+__device__ inline void count_critical(const Tables& tables, u64* found, bool is_weighed) {
+    Share share = own_share(tables);
     if (share.system >= tables.systems) return;
     Table table = table_of(tables, share.system);
     for (int i = 0; i < table.order; ++i) {
         u64 total = 0;
         for (int word = share.first; word < table.length; word += share.step) {
             u64 states = table.critical(word, i);
+            if (!is_weighed) total += __popcll(states);
 #pragma unroll
-            for (int in_word = 0; in_word <= IN_WORD; ++in_word)
-                total += __popcll(states & sized(in_word)) * weights[__popc(word) + in_word];
+            for (int in_word = 0; is_weighed && in_word <= IN_WORD; ++in_word)
+                total += __popcll(states & sized(in_word)) * tables.weights[__popc(word) + in_word];
         }
         atomicAdd(found + i * tables.systems + share.system, total);
     }
 }
 
-// Counts the threads that find the table unlike its dual.
-extern "C" __global__ void compare_with_dual(Tables tables, int shares, u64* found) {
-    Share share = own_share(shares);
+extern "C" __global__ void measure_structural_importance(Tables tables, u64* found) {
+    count_critical(tables, found, false);
+}
+
+extern "C" __global__ void measure_barlow_proschan(Tables tables, u64* found) {
+    count_critical(tables, found, true);
+}
+
+// A test of a class usually ends early, so only a table's first warp takes part.
+__device__ inline Share share_of_test(const Tables& tables) {
+    Share share = own_share(tables);
+    return {share.first < WARP ? share.system : tables.systems, share.first,
+            share.step < WARP ? share.step : WARP};
+}
+
+__device__ inline bool in_any_share(const Share& share, u64 states) {
+    return share.step > 1 ? __ballot_sync(WHOLE_WARP, states != 0) : states;
+}
+
+extern "C" __global__ void measure_self_dual(Tables tables, u64* found) {
+    Share share = share_of_test(tables);
     if (share.system >= tables.systems) return;
     Table table = table_of(tables, share.system);
-    u64 unlike = 0;
     for (int word = share.first; word < table.length; word += share.step) {
         u64 mirrored = table.words[table.length - 1 - word];
 #pragma unroll
         for (int i = 0; i < IN_WORD; ++i)
             if (i < table.order) mirrored = delta_swap(mirrored, ~works(i), 1 << i);
-        unlike |= table.words[word] ^ mirrored ^ used_bits(table.order);
+        if (in_any_share(share, table.words[word] ^ mirrored ^ used_bits(table.order))) return;
     }
-    if (unlike) atomicAdd(found + share.system, 1ull);
+    if (share.first == 0) found[share.system] = 1;
 }
 
-// Row j has bit i if component i, an earlier one, is somewhere the better of the two; and bit
-// 32 + i if it is somewhere the worse.
-extern "C" __global__ void compare_components(Tables tables, int shares, u64* found) {
-    Share share = own_share(shares);
+extern "C" __global__ void measure_ordered(Tables tables, u64* found) {
+    Share share = share_of_test(tables);
     if (share.system >= tables.systems) return;
     Table table = table_of(tables, share.system);
-    for (int j = 1; j < table.order; ++j) {
-        u64 verdicts = 0;
-        for (int i = 0; i < j; ++i)
+    for (int j = 1; j < table.order; ++j)
+        for (int i = 0; i < j; ++i) {
+            u64 better = 0, worse = 0;  // the states in which component i is so
             for (int word = share.first; word < table.length; word += share.step) {
                 u64 differ = table.differ(word, i, j), with_i = table.repaired(word, i);
-                verdicts |= (u64)((differ & with_i) != 0) << i;
-                verdicts |= (u64)((differ & ~with_i) != 0) << (32 + i);
+                better |= differ & with_i;
+                worse |= differ & ~with_i;
             }
-        atomicOr(found + j * tables.systems + share.system, verdicts);
-        if (verdicts & verdicts >> 32) return;
-    }
+            if (in_any_share(share, better) && in_any_share(share, worse)) return;
+        }
+    if (share.first == 0) found[share.system] = 1;
 }
 
-// ---- The rest take a thread a system.
-
-extern "C" __global__ void settle_ordered(Tables tables, const u64* verdicts, u64* found) {
-    if (thread_index() >= tables.systems) return;
-    u64 both = 0;
-    for (int j = 1; j < tables.order; ++j) {
-        u64 own = verdicts[j * tables.systems + thread_index()];
-        both |= own & own >> 32;
-    }
-    found[thread_index()] = both == 0;
-}
+// ---- The rest stop at order 12, and so have a thread a system.
 
 // The mask of the components that share a minimal path, or a minimal cut, with component j.
 __device__ inline u32 companions(const Table& table, int j, bool cuts) {
@@ -111,7 +132,7 @@ __device__ inline u32 companions(const Table& table, int j, bool cuts) {
     return mask;
 }
 
-extern "C" __global__ void test_series_parallel(Tables tables, u64* found) {
+extern "C" __global__ void measure_series_parallel(Tables tables, u64* found) {
     if (thread_index() >= tables.systems) return;
     Table table = table_of(tables, thread_index());
     for (int j = 0; j < table.order; ++j)
@@ -166,7 +187,7 @@ __device__ inline bool is_module(const Table& table, u32 inside) {
     return true;
 }
 
-extern "C" __global__ void test_prime(Tables tables, u64* found) {
+extern "C" __global__ void measure_prime(Tables tables, u64* found) {
     if (thread_index() >= tables.systems) return;
     Table table = table_of(tables, thread_index());
     for (int j = 0; j < table.order; ++j) {

@@ -1,9 +1,10 @@
 // A thread takes a sample at a time. backends/trials.py and switching.py explain the method.
 #include "bits.cuh"
+#include "tallies.cuh"
 
 constexpr int GOAL = 0, NO_ARC = -1;
 constexpr int SHARED_STATE_WORDS = 80;
-constexpr u64 STRIDE = 0x9E3779B97F4A7C15ull;
+constexpr int SHARED_CELLS = 2048;  // of the histogram
 
 struct Graph {
     const int* tails;
@@ -31,6 +32,7 @@ struct Samples {
     int threads;
     int* memory;  // [word, thread], so that a warp's copies are coalesced
     u64* counts;
+    i64 cells;
 };
 
 // One thread's array.
@@ -47,14 +49,9 @@ struct Lists {
     Column waiting;
 };
 
-__device__ inline u64 mixed(u64 word) {
-    word = (word ^ word >> 30) * 0xBF58476D1CE4E5B9ull;
-    word = (word ^ word >> 27) * 0x94D049BB133111EBull;
-    return word ^ word >> 31;
-}
-
 __device__ inline void shuffle_in(Column shuffled, int place, int stop, u64 counter) {
-    int pick = place + (int)((mixed(counter + place * STRIDE) >> 32) * (stop - place) >> 32);
+    u64 word = mixed_word(counter + place * GOLDEN_STRIDE);
+    int pick = place + (int)((word >> 32) * (stop - place) >> 32);
     int picked = shuffled[pick];
     shuffled[pick] = shuffled[place];
     shuffled[place] = picked;
@@ -105,7 +102,7 @@ __device__ inline void restart(const Graph& graph, const Types& types, Lists lis
     for (int word = 0; word < graph.state_words; ++word) state[word] = graph.first_state[word];
     switch_on(graph.order, graph, lists, state);
     for (int component = 0; component < types.unshuffled; ++component)
-        if (mixed(counter + component * STRIDE) >> 1 >= types.failing_below[component])
+        if (mixed_word(counter + component * GOLDEN_STRIDE) >> 1 >= types.failing_below[component])
             switch_on(component, graph, lists, state);
     for (int kind = types.last - 2; kind >= 0; --kind) {
         int start = types.starts[kind], base = types.starts[kind + 1] - start + 1;
@@ -116,7 +113,7 @@ __device__ inline void restart(const Graph& graph, const Types& types, Lists lis
 
 // `own` is the thread's global memory, and `state` either that or some shared memory.
 __device__ inline void take_samples(const Graph& graph, const Types& types, const Samples& samples,
-                                    Column own, Column state) {
+                                    Column own, Column state, const BlockTally& tally) {
     // With only the row's components on. One row needs no copy of it.
     Column saved = types.rows > 1 ? own.from(graph.state_words) : state;
     Column shuffled = own.from(2 * graph.state_words);
@@ -128,7 +125,7 @@ __device__ inline void take_samples(const Graph& graph, const Types& types, cons
     int inner_levels = first - inner_start + 1;
     for (i64 sample = samples.first + thread_index(); sample < samples.stop;
          sample += samples.threads) {
-        u64 counter = samples.key + (u64)sample * graph.order * STRIDE;
+        u64 counter = samples.key + (u64)sample * graph.order * GOLDEN_STRIDE;
 #pragma unroll 4
         for (int place = 0; place < stop; ++place) shuffled[place] = types.members[place];
         for (int kind = 0; kind < types.last; ++kind)
@@ -148,21 +145,26 @@ __device__ inline void take_samples(const Graph& graph, const Types& types, cons
                 switch_on(shuffled[place], graph, lists, state);
             }
             int threshold = place - first + (state[GOAL] > 0);
-            atomicAdd(samples.counts + (i64)row * (stop - first + 2) + threshold, 1ull);
+            tally.add((i64)row * (stop - first + 2) + threshold);
         }
     }
 }
 
 extern "C" __global__ void sample_thresholds(Graph graph, Types types, Samples samples) {
-    if (thread_index() >= samples.threads) return;
+    __shared__ u32 cells[SHARED_CELLS];
+    BlockTally tally(cells, SHARED_CELLS, samples.counts, samples.cells);
     Column own{samples.memory + thread_index(), samples.threads};
-    take_samples(graph, types, samples, own, own);
+    if (thread_index() < samples.threads) take_samples(graph, types, samples, own, own, tally);
+    tally.flush();
 }
 
 // Each lane has a bank to itself, so the reads of the state never conflict.
 extern "C" __global__ void sample_small_thresholds(Graph graph, Types types, Samples samples) {
     __shared__ int states[SHARED_STATE_WORDS * THREADS];
-    if (thread_index() >= samples.threads) return;
+    __shared__ u32 cells[SHARED_CELLS];
+    BlockTally tally(cells, SHARED_CELLS, samples.counts, samples.cells);
     Column own{samples.memory + thread_index(), samples.threads};
-    take_samples(graph, types, samples, own, {states + threadIdx.x, THREADS});
+    if (thread_index() < samples.threads)
+        take_samples(graph, types, samples, own, {states + threadIdx.x, THREADS}, tally);
+    tally.flush();
 }

@@ -10,6 +10,8 @@ struct Tables {
     const u64* words;
     i64 systems;
     int order;
+    int shares;          // threads to a table: 1, or past order 12 some whole warps
+    const u64* weights;  // as pivot_weights in backends/property_list.py gives them
 };
 
 struct Table {

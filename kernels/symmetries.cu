@@ -108,7 +108,7 @@ __device__ inline u64 ways(const Table& table, bool dual, const ByComponent allo
     return found;
 }
 
-extern "C" __global__ void count_automorphisms(Tables tables, u64* found) {
+extern "C" __global__ void measure_automorphisms(Tables tables, u64* found) {
     __shared__ ByComponent marks, spare;
     if (thread_index() >= tables.systems) return;
     Table table = table_of(tables, thread_index());
@@ -120,7 +120,7 @@ extern "C" __global__ void count_automorphisms(Tables tables, u64* found) {
     found[thread_index()] = count;
 }
 
-extern "C" __global__ void test_like_dual(Tables tables, u64* found) {
+extern "C" __global__ void measure_self_dual_relabelled(Tables tables, u64* found) {
     __shared__ ByComponent marks, dual_marks, spare;
     if (thread_index() >= tables.systems) return;
     Table table = table_of(tables, thread_index());

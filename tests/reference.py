@@ -3,7 +3,7 @@
 from fractions import Fraction
 from functools import cache
 from itertools import combinations, permutations, product
-from math import factorial, prod
+from math import comb, factorial, prod
 
 import networkx
 import numpy as np
@@ -317,3 +317,17 @@ PROPERTIES = {
 @cache
 def property_of(name, table, order):
     return PROPERTIES[name](table, order)
+
+
+def kurtosis(table, order):
+    """The lifetime is a signed mixture of exponentials, by inclusion and exclusion."""
+    terms = [0] * (order + 1)
+    for state in range(1 << order):
+        size = state.bit_count()
+        for extra in range(order - size + 1) if table >> state & 1 else ():
+            terms[size + extra] += (-1) ** extra * comb(order - size, extra)
+    m1, m2, m3, m4 = (
+        sum(Fraction(term * factorial(power), k**power) for k, term in enumerate(terms) if k)
+        for power in range(1, 5)
+    )
+    return (m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4) / (m2 - m1**2) ** 2

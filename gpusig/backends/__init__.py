@@ -1,3 +1,3 @@
-"""The only code that knows the device. Each backend has a folder, whose `backend` can `load`."""
+"""The only code that knows the device. Each backend has a folder."""
 
 NAMES = ("cuda", "numba", "numpy")  # the fastest first

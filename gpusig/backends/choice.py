@@ -1,25 +1,30 @@
-"""Choosing a backend, and saying why."""
+"""Choosing a backend, and saying why. It is done once for a job, on its caller's thread, since a
+new thread's current GPU is always device 0."""
 
 import logging
 import os
 import re
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache, partial
 from importlib import import_module
+from typing import NamedTuple
 
 from gpusig.backends import NAMES
-from gpusig.backends.probe import gives_known_answers
 from gpusig.backends.programs import WORK_PER_SECOND
 from gpusig.backends.protocol import Backend
-from gpusig.errors import CorruptedError, InputError, one_of, whole_number
+from gpusig.errors import InputError, one_of, whole_number
 from gpusig.notes import announce
 from gpusig.threads import apart, usable_cores
 
-WRONG_ANSWER = "a known-answer launch gave a wrong result"
+WRONG_ANSWER = "gave a wrong result"
 NO_CUPY = "CuPy is not installed; it comes with the extra cuda12 or cuda13"
 MOST_THREADS = 1024
 log = logging.getLogger("gpusig")
+
+Job = Sequence[str]
+"""The kernels that it may launch, by their checks in cuda/checks.py."""
 
 _NUMPY_SLOWNESS = 30  # beside numba, on batches
 _NUMBA_LOAD_SECONDS, _CUDA_LOAD_SECONDS = 0.7, 1.5
@@ -36,9 +41,19 @@ def backend_name(name: str) -> str:
     return one_of(name, "the backend", ("auto", *NAMES))
 
 
-def load(name: str, threads: int, device: int = 0) -> Backend:
+def load(name: str, threads: int, device: int = 0, is_required: bool = True) -> Backend:
     _in_use.add(name)
-    return import_module(f"gpusig.backends.{name}.backend").load(threads, device)
+    if name == "cuda":
+        from gpusig.backends.cuda.gpu import gpu_numbered
+
+        return gpu_numbered(device, is_required)
+    if name == "numba":
+        from gpusig.backends.numba.backend import NumbaBackend
+
+        return NumbaBackend(threads)
+    from gpusig.backends.numpy.backend import NumpyBackend
+
+    return NumpyBackend(threads)
 
 
 def current_device() -> int:
@@ -46,6 +61,13 @@ def current_device() -> int:
     with suppress(Exception):  # the probe says what is wrong
         return sys.modules["cupy"].cuda.runtime.getDevice()
     return 0
+
+
+def gpus() -> range:
+    """Their numbers, found without touching any; just 0 if the probe must say what is wrong."""
+    with suppress(Exception):
+        return range(max(import_module("cupy").cuda.runtime.getDeviceCount(), 1))
+    return range(1)
 
 
 def _cause(error: BaseException) -> str:
@@ -56,17 +78,29 @@ def _cause(error: BaseException) -> str:
     return next((line for line in lines if "error" in line.lower()), [*lines, repr(error)][0])
 
 
+def mismatch(device: int, subject: str) -> str:
+    return f"CUDA device {device} {WRONG_ANSWER} in the check of the {subject}; run `gpusig doctor`"
+
+
+def _gpu_fault(device: int, check: str) -> str | None:
+    import_module("cupy")  # without it, the rest need not load
+    from gpusig.backends.cuda.checks import passes
+    from gpusig.backends.cuda.gpu import gpu_numbered
+
+    _in_use.add("cuda")
+    is_right = apart(partial(passes, gpu_numbered(device), check))
+    return None if is_right else mismatch(device, f"{check} kernels")
+
+
 @cache
-def probe(name: str, device: int) -> str | None:
+def probe(name: str, device: int, check: str = "") -> str | None:
     if name == "numba" and os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
         announce("note: NUMBA_DISABLE_JIT is set, so NumPy does the work, more slowly")
         return "NUMBA_DISABLE_JIT is set"
     try:
-        backend = load(name, 1, device)
-        if name == "cuda" and not apart(partial(gives_known_answers, backend)):
-            return WRONG_ANSWER
-    except CorruptedError:
-        return WRONG_ANSWER
+        if name == "cuda":
+            return _gpu_fault(device, check)
+        load(name, 1)
     except Exception as error:  # drivers and compilers fail in ways that no list would cover
         if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
             return NO_CUPY
@@ -74,16 +108,25 @@ def probe(name: str, device: int) -> str | None:
     return None
 
 
-def obstacle(name: str, device: int | None = None) -> str | None:
-    """Why a backend cannot be used here, or None. CUDA must pass real known-answer launches."""
-    return probe(name, current_device() if device is None else device)
+def obstacle(name: str, device: int | None = None, job: Job = ()) -> str | None:
+    """Why a backend cannot be used here, or None. A GPU must pass the job's checks."""
+    if name != "cuda":
+        return probe(name, 0)
+    device = current_device() if device is None else device
+    return next(filter(None, (probe(name, device, check) for check in job or ["tables"])), None)
 
 
-def gpus() -> range:
-    """Their numbers, found without touching any; just 0 if the probe must say what is wrong."""
-    with suppress(Exception):
-        return range(max(import_module("cupy").cuda.runtime.getDeviceCount(), 1))
-    return range(1)
+def _gpu_obstacle(device: int | None, job: Job) -> str | None:
+    """For `auto`, which carries on without it."""
+    reason = obstacle("cuda", device, job)
+    if reason and WRONG_ANSWER in reason:
+        announce(f"note: {reason}. The CPU does the work")
+    return reason
+
+
+def cpu(threads: int | None = None) -> Backend:
+    """The faster of the two."""
+    return load("numpy" if obstacle("numba") else "numba", thread_count(threads))
 
 
 def choose(
@@ -92,26 +135,27 @@ def choose(
     device: int | None = None,
     small: bool = False,
     light: bool = False,
+    job: Job = (),
 ) -> Backend:
     """`small` marks work that NumPy finishes before any compiler has loaded, and `light` work
     that it finishes before numba has compiled. The default device is the caller's current one."""
     name, threads = backend_name(name), thread_count(threads)
     device = current_device() if device is None else device
     if name != "auto":
-        if reason := obstacle(name, device):
+        if reason := obstacle(name, device, job):
             where = f" on device {device}" if device else ""
             raise InputError(f"the {name} backend is not available{where}: {reason}")
         return load(name, threads, device)
     if small:
         return load("numpy", threads)
-    reasons = []
-    for name in NAMES:
-        too_light = light and name == "numba" and "too little work to repay compiling"
-        if not (reason := too_light or obstacle(name, device)):
-            break
-        reasons.append(f"no {name}: {reason}")
-    log.info("backend: %s (%s)", name, "; ".join(reasons) or "a known-answer launch succeeded")
-    return load(name, threads, device)
+    if not (no_cuda := _gpu_obstacle(device, job)):
+        log.info("backend: cuda (its kernels passed their checks)")
+        return load("cuda", threads, device, is_required=False)
+    if no_numba := "too little work to repay compiling" if light else obstacle("numba"):
+        log.info("backend: numpy (no cuda: %s; no numba: %s)", no_cuda, no_numba)
+        return load("numpy", threads)
+    log.info("backend: numba (no cuda: %s)", no_cuda)
+    return load("numba", threads)
 
 
 def numba_repays(python_seconds: float) -> bool:
@@ -122,20 +166,50 @@ def numba_repays(python_seconds: float) -> bool:
     return worthwhile and not obstacle("numba")
 
 
-def is_worth_a_gpu(work: float, traffic: float, threads: int) -> bool:
-    """For a batch of this much work, which would move `traffic` bytes to and from it."""
+class Load(NamedTuple):
+    """Of a batch."""
+
+    work: float
+    traffic: float  # the bytes that would go to a GPU and come back
+
+    @staticmethod
+    def of_tables(words: int, work_per_word: float = 4) -> "Load":
+        return Load(work_per_word * words, 8 * words)
+
+
+def is_worth_a_gpu(batch: Load, threads: int, job: Job) -> bool:
     overhead = _LAUNCH_SECONDS if "cuda" in _in_use else _CUDA_LOAD_SECONDS
-    gpu_seconds = overhead + traffic / _BUS_BYTES_PER_SECOND
-    return work / WORK_PER_SECOND / threads > gpu_seconds and not obstacle("cuda")
+    gpu_seconds = overhead + batch.traffic / _BUS_BYTES_PER_SECOND
+    return batch.work / WORK_PER_SECOND / threads > gpu_seconds and not _gpu_obstacle(None, job)
 
 
-def fastest(work: float, traffic: float, threads: int) -> str:
-    if is_worth_a_gpu(work, traffic, threads):
-        return "cuda"
-    seconds = work / WORK_PER_SECOND / threads
+def _faster_cpu(batch: Load, threads: int) -> str:
+    seconds = batch.work / WORK_PER_SECOND / threads
     return "numba" if numba_repays(seconds * _NUMPY_SLOWNESS) else "numpy"
 
 
-def for_batch(name: str, threads: int | None, work: float, traffic: float) -> Backend:
-    name, threads = backend_name(name), thread_count(threads)
-    return choose(fastest(work, traffic, threads) if name == "auto" else name, threads)
+def cpu_for(batch: Load, threads: int | None = None) -> Backend:
+    """For work beside a job's own, which any thread may do."""
+    threads = thread_count(threads)
+    return load(_faster_cpu(batch, threads), threads)
+
+
+class Preference(NamedTuple):
+    """What a caller asked for, while the size of the work is not yet known."""
+
+    name: str
+    threads: int
+
+    @staticmethod
+    def checked(name: str = "auto", threads: int | None = None) -> "Preference":
+        return Preference(backend_name(name), thread_count(threads))
+
+    def name_for(self, batch: Load, job: Job) -> str:
+        if self.name != "auto":
+            return self.name
+        if is_worth_a_gpu(batch, self.threads, job):
+            return "cuda"
+        return _faster_cpu(batch, self.threads)
+
+    def backend_for(self, batch: Load, job: Job) -> Backend:
+        return choose(self.name_for(batch, job), self.threads, job=job)

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from gpusig import limits
-from gpusig.backends import measures
-from gpusig.backends.programs import Programs, StateCounts, Weights
+from gpusig.backends.host import HOST
+from gpusig.backends.programs import FALLS, Programs, StateCounts, Weights
+from gpusig.backends.property_list import PROPERTIES
 from gpusig.backends.sweep import Sweep, plan_sweep
 from gpusig.structure import tables as truth_tables
 from gpusig.structure.circuit import Circuit
@@ -20,6 +21,7 @@ _LEAST_PLAN_WORK_TO_SHARE = 1 << 27  # each share gathers its own tables
 
 
 class CpuBackend(ABC):
+    place = HOST
     state_limit = limits.CPU_STATE_COMPONENTS
     words_per_span: int
     words_per_measure = 1 << 16  # which stay in the cache
@@ -123,17 +125,17 @@ class CpuBackend(ABC):
         self._by_spans(len(tables), order, lambda s: self._fill_counts(tables[s], order, counts[s]))
         return counts
 
-    def classify(self, tables: Words, order: int) -> tuple[Array, Array]:
+    def effects(self, tables: Words, order: int) -> Array:
         falls, relevant = np.zeros(len(tables), bool), np.zeros(len(tables), np.uint32)
         self._by_spans(
             len(tables),
             order,
             lambda s: self._fill_classes(tables[s], order, falls[s], relevant[s]),
         )
-        return ~falls, relevant
+        return np.bitwise_or(relevant, FALLS, out=relevant, where=falls)
 
     def measure(self, name: str, tables: Words, order: int) -> Array:
-        found = np.empty((measures.rows_of(name, order), -(-len(tables) // 8) * 8), np.int64)
+        found = np.empty((PROPERTIES[name].rows(order), -(-len(tables) // 8) * 8), np.int64)
         step = max(self.words_per_measure // word_count(order), 8)
         each(
             lambda span: self._fill_measure(name, tables[span], order, found, span.start),

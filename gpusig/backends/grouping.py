@@ -54,6 +54,19 @@ def codes(keys: Sequence[Array]) -> Array:
     return reduce(_paired, map(_coded, keys)).codes
 
 
+def distinct(keys: Sequence[Array]) -> tuple[list[Array], Array]:
+    """The distinct rows, ascending; and each row's place among them."""
+    if not len(keys[0]):
+        return list(keys), np.zeros(0, np.int64)
+    coded = reduce(_paired, map(_coded, keys))
+    if coded.size > len(coded.codes):
+        some, places = np.unique(coded.codes, return_inverse=True)
+        return coded.decode(some), places
+    is_used = np.zeros(coded.size, bool)
+    is_used[coded.codes] = True
+    return coded.decode(np.flatnonzero(is_used)), (np.cumsum(is_used) - 1)[coded.codes]
+
+
 def groups(keys: Sequence[Array], counts: Array | None = None) -> tuple[list[Array], Array]:
     """In ascending order. With `counts`, each row stands for so many."""
     if not len(keys[0]):

@@ -1,32 +1,21 @@
-"""Where a batch's arrays lie: on the host, or on a GPU. Both places have the same calls."""
+"""Where arrays lie: on the host, or on a GPU. Both places have the same calls."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeVar
 
 from gpusig.aliases import PlacedArray
-from gpusig.backends.by_type import TypeLabels
+from gpusig.backends.steps import Step
 from gpusig.structure.words import Array
 
-# As NumPy names them, and in the order of the CUDA kernel.
-COMPARISONS = ("less", "less_equal", "equal")
-OPERATIONS = (
-    "add",
-    "subtract",
-    "multiply",
-    "divide",
-    "floor_divide",
-    "minimum",
-    "maximum",
-    *COMPARISONS,
-)
-Column: TypeAlias = PlacedArray  # int64 or float64. A truth is 1 or 0, or on the host may be a bool
+Held = TypeVar("Held", bound=PlacedArray)
+Result = TypeVar("Result")
 
 
 class Counted(NamedTuple):
-    cut_counts: PlacedArray  # (N, order + 1) int64
-    coherent: PlacedArray
-    by_type: PlacedArray  # failed states, by the cell of what has failed
+    cut_counts: Array  # (N, order + 1) int64. All three lie in the place of their systems
+    coherent: Array
+    by_type: Array  # failed states, by the cell of what has failed
     are_systems: bool = True  # whether all are monotone, and can both work and fail
 
 
@@ -44,64 +33,52 @@ class Classes(NamedTuple):
     coherent: Array
 
 
-class Place(Protocol):
-    """What a call takes and gives lies in this place, unless it is typed as a NumPy array."""
+class Place(Protocol[Held]):
+    """A `Held` array lies in this place, and an `Array` on the host."""
 
     def own_stream(self) -> AbstractContextManager:
         """Around a work unit, so that it overlaps those of other threads."""
 
-    def placed(self, values: Array) -> PlacedArray: ...
+    def in_pieces(self, span: slice, work: Callable[[slice], Result]) -> Iterator[Result]:
+        """Does a span, in halves for as long as it does not fit in a GPU's memory."""
 
-    def fetched(self, values: PlacedArray) -> Array: ...
+    def placed(self, values: Array) -> Held: ...
 
-    def all_bits(self, matrix: PlacedArray) -> int:
+    def fetched(self, values: Held) -> Array: ...
+
+    def all_bits(self, matrix: Held) -> int:
         """The OR of all entries, which is negative if any is."""
 
-    def programs(self, kind: int, order: int, matrix: PlacedArray, dual: bool = False) -> Any:
-        """From a row of masks, or a truth table, for each system."""
+    def classes(self, effects: Held, order: int) -> Classes:
+        """From a backend's `effects`."""
 
-    def count(self, programs: Any, types: TypeLabels | None = None, /) -> Counted: ...
+    def path_counts(self, cut_counts: Held) -> Held: ...
 
-    def tables_of(self, programs: Any, /) -> PlacedArray: ...
+    def signatures(self, cut_counts: Held) -> Held: ...
 
-    def cut_counts(self, tables: PlacedArray, order: int, /) -> PlacedArray:
-        """As int32, of any tables."""
+    def means_and_variances(self, cut_counts: Held) -> Sequence[Held]: ...
 
-    def classify(self, tables: PlacedArray, order: int, /) -> Classes: ...
-
-    def path_counts(self, cut_counts: PlacedArray) -> PlacedArray: ...
-
-    def signatures(self, cut_counts: PlacedArray) -> PlacedArray: ...
-
-    def means_and_variances(self, cut_counts: PlacedArray) -> PlacedArray: ...
-
-    def working_shares(self, failed: PlacedArray, states: Array) -> PlacedArray:
+    def working_shares(self, failed: Held, states: Array) -> Held:
         """Survival signatures. `states` counts all the states of each cell."""
 
-    def chances(
-        self, failed: PlacedArray, states: Array, of_cell: Array, works: bool
-    ) -> PlacedArray:
+    def chances(self, failed: Held, states: Array, of_cell: Array, works: bool) -> Held:
         """`of_cell` is the chance of any one state of each cell."""
 
-    def measure(self, name: str, tables: PlacedArray, order: int, /) -> PlacedArray:
-        """One of those in measures.py."""
+    def side_by_side(self, matrices: Sequence[Held]) -> Held:
+        """Of int64, and all of one height."""
 
-    def combine(self, operation: str, left: Column | float, right: Column | float) -> Column:
-        """One of the OPERATIONS. One operand may be a constant, and a whole divisor is positive."""
+    def quotients(self, matrix: Held, denominator: int) -> Held: ...
 
-    def stacked(self, rows: Sequence[Sequence[Column]]) -> PlacedArray:
-        """A matrix, each row of which is some columns end to end."""
-
-    def truths(self, values: Column) -> PlacedArray:
+    def truths(self, values: Held) -> Held:
         """As bools."""
 
-    def nonzero(self, values: Column) -> Column:
-        """Their rows, ascending."""
+    def take(self, values: Held, rows: Held, axis: int = 0) -> Held: ...
 
-    def take(self, values: PlacedArray, rows: Column) -> PlacedArray: ...
+    def columns(self, steps: Sequence[Step], runs: Array) -> list[Array]:
+        """Their values, for rows that come in runs of these lengths."""
 
-    def run_numbers(self, lengths: Array) -> Column:
-        """For each row, which of these runs it is in."""
+    def groups(self, steps: Sequence[Step], runs: Array) -> tuple[list[Array], Array]:
+        """The distinct rows of those columns, and how often each occurs."""
 
-    def groups(self, keys: Sequence[Column]) -> tuple[list[Array], Array]:
-        """The distinct rows of these columns, and how often each occurs."""
+    def rows_where(self, truth: Step, runs: Array) -> tuple[Held, Array]:
+        """The rows in which it holds, ascending; and how many each run has."""

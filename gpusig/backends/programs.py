@@ -32,6 +32,7 @@ SLOTS = FIRST_SCRATCH + 64
 MOST_NODES = 62  # which one character of graph6 can count
 GRAPH_HEADER = 3
 ALL_NODES = -1  # in place of a mask of terminals
+FALLS = np.uint32(1 << 31)  # beside the mask of relevant components: a table is not monotone
 PLAN_WORK = 0  # the word of a plan that forecasts its work
 
 # Work is counted in words of sets' tables, of which a core does this many a second.

@@ -1,9 +1,10 @@
 """What every backend does. All give identical results."""
 
 from collections.abc import Iterator, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 from gpusig.backends.halves import FoundSystems, HalfIndex, ListedSystems, Scans
+from gpusig.backends.places import Place
 from gpusig.backends.programs import Programs, StateCounts, Weights
 from gpusig.backends.trials import Trials
 from gpusig.structure.circuit import Circuit
@@ -19,8 +20,15 @@ class Enumerator(Protocol):
 
 
 class Backend(Protocol):
+    """A call that takes `tables` takes them on the host or in the backend's own place, and leaves
+    its result beside them."""
+
     name: str
+    threads: int  # of the host, that it keeps busy
     state_limit: int  # the most components whose states it will sweep
+
+    @property
+    def place(self) -> Place[Any]: ...
 
     def count(self, programs: Programs, weights: Weights | None = None) -> StateCounts:
         """Run every program on all its states. No whole truth table is made."""
@@ -33,16 +41,18 @@ class Backend(Protocol):
 
     def tables_from_sets(self, sets: Programs) -> Words: ...
 
-    def cut_counts(self, tables: Words, order: int, /) -> Array:
+    def cut_counts(self, tables: Any, order: int, /) -> Array:
         """(N, W) tables to (N, order + 1) int32 counts."""
 
-    def classify(self, tables: Words, order: int, /) -> tuple[Array, Array]:
-        """Whether each table is monotone, and the uint32 mask of its relevant components."""
+    def effects(self, tables: Any, order: int, /) -> Array:
+        """For each table, the uint32 mask of its relevant components; and FALLS if it is not
+        monotone."""
 
-    def measure(self, name: str, tables: Words, order: int, /) -> Array:
-        """One of those in measures.py."""
+    def measure(self, name: str, tables: Any, order: int, /) -> Array:
+        """One of those in property_list.py."""
 
-    def enumerator(self, index: HalfIndex) -> Enumerator: ...
+    def enumerator(self, index: HalfIndex, threads: int = 1) -> Enumerator:
+        """The threads set it up."""
 
     def tally(self, circuit: Circuit, weights: Sequence[int]) -> Iterator[tuple[Array, int]]:
         """Part by part: working states by cell (see Sweep), and how many states were visited."""

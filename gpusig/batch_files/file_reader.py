@@ -16,11 +16,12 @@ from gpusig.batches.system_texts import MARK, GraphReading, Texts, as_shown, mar
 from gpusig.errors import InputError
 from gpusig.formats.networks.graph6 import read_terminals
 from gpusig.formats.tabular.cell_text import BATCH_KEYS
-from gpusig.questions.blocks import Stretch
+from gpusig.questions.blocks import Stretch, in_runs
 from gpusig.rows.open_hdf5 import StoredFile
+from gpusig.rows.row_sets import Piece
 from gpusig.rows.signature_store import check_shapes
 from gpusig.rows.signature_table import SignatureTable, for_each_row, path_counts_at, signature_of
-from gpusig.rows.source import Piece, RowSource, Wanted
+from gpusig.rows.source import RowSource, Wanted
 from gpusig.signatures import columns
 from gpusig.storage.growing import CHUNK_ROWS
 from gpusig.structure.words import Array, Words
@@ -78,6 +79,7 @@ def _entry(text: str) -> Entry:
 
 class BatchFile(RowSource):
     run_rows = scattered_rows = 1 << 16
+    stores_tables = False
 
     def __init__(self, stored: StoredFile) -> None:
         self.stored, self.name = stored, stored.path
@@ -85,7 +87,9 @@ class BatchFile(RowSource):
             self.length = len(stored.root["systems/line"])
             self.has_names = "name" in stored.root["systems"]
             self.has_systems, self.graphs = stored.version > 1, _graph_reading(stored.attributes)
-            optional = ["name"] * self.has_names + ["text_start", "text_length"] * self.has_systems
+            optional = ["name"] if self.has_names else []
+            if self.has_systems:
+                optional += ["text_start", "text_length"]
             for name in ("order", "coherent", "signature_row", *optional):
                 if stored.root[f"systems/{name}"].shape != (self.length,):
                     raise stored.corrupt(f"/systems/{name} has the wrong shape")
@@ -130,9 +134,9 @@ class BatchFile(RowSource):
             return values if len(kept) == len(places) else values[kept]
         return np.bincount(places, self.systems_by_signature(), len(kept)).astype(np.int64)
 
-    def systems_by_signature(self) -> Array:
+    def systems_by_signature(self, window: range | None = None) -> Array:
         systems = np.zeros(len(self.signatures), np.int64)
-        for span in self.spans():
+        for span in self.spans(window):
             systems += np.bincount(self.signature_places(span), minlength=len(systems))
         return systems
 
@@ -172,12 +176,6 @@ class BatchFile(RowSource):
 
     def distinct_places(self, rows: Array | slice) -> Array:
         return self._distinct[1][self.signature_places(rows)]
-
-    def signatures_in(self, window: range) -> Array:
-        is_present = np.full(len(self.signatures), len(window) == self.length)
-        for span in self.spans(window) if len(window) < self.length else ():
-            is_present[self.signature_places(span)] = True
-        return is_present
 
     def rows_with(self, places: Array, wanted: Wanted) -> Array:
         is_chosen = np.zeros(len(self.signatures), bool)
@@ -225,14 +223,15 @@ class BatchFile(RowSource):
         order = table_order(self.order)
         return counting.tables_of(self.batch_at(Piece(rows).numbers, Need.PLACES), order)
 
-    def stretches(self, piece: Piece, need: Need) -> Iterator[tuple[range | Array, Stretch]]:
+    def stretches(self, piece: Piece, need: Need) -> Iterator[Stretch]:
         rows = piece.numbers
-        every_place = self.signature_places(rows)
-        for own, order, tables in counting.table_blocks(self.batch_at(rows, need)):
-            rank = np.argsort(every_place[own], kind="stable")
-            places, runs = np.unique(every_place[own], return_counts=True)
+        every_place, batch = self.signature_places(rows), self.batch_at(rows, need)
+        for own, order, tables in counting.table_blocks(batch, counting.cpu_for_tables(batch)):
+            positions = np.arange(len(rows))[own]
+            rank = np.argsort(positions)
+            places, runs = in_runs(every_place[positions[rank]])
             path_counts = path_counts_at(self.signatures, places)[:, : order + 1]
-            yield np.arange(len(rows))[own][rank], Stretch(places, path_counts, runs, tables[rank])
+            yield Stretch(places, path_counts, runs, tables[rank], positions=positions[rank])
 
     def items(self, piece: Piece) -> Iterator[BatchResult]:
         rows = piece.numbers

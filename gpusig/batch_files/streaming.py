@@ -69,7 +69,7 @@ def _checked_parts(
             else input_blocks.object_blocks(source, rules.terminals, rules.failing)
         )
         seen = done = skipped = 0
-        place, said = f"{name}, " * bool(name), set[str]()
+        place, said = f"{name}, " if name else "", set[str]()
 
         def share_read() -> float:
             """0 if it is not known."""
@@ -90,7 +90,7 @@ def _checked_parts(
         ):
             for line, message in part.errors:
                 if not skip_bad:
-                    hint = "; --skip-bad leaves such lines out" * (message == CANNOT_WORK)
+                    hint = "; --skip-bad leaves such lines out" if message == CANNOT_WORK else ""
                     raise InputError(f"{place}line {line}: {message}{hint}")
                 skipped += 1
                 if skipped <= _WARNINGS:

@@ -1,14 +1,17 @@
 """Many systems, as the backends take them. Whatever a user gives becomes one of these."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
+from gpusig.backends import choice
 from gpusig.backends.by_type import TypeLabels
-from gpusig.backends.host import Host
-from gpusig.backends.places import Place
-from gpusig.backends.programs import Programs
+from gpusig.backends.choice import Job, Load, Preference
+from gpusig.backends.host import HOST
+from gpusig.backends.places import Counted, Place
+from gpusig.backends.programs import PLANS, Programs, traffic
+from gpusig.backends.protocol import Backend
 from gpusig.structure.words import Array
 from gpusig.system import System
 
@@ -16,6 +19,18 @@ from gpusig.system import System
 class ProgramGroup(NamedTuple):
     rows: Array  # in its batch
     programs: Programs
+
+
+class ProgramsOnGpu(Protocol):
+    """A caller's array of masks or tables. It, and all that is made from it, stay on the device."""
+
+    @property
+    def kind(self) -> int: ...
+    @property
+    def device(self) -> Any: ...
+    def part(self, span: slice) -> Self: ...
+    def counted(self, types: TypeLabels | None = None) -> Counted: ...
+    def tables(self) -> Any: ...
 
 
 Piece = tuple[Array, Programs | System]  # some rows, and what gives their counts
@@ -28,13 +43,31 @@ class Batch:
 
     length: int
     order: int = 0  # to which systems of fewer components are raised; 0 for any mix
-    whole: Programs | None = None
+    whole: Programs | ProgramsOnGpu | None = None
     groups: list[ProgramGroup] = field(default_factory=list)
     alone: list[tuple[int, System]] = field(default_factory=list)
     types: TypeLabels | None = None
-    host: Host = field(default_factory=Host)
-    place: Place = field(default_factory=Host)  # of the results
+    place: Place[Any] = HOST  # of the results
 
     def pieces(self) -> list[Piece]:
         """Of a batch that is not one whole."""
         return [*self.groups, *((np.array([row]), system) for row, system in self.alone)]
+
+    def load(self) -> Load:
+        """Of counting those that are on the host."""
+        each = [group.programs for group in self.groups]
+        if isinstance(self.whole, Programs):
+            each.append(self.whole)
+        copies = 2 * self.types.rows_for(self.length) / max(self.length, 1) if self.types else 1
+        return Load(copies * sum(own.work for own in each), copies * sum(map(traffic, each)))
+
+    def backend(self, preference: Preference, load: Load | None = None, more: Job = ()) -> Backend:
+        """For counting; or for another load, and perhaps more kernels."""
+        job = ["tables", "batches", *more]
+        if self.types:
+            job.append("types")
+        if any(group.programs.kind in PLANS for group in self.groups):
+            job.append("graphs")
+        if self.whole is None or isinstance(self.whole, Programs):
+            return preference.backend_for(load or self.load(), job)
+        return choice.choose("cuda", device=self.whole.device.number, job=job)

@@ -20,7 +20,8 @@ def _keeping(part: CountedBlock, chosen_rows: Callable[[Array], Array]) -> Count
         chosen = chosen_rows(counts)
         new_rows.append(np.full(len(counts), -1))
         new_rows[-1][chosen] = kept + np.arange(len(chosen))
-        path_counts += [counts[chosen]] * bool(len(chosen))
+        if len(chosen):
+            path_counts.append(counts[chosen])
         kept += len(chosen)
     count_rows = np.concatenate(new_rows)[part.count_rows]
     rows = np.flatnonzero(count_rows >= 0)

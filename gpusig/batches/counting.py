@@ -7,13 +7,14 @@ from math import prod
 import numpy as np
 
 from gpusig import limits
-from gpusig.aliases import PlacedArray
-from gpusig.backends import by_type
+from gpusig.backends import by_type, choice, counts
 from gpusig.backends.by_type import TypeLabels
-from gpusig.backends.host import Host
+from gpusig.backends.choice import Preference
+from gpusig.backends.host import HOST
 from gpusig.backends.places import Counted
-from gpusig.backends.programs import SETS, Programs
-from gpusig.batches.batch import Batch
+from gpusig.backends.programs import FALLS, SETS, Programs
+from gpusig.backends.protocol import Backend
+from gpusig.batches.batch import Batch, ProgramsOnGpu
 from gpusig.errors import InputError, located
 from gpusig.signatures import columns
 from gpusig.structure.words import Array, Words, word_count
@@ -29,9 +30,11 @@ def count_type(order: int) -> type:
     return np.int64 if order <= limits.INT64_ORDER else object
 
 
-def count_piece(host: Host, piece: Programs | System, types: TypeLabels | None = None) -> Counted:
+def count_piece(
+    backend: Backend, piece: Programs | System, types: TypeLabels | None = None
+) -> Counted:
     if not isinstance(piece, System):
-        return host.count(piece, types)
+        return counts.counted(backend, piece, types)
     if types is None:
         cut_counts: Array = np.array([piece.cut_counts], count_type(piece.order))
         return Counted(cut_counts, np.array([piece.coherent]), cut_counts)
@@ -43,20 +46,23 @@ def count_piece(host: Host, piece: Programs | System, types: TypeLabels | None =
     return Counted(by_type.by_size(failed, types.shape), coherent, failed)
 
 
-def count(batch: Batch) -> Counted:
+def count(batch: Batch, backend: Backend) -> Counted:
     """In the batch's place."""
     if batch.whole is None:
-        cut_counts, coherent, failed, _ = _count_pieces(batch)
+        cut_counts, coherent, failed, _ = _count_pieces(batch, backend)
         placed_counts = batch.place.placed(cut_counts)
         placed_failed = batch.place.placed(failed) if batch.types else placed_counts
         return Counted(placed_counts, batch.place.placed(coherent), placed_failed)
-    counted = batch.place.count(batch.whole, batch.types)
+    if isinstance(batch.whole, Programs):
+        counted = counts.counted(backend, batch.whole, batch.types)
+    else:
+        counted = batch.whole.counted(batch.types)
     if not counted.are_systems:
-        raise _first_fault(batch, batch.whole, counted)
+        raise _first_fault(batch, batch.whole, counted, backend)
     return counted
 
 
-def _count_pieces(batch: Batch) -> Counted:
+def _count_pieces(batch: Batch, backend: Backend) -> Counted:
     types, order = batch.types, batch.order
     length = types.rows_for(batch.length) if types else batch.length
     cut_counts, coherent = np.empty((length, order + 1), np.int64), np.empty(length, bool)
@@ -64,7 +70,7 @@ def _count_pieces(batch: Batch) -> Counted:
     for rows, piece in batch.pieces():
         rows = np.arange(length) if batch.length == 1 else rows
         with located(f"system {rows[0]}") if isinstance(piece, System) else nullcontext():
-            counted = count_piece(batch.host, piece, types.part(rows) if types else None)
+            counted = count_piece(backend, piece, types.part(rows) if types else None)
         cut_counts[rows] = columns.with_irrelevant(counted.cut_counts, order)
         coherent[rows] = counted.coherent & (piece.order == order)
         if types:
@@ -72,28 +78,31 @@ def _count_pieces(batch: Batch) -> Counted:
     return Counted(cut_counts, coherent, failed)
 
 
-def _first_fault(batch: Batch, programs: Programs, counted: Counted) -> InputError:
+def _first_fault(
+    batch: Batch, programs: Programs | ProgramsOnGpu, counted: Counted, backend: Backend
+) -> InputError:
     place = batch.place
     cut_counts = place.fetched(counted.cut_counts)
     faults = {"cannot work": cut_counts[:, 0] > 0, "cannot fail": cut_counts[:, -1] == 0}
     if programs.kind != SETS:
-        classes = place.classify(place.tables_of(programs), batch.order)
-        faults = {"is not monotone": ~place.fetched(classes.monotone)} | faults
+        effects = backend.effects(tables_from(backend, programs), batch.order)
+        faults = {"is not monotone": place.fetched(effects) >= FALLS} | faults
     fault = next(fault for fault, rows in faults.items() if rows.any())
     cause = ": its masks are all 0" if programs.kind == SETS else ""
     return InputError(f"system {faults[fault].argmax()} {fault}{cause}")
 
 
-def outcomes(batch: Batch, p: Array, q: Array) -> Array:
+def outcomes(batch: Batch, p: Array, q: Array, preference: Preference) -> Array:
     """Two rows, for a batch of placements: the chances of working, and of having failed."""
     types = batch.types
     assert types
     if not batch.alone:
-        failed, states = count(batch).by_type, states_by_type(types.shape).reshape(-1).astype(int)
-        of_cell = by_type.cell_chances(types.shape, p, q)
-        return np.array(
-            [batch.host.chances(failed, states, of_cell, works) for works in (True, False)]
+        failed, states = (
+            count(batch, batch.backend(preference)).by_type,
+            states_by_type(types.shape).reshape(-1).astype(int),
         )
+        of_cell = by_type.cell_chances(types.shape, p, q)
+        return np.array([HOST.chances(failed, states, of_cell, works) for works in (True, False)])
     ((_, system),) = batch.alone
     found = np.empty((2, len(types.kinds)))
     for span in spans(len(types.kinds), _CHANCES_AT_ONCE // system.order):
@@ -102,14 +111,28 @@ def outcomes(batch: Batch, p: Array, q: Array) -> Array:
     return np.minimum(found, 1)
 
 
-def table_blocks(batch: Batch, order: int = 0) -> Iterator[tuple[Array | slice, int, PlacedArray]]:
+def tables_from(backend: Backend, programs: Programs | ProgramsOnGpu) -> Words:
+    """In their place."""
+    if isinstance(programs, Programs):
+        return counts.tables_of(backend, programs)
+    return programs.tables()
+
+
+def cpu_for_tables(batch: Batch) -> Backend:
+    """Tables cross the bus more slowly than a CPU makes them."""
+    return choice.cpu_for(batch.load())
+
+
+def table_blocks(
+    batch: Batch, backend: Backend, order: int = 0
+) -> Iterator[tuple[Array | slice, int, Words]]:
     """Some rows at a time, with their order and truth tables.
 
     The batch must have been read with that need. An `order` leaves out the systems of any other.
     """
     if batch.whole is not None and order in (0, batch.order):
         for span in spans(batch.length, _WORDS_AT_ONCE // word_count(batch.order)):
-            yield span, batch.order, batch.place.tables_of(batch.whole.part(span))
+            yield span, batch.order, tables_from(backend, batch.whole.part(span))
     for rows, piece in batch.pieces():
         if order not in (0, piece.order):
             continue
@@ -117,12 +140,12 @@ def table_blocks(batch: Batch, order: int = 0) -> Iterator[tuple[Array | slice, 
             yield rows, piece.order, piece.truth_table[None]
             continue
         for span in spans(len(rows), _WORDS_AT_ONCE // word_count(piece.order)):
-            yield rows[span], piece.order, batch.host.tables_of(piece.part(span))
+            yield rows[span], piece.order, tables_from(backend, piece.part(span))
 
 
 def tables_of(batch: Batch, order: int) -> Words:
     """A system of another order gets a table of zeros, which is in no catalogue."""
     found = np.zeros((batch.length, word_count(order)), np.uint64)
-    for rows, _, words in table_blocks(batch, order):
+    for rows, _, words in table_blocks(batch, cpu_for_tables(batch), order):
         found[rows] = batch.place.fetched(words)
     return found

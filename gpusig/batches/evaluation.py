@@ -1,15 +1,14 @@
 """`evaluate`: many systems of one order to columns of results, on the host or on a GPU."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gpusig.aliases import DataFrame, PlacedArray
+from gpusig.aliases import DataFrame
 from gpusig.backends.by_type import TypeLabels, cell_chances
-from gpusig.backends.choice import backend_name
-from gpusig.backends.host import Host
+from gpusig.backends.choice import Preference
 from gpusig.backends.places import Counted, Place
 from gpusig.batches import counting, given_arrays, intake
 from gpusig.batches.given_arrays import Tables
@@ -52,7 +51,7 @@ class Evaluation:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The second release had no types."""
-        cut_counts, place = given_arrays.with_place(state["cut_counts"], Host())
+        cut_counts, place = given_arrays.with_place(state["cut_counts"])
         counted = Counted(cut_counts, state["coherent"], state.get("_failed", cut_counts))
         vars(self).update(vars(Evaluation(counted, None, place)))
         self._shape, self._labels = state.get("_shape", self._shape), state.get("_labels")
@@ -61,7 +60,7 @@ class Evaluation:
         return len(self.cut_counts)
 
     def __repr__(self) -> str:
-        types = f", types {shown(self._labels)}" * bool(self._labels)
+        types = f", types {shown(self._labels)}" if self._labels else ""
         return f"<Evaluation of {len(self):,} systems of order {self.order}{types}>"
 
     def _repr_html_(self) -> str:
@@ -142,7 +141,7 @@ class Evaluation:
         return self._chances([1 - chance for chance in fails], fails, False)
 
     @cached_property
-    def _moments(self) -> PlacedArray:
+    def _moments(self) -> Sequence[Array]:
         return self._place.means_and_variances(self.cut_counts)
 
     @cached_property
@@ -232,13 +231,14 @@ def evaluate(
         >>> evaluate(["A & (B | C)", "2-of-3:G"]).path_counts.tolist()
         [[0, 0, 2, 1], [0, 0, 3, 1]]
     """
+    preference = Preference.checked(backend, threads)
     batch = intake.batch_of(
         systems,
-        Host(backend_name(backend), threads),
+        preference,
         order=order,
         cuts=bool(cuts),
         terminals=terminals,
         tables=tables,
         types=None if types is None else read_types(types),
     )
-    return Evaluation(counting.count(batch), batch.types, batch.place)
+    return Evaluation(counting.count(batch, batch.backend(preference)), batch.types, batch.place)

@@ -1,19 +1,25 @@
 """Callers' arrays of masks or of truth tables: where they lie, and whether they are sound."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from gpusig import limits
 from gpusig.aliases import DeviceArray, GpuArray, PlacedArray
 from gpusig.backends import choice
-from gpusig.backends.host import Host
+from gpusig.backends.choice import Preference
+from gpusig.backends.host import HOST, Host
 from gpusig.backends.places import Place
+from gpusig.backends.programs import FALLS, TABLE, Programs
+from gpusig.batches.batch import ProgramsOnGpu
 from gpusig.errors import InputError, whole_number
 from gpusig.notes import note
 from gpusig.structure.tables import from_states
 from gpusig.structure.words import IN_WORD, Array, used_bits, word_count
+
+if TYPE_CHECKING:
+    from gpusig.backends.cuda.gpu import Gpu
 
 Tables = Array | GpuArray | Iterable[Iterable[int]]
 _TAKEN_FOR_MASKS = (
@@ -22,16 +28,26 @@ _TAKEN_FOR_MASKS = (
 _NOT_WORDS = "truth tables must be an (N, W) array of uint64 words"
 
 
-def with_place(values: Any, host: Host) -> tuple[Any, Place]:
+def with_place(values: Any, preference: Preference | None = None) -> tuple[Any, Place[Any]]:
     """The one question of where a caller's array lies. One on a GPU becomes CuPy's."""
+    preference = preference or Preference.checked()
     if not hasattr(values, "__cuda_array_interface__"):
-        return values, host
-    array = _shared_with_cupy(values, str(host.backend))
-    choice.choose("cuda", device=array.device.id)
-    from gpusig.backends.cuda.device import device_numbered
-    from gpusig.backends.cuda.place import Gpu
+        return values, Host(preference.threads)
+    array = _shared_with_cupy(values, preference.name)
+    return array, choice.choose("cuda", device=array.device.id, job=["arrays"]).place
 
-    return array, Gpu(device_numbered(array.device.id))
+
+def programs_of(
+    kind: int, order: int, matrix: Any, place: Place[Any], dual: bool = False
+) -> Programs | ProgramsOnGpu:
+    """From a row of masks, or a truth table, for each system."""
+    if not isinstance(place, Host):
+        from gpusig.backends.cuda.arrays import GivenPrograms
+
+        return GivenPrograms(cast("Gpu", place).device, kind, order, matrix, dual)
+    if kind == TABLE:
+        return Programs.of_tables(order, matrix)
+    return Programs.of_rows(kind, order, np.asarray(matrix), dual)
 
 
 def _shared_with_cupy(values: GpuArray, backend: str) -> DeviceArray:
@@ -105,7 +121,7 @@ def _as_integers(tables: Any) -> PlacedArray:
     return array
 
 
-def checked_tables(tables: Tables, order: int, place: Place) -> PlacedArray:
+def checked_tables(tables: Tables | PlacedArray, order: int, place: Place) -> PlacedArray:
     array, words = _as_integers(tables), word_count(order)
     if array.dtype.kind not in "ui":
         raise InputError(f"truth tables must be uint64 words, not {array.dtype}")
@@ -150,16 +166,16 @@ def note_if_tables(masks: PlacedArray, order: int | None, place: Place) -> None:
     """Masks and truth tables are both arrays of integers, and some arrays could be either."""
     if not is_matrix(masks) or not masks.size or masks.shape[1].bit_count() != 1:
         return
-    width, host, is_words = masks.shape[1], Host("numpy"), masks.dtype == np.uint64
+    width, is_words = masks.shape[1], masks.dtype == np.uint64
     if not is_words and not isinstance(masks, np.ndarray):  # nothing is brought down for this
         return
     first = place.fetched(masks[:100])
     if width > 1 and first.max() == 1 and order in (None, width.bit_length() - 1):
         return note(_TAKEN_FOR_MASKS)
-    found = _order_of_tables(first, host)
+    found = _order_of_tables(first, HOST)
     could_be = found > 1 and order in (None, found) and (is_words or len(first) > 3)
     if could_be and found <= limits.TABLE_COMPONENTS and first.min() >= 0:
         words = first.astype(np.uint64)
         works_at_last = words[:, -1] > used_bits(found) >> np.uint64(1)
-        if works_at_last.all() and host.classify(words, found).monotone.all():
+        if works_at_last.all() and (choice.load("numpy", 1).effects(words, found) < FALLS).all():
             note(_TAKEN_FOR_MASKS)

@@ -12,6 +12,7 @@ import numpy as np
 from gpusig import limits
 from gpusig.aliases import GpuArray, NetworkxGraph, PlacedArray
 from gpusig.backends.by_type import TypeLabels
+from gpusig.backends.choice import Preference, current_device
 from gpusig.backends.host import Host
 from gpusig.backends.places import Place
 from gpusig.backends.programs import MOST_ORDER, SETS, TABLE, Programs
@@ -43,7 +44,7 @@ Systems = Array | GpuArray | StoredSystems | Iterable[OneSystem]
 
 def batch_of(
     systems: Systems | None,
-    host: Host,
+    preference: Preference,
     *,
     order: int | None = None,
     cuts: bool = False,
@@ -64,79 +65,80 @@ def batch_of(
                 stored.truth_tables,
                 order if order and not any_orders else stored._order,
             )
-        return _with_types(_of_tables(tables, order, host), types)
+        return _with_types(_of_tables(tables, order, preference), types)
     if order is not None:
         order = whole_number(order, "the order", 1, _most_order(terminals))
     if types:
         _check_order_of_types(order, types)
         order, need = types.order, Need.PLACES
-    values, place = given_arrays.with_place(systems, host)
+    values, place = given_arrays.with_place(systems, preference)
+    is_on_gpu = not isinstance(place, Host)
     is_numbers = isinstance(values, np.ndarray) and values.dtype.kind in "biufc"
-    if terminals is not None and (cuts or is_numbers or place is not host):
+    if terminals is not None and (cuts or is_numbers or is_on_gpu):
         raise InputError("terminals are for graphs, and go with neither cuts=True nor an array")
-    if place is not host or (is_numbers and values.ndim < 3):
+    if is_on_gpu or (is_numbers and values.ndim < 3):
         given_arrays.note_if_tables(values, order, place)
         order = given_arrays.order_of_masks(values, order, place)
         if order <= MOST_ORDER:
-            return _with_types(_of_masks(values, order, cuts, host, place), types)
+            return _with_types(_of_masks(values, order, cuts, place), types)
         values = map(_as_sets, place.fetched(values))
     values = given_objects.checked_list(values)
     if need > Need.COUNTS and order and order <= MOST_ORDER and terminals is None:
         values, is_plain = list(values), False
         with suppress(InputError):  # the lists need not all be of numbers
-            batch, with_empty_set = of_numbered_sets(values, order, cuts, host)
+            batch, with_empty_set = of_numbered_sets(values, order, cuts, preference)
             is_plain = bool(values) and all(map(len, values)) and not with_empty_set
         if is_plain:
             return _with_types(batch, types)
-    rules = ReadingRules(diagrams=host.backend == "auto", need=need)
+    rules = ReadingRules(diagrams=preference.name == "auto", gpu=current_device(), need=need)
     if need == Need.PLACES:
         rules = rules._replace(order=order or 0, has_types=bool(types))
     batch = given_objects.read_objects(
-        values, None if any_orders else order, cuts, terminals, rules, host.threads
+        values, None if any_orders else order, cuts, terminals, rules, preference.threads
     )
     common = 0 if any_orders else _common_order(batch, order, _most_order(terminals))
-    return _with_types(replace(batch, order=common, host=host, place=place), types)
+    return _with_types(replace(batch, order=common, place=place), types)
 
 
 def of_numbered_sets(
-    systems: Systems, order: int, cuts: bool, host: Host
+    systems: Systems, order: int, cuts: bool, preference: Preference
 ) -> tuple[Batch, list[int]]:
     """Of masks, or of lists of numbers, which need not be systems; and the rows that have an
     empty set."""
-    values, place = given_arrays.with_place(systems, host)
-    if place is not host or (isinstance(values, np.ndarray) and given_arrays.is_matrix(values)):
+    values, place = given_arrays.with_place(systems, preference)
+    is_matrix = isinstance(values, np.ndarray) and given_arrays.is_matrix(values)
+    if is_matrix or not isinstance(place, Host):
         given_arrays.order_of_masks(values, order, place)
-        return _of_masks(values, order, cuts, host, place), []
+        return _of_masks(values, order, cuts, place), []
     rows = given_arrays.masks_of_lists(values, order)
-    batch = Batch(
-        len(rows), order, Programs.of_lists(SETS, order, rows, cuts), host=host, place=host
-    )
+    batch = Batch(len(rows), order, Programs.of_lists(SETS, order, rows, cuts))
     return batch, [k for k, masks in enumerate(rows) if 0 in masks]
 
 
-def of_placements(system: System, types: TypeLabels) -> Batch:
+def of_placements(system: System, types: TypeLabels, preference: Preference) -> Batch:
     """One system with many rows of types. Its diagram serves them all, and so beats the kernels,
     unless it is set to evaluate every state."""
     settings = solver_of(system).settings
-    host = Host(settings.backend, settings.threads)
     if (
         settings.method == "states"
         and system.order <= MOST_ORDER
         and len(types.labels) <= limits.BATCH_TYPES
     ):
-        return batch_of([system], host, types=types)
-    return Batch(1, system.order, alone=[(0, system)], types=types, host=host)
+        return batch_of([system], preference, types=types)
+    return Batch(1, system.order, alone=[(0, system)], types=types)
 
 
-def _of_masks(masks: PlacedArray, order: int, cuts: bool, host: Host, place: Place) -> Batch:
-    programs = place.programs(SETS, order, masks, cuts)
-    return Batch(len(masks), order, programs, host=host, place=place)
+def _of_masks(masks: PlacedArray, order: int, cuts: bool, place: Place) -> Batch:
+    programs = given_arrays.programs_of(SETS, order, masks, place, cuts)
+    return Batch(len(masks), order, programs, place=place)
 
 
-def _of_tables(tables: Tables, order: int | None, host: Host) -> Batch:
-    tables, place = given_arrays.with_place(tables, host)
+def _of_tables(tables: Tables, order: int | None, preference: Preference) -> Batch:
+    tables, place = given_arrays.with_place(tables, preference)
     words, order = given_arrays.tables_and_order(tables, order, place)
-    return Batch(len(words), order, place.programs(TABLE, order, words), host=host, place=place)
+    return Batch(
+        len(words), order, given_arrays.programs_of(TABLE, order, words, place), place=place
+    )
 
 
 def _as_sets(masks: Array) -> list[list[int]]:

@@ -48,6 +48,7 @@ class ReadingRules(NamedTuple):
     terminals: Terminals | None = None  # None if no line is a graph
     most_order: int = limits.COMPONENTS
     diagrams: bool = True  # whether they may stand in for the kernels
+    gpu: int | None = None  # the device that may do the counting, and so spare the diagrams
     failing: str = "edges"  # in a line that is a graph
     best: bool = False  # whether only the unbeaten are wanted
     keeps_systems: bool = False
@@ -171,7 +172,9 @@ def _lex(
 
 def _better_by_diagram(programs: Programs, rules: ReadingRules) -> bool:
     heavy = programs.kind == GATES and programs.work > _DIAGRAM_WORK * programs.systems
-    return heavy and rules.diagrams and bool(choice.obstacle("cuda"))
+    if not (heavy and rules.diagrams):
+        return False
+    return rules.gpu is None or bool(choice.obstacle("cuda", rules.gpu, ["batches"]))
 
 
 def _graph_in(entry: Entry) -> str | None:
@@ -203,8 +206,10 @@ def _system_in(entry: Entry, rules: ReadingRules) -> System:
         try:
             return system_read(graph6.described_by_graph(graph, rules.terminals, rules.failing))
         except InputError as error:
-            hint = "; beside graphs, write a formula with spaces" * (
-                "|" in graph and "wrong" in str(error)
+            hint = (
+                "; beside graphs, write a formula with spaces"
+                if "|" in graph and "wrong" in str(error)
+                else ""
             )
             raise InputError(f"{error}{hint}") from None
     try:

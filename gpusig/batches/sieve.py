@@ -2,21 +2,23 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from itertools import chain
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
-from gpusig.backends import choice
-from gpusig.backends.cuda.backend import CudaBackend
-from gpusig.backends.graphs.contenders import SMALL_NODES, UNREAD, Contenders
+from gpusig.backends.choice import Load
+from gpusig.backends.graphs.plans import SMALL_NODES, UNREAD, Contenders
 from gpusig.backends.programs import terminal_mask
 from gpusig.batches.input_blocks import InputBlock, is_blank
+from gpusig.batches.reading import ReadingRules
 from gpusig.formats.networks.graph6 import BIAS, Terminals
 from gpusig.running.pool import Pool
 from gpusig.running.worker import Worker
 from gpusig.signatures.leaders import Leaders
 from gpusig.structure.words import Array
+
+if TYPE_CHECKING:
+    from gpusig.backends.cuda.gpu import Gpu
 
 _WORK_PER_LINE = 10_000  # on a CPU
 _MOST_HELD = 1 << 13
@@ -41,15 +43,23 @@ def _has_small_graphs(text: str) -> bool:
     return bool(last) and 2 <= ord(last[0]) - BIAS <= SMALL_NODES and '"' not in text
 
 
-def _sift(terminals: int, device: int, worker: Worker, block: InputBlock) -> _Sifted:
+def suits(rules: ReadingRules) -> bool:
+    return rules.best and bool(rules.terminals) and rules.failing == "edges"
+
+
+def load_of(block: InputBlock) -> Load:
+    """Of the whole input."""
+    return Load(block.line_count * _WORK_PER_LINE * block.scale, len(block.text) * block.scale)
+
+
+def _sift(terminals: int, worker: Worker, block: InputBlock) -> _Sifted:
     if not _has_small_graphs(block.text):
         return _Sifted(block)
-    backend = worker.backend if worker.backend.name == "cuda" else choice.load("cuda", 1, device)
-    assert isinstance(backend, CudaBackend)
+    gpu = cast("Gpu", worker.backend)
     data = block.text.encode(errors="replace")
     text = np.frombuffer(data, np.uint8)
     ends = np.flatnonzero(text == ord("\n"))
-    return _Sifted(block, data, ends, backend.contenders(text, ends, terminals))
+    return _Sifted(block, data, ends, gpu.contenders(text, ends, terminals))
 
 
 class Sieve:
@@ -89,19 +99,7 @@ class Sieve:
             yield block
 
     def sifted(self, blocks: Iterable[InputBlock], pool: Pool) -> Iterator[InputBlock]:
-        """The blocks are left as they are, until there is enough work to repay a GPU."""
-        blocks = iter(blocks)
-        for block in blocks:
-            work, traffic = block.line_count * _WORK_PER_LINE, len(block.text)
-            if pool.backend == "cuda" or choice.is_worth_a_gpu(
-                work * block.scale, traffic * block.scale, pool.threads
-            ):
-                yield from self._on_gpus(chain([block], blocks), pool)
-            else:
-                yield block
-
-    def _on_gpus(self, blocks: Iterable[InputBlock], pool: Pool) -> Iterator[InputBlock]:
-        sift = partial(_sift, self._terminals, choice.current_device())
+        sift = partial(_sift, self._terminals)
         for block, data, ends, found in pool.map(sift, blocks):
             if found is None or ends is None:
                 yield from self._released()

@@ -1,17 +1,30 @@
 """Batches as arrays: truth tables from sets, and counts and classes from truth tables."""
 
 from collections.abc import Iterable
+from typing import Any
 
-from gpusig.aliases import GpuArray
-from gpusig.backends.choice import backend_name
-from gpusig.backends.host import Host
-from gpusig.backends.places import Classes
-from gpusig.batches import given_arrays, intake
+from gpusig.aliases import GpuArray, PlacedArray
+from gpusig.backends.choice import Load, Preference
+from gpusig.backends.places import Classes, Place
+from gpusig.backends.programs import TABLE
+from gpusig.backends.protocol import Backend
+from gpusig.batches import counting, given_arrays, intake
+from gpusig.batches.batch import Batch
 from gpusig.batches.given_arrays import Tables
 from gpusig.errors import InputError
 from gpusig.structure.words import Array, Words, used_bits, word_count
 
 _MOST_BYTES = 16 << 30
+
+
+def _checked(
+    tables: Tables, order: int, preference: Preference
+) -> tuple[PlacedArray, Place[Any], Backend]:
+    """And their place, and the backend for them."""
+    given, place = given_arrays.with_place(tables, preference)
+    words = given_arrays.checked_tables(given, order, place)
+    batch = Batch(len(words), order, given_arrays.programs_of(TABLE, order, words[:0], place))
+    return words, place, batch.backend(preference, Load.of_tables(words.size))
 
 
 def cut_counts(
@@ -33,8 +46,8 @@ def cut_counts(
         [[0, 1, 3, 1]]
     """
     order = given_arrays.table_order(order)
-    tables, place = given_arrays.with_place(tables, Host(backend_name(backend), threads))
-    return place.cut_counts(given_arrays.checked_tables(tables, order, place), order)
+    words, _, chosen = _checked(tables, order, Preference.checked(backend, threads))
+    return chosen.cut_counts(words, order)
 
 
 def classify(
@@ -56,8 +69,8 @@ def classify(
         [True, False]
     """
     order = given_arrays.table_order(order)
-    tables, place = given_arrays.with_place(tables, Host(backend_name(backend), threads))
-    return place.classify(given_arrays.checked_tables(tables, order, place), order)
+    words, place, chosen = _checked(tables, order, Preference.checked(backend, threads))
+    return place.classes(chosen.effects(words, order), order)
 
 
 def _check_size(systems: int, order: int) -> None:
@@ -93,10 +106,12 @@ def truth_tables(
         >>> bin(truth_tables([[[1, 2]]], 2)[0, 0])  # it works only in state 0b11
         '0b1000'
     """
-    order, host = given_arrays.table_order(order), Host(backend_name(backend), threads)
-    batch, with_empty_set = intake.of_numbered_sets(systems, order, bool(cuts), host)
+    order, preference = given_arrays.table_order(order), Preference.checked(backend, threads)
+    batch, with_empty_set = intake.of_numbered_sets(systems, order, bool(cuts), preference)
     _check_size(batch.length, order)
-    tables = batch.place.tables_of(batch.whole)
+    assert batch.whole is not None
+    chosen = batch.backend(preference, Load.of_tables(batch.length * word_count(order)))
+    tables = counting.tables_from(chosen, batch.whole)
     for row in with_empty_set:  # the kernels take it for padding
         tables[row] = 0 if cuts else used_bits(order)
     return tables

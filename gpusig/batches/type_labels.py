@@ -8,7 +8,6 @@ import numpy as np
 from gpusig import limits
 from gpusig.aliases import GpuArray
 from gpusig.backends.by_type import TypeLabels
-from gpusig.backends.host import Host
 from gpusig.batches.given_arrays import with_place
 from gpusig.errors import InputError, shown
 from gpusig.structure.words import Array
@@ -36,7 +35,7 @@ def _of_one_row(given: list[Any]) -> tuple[list[Hashable], Array]:
 
 
 def read_types(given: Types) -> TypeLabels:
-    values, place = with_place(given, Host())
+    values, place = with_place(given)
     types: Any = place.fetched(values)
     try:
         dimensions = np.ndim([*types] if isinstance(types, str) else types)

@@ -6,9 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusig.backends import choice
-from gpusig.backends.host import Host
-from gpusig.backends.programs import Programs, traffic
+from gpusig.backends.programs import Programs
 from gpusig.backends.protocol import Backend
 from gpusig.batches import counting
 from gpusig.batches.batch import Piece
@@ -59,12 +57,6 @@ class CountedBlock(NamedTuple):
         return np.repeat(np.array(orders, np.int16), [*map(len, self.path_counts)])[self.count_rows]
 
 
-class _WorkUnit(NamedTuple):
-    backend: str | None  # None for the worker's own
-    pieces: list[Programs | System]
-    device: int
-
-
 class _DistinctCounts(NamedTuple):
     path_counts: Array  # without repeats
     count_rows: Array
@@ -76,7 +68,7 @@ _CountedRows = tuple[Array, _DistinctCounts | str]  # some rows, with their coun
 
 def _count_piece(backend: Backend, piece: Programs | System) -> _DistinctCounts | str:
     try:
-        cut_counts, coherent, *_ = counting.count_piece(Host(backend), piece)
+        cut_counts, coherent, *_ = counting.count_piece(backend, piece)
     except InputError as error:
         return str(error)
     if isinstance(piece, System):  # its counts may be too large for NumPy
@@ -86,9 +78,8 @@ def _count_piece(backend: Backend, piece: Programs | System) -> _DistinctCounts 
     return _DistinctCounts(columns.opposite(distinct), count_rows, coherent)
 
 
-def _count_unit(worker: Worker, unit: _WorkUnit) -> list[_DistinctCounts | str]:
-    backend = choice.load(unit.backend, 1, unit.device) if unit.backend else worker.backend
-    return [_count_piece(backend, piece) for piece in unit.pieces]
+def _count_unit(worker: Worker, pieces: list[Programs | System]) -> list[_DistinctCounts | str]:
+    return [_count_piece(worker.backend, piece) for piece in pieces]
 
 
 def _cut(read: ProgramBlock, most_work: float) -> list[list[Piece]]:
@@ -163,22 +154,17 @@ def count_block(backend: Backend, read: ProgramBlock) -> CountedBlock:
 
 
 def count_blocks(
-    pool: Pool, reads: Iterable[ProgramBlock], backend: str | None, advance: Callable[[int], None]
+    pool: Pool, reads: Iterable[ProgramBlock], advance: Callable[[int], None]
 ) -> Iterator[CountedBlock]:
-    """`backend` is None to use the workers' own. `advance` is told of each piece's systems."""
+    """`advance` is told of each piece's systems."""
     waiting: deque[tuple[ProgramBlock, list[Array], bool]] = deque()
 
-    def units() -> Iterator[_WorkUnit]:
+    def units() -> Iterator[list[Programs | System]]:
         for read in reads:
-            name = backend
-            if name == "auto":
-                work = sum(group.programs.work for group in read.batch.groups)
-                moved = sum(traffic(group.programs) for group in read.batch.groups)
-                name = choice.fastest(work * read.scale, moved * read.scale, pool.threads)
-            cut = _cut(read, _WORK_PER_UNIT.get(name or pool.backend, 1e8))
+            cut = _cut(read, _WORK_PER_UNIT.get(pool.backend, 1e8))
             for unit in cut:
                 waiting.append((read, [rows for rows, _ in unit], unit is cut[-1]))
-                yield _WorkUnit(name, [piece for _, piece in unit], choice.current_device())
+                yield [piece for _, piece in unit]
 
     pieces: list[_CountedRows] = []
     for results in pool.map(_count_unit, units()):

@@ -41,11 +41,11 @@ def count(
         >>> count(4)
         Totals(order=4, systems=20, labelled=114, signatures=17)
     """
-    order = coherent.checked_order(order)
+    family = coherent.Coherent.checked(order)
     with open_pool(
-        backend, threads, devices, scheduler, light=coherent.Coherent(order).light
+        backend, threads, devices, scheduler, light=family.light, job=family.job
     ) as pool:
-        return coherent.count_systems(order, pool, progress)
+        return coherent.count_systems(family.order, pool, progress)
 
 
 def build(
@@ -91,7 +91,7 @@ def build(
     target = checked_target(path, force or resume)
     identity = wanted.attributes() | {"checkpoint_version": 3}
     with (
-        open_pool(backend, threads, devices, scheduler, light=wanted.light) as pool,
+        open_pool(backend, threads, devices, scheduler, light=wanted.light, job=wanted.job) as pool,
         Checkpoint(target, identity, resume, force) as checkpoint,
         new_file(target, checkpoint.force, checkpoint) as file,
         new_hdf5(file) as (root, guard),

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from gpusig.backends.host import Host
+from gpusig.aliases import Devices, Scheduler
+from gpusig.backends.choice import Preference
 from gpusig.batches import counting, intake
 from gpusig.batches.given_arrays import Tables
 from gpusig.batches.given_objects import Terminals
@@ -18,7 +19,7 @@ from gpusig.formats.text_files import FilePath
 from gpusig.questions.terms import TermLike
 from gpusig.rows.checks import Check
 from gpusig.rows.queries import Query
-from gpusig.rows.ranges import Range, row_range
+from gpusig.rows.ranges import PartLike, Range, row_range
 from gpusig.rows.searching import selected
 from gpusig.rows.selection import Opened, Selection
 from gpusig.running.pool import Resources
@@ -99,7 +100,7 @@ class Catalogue(Opened[System]):
         """
         batch = intake.batch_of(
             systems,
-            Host(),
+            Preference.checked(),
             order=self.order,
             cuts=bool(cuts),
             terminals=terminals,
@@ -174,7 +175,12 @@ class Catalogue(Opened[System]):
         sort: TermLike = "row",
         descending: bool = False,
         best: bool = False,
+        part: PartLike | None = None,
         limit: int | None = None,
+        backend: str = "auto",
+        threads: int | None = None,
+        devices: Devices = None,
+        scheduler: Scheduler = None,
         progress: Progress = no_progress,
     ) -> Selection[System]:
         """Select the systems that pass every filter.
@@ -203,7 +209,12 @@ class Catalogue(Opened[System]):
             descending: Whether the greatest come first.
             best: Of the systems that pass the other filters, keep those that no other beats in the
                 usual stochastic order of signatures.
+            part: (i, k): search only the i-th of k parts of about equal work, from 0.
             limit: The most to select.
+            backend: "auto", "cuda", "numba" or "numpy".
+            threads: How many CPU threads to use; by default, all cores.
+            devices: GPUs that share the work, such as [0, 1] or "all".
+            scheduler: The address of a Dask scheduler, or a client.
             progress: A function to call with the work done so far, and the total.
 
         Returns:
@@ -227,12 +238,15 @@ class Catalogue(Opened[System]):
             relabelled=relabelled,
             descending=descending,
             best=best,
+            part=part,
             **moments,
         )
         window = row_range(row, len(self))
         for found in map(self._row_of, self._named_systems(system, number)):
             window = range(found, found + 1) if found is not None and found in window else range(0)
-        return Selection(self._source, selected(self._source, query, window, limit, progress))
+        resources = Resources(backend, threads, devices, scheduler)
+        rows = selected(self._source, query, window, limit, resources, progress)
+        return Selection(self._source.using(resources), rows)
 
     def with_signature(self, signature: Numbers) -> Selection[System]:
         """Select the systems that have one signature.

@@ -17,6 +17,7 @@ from gpusig.rows.open_hdf5 import StoredFile
 from gpusig.rows.signature_store import check_shapes
 from gpusig.rows.signature_table import SignatureTable
 from gpusig.storage import deflate
+from gpusig.storage.hdf5 import LIBRARY_LOCK
 from gpusig.structure.words import Array, Words, word_count
 from gpusig.threads import each, spans, usable_cores
 
@@ -94,7 +95,8 @@ class CatalogueFile(CatalogueRows):
         if not self._own_chunk_rows or not self._root:
             return None
         with self.stored.reading():
-            skipped, chunk = self._tables.id.read_direct_chunk((start, column))
+            with LIBRARY_LOCK:
+                skipped, chunk = self._tables.id.read_direct_chunk((start, column))
             # HDF5 may leave a filter out of a chunk.
             return None if skipped else deflate.inflate(chunk, self.chunk_rows)
 

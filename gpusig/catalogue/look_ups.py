@@ -7,7 +7,7 @@ import numpy as np
 
 from gpusig import limits
 from gpusig.backends import choice
-from gpusig.backends.host import Host
+from gpusig.backends.protocol import Backend
 from gpusig.catalogue.source import CatalogueRows
 from gpusig.signatures import columns
 from gpusig.structure import canonical, tables
@@ -34,9 +34,13 @@ def _stored_forms(source: CatalogueRows, words: Words) -> tuple[Words, Array]:
     return np.concatenate(forms), np.concatenate(symmetries)
 
 
+def _cpu_for(words: Words) -> Backend:
+    return choice.cpu_for(choice.Load.of_tables(words.size))
+
+
 def _signature_rows(source: CatalogueRows, words: Words) -> Array:
     """ABSENT where no stored signature has the table's counts."""
-    cut_counts = Host().cut_counts(words, source.family.order).astype(np.int64)
+    cut_counts = _cpu_for(words).cut_counts(words, source.family.order).astype(np.int64)
     distinct, kinds = columns.distinct_rows(cut_counts)
     stored = source.signatures.column("path_counts").astype(np.int64, copy=False)
     _, classes = columns.first_rows(np.concatenate([stored, columns.opposite(distinct)]))
@@ -93,7 +97,8 @@ def _narrowed(source: CatalogueRows, rows: Array, search: _Search) -> list[_Sear
 def rows_of(source: CatalogueRows, words: Words) -> Array:
     """Of tables in any labelling. Within a signature the stored tables ascend."""
     rows = np.full(len(words), ABSENT)
-    numbers = np.flatnonzero(Host().classify(words, source.family.order).coherent)
+    effects = _cpu_for(words).effects(words, source.order)
+    numbers = np.flatnonzero(effects == (1 << source.order) - 1)
     if not len(numbers):
         return rows
     signature_rows = _signature_rows(source, words[numbers])

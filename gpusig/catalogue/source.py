@@ -12,8 +12,9 @@ from gpusig.catalogue import published
 from gpusig.errors import InputError
 from gpusig.families.protocol import Family
 from gpusig.formats.component_names import given_names, sets_text
-from gpusig.questions.blocks import Stretch
-from gpusig.rows.source import Piece, RowSource, Wanted
+from gpusig.questions.blocks import Stretch, in_runs
+from gpusig.rows.row_sets import Piece
+from gpusig.rows.source import RowSource, Wanted
 from gpusig.structure import tables
 from gpusig.structure.tables import Table
 from gpusig.structure.words import Array, Words, members, word_count
@@ -33,6 +34,7 @@ class CatalogueRows(RowSource):
         self.order, self.length = family.order, int(offsets[-1])
         self.run_rows = _RUN_WORDS // word_count(self.order)
         self.scattered_rows = _SCATTERED_WORDS // word_count(self.order)
+        self.caveat = family.caveat
 
     @abstractmethod
     def tables(self, rows: slice) -> Words:
@@ -68,28 +70,24 @@ class CatalogueRows(RowSource):
     def signature_places(self, rows: Array) -> Array:
         return np.searchsorted(self.offsets, rows, side="right") - 1
 
-    def systems_by_signature(self) -> Array:
-        return np.diff(self.offsets)
+    def systems_by_signature(self, window: range | None = None) -> Array:
+        if window is None:
+            return np.diff(self.offsets)
+        return np.diff(self.offsets.clip(window.start, window.stop))
 
     def totals(self, places: Array) -> tuple[int, int | None]:
         return len(places), int(self.signatures.column("labelled")[places].sum())
 
-    def stretches(self, piece: Piece, need: Need) -> Iterator[tuple[range | Array, Stretch]]:
+    def stretches(self, piece: Piece, need: Need) -> Iterator[Stretch]:
         rows = piece.rows
         if isinstance(rows, range) and rows.step == 1:
             first, last = self.signature_places(np.array([rows[0], rows[-1]]))
             places = np.arange(first, last + 1)
             runs = np.diff(self.offsets[first : last + 2].clip(rows.start, rows.stop))
         else:
-            every_place = self.signature_places(piece.numbers)
-            starts = np.flatnonzero(np.diff(every_place, prepend=-1))
-            places, runs = every_place[starts], np.diff(starts, append=len(rows))
+            places, runs = in_runs(self.signature_places(piece.numbers))
         path_counts = self.signatures.column("path_counts")[places]
-        yield range(len(rows)), Stretch(places, path_counts, runs, self.tables_of(piece))
-
-    def signatures_in(self, window: range) -> Array:
-        overlaps = (self.offsets[:-1] < window.stop) & (window.start < self.offsets[1:])
-        return overlaps & bool(window)
+        yield Stretch(places, path_counts, runs, self.tables_of(piece))
 
     def rows_with(self, places: Array, wanted: Wanted) -> list[range]:
         """Neighbouring signatures make one run, and so are read in full blocks."""

@@ -1,7 +1,6 @@
 """Checks a catalogue file by evaluating what it stores. The enumerator takes no part."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import closing
 from math import factorial
 
 import numpy as np
@@ -9,11 +8,11 @@ import numpy as np
 from gpusig import limits
 from gpusig.backends import choice
 from gpusig.backends.protocol import Backend
-from gpusig.catalogue.locating import catalogue_rows
+from gpusig.catalogue.locating import BUILT_IN
 from gpusig.catalogue.source import CatalogueRows
 from gpusig.rows import signature_table
 from gpusig.rows.checks import Check, check_of_each
-from gpusig.rows.source import Block
+from gpusig.rows.source import NumberedTables
 from gpusig.running.pool import Resources
 from gpusig.signatures.columns import catalogue_keys, derived_columns
 from gpusig.signatures.signature import Signature
@@ -74,8 +73,9 @@ def _row_faults(span: slice, words: Words, source: CatalogueRows, backend: Backe
 
         if all(map(are_sound, np.split(words.reshape(-1), 2 * starts[1:-1]), expected)):
             return [np.zeros(0, np.intp)] * len(_ROW_CHECKS)
-    monotone, relevant = backend.classify(words, order)
-    coherent = monotone & (relevant == (1 << order) - 1) & (words[:, 0] <= used_bits(order))
+    coherent = (backend.effects(words, order) == (1 << order) - 1) & (
+        words[:, 0] <= used_bits(order)
+    )
     wrong = backend.cut_counts(words, order) != np.repeat(expected, np.diff(starts), axis=0)
     rising = np.append(True, tables.less(words[:-1], words[1:]))
     rising[starts[:-1]] = True
@@ -101,7 +101,7 @@ def _sample(source: CatalogueRows, size: int) -> Array:
     return np.unique(np.concatenate([*whole, drawn]))
 
 
-def _sample_checks(source: CatalogueRows, sample: Block, threads: int) -> Iterator[Check]:
+def _sample_checks(source: CatalogueRows, sample: NumberedTables, threads: int) -> Iterator[Check]:
     rows, words = sample
     pieces = spans(len(rows), 1 << 14)
     parts = each(lambda span: source.family.canonical_forms(words[span]), pieces, threads)
@@ -138,11 +138,7 @@ def _sample_checks(source: CatalogueRows, sample: Block, threads: int) -> Iterat
 
 
 def _shipped_totals(path_counts: Sequence[int]) -> tuple[int, ...]:
-    if (order := len(path_counts) - 1) == limits.COHERENT_ORDER:
-        table = signature_table.order_7().table
-    else:
-        with closing(catalogue_rows(order)) as shipped:
-            table = signature_table.loaded(shipped.signatures)
+    table = BUILT_IN[len(path_counts) - 1].signatures()
     place = signature_table.place_of(table, path_counts)
     return (
         (0,)
@@ -176,7 +172,8 @@ def _totals_check(source: CatalogueRows) -> Check:
     return Check(
         "totals",
         True,
-        f"{agreed}, as expected" + "; no signature is missing" * (wanted_counts is not None),
+        f"{agreed}, as expected"
+        + ("; no signature is missing" if wanted_counts is not None else ""),
     )
 
 
@@ -186,10 +183,10 @@ def _checks(
     yield from _signature_checks(source, threads, progress)
     wanted = _sample(source, size)
 
-    def check_rows(span: slice) -> tuple[list[Array], Block, Words]:
+    def check_rows(span: slice) -> tuple[list[Array], NumberedTables, Words]:
         words = source.tables(span)
         rows = wanted[slice(*np.searchsorted(wanted, [span.start, span.stop]))]
-        sample = Block(rows, words[rows - span.start])
+        sample = NumberedTables(rows, words[rows - span.start])
         return _row_faults(span, words, source, backend), sample, words[[0, -1]]
 
     faults, sampled, last = [], [], np.zeros((0, 0), np.uint64)
@@ -209,12 +206,15 @@ def _checks(
     ]
     yield from row_checks
     if row_checks[0].passed:  # canonical forms are defined for coherent systems alone
-        yield from _sample_checks(source, Block(*map(np.concatenate, zip(*sampled))), threads)
+        yield from _sample_checks(
+            source, NumberedTables(*map(np.concatenate, zip(*sampled))), threads
+        )
     yield _totals_check(source)
 
 
 def catalogue_checks(
     source: CatalogueRows, sample: int, resources: Resources, progress: Progress
 ) -> Iterator[Check]:
-    backend = choice.choose(resources.backend, 1, small=source.length < 2_000_000)
+    is_small = source.length < 2_000_000
+    backend = choice.choose(resources.backend, 1, small=is_small, job=["tables", "batches"])
     return _checks(source, backend, choice.thread_count(resources.threads), sample, progress)

@@ -67,7 +67,12 @@ def build(order: int, output: str | None, as_json: bool, **settings: Any) -> Non
 
 
 def _print_census(
-    catalogue: str, where: str | None, by: str | None, as_json: bool, settings: dict[str, Any]
+    catalogue: str,
+    where: str | None,
+    by: str | None,
+    part: str | None,
+    as_json: bool,
+    settings: dict[str, Any],
 ) -> None:
     from gpusig.questions.terms import keys_in
     from gpusig.rows.census import take_census
@@ -75,7 +80,7 @@ def _print_census(
     from gpusig.running.pool import Resources
     from gpusig.stored_files import source_for
 
-    query, keys = Query.of(where), keys_in(by)
+    query, keys = Query.of(where, part=part), keys_in(by)
     with source_for(catalogue) as source, progress_bar("counting", "systems") as progress:
         found = take_census(source, query, keys, Resources(**settings), progress)
         signatures, labelled = source.totals(found.signatures)
@@ -101,18 +106,25 @@ def _print_census(
 @click.option(
     "--by", metavar="KEY[,KEY]", help='Count for each value of these, such as "paths,cuts".'
 )
+@options.part
 @options.pool
 @options.as_json
 def count(
-    catalogue: str, where: str | None, by: str | None, as_json: bool, **settings: Any
+    catalogue: str,
+    where: str | None,
+    by: str | None,
+    part: str | None,
+    as_json: bool,
+    **settings: Any,
 ) -> None:
     """Count the systems of an order or of a file: all, or those that meet a condition, or by keys.
 
     Nothing is stored. A KEY is a property such as paths, automorphisms or mean; for a vector, add
     [k], min, max, sum or sorted. A CONDITION compares keys and numbers, with and, or and not.
     """
-    if where is not None or by is not None or not re.fullmatch(r"\s*[-+]?\d{1,9}\s*", catalogue):
-        return _print_census(catalogue, where, by, as_json, settings)
+    is_question = any(given is not None for given in (where, by, part))
+    if is_question or not re.fullmatch(r"\s*[-+]?\d{1,9}\s*", catalogue):
+        return _print_census(catalogue, where, by, part, as_json, settings)
     with progress_bar("counting", "systems") as progress:
         totals = gpusig.count(int(catalogue), progress=progress, **settings)
     print_fields(totals._asdict(), as_json)

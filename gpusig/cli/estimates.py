@@ -126,9 +126,9 @@ def analysis(
         bands.estimate(model, estimate, plot)
     document = {"types": model.types, "at": t, "swaps": model.swaps, **found, **_origin(estimate)}
     document |= {"survival_signature": cells, "survival_signature_interval": intervals}
-    summary = analyses.Table(["quantity", *analyses.BOUNDS], [*_summary_rows(found, at)])
+    summary = analyses.PrintedTable(["quantity", *analyses.BOUNDS], [*_summary_rows(found, at)])
     rows = [[*cell, *ends[-2:]] for cell, ends in zip(cells or (), intervals or ())]
-    table = analyses.Table([*model.types, *analyses.BOUNDS], rows)
+    table = analyses.PrintedTable([*model.types, *analyses.BOUNDS], rows)
     answers = analyses.rounded(summary)
     if rows:
         lines = analyses.analysis_lines(answers, analyses.rounded(table), model.types, listed)

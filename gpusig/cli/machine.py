@@ -47,7 +47,7 @@ def bench(backend: str | None, threads: int | None) -> Report:
     remarks = [f"{key}: {value}" for key, value in (machine | diagnostics.summary(found)).items()]
     checks = [check._asdict() for check in found]
     document = {"per_second": rates, "unavailable": missing, "machine": machine, "checks": checks}
-    failure = diagnostics.WRONG * any(check.result == "FAILED" for check in found)
+    failure = diagnostics.WRONG if any(check.result == "FAILED" for check in found) else ""
     return Report(document, ["millions a second", *rates], rows, remarks, failure)
 
 

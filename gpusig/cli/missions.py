@@ -196,7 +196,7 @@ def allocate(plot: Any, **request: Any) -> Report:
         for p in result.policies
     ]
     best = [policy.at for policy in result.policies if policy.rank == 1]
-    remarks = [f"Tied for best: {', '.join(map(readable, best))}."] * (len(best) > 1)
+    remarks = [f"Tied for best: {', '.join(map(readable, best))}."] if len(best) > 1 else []
     remarks.append(
         f"{readable(best[0])} {'dominates' if result.dominates else 'does not dominate'} "
         "at all times."

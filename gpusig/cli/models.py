@@ -140,7 +140,7 @@ def analyze(
     MODEL is a model file, a fault tree's files, a network's file, or a bare system.
     """
     from gpusig.models.model import chances_of, types_of
-    from gpusig.output.analyses import Table, analysis_lines
+    from gpusig.output.analyses import PrintedTable, analysis_lines
     from gpusig.output.layouts import table_lines
 
     model = read_model(arguments)
@@ -178,9 +178,9 @@ def analyze(
         for key in ("reliability", "unreliability", "mttf")
         if next(iter(results.values()))[key] is not None
     ]
-    when = f" at {', '.join(f'{t:g}' for t in at)}" * bool(at)
+    when = f" at {', '.join(f'{t:g}' for t in at)}" if at else ""
     summary = [
-        [key + when * (key != "mttf"), *(result[key] for result in results.values())]
+        [key if key == "mttf" else key + when, *(result[key] for result in results.values())]
         for key in keys
     ]
     headings = ["quantity", *(results if side_by_side else ["value"])]
@@ -190,8 +190,8 @@ def analyze(
         return _with_cuts(report, model, cuts, at)
     cells = zip(*(result["survival_signature"] for result in results.values()))
     rows = [[*same[0][:-1], *(row[-1] for row in same)] for same in cells]
-    table = Table([*model.types, *results], rows)
-    text = analysis_lines(Table(headings, summary), table, model.types, listed)
+    table = PrintedTable([*model.types, *results], rows)
+    text = analysis_lines(PrintedTable(headings, summary), table, model.types, listed)
     return _with_cuts(Report(document, *table, text=text), model, cuts, at)
 
 

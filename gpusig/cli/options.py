@@ -33,6 +33,9 @@ where = click.option(
     metavar="CONDITION",
     help='Only the systems that meet it, such as "ordered and paths <= 10".',
 )
+part = click.option(
+    "--part", metavar="I/K", help="Only the I-th of K parts of about equal work, with I from 0."
+)
 threads = click.option(
     "--threads", type=int, metavar="K", help="CPU threads.  [default: all cores]"
 )

@@ -52,7 +52,7 @@ def json_document(head: str, key: str, records: Iterable[str]) -> Iterator[str]:
     """One JSON object whose last member is a list, made a record at a time."""
     count, held = 0, f'{{{head}"{key}": ['
     for count, record in enumerate(records, 1):
-        yield held + "," * (count > 1)
+        yield held if count == 1 else f"{held},"
         held = record
     yield from (held, f'], "count": {count}}}')
 
@@ -68,7 +68,7 @@ def print_fields(fields: dict[str, Any], as_json: bool = False) -> None:
 
 def print_text(lines: Iterable[str]) -> None:
     """Sentences, wrapped to the terminal."""
-    from gpusig.output.fitting import screen_width, wrapped
+    from gpusig.output.wrapping import screen_width, wrapped
 
     width = screen_width()
     print_lines(part for line in lines for part in wrapped(line, width))

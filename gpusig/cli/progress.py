@@ -36,7 +36,9 @@ class Meter:
                 return f"{now - self._start:.0f} s so far"
             (then, before), done = self._recent[0], self.done
         per_second = (done - before) / max(now - then, 1e-9)
-        parts = [f"{done:,} {self._unit}"] + [f"{per_second:,.0f} a second"] * (per_second > 0)
+        parts = [f"{done:,} {self._unit}"]
+        if per_second > 0:
+            parts.append(f"{per_second:,.0f} a second")
         if per_second > 0 and done < self.total:
             parts.append(f"{timedelta(seconds=round((self.total - done) / per_second))} left")
         return ", ".join(parts)

@@ -16,10 +16,14 @@ from gpusig.cli.progress import progress_bar
 from gpusig.notes import note
 
 if TYPE_CHECKING:
+    from gpusig.output.listings import Asked
+    from gpusig.questions.terms import Term
     from gpusig.rows.queries import Query
+    from gpusig.running.pool import Resources
 
 _MOMENTS = ("mean", "variance", "skewness", "kurtosis", "entropy")
 _OF_ROWS = ("system", "number", "row")
+_RESOURCES = ("backend", "threads", "devices", "scheduler")
 
 filters = options.together(
     options.where,
@@ -60,13 +64,23 @@ filters = options.together(
         is_flag=True,
         help="List signatures, not systems. Order 8 then needs no file.",
     ),
+    options.part,
+    options.pool,
 )
 
 
 def _query(given: dict[str, Any]) -> "Query":
     from gpusig.rows.queries import Query
 
-    return Query.of(**{key: given[key] for key in given if key not in (*_OF_ROWS, "limit")})
+    others = (*_OF_ROWS, *_RESOURCES, "limit")
+    return Query.of(**{key: given[key] for key in given if key not in others})
+
+
+def _resources(given: dict[str, Any]) -> "Resources":
+    from gpusig.running.pool import Resources, check_resources
+
+    check_resources(resources := Resources(*(given[name] for name in _RESOURCES)))
+    return resources
 
 
 def _names_rows(given: dict[str, Any]) -> bool:
@@ -78,6 +92,7 @@ def _signature_places(source: str, given: dict[str, Any]) -> Iterator[tuple[Any,
     from gpusig.stored_files import opened_signatures
 
     query = _query(given)
+    _resources(given)
     if _names_rows(given) or query.reads_systems:
         raise gpusig.InputError(
             "--signatures takes only the filters that follow from the signature"
@@ -86,12 +101,14 @@ def _signature_places(source: str, given: dict[str, Any]) -> Iterator[tuple[Any,
         yield table, query.signature_places(table)[: given["limit"]]
 
 
-def _asked_about(given: dict[str, Any], form: str) -> list[str]:
+def _asked_about(given: dict[str, Any], form: str) -> "Asked":
     """A table to be read shows them. One for a program keeps its columns, whatever the filters."""
     if form in ("csv", "jsonl"):
         return []
     query = _query(given | {"relabelled": False})
-    sort = [query.sort] if isinstance(query.sort, str) else query.sort.names
+    sort: list[str | Term] = [*query.sort.names] if query.sort else []
+    if query.sort and query.sort.label not in sort:
+        sort.append(query.sort)
     # A bare class, such as `not ordered`, is the same in every row.
     varying = [term for term in query.conditions if not re.fullmatch(r"(not +)?\w+", term.label)]
     named = [name for term in varying for name in term.names]
@@ -117,7 +134,6 @@ def _listing(
 def _count(source: str, signatures: bool, given: dict[str, Any]) -> int:
     from gpusig.rows.census import take_census
     from gpusig.rows.selection import source_of
-    from gpusig.running.pool import Resources
 
     if signatures:
         with _signature_places(source, given) as (_, places):
@@ -127,7 +143,8 @@ def _count(source: str, signatures: bool, given: dict[str, Any]) -> int:
     with gpusig.open(source) as opened, progress_bar("searching", "rows") as progress:
         if _names_rows(given) or given["best"] or given["limit"] is not None:
             return len(opened.find(progress=progress, **given))
-        return take_census(source_of(opened), _query(given), [], Resources(), progress).groups[()]
+        found = take_census(source_of(opened), _query(given), [], _resources(given), progress)
+        return found.groups[()]
 
 
 @click.command()
@@ -166,7 +183,9 @@ def find(catalogue: str, signatures: bool, count: bool, as_json: bool, **query: 
     help="[default: by the file's suffix, or csv]",
 )
 @click.option(
-    "--columns", metavar="A,B,...", help="These, in this order. A wrong name gets the list."
+    "--columns",
+    metavar="A,B,...",
+    help="These names or keys, in this order. A wrong name gets the list.",
 )
 @click.option("--caption", metavar="TEXT", help="Plain text, for LaTeX or Markdown.")
 @options.force
@@ -196,9 +215,11 @@ def export(
 
 
 def _note_if_partial(catalogue: str) -> None:
+    from gpusig.stored_files import source_for
+
     if not catalogue.isdecimal():
-        with gpusig.open(catalogue) as opened:
-            if getattr(opened, "family", None) == "signatures":
+        with source_for(catalogue) as source:
+            if source.caveat:
                 note(f"{catalogue} holds one system for each signature; there may be others")
 
 
@@ -273,18 +294,14 @@ def equivalents(
     if count:
         return print_json({"count": total} if as_json else total)
     if searched == 7:
-        advice = "; to list them, add --catalogue 7"
+        advice = "; to list them, add --catalogue 7" if total else ""
         document: dict[str, Any] = {
             "order": 7,
             "signature": wanted,
             "equivalents": None if total else [],
             "count": total,
         }
-        return (
-            print_json(document)
-            if as_json
-            else print_text([f"{total:,} of order 7{advice * bool(total)}"])
-        )
+        return print_json(document) if as_json else print_text([f"{total:,} of order 7{advice}"])
     with open_catalogue(searched) as opened:
         form = "jsonl" if as_json else "text"
         lines = layouts.table_lines(

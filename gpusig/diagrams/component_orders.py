@@ -43,7 +43,7 @@ def depth_first(circuit: Circuit, gates: WideGates, rank: Rank) -> list[int]:
     for wire, (_, operands) in gates.items():
         below[wire] = reduce(or_, map(below.__getitem__, operands))
     found: list[int] = []
-    left, stack = (1 << circuit.order) - 1, [[circuit.output] * (circuit.output in below)]
+    left, stack = (1 << circuit.order) - 1, [[circuit.output] if circuit.output in below else []]
     while stack:
         stack[-1] = useful = [wire for wire in stack[-1] if below[wire] & left]
         if not useful:

@@ -42,7 +42,7 @@ def _extended(partial: _Partial, neighbours: list[int], terminals: int) -> Itera
         frontier = partial.frontier
         if bit in links:
             frontier = tuple(v for v, link in zip(frontier, links) if link != bit)
-        frontier += (node,) * bool(onward)
+        frontier += (node,) if onward else ()
         # A frontier with fewer untaken neighbours will shrink sooner.
         rim = (partial.rim | onward) & ~bit
         size = min(len(frontier) + rim.bit_count() / 8, 200)

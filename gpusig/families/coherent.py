@@ -25,7 +25,7 @@ from gpusig.threads import Progress
 def checked_order(order: int) -> int:
     order = whole_number(order, "the order", 1)
     if order > limits.COHERENT_ORDER:
-        many = f"{'more than ' * (order > 8)}{known.COHERENT[8]:,}"
+        many = f"{known.COHERENT[8]:,}" if order == 8 else f"more than {known.COHERENT[8]:,}"
         raise InputError(
             f"order {order} has {many} coherent systems; the limit is order "
             f"{limits.COHERENT_ORDER}. The families signatures, series-parallel and few-paths "
@@ -66,6 +66,7 @@ def count_systems(order: int, pool: Pool, progress: Progress) -> Totals:
 class Coherent(Family):
     signature: Signature | None = None  # of a slice
     name = "coherent"
+    job = ("enumeration",)
 
     @classmethod
     def checked(cls, order: int, **restrictions: Any) -> Self:

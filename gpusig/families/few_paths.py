@@ -61,7 +61,7 @@ def check_size(order: int, max_paths: int) -> None:
         fewer = max(
             m for m in range(1, max_paths) if estimated_size(order, m) <= limits.FEW_PATHS_SYSTEMS
         )
-        whole = ", or the family coherent" * (order <= limits.COHERENT_ORDER)
+        whole = ", or the family coherent" if order <= limits.COHERENT_ORDER else ""
         raise InputError(
             f"order {order} with up to {max_paths} paths means an estimated {size:.1g} systems or "
             f"more, past the limit of {limits.FEW_PATHS_SYSTEMS:,} that are held in memory; "

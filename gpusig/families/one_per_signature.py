@@ -12,7 +12,7 @@ import numpy as np
 
 from gpusig import limits
 from gpusig.backends import choice
-from gpusig.backends.host import Host
+from gpusig.backends.counts import counted
 from gpusig.backends.programs import Programs
 from gpusig.errors import RunError, whole_number
 from gpusig.families import known
@@ -37,7 +37,7 @@ def _unit(worker: Worker, path_counts: Array, chunk_rows: int) -> list[bytes]:
     """A checkpoint record: the labellings, the columns' shapes, their chunks, and the tables'."""
     order, path_counts = path_counts.shape[1] - 1, path_counts.astype(np.int64)
     tables, symmetries = _forms(coherent_tables(path_counts), order)
-    cut_counts, coherent, *_ = Host(worker.backend).count(Programs.of_tables(order, tables))
+    cut_counts, coherent, *_ = counted(worker.backend, Programs.of_tables(order, tables))
     wrong = (columns.opposite(cut_counts) != path_counts).any(axis=1)
     for counts in path_counts[wrong | ~coherent].tolist():
         raise RunError(
@@ -69,6 +69,10 @@ def _part(record: list[bytes]) -> CataloguePart:
 @dataclass(frozen=True)
 class Signatures(Family):
     name = "signatures"
+    caveat = (
+        "this catalogue holds just one system for each signature, so these are not all the systems "
+        "of its order"
+    )
 
     @classmethod
     def checked(cls, order: int, **restrictions: Any) -> Self:
@@ -89,8 +93,8 @@ class Signatures(Family):
 
     def canonical_forms(self, tables: Words, threads: int = 1) -> tuple[Words, Array]:
         forms, symmetries = _forms(tables, self.order)
-        counted = choice.choose(small=True).cut_counts(tables, self.order)
-        chosen, _ = _forms(coherent_tables(columns.opposite(counted)), self.order)
+        cut_counts = choice.choose(small=True).cut_counts(tables, self.order)
+        chosen, _ = _forms(coherent_tables(columns.opposite(cut_counts)), self.order)
         return forms, symmetries * (forms == chosen).all(axis=1)
 
     def known_totals(self, shipped: Shipped) -> tuple[int, ...]:

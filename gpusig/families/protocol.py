@@ -9,6 +9,7 @@ from typing import Any, BinaryIO, ClassVar, NamedTuple, Self
 import numpy as np
 
 from gpusig import families, limits
+from gpusig.backends.choice import Job
 from gpusig.errors import InputError, one_of
 from gpusig.running.checkpoint import Checkpoint
 from gpusig.running.pool import Pool
@@ -67,6 +68,8 @@ class Family(ABC):
 
     order: int
     name: ClassVar[str]
+    job: ClassVar[Job] = ("tables", "batches")  # the kernels that build it
+    caveat: ClassVar[str] = ""  # for a count of its systems, if that could mislead
 
     @classmethod
     @abstractmethod

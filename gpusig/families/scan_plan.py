@@ -21,6 +21,16 @@ class ScanUnit(NamedTuple):
     scans: Scans
 
 
+def unit_spans(candidates: Array, pool: Pool) -> Iterator[slice]:
+    """Of scans that have so many candidates."""
+    size = CANDIDATES["cluster" if pool.remote else "cuda" if pool.backend == "cuda" else "cpu"]
+    before, first = np.append(0, np.cumsum(candidates)), 0
+    while first < len(candidates):
+        end = min(int(np.searchsorted(before, before[first] + size)), len(candidates))
+        yield slice(first, end)
+        first = end
+
+
 class ScanPlan:
     """The scans of these signatures, in their order."""
 
@@ -29,19 +39,15 @@ class ScanPlan:
         by_signature = [index.scans(counts) for counts in path_counts.tolist()]
         self.scans = Scans.joined(by_signature)
         self._first_scan = np.cumsum([0, *(len(scans.parents) for scans in by_signature)])
-        self._candidates_before = np.append(0, np.cumsum(index.sizes(self.scans)))
+        self._sizes = index.sizes(self.scans)
 
     def __len__(self) -> int:
         return len(self.scans.parents)
 
     def units(self, pool: Pool, first: int = 0) -> Iterator[ScanUnit]:
         """From the scan `first` on."""
-        size = CANDIDATES["cluster" if pool.remote else "cuda" if pool.backend == "cuda" else "cpu"]
-        before = self._candidates_before
-        while first < len(self):
-            end = min(int(np.searchsorted(before, before[first] + size)), len(self))
-            yield ScanUnit(self.order, self.scans.part(slice(first, end)))
-            first = end
+        rest = self.scans.part(slice(first, None))
+        return (ScanUnit(self.order, rest.part(s)) for s in unit_spans(self._sizes[first:], pool))
 
     def signature_numbers(self) -> Array:
         """Of each scan."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpusig import stored_files
 from gpusig.catalogue.catalogues import Catalogue
-from gpusig.catalogue.locating import order_meant
+from gpusig.catalogue.locating import built_in
 from gpusig.errors import InputError
 from gpusig.formats.notation.signature_text import signature_in
 from gpusig.formats.system_input import Source
@@ -97,8 +97,8 @@ def candidates_of(given: Any, is_catalogue: bool = False) -> Iterator[Candidates
         yield _of_file(given)
     elif isinstance(given, SignatureTable):
         yield _of_table(given)
-    elif is_catalogue and order_meant(given) in (7, 8):
-        yield _of_table(stored_files.signature_table(given))
+    elif is_catalogue and (known := built_in(given)):
+        yield _of_table(known.signatures())
     elif is_catalogue:
         with stored_files.open(given) as opened:
             yield _of_file(opened)

@@ -47,7 +47,8 @@ def _streams(new_unpacker: Callable[[], Any], stream: _Rewound, size: int) -> It
             block = b""
     if unpacker is not None:
         raise EOFError("it ends inside a stream")
-    yield from [block] * bool(block)
+    if block:
+        yield block
 
 
 def _unpacked(head: bytes, stream: _Rewound, size: int) -> Iterator[bytes] | None:

@@ -53,7 +53,7 @@ class Law(ABC):
         """Newton's method, for the times past the depth at which a quantile function gives out."""
         deep = log_p < depth
         guess = log_t[deep]
-        for _ in range(12 * bool(deep.any())):
+        for _ in range(12 if deep.any() else 0):
             t = np.exp(guess)
             hazard = -self.log_chances(t)[0]
             step = np.log(-log_p[deep] / hazard) * hazard / np.exp(guess + self.log_hazard(t))

@@ -1,17 +1,16 @@
 """Known-answer checks of the backends, on the user's own hardware."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import combinations, groupby
 from math import comb, factorial
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from gpusig.backends import choice
-from gpusig.backends.cuda.backend import CudaBackend
 from gpusig.backends.graphs import plans
-from gpusig.backends.programs import ALL_NODES, GRAPH, SETS, Programs
+from gpusig.backends.programs import FALLS, GRAPH, SETS, Programs
 from gpusig.batches.batch import ProgramGroup
 from gpusig.batches.reading import Need
 from gpusig.batches.system_programs import planned, program_of
@@ -21,9 +20,9 @@ from gpusig.families.scan_plan import ScanPlan, tables_of
 from gpusig.questions.blocks import Block
 from gpusig.questions.groups import tally
 from gpusig.questions.terms import conditions_in, keys_in, narrowed
+from gpusig.rows.row_sets import Piece
 from gpusig.rows.selection import source_of
 from gpusig.rows.signature_table import order_7
-from gpusig.rows.source import Piece
 from gpusig.running.worker import Indexes, Worker
 from gpusig.system import System, solver_of
 from gpusig.threads import apart
@@ -41,9 +40,9 @@ class Diagnosis(NamedTuple):
 def _bridge(worker: Worker) -> bool:
     backend, paths = worker.backend, np.array([0b01001, 0b10010, 0b10101, 0b01110], np.uint32)
     table = backend.tables_from_sets(Programs.of_lists(SETS, 5, [paths]))
-    monotone, relevant = backend.classify(np.concatenate([table, table ^ np.uint64(1)]), 5)
+    sound, falling = backend.effects(np.concatenate([table, table ^ np.uint64(1)]), 5)
     counts = backend.cut_counts(table, 5)[0].tolist()
-    return counts == [0, 0, 2, 8, 5, 1] and monotone.tolist() == [True, False] and relevant[0] == 31
+    return counts == [0, 0, 2, 8, 5, 1] and sound == 31 and falling >= FALLS
 
 
 def _each_kind_of_program(worker: Worker) -> bool:
@@ -64,14 +63,7 @@ def _spanning_trees(worker: Worker) -> bool:
         counts = plans.path_counts(worker.backend, copies(System.from_network(edges, "all"), 3))
         if counts[:, nodes - 2 : nodes].tolist() != [[0, trees]] * 3:
             return False
-    return not isinstance(worker.backend, CudaBackend) or _finds_the_square(worker.backend)
-
-
-def _finds_the_square(backend: CudaBackend) -> bool:
-    """With its 4 spanning trees, it beats a triangle with a tail, and a graph in two pieces."""
-    text = np.frombuffer(b"CV\nC]\nCQ\n", np.uint8)
-    found = backend.contenders(text, np.array([2, 5, 8]), ALL_NODES)
-    return found.rows.tolist() == [1] and found.path_counts[0, :5].tolist() == [0, 0, 0, 4, 1]
+    return True
 
 
 def copies(system: System, count: int) -> Programs:
@@ -98,7 +90,7 @@ def _all_states(worker: Worker) -> bool:
 def _order_6(worker: Worker) -> bool:
     found, _ = tables_of(worker, 6, coherent.possible_signatures(6))
     scans = ScanPlan(worker.indexes[6], coherent.possible_signatures(6)).scans
-    with open_catalogue(6) as shipped, worker.place.own_stream():
+    with open_catalogue(6) as shipped:
         listed = worker.place.fetched(worker.enumerator(6).listed(scans).tables)
         return np.array_equal(found, shipped.truth_tables) and np.array_equal(found, listed)
 
@@ -115,16 +107,14 @@ def _order_7(worker: Worker) -> bool:
 
 def _properties(worker: Worker) -> bool:
     """Published counts of classes, and sums that must hold, by way of a census's own kernels."""
-    with open_catalogue(5) as shipped, worker.place.own_stream():
+    with open_catalogue(5) as shipped:
         source = source_of(shipped)
-        ((_, stretch),) = source.stretches(Piece(range(source.length)), Need.TABLES)
-        block = Block.of(stretch._replace(tables=worker.place.placed(stretch.tables)), worker.place)
-        if any(
-            narrowed(block, conditions_in(text))[0].length != n for text, n in _OF_ORDER_5.items()
-        ):
+        (stretch,) = source.stretches(Piece(range(source.length)), Need.TABLES)
+        block = Block(stretch._replace(tables=worker.place.placed(stretch.tables)), worker.backend)
+        if any(narrowed(block, conditions_in(text)).length != n for text, n in _OF_ORDER_5.items()):
             return False
         _, (symmetries,), systems = tally(block, keys_in("automorphisms"))
-    return systems @ (factorial(5) // symmetries) == known.labelled_coherent(5)
+    return systems @ (factorial(5) // symmetries.astype(int)) == known.labelled_coherent(5)
 
 
 _OF_ORDER_5 = {
@@ -147,15 +137,28 @@ _CHECKS = {
 }
 
 
+def _kernel_checks() -> dict[str, tuple[Callable[[Worker], bool], str]]:
+    from gpusig.backends.cuda import checks
+
+    def passes(name: str, worker: Worker) -> bool:
+        return checks.passes(cast(Any, worker.backend), name, is_large=True)
+
+    return {
+        f"kernels: {name}": (partial(passes, name), f"against NumPy: {check.subject}")
+        for name, check in checks.CHECKS.items()
+    }
+
+
 def _diagnoses(name: str, device: int, indexes: Indexes) -> list[Diagnosis]:
     label = f"cuda:{device}" if name == "cuda" else name
-    if reason := choice.obstacle(name, device):
-        result = "FAILED" if reason == choice.WRONG_ANSWER else "unavailable"
-        return [Diagnosis(label, "load", result, reason)]
+    reason = choice.obstacle(name, device)
+    if reason and choice.WRONG_ANSWER not in reason:  # the checks will say which answer
+        return [Diagnosis(label, "load", "unavailable", reason)]
     worker, found = Worker(choice.load(name, choice.thread_count(None), device), indexes), []
-    for check, (run, detail) in _CHECKS.items():
+    for check, (run, detail) in (_CHECKS | _kernel_checks() if name == "cuda" else _CHECKS).items():
         try:
-            passed = run(worker)
+            with worker.place.own_stream():
+                passed = run(worker)
         except Exception as error:  # one broken backend must not hide the others
             passed, detail = False, f"{type(error).__name__}: {error}"
         found.append(Diagnosis(label, check, "ok" if passed else "FAILED", detail))
@@ -164,7 +167,7 @@ def _diagnoses(name: str, device: int, indexes: Indexes) -> list[Diagnosis]:
 
 def known_answer_checks(only: str | None) -> Iterator[Diagnosis]:
     indexes = Indexes(choice.thread_count(None))
-    if only and not (only == "cuda" and usable_gpus()):
+    if only and not (only == "cuda" and _any_gpu_answers()):
         choice.choose(only)  # refuses one that is not available
     for name in [only] if only else choice.NAMES:
         for device in choice.gpus() if name == "cuda" else [0]:
@@ -173,6 +176,12 @@ def known_answer_checks(only: str | None) -> Iterator[Diagnosis]:
 
 def usable_gpus() -> list[int]:
     return [device for device in choice.gpus() if not choice.obstacle("cuda", device)]
+
+
+def _any_gpu_answers() -> bool:
+    """Rightly or wrongly."""
+    reasons = (choice.obstacle("cuda", device) for device in choice.gpus())
+    return any(not reason or choice.WRONG_ANSWER in reason for reason in reasons)
 
 
 def complaint(checks: list[Diagnosis]) -> str:

@@ -43,7 +43,8 @@ def _rows_of(worker: Worker, unit: ScanUnit) -> int:
 
 def _enumeration_rate(name: str, threads: int, device: int) -> float:
     table, chosen = order_7().table, slice(None, None, _SIGNATURE_STEP[name])
-    with open_pool(name, threads, [device] if name == "cuda" else None) as pool:
+    devices = [device] if name == "cuda" else None
+    with open_pool(name, threads, devices, job=["enumeration"]) as pool:
         plan = ScanPlan(pool.indexes[7], table.column("path_counts")[chosen])
         systems = int(table.column("systems")[chosen].sum())
         return _best_rate(lambda: sum(pool.map(_rows_of, plan.units(pool))), systems)
@@ -67,9 +68,7 @@ def _backend_rates(name: str, threads: int, device: int) -> dict[str, float]:
         "batch of graphs, order 20": _best_rate(partial(backend.run_plans, graphs), graphs.systems),
         "tables from 12 paths, order 7": _best_rate(partial(backend.tables_from_sets, sets), count),
         "cut counts, order 7": _best_rate(partial(backend.cut_counts, made, 7), count),
-        "monotonicity and relevance, order 7": _best_rate(
-            partial(backend.classify, made, 7), count
-        ),
+        "monotonicity and relevance, order 7": _best_rate(partial(backend.effects, made, 7), count),
         "states of one system": _best_rate(lambda: list(backend.tally(circuit, [1] * 30)), 1 << 30),
         "systems enumerated, order 7": _enumeration_rate(name, threads, device),
     }

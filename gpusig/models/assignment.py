@@ -8,6 +8,7 @@ import numpy as np
 
 from gpusig import limits
 from gpusig.backends.by_type import TypeLabels
+from gpusig.backends.choice import Preference
 from gpusig.batches import counting, intake
 from gpusig.errors import InputError, TooLargeError
 from gpusig.formats.component_names import Name
@@ -116,7 +117,10 @@ def assignments(system: System, types: Sequence[ComponentType], at: Array | None
     p, q = np.array([kind.chances(at)[:, 0] for kind in types]).T
     kinds = _one_of_each_class(_placements(sizes), system)
     placements = TypeLabels([kind.name for kind in types], sizes, kinds, by_row=True)
-    works, fails = outcomes = counting.outcomes(intake.of_placements(system, placements), p, q)
+    settings = solver_of(system).settings
+    preference = Preference.checked(settings.backend, settings.threads)
+    batch = intake.of_placements(system, placements, preference)
+    works, fails = outcomes = counting.outcomes(batch, p, q, preference)
     with np.errstate(divide="ignore"):  # the odds keep the digits of whichever chance is small
         rank = np.argsort(np.log(fails) - np.log(works), kind="stable")
     return Assignments(system, [kind.name for kind in types], kinds[rank], outcomes[:, rank])

@@ -60,7 +60,7 @@ class ModelChances:
             return True
         if solver.dense:  # an integral needs many probabilities, and each is slow to find
             return not all(kind.fixed for kind in self._types) and self.has_quick_signature
-        if solver.prefers_modules:
+        if solver.is_modular:
             return False
         try:
             return solver.affordable_diagram() is None

@@ -61,7 +61,7 @@ def _fussell_vesely(system: System, p: Array, q: Array) -> Array:
 def structural(system: System) -> dict[Name, Any]:
     """Exact, unless the system must be taken module by module."""
     solver = solver_of(system)
-    if not solver.needs_modules:
+    if system.order <= limits.PROBABILITY_COMPONENTS or not solver.is_modular:
         return dict(system.structural_importance)
     halves = np.full((system.order, 1), 0.5)
     found = chances.birnbaum(solver.diagrams(), halves, halves)

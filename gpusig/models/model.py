@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import numpy as np
 
+from gpusig import limits
 from gpusig.aliases import Devices, Scheduler
 from gpusig.errors import InputError, located, worded
 from gpusig.formats import recognition, text_files
@@ -101,7 +102,7 @@ class Model:
         self._prices, self._scenarios = costs.Prices(*state["_prices"]), state["_scenarios"]
 
     def __repr__(self) -> str:
-        swaps = f", swaps {[*map(list, self.swaps)]}" * bool(self.swaps)
+        swaps = f", swaps {[*map(list, self.swaps)]}" if self.swaps else ""
         return f"<Model of {self.system.order} components, types {listing([*self.types])}{swaps}>"
 
     @classmethod
@@ -412,7 +413,8 @@ class Model:
     def barlow_proschan(self) -> dict[Name, float]:
         """The chance that each one's failure ends the system; with no laws, of like components."""
         solver = solver_of(self.swapped_system)
-        diagram = solver.diagrams() if solver.needs_modules else solver.diagram()
+        is_too_large = solver.order > limits.PROBABILITY_COMPONENTS
+        diagram = solver.diagrams() if is_too_large else solver.diagram()
         if not any(kind.lifetime for kind in self._types):
             found = barlow_proschan.of_like_components(diagram)
         elif all(kind.lifetime or kind.fixed for kind in self._types):

@@ -15,7 +15,7 @@ _LONGEST_HEADING = 14
 Types = Mapping[str, Sequence[Name]]
 
 
-class Table(NamedTuple):
+class PrintedTable(NamedTuple):
     columns: Sequence[str]
     rows: Iterable[Sequence[Any]]
 
@@ -35,12 +35,14 @@ def bounded_texts(estimate: float, low: float, high: float) -> list[str]:
     return [f"{value:{form}}" if value else "0" for value in values]
 
 
-def rounded(table: Table) -> Table:
+def rounded(table: PrintedTable) -> PrintedTable:
     """Its last three columns are BOUNDS."""
-    return Table(table.columns, ([*row[:-3], *bounded_texts(*row[-3:])] for row in table.rows))
+    return PrintedTable(
+        table.columns, ([*row[:-3], *bounded_texts(*row[-3:])] for row in table.rows)
+    )
 
 
-def _survival_lines(cells: Table, types: Types) -> Iterator[str]:
+def _survival_lines(cells: PrintedTable, types: Types) -> Iterator[str]:
     """Long names, such as a fault tree's types have, go in a key above the table."""
     yield "The survival signature: the chance of working, by the number of each type that work."
     headings = [*types]
@@ -51,7 +53,9 @@ def _survival_lines(cells: Table, types: Types) -> Iterator[str]:
     yield from table_lines([*headings, *cells.columns[len(types) :]], cells.rows)
 
 
-def analysis_lines(summary: Table, cells: Table, types: Types, listed: bool) -> Iterator[str]:
+def analysis_lines(
+    summary: PrintedTable, cells: PrintedTable, types: Types, listed: bool
+) -> Iterator[str]:
     """`cells` begins with a column for each type. With `listed`, it is given however long."""
     if answers := [*summary.rows]:
         yield from [*table_lines(summary.columns, answers), ""]
@@ -61,23 +65,23 @@ def analysis_lines(summary: Table, cells: Table, types: Types, listed: bool) -> 
     if answers and len(shown) > _MOST_UNASKED_ROWS and not listed:
         yield f"The survival signature has {len(rows):,} entries; --signature or --csv lists them."
         return
-    yield from _survival_lines(Table(cells.columns, shown), types)
+    yield from _survival_lines(PrintedTable(cells.columns, shown), types)
     if left_out := len(rows) - len(shown):
         others = f"other {left_out:,} entries are" if left_out > 1 else "other entry is"
-        yield f"The {others} {'estimated at ' * is_estimate}0."
+        yield f"The {others} estimated at 0." if is_estimate else f"The {others} 0."
 
 
 def sampled_signature_lines(
     signature: Sequence[float], cumulative: Sequence[Sequence[Any]], mean: Sequence[float]
 ) -> Iterator[str]:
     """`cumulative` has a row for each failure: its number, then BOUNDS."""
-    yield from table_lines(*rounded(Table(["quantity", *BOUNDS], [["mean", *mean]])))
+    yield from table_lines(*rounded(PrintedTable(["quantity", *BOUNDS], [["mean", *mean]])))
     yield ""
     yield "The chance that each failure ends the system, and that it has ended by then."
     rows = [
         [row[0], f"{share:.3g}", *row[1:]] for share, row in zip(signature, cumulative) if share
     ]
     columns = ["failure", "signature", "cumulative", "low", "high"]
-    yield from table_lines(*rounded(Table(columns, rows)))
+    yield from table_lines(*rounded(PrintedTable(columns, rows)))
     if len(rows) < len(signature):
         yield "The other failures ended no sample."

@@ -173,7 +173,8 @@ def _fields(description: dict[str, Any]) -> Iterator[tuple[str, Any]]:
         if key in description.get("omitted", ()):
             yield (
                 label,
-                description["omitted"][key] + "; see --max-sets and --max-size" * is_listing,
+                description["omitted"][key]
+                + ("; see --max-sets and --max-size" if is_listing else ""),
             )
         elif is_listing and value is not None and "max_size" in description:
             yield f"{label} of up to {description['max_size']}", sets_text(value) or "none"
@@ -191,7 +192,7 @@ def _fields(description: dict[str, Any]) -> Iterator[tuple[str, Any]]:
         elif key == "polynomial":
             yield "reliability polynomial", as_text(value)
         elif key == "modules":
-            more = f" and {len(value) - _SHOWN_MODULES} more" * (len(value) > _SHOWN_MODULES)
+            more = f" and {len(value) - _SHOWN_MODULES} more" if len(value) > _SHOWN_MODULES else ""
             yield label, sets_text(value[:_SHOWN_MODULES]) + more or "none"
         elif key in ("structural_importance", "barlow_proschan"):
             yield (

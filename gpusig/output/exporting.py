@@ -1,18 +1,22 @@
 """A table of systems or signatures, written for a paper or a spreadsheet."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+from gpusig.backends.property_list import PROPERTIES
 from gpusig.errors import InputError, one_of, shown
 from gpusig.formats.text_files import FilePath
 from gpusig.output import layouts, listings
 from gpusig.output.layouts import SUFFIXES, Rows, Shared
+from gpusig.output.listings import Asked
+from gpusig.questions.terms import Term, keys_in
 from gpusig.rows.selection import Selection
 from gpusig.rows.signature_table import SignatureTable
 from gpusig.storage.targets import new_file
 from gpusig.structure.words import Array
 
-Listing = Callable[[str, Sequence[str]], tuple[list[str], Rows]]  # from a form, and what is asked
+Listing = Callable[[str, Asked], tuple[list[str], Rows]]  # from a form, and what is asked
 
 
 def form_of(path: FilePath | None, form: str | None) -> str:
@@ -23,16 +27,41 @@ def form_of(path: FilePath | None, form: str | None) -> str:
     return "csv" if path is None else SUFFIXES[Path(path).suffix.lower()]
 
 
+def _split(columns: str) -> list[str]:
+    """At the commas that are in no brackets."""
+    parts, depth = [""], 0
+    for sign in columns:
+        depth += (sign in "([") - (sign in ")]")
+        if sign == "," and depth <= 0:
+            parts.append("")
+        else:
+            parts[-1] += sign
+    return parts
+
+
+def _column(given: str, known: Sequence[str]) -> str | Term:
+    name = given.strip().lower().replace("-", "_").replace(" ", "_")
+    if name in known:
+        return name
+    if re.fullmatch(r"\w*", given.strip()) and given.strip() not in PROPERTIES:
+        raise InputError(
+            f"there is no column {shown(name)}; besides keys, there are {', '.join(known)}"
+        )
+    key, *others = keys_in([given], "the column")
+    if others:
+        raise InputError(f"the column {shown(given)} lists several keys; a vector is [a, b]")
+    return key
+
+
 def _chosen(listing: Listing, form: str, columns: str | Sequence[str]) -> tuple[list[str], Rows]:
-    given = columns.split(",") if isinstance(columns, str) else columns
-    names = [str(name).strip().lower().replace("-", "_").replace(" ", "_") for name in given]
     known = listing(form, listings.OPTIONAL_COLUMNS)[0]
-    for name in names or [""]:
-        if name not in known:
-            raise InputError(f"there is no column {shown(name)}; there are {', '.join(known)}")
+    given = _split(columns) if isinstance(columns, str) else [*map(str, columns)]
+    asked = [_column(text, known) for text in given or [""]]
+    names = [own if isinstance(own, str) else own.label for own in asked]
+    for name in names:
         if names.count(name) > 1:
             raise InputError(f"the column {shown(name)} is given twice")
-    present, rows = listing(form, names)
+    present, rows = listing(form, asked)
     places = [*map(present.index, names)]
     flat = ([*row[:-1], *row[-1]] if isinstance(row[-1], Shared) else row for row in rows)
     return names, ([row[place] for place in places] for row in flat)
@@ -41,7 +70,7 @@ def _chosen(listing: Listing, form: str, columns: str | Sequence[str]) -> tuple[
 def listed_lines(
     listing: Listing,
     form: str,
-    asked: Sequence[str] = (),
+    asked: Asked = (),
     columns: str | Sequence[str] | None = None,
     caption: str | None = None,
 ) -> Iterator[str]:
@@ -64,7 +93,8 @@ def export(
     Args:
         rows: An open catalogue or batch file, some of its rows, or a signature table.
         path: The file to write. Its suffix sets the format: .tex, .md, .csv or .jsonl.
-        columns: The columns to write, in this order. A wrong name gets the list of them.
+        columns: The columns to write, in this order: names, or keys such as
+            "max(barlow_proschan)". A wrong name gets the list of them.
         caption: Plain text, for LaTeX or Markdown.
         force: Whether to replace a file that exists.
 

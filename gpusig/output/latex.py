@@ -68,7 +68,7 @@ def cell(value: Any) -> Cell:
         return _text(to_text(value))
     if not isinstance(value, list | tuple):
         number = _number(value)
-        return number._replace(code=f"${number.code}$" * bool(number.code))
+        return number._replace(code=f"${number.code}$" if number.code else "")
     codes, widths, _ = zip(*map(_number, value))
     return Cell(f"$({', '.join(codes)})$", sum(widths) + 0.9 * len(widths) + 0.8, max(widths) + 2)
 

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gpusig.formats.tabular.cell_text import csv_cell, to_json, to_text
-from gpusig.output import fitting, latex
+from gpusig.output import latex, wrapping
 
 Rows = Iterable[Sequence[Any]]
 Cell = TypeVar("Cell")
@@ -43,7 +43,7 @@ def readable(value: Any) -> str:
 
 
 def _text(columns: Sequence[str], rows: Rows) -> Iterator[str]:
-    return fitting.table([*map(readable, columns)], _rendered(rows, readable))
+    return wrapping.table([*map(readable, columns)], _rendered(rows, readable))
 
 
 def _csv(columns: Sequence[str], rows: Rows) -> Iterator[str]:
@@ -81,7 +81,7 @@ def table_lines(
 
 def field_lines(fields: Iterable[tuple[str, Any]]) -> Iterator[str]:
     """A label and a value a line."""
-    return fitting.fields([(label, readable(value)) for label, value in fields])
+    return wrapping.fields([(label, readable(value)) for label, value in fields])
 
 
 def with_decimals(columns: Sequence[str], rows: Rows) -> tuple[list[str], Rows]:

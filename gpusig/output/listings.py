@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from gpusig.backends.host import Host
+from gpusig.backends import choice
+from gpusig.backends.choice import Load
+from gpusig.backends.property_list import MEASURES, PROPERTIES
 from gpusig.batch_files.result import BatchResult
+from gpusig.errors import InputError
 from gpusig.families.series_parallel import VALUES
 from gpusig.formats.tabular.cell_text import (
     BATCH_KEYS,
@@ -19,31 +22,32 @@ from gpusig.formats.tabular.cell_text import (
 )
 from gpusig.output.layouts import Rows, Shared
 from gpusig.questions.blocks import Block
-from gpusig.questions.keys import python_values
-from gpusig.questions.known import PROPERTIES
-from gpusig.questions.terms import keys_in, need_of
+from gpusig.questions.terms import Term, keys_in, need_of
+from gpusig.rows.row_sets import Piece
 from gpusig.rows.selection import Selection, pieces_of, source_of
 from gpusig.rows.signature_table import (
     SignatureTable,
     for_each_row,
+    orders_of,
     path_counts_at,
     signature_of,
     totals_of,
 )
-from gpusig.rows.source import Piece, RowSource
+from gpusig.rows.source import RowSource
 from gpusig.signatures.signature import Signature
 from gpusig.structure.words import Array
 from gpusig.threads import spans
 
 BRIEF = ("signature", "minimal_signature", "mean")
 _FULL = {"csv": CSV_KEYS, "jsonl": SIGNATURE_KEYS}
-_HEADINGS = {name: name for name, known in PROPERTIES.items() if known.cost}
-_HEADINGS |= {"paths": "minimal_path_count", "cuts": "minimal_cut_count"}
+_HEADINGS = {name: PROPERTIES[name].heading or name for name in MEASURES}
 OPTIONAL_COLUMNS = (*CSV_KEYS, *_HEADINGS.values(), *VALUES, "truth_table", "system")
+Asked = Sequence[str | Term]  # columns by their names, and keys
 _REMEMBERED = _ROWS_AT_ONCE = 1 << 13
+_WORK_PER_WORD = 20
 
 
-def _keys(form: str, asked: Sequence[str] = ()) -> Sequence[str]:
+def _keys(form: str, asked: Asked = ()) -> Sequence[str]:
     """Tables to be read get the printed tables' columns, and those sorted or filtered on."""
     usual = _FULL.get(form, BRIEF)
     return [*usual, *(key for key in CSV_KEYS if key in asked and key not in usual)]
@@ -60,30 +64,58 @@ def result_table(results: Iterable[BatchResult], form: str) -> tuple[list[str], 
     return [*BATCH_KEYS, *_keys(form)], rows
 
 
-def _property_columns(form: str, asked: Sequence[str]) -> dict[str, str]:
-    """By heading. A table to be read shows those that it was filtered or sorted on."""
-    return {
-        heading: name
+def _own_keys(asked: Asked) -> dict[str, Term]:
+    return {term.label: term for term in asked if isinstance(term, Term)}
+
+
+def _key_columns(form: str, asked: Asked) -> dict[str, Term]:
+    """By heading. A table to be read shows the properties that it was filtered or sorted on."""
+    named = {
+        heading: keys_in(name)[0]
         for name, heading in _HEADINGS.items()
         if heading in asked or (name in asked and form not in _FULL)
     }
+    return named | _own_keys(asked)
 
 
-def _property_values(source: RowSource, piece: Piece, names: Iterable[str]) -> list[list[Any]]:
-    keys = keys_in(names)
-    found: list[list[Any]] = [[None] * len(piece.rows) for _ in keys]
-    for places, stretch in source.stretches(piece, need_of(keys)) if keys else ():
-        block = Block.of(stretch, Host())
-        for key, values in zip(keys, found):
-            form, columns = key.key(block)
-            for place, value in zip(places, python_values(form, iter(columns))):
-                values[place] = value
+def _values_of(key: Term, blocks: Iterable[tuple[Array, Block]], length: int) -> list[Any]:
+    found = [None] * length
+    for places, block in blocks:
+        for place, value in zip(places.tolist(), key.values(block).python_values()):
+            found[place] = value
     return found
 
 
-def row_table(found: Selection, form: str, asked: Sequence[str] = ()) -> tuple[list[str], Rows]:
+def key_values(source: RowSource, piece: Piece, keys: Sequence[Term]) -> list[list[Any]]:
+    blocks = list(_blocks(source, piece, keys)) if keys else []
+    return [_values_of(key, blocks, len(piece.rows)) for key in keys]
+
+
+def _blocks(source: RowSource, piece: Piece, keys: Sequence[Term]) -> Iterator[tuple[Array, Block]]:
+    """Each with its places in the piece. No system is read, if the signatures will do."""
+    if any(key.cost for key in keys):
+        for stretch in source.stretches(piece, need_of(keys)):
+            backend = choice.cpu_for(Load.of_tables(stretch.tables.size, _WORK_PER_WORD))
+            block = Block(stretch, backend)
+            yield block.positions(), block
+    else:
+        yield from _signature_blocks(source.signatures, source.signature_places(piece.numbers))
+
+
+def _signature_blocks(table: SignatureTable, places: Array) -> Iterator[tuple[Array, Block]]:
+    orders, counts = orders_of(table)[places], path_counts_at(table, places)
+    for order in np.unique(orders):
+        alike = np.flatnonzero(orders == order)
+        yield alike, Block.of_signatures(counts[alike, : order + 1])
+
+
+def row_table(found: Selection, form: str, asked: Asked = ()) -> tuple[list[str], Rows]:
     source, keys = source_of(found), _keys(form, asked)
-    own, measured = source.column_names(form, asked), _property_columns(form, asked)
+    own = source.column_names(form, [name for name in asked if isinstance(name, str)])
+    measured = _key_columns(form, asked)
+    for key in measured.values():
+        if source.order and key in asked:
+            key.check(source.order)
     names = sorted([*own, *measured], key=lambda name: name == "truth_table")
     cells_of = lru_cache(_REMEMBERED)(lambda counts: _cells(signature_of(counts), keys))
 
@@ -93,7 +125,7 @@ def row_table(found: Selection, form: str, asked: Sequence[str] = ()) -> tuple[l
                 values = {
                     name: cells.tolist() for name, cells in source.columns(piece, own).items()
                 }
-                values |= zip(measured, _property_values(source, piece, measured.values()))
+                values |= zip(measured, key_values(source, piece, [*measured.values()]))
                 if form == "jsonl" and "minimal_paths" in values:
                     values["minimal_paths"] = map(_as_json, values["minimal_paths"])
                 shared = for_each_row(
@@ -109,11 +141,15 @@ def _as_json(paths: str) -> Json:
 
 
 def signature_table(
-    table: SignatureTable, places: Array | None, form: str, asked: Sequence[str]
+    table: SignatureTable, places: Array | None, form: str, asked: Asked
 ) -> tuple[list[str], Rows]:
     places = np.arange(len(table)) if places is None else places
     keys = _keys(form, asked)
     totals = {name: table.column(name)[places].tolist() for name in totals_of(table)}
+    for heading, key in _own_keys(asked).items():
+        if key.cost:
+            raise InputError(f"{heading} does not follow from the signature")
+        totals[heading] = _values_of(key, _signature_blocks(table, places), len(places))
 
     def cells() -> Iterator[Sequence[Any]]:
         for span in spans(len(places), 4096):

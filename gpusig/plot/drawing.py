@@ -144,7 +144,8 @@ def coincident(lines: Mapping[Any, Array], most: int) -> list[list[Any]]:
 
 def shared_label(names: list[Any]) -> str:
     text = " = ".join(shortened(name) for name in names[:_MOST_NAMES])
-    text += f" and {len(names) - _MOST_NAMES} more" * (len(names) > _MOST_NAMES)
+    if len(names) > _MOST_NAMES:
+        text += f" and {len(names) - _MOST_NAMES} more"
     return textwrap.fill(text, _LONGEST_LABEL, break_long_words=False, break_on_hyphens=False)
 
 
@@ -212,8 +213,10 @@ def signature_bars(axes: Axes, signatures: Mapping[str, Signature]) -> None:
     heights = {
         label: [*map(float, signature.lift(order))] for label, signature in signatures.items()
     }
-    lifted = f", all lifted to order {order}" * any(
-        len(each) < order for each in signatures.values()
+    lifted = (
+        f", all lifted to order {order}"
+        if (any(len(each) < order for each in signatures.values()))
+        else ""
     )
     bars(axes, range(1, order + 1), heights, f"failure that ends the system{lifted}", "probability")
 

@@ -68,7 +68,9 @@ def _draw_edges_and_boxes(
         canvas.cover((start + end) / 2, 1.3 * width * bool(bend), 0)
     for point, size, label in zip(points, sizes, labels):
         canvas.box(point, size, label)
-    dashes = " Dashed lines skip levels." * any(levels[b] - levels[a] > 1 for a, b in edges)
+    dashes = (
+        " Dashed lines skip levels." if any(levels[b] - levels[a] > 1 for a, b in edges) else ""
+    )
     canvas.caption(f"Signatures in the {ORDER_NAMES[kind]} order. The better is higher.{dashes}")
     canvas.finish(fit_figure)
 

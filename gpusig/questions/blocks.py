@@ -1,17 +1,18 @@
 """Some systems of one order, whose properties are worked out when they are first needed."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import cached_property
-from math import comb, factorial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpusig.aliases import PlacedArray
-from gpusig.backends.measures import denominator_of
-from gpusig.backends.places import Column, Place
-from gpusig.questions.known import PROPERTIES, Kind, check_order
-from gpusig.questions.numbers import Arithmetic, Exact, Number, Real, Truth, Value, Whole
+from gpusig.backends import choice, grouping, steps
+from gpusig.backends.host import Host, runs_among
+from gpusig.backends.property_list import PROPERTIES, Kind, check_order
+from gpusig.backends.protocol import Backend
+from gpusig.backends.steps import Step
+from gpusig.questions.numbers import Arithmetic, Exact, Number, Truth, Value
 from gpusig.questions.signature_values import SignatureValues
 from gpusig.structure.weights import are_weighted
 from gpusig.structure.words import Array
@@ -23,134 +24,186 @@ class Stretch(NamedTuple):
     signatures: Array  # each run's place in its source's table
     path_counts: Array  # and its signature
     runs: Array  # and its length
-    tables: PlacedArray = None
-    automorphisms: Column = None  # if the source knows them
+    tables: Any = None  # in the place of whoever will read them
+    automorphisms: Any = None  # likewise, if the source knows them
+    positions: Array | None = None  # ascending, if other stretches' systems lie between its own
 
     @property
-    def order(self) -> int:
-        return self.path_counts.shape[1] - 1
+    def length(self) -> int:
+        return int(self.runs.sum())
 
 
-def _bound_of(measure: str, order: int) -> int:
-    if measure == "automorphisms":
-        return factorial(order)
-    return max(denominator_of(measure, order), comb(order, order // 2))
-
-
-def measured(place: Place, name: str, tables: PlacedArray, order: int) -> PlacedArray:
-    """As `Place.measure`, which lacks only this one."""
+def measured(backend: Backend, name: str, tables: Any, order: int) -> Array:
+    """As `Backend.measure`, which lacks only this one."""
     if name != "weighted":
-        return place.measure(name, tables, order)
-    return weighted_among(place, place.measure("ordered", tables, order)[0], tables, order)[None]
-
-
-def weighted_among(place: Place, is_ordered: Column, tables: PlacedArray, order: int) -> Column:
-    """Only the ordered systems, which are few, go to the host's linear program."""
-    rows = place.nonzero(is_ordered)
-    if not len(rows):
-        return is_ordered
-    verdicts = are_weighted(place.fetched(place.take(tables, rows)), order)
-    # Each ordered row is a run of its own, between runs of the others.
-    edges = np.column_stack([place.fetched(rows)] * 2) + np.arange(2)
-    lengths = np.diff(edges.reshape(-1), prepend=0, append=len(is_ordered))
-    by_run = np.zeros(len(lengths), np.int64)
-    by_run[1::2] = verdicts
-    return place.take(place.placed(by_run), place.run_numbers(lengths))
+        return backend.measure(name, tables, order)
+    place = backend.place if not isinstance(tables, np.ndarray) else Host()
+    found = place.fetched(backend.measure("ordered", tables, order))
+    rows = np.flatnonzero(found[0])
+    found[0, rows] = are_weighted(place.fetched(place.take(tables, place.placed(rows))), order)
+    return place.placed(found)
 
 
 class Block:
-    """`part` narrows it to the rows that are still in question, and copies nothing until asked."""
+    """A part of it copies nothing until it is asked."""
 
-    def __init__(
-        self,
-        place: Place,
-        signatures: SignatureValues,
-        length: int,
-        read: Callable[[str], PlacedArray],
-    ) -> None:
-        """`read` gives "tables", "signatures", or a measure's rows if they are known already."""
-        self.place, self.signatures, self.length, self._read = place, signatures, length, read
-        self.order = signatures.path_counts.shape[1] - 1
-        self.arithmetic, self._measures = Arithmetic(place), dict[str, PlacedArray]()
+    def __init__(self, stretch: Stretch, backend: Backend) -> None:
+        """The stretch's arrays lie in the backend's place."""
+        self.stretch, self.backend, self.place = stretch, backend, backend.place
+        self.runs, self.length = stretch.runs, stretch.length
+        self.signatures = SignatureValues(stretch.path_counts)
+        self.order, self.arithmetic = self.signatures.order, Arithmetic()
+        self._values: dict[str, Value] = {}
+        self._measures: dict[str, Any] = {}
+        self._fetched: dict[str, Array] = {}
 
     @staticmethod
-    def of(stretch: Stretch, place: Place) -> "Block":
-        """The stretch's tables lie in that place."""
+    def of_signatures(path_counts: Array, systems: Array | None = None) -> "Block":
+        """With no tables. Each signature has one row, or stands for so many systems."""
+        places = np.arange(len(path_counts))
+        stretch = Stretch(places, path_counts, np.ones_like(places) if systems is None else systems)
+        return Block(stretch, choice.load("numpy", 1))
 
-        def read(name: str) -> PlacedArray:
-            if name == "signatures":
-                return place.run_numbers(stretch.runs)
-            if name == "automorphisms" and stretch.automorphisms is not None:
-                return [stretch.automorphisms]
-            return stretch.tables if name == "tables" else None
-
-        return Block(place, SignatureValues(stretch.path_counts), int(stretch.runs.sum()), read)
-
-    def part(self, rows: Column | slice) -> "Block":
-        def taken(values: PlacedArray) -> PlacedArray:
-            return values[rows] if isinstance(rows, slice) else self.place.take(values, rows)
-
-        def read(name: str) -> PlacedArray:
-            if name in ("tables", "signatures"):
-                return taken(self.tables if name == "tables" else self.signature_numbers)
-            known = self._known(name)
-            return None if known is None else [taken(known[k]) for k in range(len(known))]
-
-        length = rows.stop - rows.start if isinstance(rows, slice) else len(rows)
-        return Block(self.place, self.signatures, length, read)
+    @property
+    def is_on_host(self) -> bool:
+        return isinstance(self.place, Host)
 
     @cached_property
-    def tables(self) -> PlacedArray:
-        return self._read("tables")
+    def tables(self) -> Any:
+        return self.stretch.tables
 
     @cached_property
-    def signature_numbers(self) -> Column:
-        """Each system's row in `signatures`."""
-        return self._read("signatures")
+    def _rows(self) -> Any:
+        """In its stretch; None for all of them."""
+        return None
 
-    def _known(self, name: str) -> PlacedArray | None:
-        return self._measures[name] if name in self._measures else self._read(name)
+    def positions(self) -> Array:
+        """On the host: its systems' places among those of their work unit."""
+        rows = np.arange(self.length) if self._rows is None else self.place.fetched(self._rows)
+        return rows if self.stretch.positions is None else self.stretch.positions[rows]
 
-    def measure(self, name: str) -> PlacedArray:
-        """Its rows, each a column for these systems."""
+    def _given(self, name: str) -> Any:
+        """A measure that need not be taken; or None."""
+        known = self.stretch.automorphisms
+        return known[None] if name == "automorphisms" and known is not None else None
+
+    def known(self, name: str) -> Any:
+        return self._measures[name] if name in self._measures else self._given(name)
+
+    def measure(self, name: str) -> Any:
+        """In its place, with a column for each system."""
         check_order([name], self.order)
-        found = self._known(name)
-        if found is None and name == "weighted":
-            found = [
-                weighted_among(self.place, self.measure("ordered")[0], self.tables, self.order)
-            ]
-        elif found is None:
-            found = self.place.measure(name, self.tables, self.order)
+        if (found := self.known(name)) is None:
+            found = measured(self.backend, name, self.tables, self.order)
         self._measures[name] = found
         return found
 
-    def _by_signature(self, name: str) -> list[Number]:
-        values, below = self.signatures[name]
-        place, rows = self.place, self.signature_numbers
-        if below is None:
-            return [Real(place.take(place.placed(values), rows))]
-        entries = values.T if values.ndim == 2 else [values]
-        return [Exact(self.arithmetic.whole_column(own, rows), Whole.of(below)) for own in entries]
+    def fetched_measure(self, name: str) -> Array:
+        if name not in self._fetched:
+            self._fetched[name] = self.place.fetched(self.measure(name))
+        return self._fetched[name]
+
+    def _measured_value(self, name: str) -> Value:
+        known, rows = PROPERTIES[name], self.measure(name)
+        columns = [steps.column(rows[k], known.greatest(self.order)) for k in range(len(rows))]
+        if known.kind == Kind.TRUTH:
+            return Truth(columns[0])
+        numbers: list[Number] = [Exact.over(own, known.denominator(self.order)) for own in columns]
+        return numbers if known.kind == Kind.VECTOR else numbers[0]
 
     def value(self, name: str) -> Value:
-        kind, cost, *_ = PROPERTIES[name]
-        if name == "order":
-            return Exact.of(self.order)
-        if kind == Kind.TRUTH:
-            return Truth(self.measure(name)[0])
-        if cost:
-            rows, bound = self.measure(name), _bound_of(name, self.order)
-            below = Whole.of(denominator_of(name, self.order))
-            numbers: list[Number] = [Exact(Whole(rows[k], bound), below) for k in range(len(rows))]
-        else:
-            numbers = self._by_signature(name)
-        return numbers if kind == Kind.VECTOR else numbers[0]
+        if name not in self._values:
+            work_out = self._measured_value if PROPERTIES[name].cost else self.signatures.value
+            self._values[name] = work_out(name)
+        return self._values[name]
 
-    def column(self, values: Column | float) -> Column:
-        """A constant is given to every row."""
-        if not isinstance(values, int | float):
-            return values
-        rows = self.place.run_numbers(np.array([self.length]))
-        if isinstance(values, float):
-            return self.place.combine("add", rows, values)
-        return self.arithmetic.whole_column(np.array([values], object), rows).values
+    def part(self, rows: Array | slice) -> "Block":
+        """These rows, which ascend."""
+        if not isinstance(rows, slice):
+            return _Part(self, self.place.placed(rows), runs_among(rows, self.runs))
+        start, stop, _ = rows.indices(self.length)
+        if not self.is_on_host:
+            return self.part(np.arange(start, stop))
+        return _Part(self, slice(start, stop), runs_within(self.runs, start, stop))
+
+    def where(self, truth: Step) -> "Block":
+        if truth.needs_host:
+            return self.part(np.flatnonzero(self.columns([truth])[0]))
+        rows, runs = self.place.rows_where(truth, self.runs)
+        return self if len(rows) == self.length else _Part(self, rows, runs)
+
+    def columns(self, wanted: Sequence[Step]) -> list[Array]:
+        """On the host."""
+        if not any(step.needs_host for step in wanted):
+            return self.place.columns(wanted, self.runs)
+        rest = _Finish(wanted, len(self.runs))
+        distinct, places = grouping.distinct(self.place.columns(rest.inputs, self.runs))
+        return [values[places] for values in rest.columns(distinct)]
+
+    def groups(self, keys: Sequence[Step]) -> tuple[list[Array], Array]:
+        """Rows of these columns, with how often each occurs. A row may be given twice."""
+        rest = _Finish(keys, len(self.runs))
+        if rest.inputs == [rest.run_numbers]:
+            used = np.flatnonzero(self.runs)
+            return rest.columns([used]), self.runs[used]
+        distinct, sizes = self.place.groups(rest.inputs, self.runs)
+        return rest.columns(distinct), sizes
+
+
+def in_runs(values: Array) -> tuple[Array, Array]:
+    """Each run's value, and its length. No value is negative."""
+    starts = np.flatnonzero(np.diff(values, prepend=-1))
+    return values[starts], np.diff(starts, append=len(values))
+
+
+def runs_within(runs: Array, start: int, stop: int) -> Array:
+    return np.diff(np.cumsum(runs).clip(start, stop), prepend=start)
+
+
+class _Part(Block):
+    def __init__(self, whole: Block, rows: PlacedArray | slice, runs: Array) -> None:
+        super().__init__(whole.stretch._replace(runs=runs), whole.backend)
+        self._whole, self._chosen, self.signatures = whole, rows, whole.signatures
+
+    def _taken(self, values: Any, axis: int = 0) -> Any:
+        if isinstance(self._chosen, slice):
+            return values[:, self._chosen] if axis else values[self._chosen]
+        return self.place.take(values, self._chosen, axis)
+
+    @cached_property
+    def tables(self) -> Any:
+        return self._taken(self._whole.tables)
+
+    @cached_property
+    def _rows(self) -> Any:
+        if self._whole._rows is not None:
+            return self._taken(self._whole._rows)
+        chosen = self._chosen
+        return np.arange(chosen.start, chosen.stop) if isinstance(chosen, slice) else chosen
+
+    def _given(self, name: str) -> Any:
+        known = self._whole.known(name)
+        return None if known is None else self._taken(known, axis=1)
+
+
+class _Finish:
+    """The last steps, which the host takes only once for each distinct row of their `inputs`: those
+    that need Python's integers, and those that follow from the run."""
+
+    def __init__(self, outputs: Sequence[Step], runs: int) -> None:
+        self._outputs, self.run_numbers = outputs, steps.by_run(np.arange(runs))
+        needed = steps.needed_for(outputs, lambda step: step.needs_host)
+        self.inputs = [step for step in needed if not step.needs_host and not step.is_by_run]
+        if not self.inputs or any(step.operation == steps.BY_RUN for step in needed):
+            self.inputs.append(self.run_numbers)
+
+    def columns(self, inputs: Sequence[Array]) -> list[Array]:
+        given = dict(zip(self.inputs, inputs))
+
+        def known(step: Step) -> Any:
+            if step.operation == steps.BY_RUN:
+                return step.given[given[self.run_numbers]]
+            return given.get(step, step.given)
+
+        found = steps.worked_out(self._outputs, known)
+        return [own if np.ndim(own) else np.full(len(inputs[0]), own) for own in found]

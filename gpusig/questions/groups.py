@@ -1,7 +1,8 @@
 """Numbers of systems by their keys, gathered from many blocks."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from gpusig import limits
 from gpusig.backends import grouping
 from gpusig.errors import InputError
 from gpusig.questions.blocks import Block
-from gpusig.questions.keys import KeyForm, python_values
+from gpusig.questions.keys import QUOTIENT, KeyColumns, KeyForm, KeySteps
 from gpusig.questions.terms import Term
 from gpusig.structure.words import Array
 
@@ -23,15 +24,33 @@ class Tally(NamedTuple):
     systems: Array
 
 
-def tally(block: Block, keys: Sequence[Term], systems: Array | None = None) -> Tally:
-    """With `systems`, each row stands for so many."""
+def tally(block: Block, keys: Sequence[Term]) -> Tally:
+    if not keys:
+        return Tally((), [], np.array([block.length]))
     found = [key.key(block) for key in keys]
-    forms, columns = tuple(key.form for key in found), [own for key in found for own in key.columns]
-    if not columns:
-        return Tally(forms, [], np.array([block.length if systems is None else systems.sum()]))
-    if not any(isinstance(column, np.ndarray) for column in columns):
-        return Tally(forms, *block.place.groups(columns))
-    return Tally(forms, *grouping.groups([*map(block.arithmetic.on_host, columns)], systems))
+    forms = tuple(key.form for key in found)
+    written = [key for key in found if isinstance(key, KeySteps)]
+    if len(written) == len(found):
+        return Tally(forms, *block.groups([step for key in written for step in key.steps]))
+    on_host = [key.worked_out(block) if isinstance(key, KeySteps) else key for key in found]
+    return Tally(forms, *grouping.groups([column for key in on_host for column in key.columns]))
+
+
+def _keys_of(found: Tally) -> Iterator[KeyColumns]:
+    unread = iter(found.columns)
+    for form in found.forms:
+        width = len(form.entries) + form.entries.count(QUOTIENT)
+        yield KeyColumns(form, [*islice(unread, width)])
+
+
+def _in_lowest_terms(found: Tally) -> Tally:
+    """So that equal fractions make one group."""
+    reduced: list[Array] = []
+    for key in _keys_of(found):
+        for entry, columns in key.by_entry():
+            common = np.gcd(*columns) if entry == QUOTIENT else None
+            reduced += columns if common is None else [column // common for column in columns]
+    return found._replace(columns=reduced)
 
 
 def _merged(tallies: list[Tally]) -> Tally:
@@ -39,6 +58,7 @@ def _merged(tallies: list[Tally]) -> Tally:
     columns, systems = [*map(np.concatenate, zip(*own_columns))], np.concatenate(own_systems)
     if not columns:
         return Tally(forms[0], [], systems.sum(keepdims=True))
+    columns = _in_lowest_terms(Tally(forms[0], columns, systems)).columns
     return Tally(forms[0], *grouping.groups(columns, systems))
 
 
@@ -75,9 +95,8 @@ class Groups:
         """In ascending order."""
         self._merge()
         found: Counter[tuple] = Counter({(): 0} if not self._keys else {})
-        for ((forms, columns, systems),) in self._tallies.values():
-            unread = iter(columns)
-            values = [python_values(form, unread) for form in forms]
-            for key, count in zip(zip(*values) if values else [()], systems.tolist()):
+        for (merged,) in self._tallies.values():
+            values = [key.python_values() for key in _keys_of(merged)]
+            for key, count in zip(zip(*values) if values else [()], merged.systems.tolist()):
                 found[key] += count
         return dict(sorted(found.items(), key=lambda item: _sortable(item[0])))

@@ -1,31 +1,36 @@
-"""The value of a checked expression for a block of systems, a whole column at each step."""
+"""The value of a checked expression for a block of systems, as steps on whole columns."""
 
 import ast
 from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any
 
+from gpusig.errors import InputError
 from gpusig.questions.blocks import Block
 from gpusig.questions.numbers import Exact, Number, Truth, Value, Vector
-from gpusig.questions.parsing import Text, number_in, whole_constant
+from gpusig.questions.parsing import Text, in_a_row, number_in, whole_constant
 
+_SIGNS = {ast.Eq: "equal", ast.NotEq: "not_equal", ast.Lt: "less", ast.LtE: "less_equal"}
+_MIRRORED = {ast.Gt: "less", ast.GtE: "less_equal"}
 _COMBINED = {"min": "minimum", "max": "maximum", "sum": "add"}
 
 
 class Interpreter:
-    def __init__(self, text: Text, block: Block) -> None:
+    def __init__(self, text: Text, block: Block, is_only_order: bool = False) -> None:
+        """With `is_only_order`, vectors that differ in length at this order can never be equal."""
         self._text, self._block, self._arithmetic = text, block, block.arithmetic
+        self._is_only_order = is_only_order
 
     def value(self, node: ast.expr) -> Any:
         """Of the kind that the checker found."""
         arithmetic = self._arithmetic
         match node:
             case ast.Constant(value=bool(truth)):
-                return Truth(int(truth))
+                return Truth.of(truth)
             case ast.Constant():
                 return Exact.of(number_in(self._text, node))
             case ast.Name(id="true" | "false" as truth):
-                return Truth(int(truth == "true"))
+                return Truth.of(truth == "true")
             case ast.Name(id=name):
                 return self._block.value(name)
             case ast.BoolOp(op=ast.And()):
@@ -38,11 +43,18 @@ class Interpreter:
                 sign = Exact.of(-1 if isinstance(node.op, ast.USub) else 1)
                 return self._each(arithmetic.multiply, node, sign, self.value(node.operand))
             case ast.BinOp():
-                operands = self.value(node.left), self.value(node.right)
-                return self._each(partial(self._operated, node), node, *operands)
+                first, operations = in_a_row(node)
+                found = self.value(first)
+                for own in operations:
+                    found = self._each(
+                        partial(self._operated, own), own, found, self.value(own.right)
+                    )
+                return found
             case ast.Compare():
                 sides = [*map(self.value, [node.left, *node.comparators])]
-                return arithmetic.all_of([*map(self._compared, node.ops, sides, sides[1:])])
+                return arithmetic.all_of(
+                    [*map(partial(self._compared, node), node.ops, sides, sides[1:])]
+                )
             case ast.Subscript():
                 return self._entry(node)
             case ast.Tuple(elts=entries) | ast.List(elts=entries):
@@ -58,7 +70,7 @@ class Interpreter:
         """Entry by entry, if either is a vector."""
         lengths = {len(side) for side in (a, b) if isinstance(side, list)}
         if len(lengths) > 1:
-            raise self._text.error(node, f"these vectors have {len(a)} and {len(b)} entries")
+            raise self._unlike_lengths(node, a, b)
         if not lengths:
             return operation(a, b)
         left, right = (side if isinstance(side, list) else [side] * max(lengths) for side in (a, b))
@@ -74,8 +86,7 @@ class Interpreter:
             case ast.Mult():
                 return arithmetic.multiply(a, b)
             case ast.Pow():
-                factors: Vector = [Exact.of(1), *[a] * (whole_constant(node.right) or 0)]
-                return reduce(arithmetic.multiply, factors)
+                return arithmetic.power(a, whole_constant(node.right) or 0)
         if isinstance(b, Exact) and b.above.is_just(0):
             raise self._text.error(node.right, "this divides by 0")
         quotient = arithmetic.divide(a, b)
@@ -86,27 +97,28 @@ class Interpreter:
             return whole
         return arithmetic.combine("subtract", a, arithmetic.multiply(whole, b))
 
-    def _compared(self, sign: ast.cmpop, a: Any, b: Any) -> Truth:
+    def _compared(self, node: ast.expr, sign: ast.cmpop, a: Any, b: Any) -> Truth:
         arithmetic = self._arithmetic
         if isinstance(a, Truth):
-            are_equal = arithmetic.on_truths("equal", a, b)
-            return are_equal if isinstance(sign, ast.Eq) else arithmetic.negated(are_equal)
+            return Truth(arithmetic.step(_SIGNS[type(sign)], a.step, b.step))
         if isinstance(a, list):
-            if len(a) != len(b):
-                return Truth(int(isinstance(sign, ast.NotEq)))
-            truths = [self._compared(sign, *pair) for pair in zip(a, b)]
-            return (arithmetic.all_of if isinstance(sign, ast.Eq) else arithmetic.any_of)(truths)
-        match sign:
-            case ast.Eq():
-                return arithmetic.compare("equal", a, b)
-            case ast.NotEq():
-                either_way = [arithmetic.compare("less", a, b), arithmetic.compare("less", b, a)]
-                return arithmetic.any_of(either_way)
-            case ast.Gt() | ast.GtE():
-                a, b = b, a
-        return arithmetic.compare(
-            "less" if isinstance(sign, ast.Lt | ast.Gt) else "less_equal", a, b
-        )
+            return self._compared_vectors(node, sign, a, b)
+        if type(sign) in _MIRRORED:
+            return arithmetic.compare(_MIRRORED[type(sign)], b, a)
+        return arithmetic.compare(_SIGNS[type(sign)], a, b)
+
+    def _compared_vectors(self, node: ast.expr, sign: ast.cmpop, a: Vector, b: Vector) -> Truth:
+        wants_equal = isinstance(sign, ast.Eq)
+        if len(a) != len(b) and self._is_only_order:
+            raise self._unlike_lengths(node, a, b)
+        if len(a) != len(b):
+            return Truth.of(not wants_equal)
+        truths = [self._compared(node, sign, *pair) for pair in zip(a, b)]
+        return self._arithmetic.all_of(truths) if wants_equal else self._arithmetic.any_of(truths)
+
+    def _unlike_lengths(self, node: ast.expr, a: Vector, b: Vector) -> InputError:
+        fault = f"at order {self._block.order}, these vectors have {len(a)} and {len(b)} entries"
+        return self._text.error(node, fault)
 
     def _entry(self, node: ast.Subscript) -> Number:
         entries, place = self.value(node.value), whole_constant(node.slice) or 0
@@ -123,7 +135,4 @@ class Interpreter:
             return arithmetic.sorted(given)
         if name in _COMBINED:
             return reduce(partial(arithmetic.combine, _COMBINED[name]), given)
-        return [*map(self._size, given)] if isinstance(given, list) else self._size(given)
-
-    def _size(self, a: Number) -> Number:
-        return self._arithmetic.combine("maximum", a, self._arithmetic.multiply(Exact.of(-1), a))
+        return [*map(arithmetic.size, given)] if isinstance(given, list) else arithmetic.size(given)

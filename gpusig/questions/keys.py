@@ -6,11 +6,9 @@ from functools import cache
 from math import isnan
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from gpusig.backends.places import Column
+from gpusig.backends.steps import Step
 from gpusig.questions.blocks import Block
-from gpusig.questions.numbers import Number, Real, Truth, Value
+from gpusig.questions.numbers import Arithmetic, Number, Real, Truth, Value
 from gpusig.structure.words import Array
 
 # How an entry is read from its columns. Any other form is its one column's denominator.
@@ -23,27 +21,49 @@ class KeyForm(NamedTuple):
 
 
 class KeyColumns(NamedTuple):
+    """On the host. An entry has one column, or two if it is a QUOTIENT."""
+
     form: KeyForm
-    columns: list[Column]
+    columns: list[Array]
+
+    def part(self, rows: Array) -> "KeyColumns":
+        return KeyColumns(self.form, [column[rows] for column in self.columns])
+
+    def by_entry(self) -> Iterator[tuple[str | int, list[Array]]]:
+        unread = iter(self.columns)
+        for entry in self.form.entries:
+            yield entry, [next(unread) for _ in range(2 if entry == QUOTIENT else 1)]
+
+    def python_values(self) -> Sequence[Any]:
+        """What is undefined is None."""
+        entries = [_entry_values(entry, columns) for entry, columns in self.by_entry()]
+        return [*zip(*entries)] if self.form.is_vector else entries[0]
 
 
-def _entry(value: Truth | Number, block: Block) -> tuple[str | int, list[Column | float]]:
+class KeySteps(NamedTuple):
+    """The same, not yet worked out."""
+
+    form: KeyForm
+    steps: list[Step]
+
+    def worked_out(self, block: Block) -> KeyColumns:
+        return KeyColumns(self.form, block.columns(self.steps))
+
+
+def _entry(value: Truth | Number, arithmetic: Arithmetic) -> tuple[str | int, list[Step]]:
     if isinstance(value, Truth):
-        return TRUTH, [value.values]
+        return TRUTH, [value.step]
     if isinstance(value, Real):  # -0 becomes 0
-        return PLAIN, [block.place.combine("add", value.values, 0.0)]
-    above, below = value
-    return (
-        (below.values, [above.values])
-        if below.is_constant
-        else (QUOTIENT, [above.values, below.values])
-    )
+        return PLAIN, [arithmetic.step("add", value.step, 0.0)]
+    if value.divisors or value.guards:
+        return QUOTIENT, [*arithmetic.quotient(value)]
+    return PLAIN if value.is_whole else value.scale, [value.above]
 
 
-def key_columns(value: Value, block: Block) -> KeyColumns:
-    entries = [_entry(each, block) for each in (value if isinstance(value, list) else [value])]
+def key_steps(value: Value, arithmetic: Arithmetic) -> KeySteps:
+    entries = [_entry(own, arithmetic) for own in (value if isinstance(value, list) else [value])]
     form = KeyForm(tuple(form for form, _ in entries), isinstance(value, list))
-    return KeyColumns(form, [block.column(own) for _, columns in entries for own in columns])
+    return KeySteps(form, [step for _, steps in entries for step in steps])
 
 
 def plain_columns(values: Array) -> KeyColumns:
@@ -55,31 +75,11 @@ def _defined(value: Any) -> Any:
     return None if isinstance(value, float) and isnan(value) else value
 
 
-def _entry_values(form: str | int, columns: Iterator[Array]) -> Sequence[Any]:
-    values = next(columns).tolist()
+def _entry_values(form: str | int, columns: list[Array]) -> Sequence[Any]:
+    values = columns[0].tolist()
     if form == QUOTIENT:
-        return [Fraction(a, b) if b else None for a, b in zip(values, next(columns).tolist())]
-    read: Callable[[Any], Any] = {TRUTH: bool, PLAIN: _defined, 1: int}.get(form) or cache(
-        lambda above: Fraction(above, int(form))
-    )
+        return [Fraction(a, b) if b else None for a, b in zip(values, columns[1].tolist())]
+    read: Callable[[Any], Any] = bool if form == TRUTH else _defined
+    if isinstance(form, int):
+        read = cache(lambda above: Fraction(above, form))
     return [*map(read, values)]
-
-
-def python_values(form: KeyForm, columns: Iterator[Array]) -> Sequence[Any]:
-    """It takes as many columns as the form has. What is undefined is None."""
-    entries = [_entry_values(entry, columns) for entry in form.entries]
-    return [*zip(*entries)] if form.is_vector else entries[0]
-
-
-def sort_columns(form: KeyForm, columns: Iterator[Array]) -> list[Array]:
-    """One for each entry, which compares rightly with those of any other order."""
-    found = []
-    for entry in form.entries:
-        values = next(columns)
-        if entry == QUOTIENT:
-            below = next(columns).astype(float)
-            values = values.astype(float) / np.where(below, below, np.nan)
-        elif entry not in (TRUTH, PLAIN, 1):
-            values = (values / entry).astype(float)
-        found.append(values)
-    return found

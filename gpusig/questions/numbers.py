@@ -1,72 +1,50 @@
-"""Exact arithmetic on columns, in whichever place they lie.
+"""Exact arithmetic, written as steps.
 
-A number is a quotient of whole numbers, each with a bound. Where int64 could overflow, Python's
-integers on the host take over. A quotient by zero is undefined, and is held as 0/0.
+A fraction's denominator is kept as its factors, so that entries which share one keep sharing it,
+and a sum's is no larger than it need be.
 """
 
-import operator
-from collections.abc import Callable
+from collections import Counter
 from fractions import Fraction
 from functools import reduce
-from math import lcm
-from typing import Any, NamedTuple
+from math import gcd, lcm
+from typing import NamedTuple
 
-import numpy as np
+from gpusig.backends.steps import NEAREST, Step, Steps, check_size, constant
 
-from gpusig.backends.host import Host
-from gpusig.backends.places import COMPARISONS, Column, Place
-from gpusig.structure.words import Array
-
-_INT64 = 1 << 63
-_ON_CONSTANTS: dict[str, Callable[[Any, Any], Any]] = {
-    "add": operator.add,
-    "subtract": operator.sub,
-    "multiply": operator.mul,
-    "floor_divide": operator.floordiv,
-    "minimum": min,
-    "maximum": max,
-    "less": operator.lt,
-    "less_equal": operator.le,
-    "equal": operator.eq,
-}
-
-
-class Whole(NamedTuple):
-    values: Column | int
-    bound: int  # of their size
-
-    @staticmethod
-    def of(constant: int) -> "Whole":
-        return Whole(constant, abs(constant))
-
-    @property
-    def is_constant(self) -> bool:
-        return isinstance(self.values, int)
-
-    def is_just(self, constant: int) -> bool:
-        return self.is_constant and self.values == constant
-
-
-ZERO, ONE = Whole.of(0), Whole.of(1)
+_EXACT_IN_A_FLOAT = 1 << 53
 
 
 class Exact(NamedTuple):
-    above: Whole
-    below: Whole = ONE  # never negative
+    """`above`, divided by `scale` and by each of the `divisors`. Those are all positive."""
+
+    above: Step
+    scale: int = 1
+    divisors: tuple[Step, ...] = ()
+    guards: frozenset[Step] = frozenset()  # truths; it is undefined wherever one fails
+    is_whole: bool = True  # whether it is shown as a whole number, and not as a fraction
 
     @staticmethod
-    def of(constant: Fraction | int) -> "Exact":
-        return Exact(Whole.of(constant.numerator), Whole.of(constant.denominator))
+    def of(number: Fraction | int) -> "Exact":
+        return Exact.over(constant(number.numerator), number.denominator)
+
+    @staticmethod
+    def over(above: Step, scale: int) -> "Exact":
+        return Exact(above, scale, is_whole=scale == 1)
 
 
 class Real(NamedTuple):
     """What is not a fraction, as entropy is not. Here the undefined is NaN."""
 
-    values: Column | float
+    step: Step
 
 
 class Truth(NamedTuple):
-    values: Column | int
+    step: Step
+
+    @staticmethod
+    def of(holds: bool) -> "Truth":
+        return Truth(constant(holds))
 
 
 Number = Exact | Real
@@ -74,151 +52,140 @@ Vector = list[Number]
 Value = Truth | Number | Vector
 
 
+def _in_order(steps: frozenset[Step] | list[Step]) -> tuple[Step, ...]:
+    return tuple(sorted(steps, key=lambda step: step.number))
+
+
 class Arithmetic:
-    def __init__(self, place: Place) -> None:
-        self._place = place
+    def __init__(self) -> None:
+        self.step = Steps().of
 
-    def on_host(self, values: Column) -> Array:
-        return values if isinstance(values, np.ndarray) else self._place.fetched(values)
+    def _product(self, *factors: Step | int) -> Step:
+        return reduce(lambda a, b: self.step("multiply", a, b), factors, constant(1))
 
-    def whole_column(self, values: Array, rows: Column) -> Whole:
-        """Some entries of an array on the host."""
-        bound = int(np.abs(values).max(initial=0))
-        if bound >= _INT64:
-            return Whole(values[self.on_host(rows)], bound)
-        return Whole(self._place.take(self._place.placed(values.astype(np.int64)), rows), bound)
+    def _reduced(self, number: Exact, factor: int = 1, cancelled: tuple[Step, ...] = ()) -> Exact:
+        """Times a constant and some steps, which first cancel what they can of its denominator."""
+        above, common = number.above, gcd(factor, number.scale)
+        divisors, left = Counter(number.divisors), Counter(cancelled)
+        above = self._product(above, factor // common, *(left - divisors).elements())
+        check_size(scale := number.scale // common)
+        remaining = _in_order([*(divisors - left).elements()])
+        return number._replace(above=above, scale=scale, divisors=remaining)
 
-    def _apply(self, operation: str, a: Whole, b: Whole, bound: int) -> Whole:
-        if a.is_constant and b.is_constant:
-            return Whole.of(int(_ON_CONSTANTS[operation](a.values, b.values)))
-        if max(a.bound, b.bound, bound) < _INT64:
-            return Whole(self._place.combine(operation, a.values, b.values), bound)
-        left, right = (
-            np.array(each.values if each.is_constant else self.on_host(each.values), object)
-            for each in (a, b)
-        )
-        result = Host().combine(operation, left, right)
-        return Whole(
-            self._place.placed(result.astype(np.int64)) if bound < _INT64 else result, bound
-        )
+    def _alike(self, a: Exact, b: Exact) -> tuple[Step, Step, Exact]:
+        """Their numerators over one denominator, and a number that has that denominator."""
+        scale, divisors = lcm(a.scale, b.scale), Counter(a.divisors) | Counter(b.divisors)
+        check_size(scale)
+        left, right = (self._reduced(own, scale, (*divisors.elements(),)).above for own in (a, b))
+        shared = _in_order([*divisors.elements()])
+        return left, right, Exact(left, scale, shared, a.guards | b.guards, a.is_whole & b.is_whole)
 
-    def _times(self, a: Whole, b: Whole) -> Whole:
-        if a.is_just(1) or b.is_just(1):
-            return b if a.is_just(1) else a
-        return self._apply("multiply", a, b, a.bound * b.bound)
+    def is_defined(self, a: Exact) -> Step:
+        return self.all_of([*map(Truth, _in_order(a.guards))]).step
 
-    def _sign(self, a: Whole) -> Whole:
-        return self._apply("maximum", self._apply("minimum", a, ONE, a.bound), Whole.of(-1), 1)
+    def quotient(self, a: Exact) -> tuple[Step, Step]:
+        """Its numerator and denominator. What is undefined is 1/0, and so sorts last."""
+        is_defined = self.is_defined(a)
+        above = self.step("add", self._product(a.above, is_defined), self._opposite(is_defined))
+        return above, self._product(a.scale, *a.divisors, is_defined)
 
-    def _over_one_denominator(self, a: Exact, b: Exact) -> tuple[Whole, Whole, Whole]:
-        for_a, for_b = b.below, a.below
-        if a.below.is_constant and b.below.is_constant:
-            common = lcm(a.below.values, b.below.values)
-            for_a, for_b = Whole.of(common // a.below.values), Whole.of(common // b.below.values)
-        return self._times(a.above, for_a), self._times(b.above, for_b), self._times(a.below, for_a)
-
-    def floats(self, a: Number) -> Column | float:
+    def floats(self, a: Number) -> Step:
+        """Each is the nearest to its fraction."""
         if isinstance(a, Real):
-            return a.values
-        above, below = a
-        if above.is_constant and below.is_constant:
-            return _nearest(above.values, below.values)
-        if max(above.bound, below.bound) <= 1 << 53:  # so that there is only one rounding
-            return self._place.combine("divide", above.values, below.values)
-        left, right = (
-            each.values if each.is_constant else self.on_host(each.values).astype(object)
-            for each in a
-        )
-        return self._place.placed(np.array(np.frompyfunc(_nearest, 2, 1)(left, right), float))
+            return a.step
+        is_defined = self.is_defined(a)
+        above = self._product(a.above, is_defined)
+        below = self._product(a.scale, *a.divisors, is_defined)
+        has_one_rounding = max(above.size, below.size) <= _EXACT_IN_A_FLOAT
+        return self.step("divide" if has_one_rounding else NEAREST, above, below)
 
-    def _on_reals(self, operation: str, a: Number, b: Number) -> Column:
-        return self._place.combine(operation, self.floats(a), self.floats(b))
+    def _on_reals(self, operation: str, *numbers: Number) -> Step:
+        return self.step(operation, *map(self.floats, numbers))
 
     def combine(self, operation: str, a: Number, b: Number) -> Number:
         """To add or subtract, or for the minimum or maximum."""
         if isinstance(a, Real) or isinstance(b, Real):
             return Real(self._on_reals(operation, a, b))
-        left, right, below = self._over_one_denominator(a, b)
-        grows = operation in ("add", "subtract")
-        bound = left.bound + right.bound if grows else max(left.bound, right.bound)
-        return Exact(self._apply(operation, left, right, bound), below)
+        left, right, shared = self._alike(a, b)
+        return shared._replace(above=self.step(operation, left, right))
 
     def multiply(self, a: Number, b: Number) -> Number:
         if isinstance(a, Real) or isinstance(b, Real):
             return Real(self._on_reals("multiply", a, b))
-        return Exact(self._times(a.above, b.above), self._times(a.below, b.below))
+        if a.above.is_constant:
+            a, b = b, a
+        below = a.scale * b.scale, a.divisors + b.divisors
+        product = Exact(a.above, *below, a.guards | b.guards, a.is_whole & b.is_whole)
+        if b.above.is_constant:
+            return self._reduced(product, b.above.given)
+        return self._reduced(product, cancelled=(b.above,))
 
     def divide(self, a: Number, b: Number) -> Number:
         """A constant divisor must not be 0."""
-        if isinstance(b, Real):
-            one_or_undefined = Real(self._on_reals("divide", b, b))
-            return self.multiply(Real(self._on_reals("divide", a, b)), one_or_undefined)
-        sign = self._sign(b.above)
-        return self.multiply(a, Exact(self._times(b.below, sign), self._times(b.above, sign)))
+        if isinstance(a, Real) or isinstance(b, Real):
+            one_or_undefined = self._on_reals("divide", b, b)
+            return Real(self.step("multiply", self._on_reals("divide", a, b), one_or_undefined))
+        sign, size = constant(1), b.above
+        if size.low < 0:
+            sign = self.step("maximum", self.step("minimum", size, 1), -1)
+            size = self.step("maximum", size, self.step("subtract", 0, size))
+        scale, divisors, guards = a.scale, a.divisors, a.guards | b.guards
+        if size.is_constant:
+            scale *= size.given
+        else:
+            divisors += (self.step("maximum", size, 1),)
+            guards |= {self.step("less", 0, size)}
+        quotient = Exact(self._product(a.above, sign), scale, divisors, guards, is_whole=False)
+        return self._reduced(quotient, b.scale, b.divisors)
+
+    def power(self, a: Number, exponent: int) -> Number:
+        if exponent:
+            return reduce(self.multiply, [a] * exponent)
+        if isinstance(a, Exact):
+            return Exact(constant(1), guards=a.guards)
+        return Exact(constant(1), guards=frozenset([self.step("equal", a.step, a.step)]))
 
     def floor(self, a: Number) -> Number:
         if isinstance(a, Real):
-            return Real(self._on_reals("floor_divide", a, Exact.of(1)))
-        divisor = self._apply("maximum", a.below, ONE, a.below.bound)
-        return Exact(
-            self._apply("floor_divide", a.above, divisor, a.above.bound), self._sign(a.below)
-        )
+            return Real(self.step("floor", a.step))
+        below = self._product(a.scale, *a.divisors)
+        return Exact(self.step("floor_divide", a.above, below), guards=a.guards)
+
+    def size(self, a: Number) -> Number:
+        return self.combine("maximum", a, self.multiply(Exact.of(-1), a))
 
     def compare(self, operation: str, a: Number, b: Number) -> Truth:
         """Nothing is true of what is undefined."""
-        assert operation in COMPARISONS
-        if isinstance(a, Real) or isinstance(b, Real):
-            return Truth(self._on_reals(operation, a, b))
-        left, right, below = self._over_one_denominator(a, b)
-        holds = Truth(self._apply(operation, left, right, 1).values)
-        if below.is_constant:
-            return holds
-        return self.all_of([holds, Truth(self._apply("less", ZERO, below, 1).values)])
-
-    def on_truths(self, operation: str, a: Truth, b: Truth) -> Truth:
-        return Truth(self._apply(operation, Whole(a.values, 1), Whole(b.values, 1), 1).values)
+        if isinstance(a, Exact) and isinstance(b, Exact):
+            left, right, shared = self._alike(a, b)
+            return self.all_of(
+                [Truth(self.step(operation, left, right)), Truth(self.is_defined(shared))]
+            )
+        if operation == "not_equal":  # which NaN would be
+            return self.any_of([self.compare("less", a, b), self.compare("less", b, a)])
+        return Truth(self._on_reals(operation, a, b))
 
     def all_of(self, truths: list[Truth]) -> Truth:
-        return reduce(lambda a, b: self.on_truths("minimum", a, b), truths)
+        steps = [truth.step for truth in truths if not truth.step.is_just(1)] or [constant(1)]
+        return Truth(reduce(lambda a, b: self.step("minimum", a, b), steps))
 
     def any_of(self, truths: list[Truth]) -> Truth:
-        return reduce(lambda a, b: self.on_truths("maximum", a, b), truths)
+        steps = [truth.step for truth in truths if not truth.step.is_just(0)] or [constant(0)]
+        return Truth(reduce(lambda a, b: self.step("maximum", a, b), steps))
+
+    def _opposite(self, truth: Step) -> Step:
+        return self.step("equal", truth, 0)
 
     def negated(self, a: Truth) -> Truth:
-        return self.on_truths("equal", a, Truth(0))
+        return Truth(self._opposite(a.step))
 
     def sorted(self, entries: Vector) -> Vector:
         """By Batcher's merge exchange, whose steps do not depend on the values."""
-        is_short = _are_short(entries)
-        entries = [_stored_as(each, np.int16) if is_short else each for each in entries]
+        entries = list(entries)
         for i, j in _exchanges(len(entries)):
             pair = entries[i], entries[j]
             entries[i], entries[j] = self.combine("minimum", *pair), self.combine("maximum", *pair)
-        return [_stored_as(each, np.int64) if is_short else each for each in entries]
-
-
-def _are_short(entries: Vector) -> bool:
-    """Whether they are on the host, over one denominator, and can be sorted as int16."""
-    return all(
-        isinstance(each, Exact)
-        and isinstance(each.above.values, np.ndarray)
-        and each.above.bound < 1 << 15
-        and each.below is entries[0][-1]
-        and each.below.is_constant
-        for each in entries
-    )
-
-
-def _stored_as(number: Number, dtype: type) -> Exact:
-    assert isinstance(number, Exact)
-    values: Array = np.asarray(number.above.values).astype(dtype)
-    return Exact(Whole(values, number.above.bound), number.below)
-
-
-def _nearest(above: int, below: int) -> float:
-    if not below:
-        return np.nan
-    return above / below if abs(above) < below << 1000 else np.inf if above > 0 else -np.inf
+        return entries
 
 
 def _exchanges(length: int) -> list[tuple[int, int]]:

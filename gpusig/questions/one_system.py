@@ -4,8 +4,8 @@ from fractions import Fraction
 from typing import Any
 
 from gpusig import limits
-from gpusig.backends.host import Host
-from gpusig.backends.measures import denominator_of
+from gpusig.backends import choice
+from gpusig.backends.property_list import PROPERTIES
 from gpusig.structure import weights
 from gpusig.structure.modules import modules_of
 from gpusig.structure.threshold import Threshold
@@ -33,11 +33,11 @@ def described(system: System) -> dict[str, Any]:
         by_weights = Weights(structure.needed, (1,) * order)
         found |= {"barlow_proschan": shares, "ordered": True, "weights": str(by_weights)}
     elif order <= _TABLE_ORDER:
-        host, table = Host("numpy"), system.truth_table[None]
-        pivots = host.measure("barlow_proschan", table, order)[:, 0].tolist()
-        below = denominator_of("barlow_proschan", order)
+        backend, table = choice.load("numpy", 1), system.truth_table[None]
+        pivots = backend.measure("barlow_proschan", table, order)[:, 0].tolist()
+        below = PROPERTIES["barlow_proschan"].denominator(order)
         found["barlow_proschan"] = {name: Fraction(k, below) for name, k in zip(names, pivots)}
-        found["ordered"] = bool(host.measure("ordered", table, order)[0, 0])
+        found["ordered"] = bool(backend.measure("ordered", table, order)[0, 0])
         found["weights"] = (own := _weights(system, found["ordered"])) and str(own)
     if order <= limits.CLASS_ORDER:
         masks = sorted(

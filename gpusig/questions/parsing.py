@@ -10,14 +10,17 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from gpusig import limits
+from gpusig.backends.property_list import PROPERTIES, Kind
 from gpusig.errors import InputError, suggestion
-from gpusig.questions.known import PROPERTIES, Kind
 
 FUNCTIONS = ("min", "max", "sum", "sorted", "abs")
-_MOST_POWER, _MOST_DEPTH = 16, 200
 _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow)
 _COMPARISONS = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
 _DECIMAL = re.compile(r"[\d_]*\.?[\d_]*(?:[eE][-+]?\d{1,2})?")
+_TOO_DEEP = (
+    f"is nested too deeply: the limits are {limits.CONDITION_NESTING} levels, and "
+    f"{limits.CONDITION_TERMS:,} terms in a row"
+)
 _SLIPS = {
     r"(?<![<>=!])=(?!=)": "to compare, write ==",
     r"&": "write and",
@@ -64,11 +67,13 @@ def parse(given: str, what: str) -> tuple[Text, ast.expr]:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(bare, mode="eval").body
     except SyntaxError as error:
+        if "too many nested" in error.msg:
+            raise InputError(f"{what} {_TOO_DEEP}") from None
         place = indent + error.offset - 1 if error.offset else len(text.text.rstrip())
         cause = "it ends too soon" if place >= len(text.text.rstrip()) else error.msg.split(".")[0]
         raise text.error(place, cause) from None
     except (RecursionError, MemoryError, ValueError):
-        raise InputError(f"{what} is nested too deeply") from None
+        raise InputError(f"{what} {_TOO_DEEP}") from None
     for node in ast.walk(tree):
         if isinstance(node, ast.expr):
             node.col_offset += indent
@@ -92,6 +97,15 @@ def number_in(text: Text, node: ast.Constant) -> Fraction:
     return Fraction(typed.replace("_", ""))
 
 
+def in_a_row(node: ast.BinOp) -> tuple[ast.expr, list[ast.BinOp]]:
+    """Of a - b + c, which Python nests to the left: the first term, and the operations in turn."""
+    operations, first = [node], node.left
+    while isinstance(first, ast.BinOp) and isinstance(first.op, _ARITHMETIC):
+        operations.append(first)
+        first = first.left
+    return first, operations[::-1]
+
+
 class Checker:
     """Finds what kind of value each node has, and which properties are named."""
 
@@ -101,19 +115,19 @@ class Checker:
 
     def expect(self, node: ast.expr, *kinds: Kind) -> Kind:
         self._depth += 1
-        if self._depth > _MOST_DEPTH:
-            raise self._text.error(node, "this is nested too deeply")
+        if self._depth > limits.CONDITION_NESTING:
+            raise self._text.error(node, f"this {_TOO_DEEP}")
         kind = self._kind(node)
         self._depth -= 1
         if kind in kinds:
             return kind
-        advice = {
-            Kind.VECTOR: "; take an entry with [k], or its min, max or sum",
-            Kind.NUMBER: "; compare it with something" * (Kind.TRUTH in kinds),
-        }
         wanted = " or ".join(each.value for each in kinds)
         fault = f"{self._text.of(node)[:40]} is {kind.value}, but {wanted} is needed"
-        raise self._text.error(node, fault + advice.get(kind, ""))
+        if kind == Kind.VECTOR:
+            fault += "; take an entry with [k], or its min, max or sum"
+        elif kind == Kind.NUMBER and Kind.TRUTH in kinds:
+            fault += "; compare it with something"
+        raise self._text.error(node, fault)
 
     def _all_are(self, nodes: list[ast.expr], kind: Kind) -> Kind:
         for node in nodes:
@@ -163,18 +177,22 @@ class Checker:
         )
 
     def _arithmetic(self, node: ast.BinOp) -> Kind:
-        kinds = [self.expect(side, Kind.NUMBER, Kind.VECTOR) for side in (node.left, node.right)]
-        if isinstance(node.op, ast.Pow):
-            has_power = any(
-                isinstance(getattr(part, "op", 0), ast.Pow) for part in ast.walk(node.left)
-            )
-            if has_power:
-                raise self._text.error(node.left, "a power of a power cannot be used")
-            if whole_constant(node.right) not in range(_MOST_POWER + 1):
-                raise self._text.error(
-                    node.right, f"a power is a whole number from 0 to {_MOST_POWER}"
-                )
+        first, operations = in_a_row(node)
+        if len(operations) >= limits.CONDITION_TERMS:
+            raise self._text.error(node, f"this {_TOO_DEEP}")
+        terms = [first, *(operation.right for operation in operations)]
+        kinds = [self.expect(term, Kind.NUMBER, Kind.VECTOR) for term in terms]
+        for operation in operations:
+            if isinstance(operation.op, ast.Pow):
+                self._check_power(operation)
         return Kind.VECTOR if Kind.VECTOR in kinds else Kind.NUMBER
+
+    def _check_power(self, node: ast.BinOp) -> None:
+        if any(isinstance(getattr(part, "op", None), ast.Pow) for part in ast.walk(node.left)):
+            raise self._text.error(node.left, "a power of a power cannot be used")
+        if whole_constant(node.right) not in range(limits.CONDITION_POWER + 1):
+            fault = f"a power is a whole number from 0 to {limits.CONDITION_POWER}"
+            raise self._text.error(node.right, fault)
 
     def _call(self, node: ast.Call, name: str) -> Kind:
         if name not in FUNCTIONS:

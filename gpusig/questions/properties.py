@@ -5,11 +5,12 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from gpusig.aliases import PlacedArray
-from gpusig.backends.choice import backend_name
-from gpusig.backends.host import Host
-from gpusig.backends.measures import denominator_of, rows_of
+from gpusig import limits
+from gpusig.backends.choice import Load, Preference
+from gpusig.backends.host import HOST
 from gpusig.backends.places import Counted, Place
+from gpusig.backends.property_list import PROPERTIES, Kind, check_order
+from gpusig.backends.protocol import Backend
 from gpusig.batches import counting, intake
 from gpusig.batches.batch import Batch
 from gpusig.batches.evaluation import Evaluation
@@ -17,10 +18,11 @@ from gpusig.batches.given_arrays import Tables
 from gpusig.batches.given_objects import Terminals
 from gpusig.batches.intake import Systems
 from gpusig.batches.reading import Need
-from gpusig.questions.blocks import Block, measured
-from gpusig.questions.known import PROPERTIES, Kind, check_order
+from gpusig.questions.blocks import Block, measured, runs_within
 from gpusig.signatures.columns import opposite
-from gpusig.structure.words import Array
+from gpusig.structure.words import Array, word_count
+
+_WORK_PER_COMPONENT = 3  # of measuring a word
 
 
 class Properties:
@@ -38,7 +40,7 @@ class Properties:
         length: int,
         order: int,
         place: Place,
-        measure: Callable[[str], PlacedArray],
+        measure: Callable[[str], Array],
         evaluate: Callable[[], Evaluation],
     ) -> None:
         self._length, self.order, self._place = length, order, place
@@ -53,14 +55,12 @@ class Properties:
     def _shown(self, name: str) -> Array:
         """A vector's entries lie column by column, so that work on one of them is fast."""
         check_order([name], self.order)
-        place, rows, kind = self._place, self._measure(name), PROPERTIES[name].kind
-        if kind != Kind.VECTOR:
-            return place.truths(rows[0]) if kind == Kind.TRUTH else rows[0]
-        entries = [rows[k] for k in range(len(rows))]
-        if PROPERTIES[name].by_component:
-            below = denominator_of(name, self.order)
-            entries = [place.combine("divide", entry, below) for entry in entries]
-        return place.stacked([[entry] for entry in entries]).T
+        known, rows = PROPERTIES[name], self._measure(name)
+        if known.kind != Kind.VECTOR:
+            return self._place.truths(rows[0]) if known.kind == Kind.TRUTH else rows[0]
+        if known.by_component:
+            rows = self._place.quotients(rows, known.denominator(self.order))
+        return rows.T
 
     @cached_property
     def _evaluation(self) -> Evaluation:
@@ -177,32 +177,30 @@ class Properties:
         return self._evaluation.entropy
 
 
-def of_block(block: Block) -> Properties:
-    """On the host, wherever the block lies."""
-    on_host = block.arithmetic.on_host
+def of_block(block: Block, span: slice) -> Properties:
+    """On the host, wherever the block lies. A GPU measures the whole block at once."""
+    part = block.part(span) if block.is_on_host else None
 
-    def measure(name: str) -> list[Array]:
-        rows = block.measure(name)
-        return [on_host(rows[k]) for k in range(len(rows))]
+    def measure(name: str) -> Array:
+        return part.measure(name) if part else block.fetched_measure(name)[:, span]
 
     def evaluate() -> Evaluation:
-        cut_counts = opposite(block.signatures.path_counts[on_host(block.signature_numbers)])
-        return Evaluation(Counted(cut_counts, None, cut_counts), None, Host())
+        runs = runs_within(block.runs, span.start, span.stop)
+        cut_counts = np.repeat(opposite(block.signatures.path_counts), runs, axis=0)
+        return Evaluation(Counted(cut_counts, np.zeros(0, bool), cut_counts), None, HOST)
 
-    return Properties(block.length, block.order, Host(), measure, evaluate)
+    return Properties(span.stop - span.start, block.order, HOST, measure, evaluate)
 
 
-def _measure_batch(batch: Batch, name: str) -> PlacedArray:
+def _measure_batch(batch: Batch, backend: Backend, name: str) -> Array:
     """A block of tables at a time, since those of a large order would not all fit in memory."""
-    place, order, height = batch.place, batch.order, rows_of(name, batch.order)
-    blocks = counting.table_blocks(batch)
-    if isinstance(place, Host) or not batch.length:
-        found = np.empty((height, batch.length), np.int64)
-        for rows, _, tables in blocks:
-            found[:, rows] = measured(place, name, tables, order)
-        return place.placed(found)
-    parts = [measured(place, name, tables, order) for _, _, tables in blocks]
-    return place.stacked([[part[k] for part in parts] for k in range(height)])
+    blocks, order = counting.table_blocks(batch, backend), batch.order
+    if batch.whole is not None and batch.length:
+        return batch.place.side_by_side([measured(backend, name, own, order) for *_, own in blocks])
+    found = np.empty((PROPERTIES[name].rows(order), batch.length), np.int64)
+    for rows, _, tables in blocks:
+        found[:, rows] = measured(backend, name, tables, order)
+    return batch.place.placed(found)
 
 
 def properties(
@@ -237,18 +235,22 @@ def properties(
         >>> found.structural_importance[0].tolist()
         [0.75, 0.25, 0.25]
     """
+    preference = Preference.checked(backend, threads)
     batch = intake.batch_of(
         systems,
-        Host(backend_name(backend), threads),
+        preference,
         order=order,
         cuts=bool(cuts),
         terminals=terminals,
         tables=tables,
         need=Need.PLACES,
     )
-    evaluate = cache(lambda: Evaluation(counting.count(batch), None, batch.place))
+    words = batch.length * word_count(min(batch.order, limits.PROPERTY_ORDER))
+    load = Load.of_tables(words, batch.order * _WORK_PER_COMPONENT)
+    chosen = batch.backend(preference, load, ["properties"])
+    evaluate = cache(lambda: Evaluation(counting.count(batch, chosen), None, batch.place))
     if batch.whole is not None:
         evaluate()  # which refuses a row of an array that is no system
     return Properties(
-        batch.length, batch.order, batch.place, partial(_measure_batch, batch), evaluate
+        batch.length, batch.order, batch.place, partial(_measure_batch, batch, chosen), evaluate
     )

@@ -1,34 +1,60 @@
-"""The properties that follow from the signature, worked out once for each distinct one."""
+"""The properties that follow from the signature, worked out once for each run of a block."""
 
 from functools import cached_property
 
 import numpy as np
 
+from gpusig.backends.steps import by_run
+from gpusig.questions.numbers import Exact, Real, Value
 from gpusig.signatures import columns, moments
 from gpusig.structure.words import Array
+
+
+def _vector(rows: Array, scale: int = 1) -> Value:
+    return [Exact.over(by_run(entries), scale) for entries in rows.T]
 
 
 class SignatureValues:
     def __init__(self, path_counts: Array) -> None:
         self.path_counts = path_counts.astype(np.int64, copy=False)
+        self.order = path_counts.shape[1] - 1
 
     @cached_property
-    def _fractions(self) -> dict[str, tuple[Array, int]]:
-        found = columns.exact_columns(self.path_counts)
-        steps, sizes = found["signature"]
-        scale = moments.common_scale(len(sizes))  # which each of those sizes divides
-        return found | {"signature": (steps * (scale // sizes.astype(object)), scale)}
-
-    @cached_property
-    def _reals(self) -> dict[str, Array]:
+    def _floats(self) -> dict[str, Array]:
         return columns.derived_columns(self.path_counts, with_polynomials=False)
 
-    def __getitem__(self, name: str) -> tuple[Array, int | None]:
-        """A row for each signature: numerators, and their denominator; or floats, and None."""
-        if name in ("signature", "mean", "variance"):
-            return self._fractions[name]
-        if name in columns.MOMENTS:
-            return self._reals[name], None
-        is_of_paths = name in ("path_counts", "minimal_signature")
-        counts = self.path_counts if is_of_paths else columns.opposite(self.path_counts)
-        return columns.minimal_signatures(counts) if name in columns.POLYNOMIALS else counts, 1
+    def _signature(self) -> Value:
+        steps, sizes = columns.signature_fractions(columns.opposite(self.path_counts))
+        scale = moments.common_scale(self.order)  # which each of those sizes divides
+        factors = scale // sizes.astype(object)
+        return _vector(steps * (factors.astype(np.int64) if scale < 1 << 62 else factors), scale)
+
+    def _kurtosis(self) -> Value:
+        raw = [columns.scaled_moments(self.path_counts, power) for power in range(1, 5)]
+        variance, _, fourth = moments.central(*raw)
+        common = np.gcd(fourth, squared := variance * variance)
+        return Exact(by_run(fourth // common), 1, (by_run(squared // common),), is_whole=False)
+
+    def value(self, name: str) -> Value:
+        paths, scale = self.path_counts, moments.common_scale(self.order)
+        match name:
+            case "order":
+                return Exact.of(self.order)
+            case "signature":
+                return self._signature()
+            case "path_counts":
+                return _vector(paths)
+            case "cut_counts":
+                return _vector(columns.opposite(paths))
+            case "minimal_signature":
+                return _vector(columns.minimal_signatures(paths))
+            case "maximal_signature":
+                return _vector(columns.minimal_signatures(columns.opposite(paths)))
+            case "mean":
+                return Exact.over(by_run(columns.scaled_moments(paths, 1)), scale)
+            case "variance":
+                mean, square = (columns.scaled_moments(paths, power) for power in (1, 2))
+                return Exact.over(by_run(square - mean * mean), scale**2)
+            case "kurtosis":
+                return self._kurtosis()
+        return Real(by_run(self._floats[name]))

@@ -3,26 +3,30 @@
 import ast
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
+from math import ceil, floor
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpusig.backends.host import Host
-from gpusig.backends.places import Column
+from gpusig.backends import choice, steps
+from gpusig.backends.property_list import PROPERTIES, Kind, check_order
+from gpusig.backends.steps import Step
 from gpusig.batches.reading import Need
 from gpusig.errors import InputError, shown
 from gpusig.questions import parsing
 from gpusig.questions.blocks import Block, Stretch
 from gpusig.questions.interpreter import Interpreter
-from gpusig.questions.keys import KeyColumns, key_columns, plain_columns
-from gpusig.questions.known import PROPERTIES, Kind, check_order
+from gpusig.questions.keys import KeyColumns, KeySteps, key_steps, plain_columns
+from gpusig.questions.numbers import Truth
 from gpusig.questions.properties import Properties, of_block
+from gpusig.signatures.columns import opposite
 from gpusig.structure.words import Array, word_count
 from gpusig.threads import spans
 
 TermLike = str | Callable[[Properties], ArrayLike]
 _WORDS_FOR_A_FUNCTION = 1 << 14  # so that its arrays stay in the cache
+_COST_OF_A_WAIT = 20  # a GPU tests cheaper conditions together, and drops rows only then
 
 
 class Term(ABC):
@@ -32,17 +36,21 @@ class Term(ABC):
     need: Need
 
     @abstractmethod
-    def holds(self, block: Block) -> Column:
+    def holds(self, block: Block) -> Step:
         """As a condition."""
 
     @abstractmethod
-    def key(self, block: Block) -> KeyColumns: ...
+    def key(self, block: Block) -> KeySteps | KeyColumns: ...
+
+    def values(self, block: Block) -> KeyColumns:
+        found = self.key(block)
+        return found.worked_out(block) if isinstance(found, KeySteps) else found
 
     def may_hold(self, signatures: Block) -> Array | bool:
         """For a system of each of these signatures."""
         return True
 
-    def check(self, order: int) -> None:
+    def check(self, order: int, is_only_order: bool = True) -> None:
         """Refuses it now, if it would be refused for systems of this order."""
         check_order(self.names, order)
 
@@ -56,53 +64,65 @@ class Expression(Term):
         self.cost = sum(PROPERTIES[name].cost for name in self.names)
         self.need = Need.PLACES if _tells_components_apart(node) else Need.TABLES
 
-    def _value(self, block: Block, node: ast.expr | None = None) -> Any:
-        return Interpreter(self._text, block).value(node or self._node)
+    def __reduce__(self) -> tuple:
+        """As text, since a long sum's tree is too deep to pickle."""
+        return _expression, (self.label, self._text.what)
 
-    def holds(self, block: Block) -> Column:
-        return block.column(self._value(block).values)
+    def _value(self, block: Block) -> Any:
+        return Interpreter(self._text, block).value(self._node)
 
-    def key(self, block: Block) -> KeyColumns:
-        return key_columns(self._value(block), block)
+    def holds(self, block: Block) -> Step:
+        return self._value(block).step
 
-    def check(self, order: int) -> None:
+    def key(self, block: Block) -> KeySteps:
+        return key_steps(self._value(block), block.arithmetic)
+
+    def check(self, order: int, is_only_order: bool = True) -> None:
         super().check(order)
         none = np.zeros(0, np.int64)
         tables = np.zeros((0, word_count(order) if self.cost else 0), np.uint64)
-        self._value(
-            Block.of(Stretch(none, none.reshape(0, order + 1), none, tables), Host("numpy"))
-        )
+        stretch = Stretch(none, none.reshape(0, order + 1), none, tables)
+        empty = Block(stretch, choice.load("numpy", 1))
+        Interpreter(self._text, empty, is_only_order).value(self._node)
+
+    def bound_on(self, name: str) -> int | None:
+        """The most that this condition lets a whole number be, if that is all that it says."""
+        match self._node:
+            case ast.Compare(
+                left=ast.Name(id=bounded),
+                ops=[ast.Lt() | ast.LtE() | ast.Eq() as sign],
+                comparators=[ast.Constant() as given],
+            ) if bounded == name:
+                most = parsing.number_in(self._text, given)
+                return ceil(most) - 1 if isinstance(sign, ast.Lt) else floor(most)
+        return None
 
     def may_hold(self, signatures: Block) -> Array | bool:
         if not self.cost:
-            return Host().truths(self.holds(signatures))
-        match self._node:
-            case ast.Name(id="self_dual" | "self_dual_relabelled"):
-                paths, cuts = (
-                    signatures.signatures[name][0] for name in ("path_counts", "cut_counts")
-                )
-                return (paths == cuts).all(axis=1)
-            case ast.Name(id="series_parallel"):  # its polynomial's last coefficient is 1 or -1
-                return np.abs(signatures.signatures["minimal_signature"][0][:, -1]) == 1
-            case ast.Compare(
-                left=ast.Name(id="paths" | "cuts" as name),
-                ops=[ast.Lt() | ast.LtE() | ast.Eq()],
-                comparators=[ast.Constant() as most],
-            ):  # the smallest sets are all minimal
-                counts = signatures.signatures[name[:-1] + "_counts"][0]
-                smallest = counts[np.arange(len(counts)), (counts > 0).argmax(axis=1)]
-                return smallest <= float(parsing.number_in(self._text, most))
+            return signatures.columns([self.holds(signatures)])[0].astype(bool)
+        if isinstance(self._node, ast.Name):
+            return _expression(PROPERTIES[self._node.id].requires).may_hold(signatures)
+        paths = signatures.signatures.path_counts
+        for name, counts in ("paths", paths), ("cuts", opposite(paths)):
+            if (most := self.bound_on(name)) is not None:  # the smallest sets are all minimal
+                return counts[np.arange(len(counts)), (counts > 0).argmax(axis=1)] <= most
         return True
 
 
-def _tells_components_apart(node: ast.expr) -> bool:
-    match node:
-        case ast.Name(id=name):
-            return name in PROPERTIES and PROPERTIES[name].by_component
-        case ast.Call(func=ast.Name(id="min" | "max" | "sum" | "sorted"), args=[ast.Name()]):
-            return False
-    parts = (part for part in ast.iter_child_nodes(node) if isinstance(part, ast.expr))
-    return any(map(_tells_components_apart, parts))
+def _expression(text: str, what: str = "the condition") -> Expression:
+    return Expression(*parsing.parse(text, what), Kind)
+
+
+def _tells_components_apart(whole: ast.expr) -> bool:
+    unordered = set()
+    for node in ast.walk(whole):  # a call comes before its arguments
+        match node:
+            case ast.Call(func=ast.Name(id="min" | "max" | "sum" | "sorted"), args=[only]):
+                unordered.add(only)
+            case ast.Name(id=name) if name in PROPERTIES and node not in unordered:
+                if PROPERTIES[name].by_component:
+                    return True
+    return False
 
 
 class Function(Term):
@@ -116,24 +136,24 @@ class Function(Term):
     def _values(self, block: Block) -> Array:
         parts = []
         for span in spans(block.length, _WORDS_FOR_A_FUNCTION // word_count(block.order)):
-            part = block.part(span)
-            parts.append(np.asarray(self._function(of_block(part))))
-            if parts[-1].ndim not in (1, 2) or len(parts[-1]) != part.length:
+            systems = of_block(block, span)
+            parts.append(np.asarray(self._function(systems)))
+            if parts[-1].ndim not in (1, 2) or len(parts[-1]) != len(systems):
                 raise InputError(
                     f"{self.label} must return an array with a row for each of the "
-                    f"{part.length:,} systems, not one of the shape {parts[-1].shape}"
+                    f"{len(systems):,} systems, not one of the shape {parts[-1].shape}"
                 )
         return np.concatenate(parts)
 
-    def holds(self, block: Block) -> Column:
+    def holds(self, block: Block) -> Step:
         values = self._values(block)
         if values.dtype != bool or values.ndim != 1:
             raise InputError(
                 f"as a condition, {self.label} must return one bool for each system, not "
                 f"{values.dtype} of the shape {values.shape}"
             )
-        return (
-            values if isinstance(block.place, Host) else block.place.placed(values.astype(np.int64))
+        return steps.column(
+            values if block.is_on_host else block.place.placed(values.astype(np.int64)), 1
         )
 
     def key(self, block: Block) -> KeyColumns:
@@ -176,19 +196,16 @@ def keys_in(by: TermLike | Iterable[TermLike] | None, what: str = "the key") -> 
     return [Expression(text, part, Kind) for part in parts]
 
 
-def narrowed(block: Block, conditions: Iterable[Term]) -> tuple[Block, Column | None]:
-    """The systems that pass them all, and their rows in the block; None if that is all of them."""
-    place, rows = block.place, None
-    for condition in sorted(conditions, key=lambda term: term.cost):
-        if not block.length:
-            break
-        passing = place.nonzero(condition.holds(block))
-        if len(passing) < block.length:
-            block, rows = (
-                block.part(passing),
-                passing if rows is None else place.take(rows, passing),
-            )
-    return block, rows
+def narrowed(block: Block, conditions: Iterable[Term]) -> Block:
+    """The systems that pass them all. The cheap ones are tested first."""
+    stages = [[term] for term in sorted(conditions, key=lambda term: term.cost)]
+    while not block.is_on_host and stages[1:] and stages[1][0].cost <= _COST_OF_A_WAIT:
+        stages[0] += stages.pop(1)
+    for stage in stages:
+        if block.length:
+            truths = [Truth(term.holds(block)) for term in stage]
+            block = block.where(block.arithmetic.all_of(truths).step)
+    return block
 
 
 def need_of(terms: Iterable[Term]) -> Need:

@@ -1,26 +1,23 @@
-"""Counting a source's systems that pass some conditions, by their keys, on a pool."""
+"""Counting a source's systems that pass some conditions, by their keys."""
 
-from collections.abc import Generator, Sequence
-from contextlib import closing
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusig.errors import RunError
+from gpusig.notes import note
 from gpusig.questions.blocks import Block
 from gpusig.questions.groups import Groups, Tally, tally
-from gpusig.questions.terms import Term, narrowed, need_of
-from gpusig.rows.queries import Query, signature_blocks
-from gpusig.rows.signature_table import orders_of
-from gpusig.rows.source import CensusUnit, RowSource
-from gpusig.running.pool import Resources, check_resources, open_pool
-from gpusig.running.worker import Worker
-from gpusig.structure.words import Array, word_count
+from gpusig.questions.terms import Term
+from gpusig.rows import signature_table
+from gpusig.rows.queries import Query
+from gpusig.rows.row_sets import row_set
+from gpusig.rows.scanning import pool_for, scan
+from gpusig.rows.source import RowSource, Wanted
+from gpusig.running.pool import Resources, check_resources
+from gpusig.structure.words import Array
 from gpusig.threads import Progress
-
-_NUMPY_WORK = 5e6  # words times cost, which it finishes before numba has loaded
-_MOST_COST = 40
 
 
 class Census(NamedTuple):
@@ -29,43 +26,8 @@ class Census(NamedTuple):
     are_whole: bool  # whether every system of those signatures matches
 
 
-class _UnitReport(NamedTuple):
-    read: int
-    tallies: list[Tally]
-    signatures: list[Array]
-
-
-def _count_unit(
-    conditions: Sequence[Term], keys: Sequence[Term], worker: Worker, unit: CensusUnit
-) -> _UnitReport:
-    place, read, tallies, signatures = worker.place, 0, [], []
-    with place.own_stream():
-        for stretch in unit(worker):
-            read += int(stretch.runs.sum())
-            block, passing = narrowed(Block.of(stretch, place), conditions)
-            if not block.length:
-                continue
-            tallies.append(tally(block, keys))
-            if passing is None:
-                signatures.append(stretch.signatures[stretch.runs > 0])
-            elif len(stretch.signatures) == 1:
-                signatures.append(stretch.signatures)
-            else:
-                (numbers,), _ = place.groups([block.signature_numbers])
-                signatures.append(stretch.signatures[numbers])
-    return _UnitReport(read, tallies, signatures)
-
-
-def _reports(
-    source: RowSource, places: Array, query: Query, keys: Sequence[Term], resources: Resources
-) -> Generator[_UnitReport, None, None]:
-    terms = [*query.on_systems, *keys]
-    cost = sum(min(term.cost, _MOST_COST) for term in terms)
-    words = word_count(int(orders_of(source.signatures)[places].max()))
-    is_small = source.length * words * cost < _NUMPY_WORK and resources.devices is None
-    with open_pool(*resources, small=is_small) as pool:
-        units = source.census_units(places, need_of(terms), pool)
-        yield from pool.map(partial(_count_unit, query.on_systems, keys), units, ahead=4)
+def _tally_and_signatures(keys: Sequence[Term], block: Block) -> tuple[Tally, Array]:
+    return tally(block, keys), block.stretch.signatures[block.runs > 0]
 
 
 def take_census(
@@ -73,25 +35,25 @@ def take_census(
 ) -> Census:
     check_resources(resources)
     table, groups = source.signatures, Groups(keys)
-    places, systems = query.possible(table, keys), source.systems_by_signature()
+    places = query.possible(table, keys)
+    window = query.window(source, places, range(source.length))
+    if source.caveat:
+        note(source.caveat)
+    systems = source.systems_by_signature(window)
     places = places[systems[places] > 0]
+    are_whole = not query.on_systems and (
+        not query.part or np.array_equal(systems[places], source.systems_by_signature()[places])
+    )
     if not query.on_systems and not any(key.cost for key in keys):
-        for some, block in signature_blocks(table, places):
-            groups.add(tally(block, keys, systems[some]))
-        return Census(groups.counts(), places, True)
+        for some, counts in signature_table.counts_by_order(table, places):
+            groups.add(tally(Block.of_signatures(counts, systems[some]), keys))
+        return Census(groups.counts(), places, are_whole)
     source.check_has_systems()
-    done, total, has_match = 0, int(systems[places].sum()), np.zeros(len(table), bool)
-    with closing(_reports(source, places, query, keys, resources)) as reports:
-        for report in reports if total else ():
-            for found in report.tallies:
+    stream = source.stream(row_set(source.rows_with(places, Wanted(window))))
+    gather, has_match = partial(_tally_and_signatures, keys), np.zeros(len(table), bool)
+    with pool_for(stream, [*query.on_systems, *keys], resources, source.indexes) as pool:
+        for scanned in scan(stream, query.on_systems, keys, gather, pool, progress):
+            for found, signatures in scanned.found:
                 groups.add(found)
-            for some in report.signatures:
-                has_match[some] = True
-            done += report.read
-            progress(done, total)
-    if done != total:
-        raise RunError(
-            f"{done:,} systems were looked at, but those signatures have {total:,}; run "
-            "`gpusig doctor` to check this machine"
-        )
-    return Census(groups.counts(), np.flatnonzero(has_match), not query.on_systems)
+                has_match[signatures] = True
+    return Census(groups.counts(), np.flatnonzero(has_match), are_whole)

@@ -53,7 +53,8 @@ class StoredFile:
             head, self.size = stream.read(len(_MAGIC)), os.fstat(stream.fileno()).st_size
         self._absolute_path = os.path.abspath(path)
         if head != _MAGIC and _MAGIC.startswith(head):
-            raise DamagedFileError(f"{self.path} is truncated" + ": it is empty" * (not head))
+            cause = "truncated" if head else "truncated: it is empty"
+            raise DamagedFileError(f"{self.path} is {cause}")
         if not h5py.is_hdf5(path):
             raise InputError(f"{self.path} is not a gpusig catalogue: it is not an HDF5 file")
         with self.reading():

@@ -7,26 +7,28 @@ from typing import Any
 
 import numpy as np
 
-from gpusig.backends.host import Host
 from gpusig.errors import InputError, located
 from gpusig.notes import note
-from gpusig.questions.blocks import Block, Stretch
-from gpusig.questions.sorting import joined_values, ranks, sort_values
+from gpusig.questions.blocks import Block
+from gpusig.questions.sorting import ranks
 from gpusig.questions.terms import Term, TermLike, conditions_in, keys_in
 from gpusig.rows import signature_table
-from gpusig.rows.ranges import Bounds, Range, bounds
+from gpusig.rows.ranges import Bounds, Part, PartLike, Range, bounds
+from gpusig.rows.row_sets import row_set
 from gpusig.rows.signature_table import SignatureTable
+from gpusig.rows.source import RowSource, Wanted
 from gpusig.signatures.columns import MOMENTS
 from gpusig.signatures.signature import Numbers, Signature
 from gpusig.structure.words import Array
 
 _NO_BOUND = 2.0**62
+_FLOATS_SORT_EXACTLY = 12  # the greatest order at which two means, or variances, cannot round alike
 
 
-def signature_blocks(table: SignatureTable, places: Array) -> Iterator[tuple[Array, Block]]:
+def _signature_blocks(table: SignatureTable, places: Array) -> Iterator[tuple[Array, Block]]:
     """Some of the places at a time, with a block that has a row for each."""
     for some, counts in signature_table.counts_by_order(table, places):
-        yield some, Block.of(Stretch(some, counts, np.ones_like(some)), Host())
+        yield some, Block.of_signatures(counts)
 
 
 def _range_as_text(name: str, given: Range) -> str:
@@ -36,11 +38,11 @@ def _range_as_text(name: str, given: Range) -> str:
     return f"{name} >= {least} and {name} <= {most}" if least <= most else "false"
 
 
-def _sort_key(sort: TermLike) -> str | Term:
+def _sort_key(sort: TermLike) -> Term | None:
     if isinstance(sort, str) and sort.strip().lower() in ("row", *MOMENTS, "paths", "cuts"):
         sort = sort.strip().lower()
-    if sort in ("row", *MOMENTS):
-        return str(sort)
+    if sort == "row":
+        return None
     key, *others = keys_in([sort], "the sort key")
     if others:
         raise InputError("there is one sort key; for several, write a vector such as [paths, cuts]")
@@ -53,9 +55,10 @@ class Query:
     minimal_signature: Numbers | None = None
     moments: dict[str, Bounds] = field(default_factory=dict)
     conditions: Sequence[Term] = ()
-    sort: str | Term = "row"  # or a moment's name
+    sort: Term | None = None  # None for the rows' own order
     descending: bool = False
     best: bool = False
+    part: Part | None = None
 
     @staticmethod
     def of(
@@ -65,19 +68,22 @@ class Query:
         self_dual: bool | None = None,
         relabelled: bool = False,
         sort: TermLike = "row",
+        part: PartLike | None = None,
         **filters: Any,
     ) -> "Query":
         """`paths`, `cuts` and `self_dual` are short for conditions."""
         ranges = {"paths": paths, "cuts": cuts}
         texts = [_range_as_text(name, given) for name, given in ranges.items() if given is not None]
         if self_dual is not None:
-            texts.append("not " * (not self_dual) + "self_dual" + "_relabelled" * bool(relabelled))
+            name = "self_dual_relabelled" if relabelled else "self_dual"
+            texts.append(name if self_dual else f"not {name}")
         elif relabelled:
             note("--relabelled is not used: it goes with --self-dual")
         conditions = [term for given in (*texts, where) for term in conditions_in(given)]
         given = {name: filters.pop(name, None) for name in MOMENTS}
         moments = {name: bounds(value, name) for name, value in given.items() if value is not None}
-        return Query(moments=moments, conditions=conditions, sort=_sort_key(sort), **filters)
+        filters |= {"sort": _sort_key(sort), "part": None if part is None else Part.checked(part)}
+        return Query(moments=moments, conditions=conditions, **filters)
 
     @property
     def on_systems(self) -> list[Term]:
@@ -86,7 +92,7 @@ class Query:
 
     @property
     def terms(self) -> list[Term]:
-        return [*self.conditions, self.sort] if isinstance(self.sort, Term) else [*self.conditions]
+        return [*self.conditions, self.sort] if self.sort else [*self.conditions]
 
     @property
     def reads_systems(self) -> bool:
@@ -99,7 +105,7 @@ class Query:
         for condition in sorted(self.conditions, key=lambda term: term.cost > 0):
             _check(condition, table, places)
             is_kept = np.zeros(len(table), bool)
-            for some, block in signature_blocks(table, places):
+            for some, block in _signature_blocks(table, places):
                 is_kept[some] = condition.may_hold(block)
             places = np.flatnonzero(is_kept)
         for term in [*self.terms[len(self.conditions) :], *others]:
@@ -127,29 +133,50 @@ class Query:
             chosen &= allowed.contain(table.column(name))
         return chosen
 
+    def window(self, source: RowSource, places: Array, whole: range) -> range:
+        """The rows of its part, which has its share of those that have these signatures."""
+        if not self.part:
+            return whole
+        rows = row_set(source.rows_with(places, Wanted(whole)))
+        own = self.part.of(rows.length)
+        if own.start == own.stop:
+            return range(0)
+        first, last = rows.at(np.array([own.start, own.stop - 1])).tolist()
+        return range(first, last + 1)
+
     def sort_keys(self, table: SignatureTable, places: Array) -> Array | None:
         """For each signature, if the sort key follows from it; right at least at those places."""
-        if isinstance(self.sort, str):
-            return None if self.sort == "row" else table.column(self.sort)
-        if self.sort.cost:
+        if not self.sort or self.sort.cost:
             return None
+        if _is_stored_exactly(self.sort.label, table):
+            return table.column(self.sort.label)
         keys = np.zeros(len(table), np.int64)
-        if parts := [
-            (some, sort_values(self.sort, block)) for some, block in signature_blocks(table, places)
-        ]:
+        parts = [
+            (some, self.sort.values(block)) for some, block in _signature_blocks(table, places)
+        ]
+        if parts:
             rows, values = zip(*parts)
-            keys[np.concatenate(rows)] = ranks(joined_values(values))
+            keys[np.concatenate(rows)] = ranks(values)
         return keys
 
     def signature_places(self, table: SignatureTable) -> Array:
         """Those of `passing`, in the order asked for."""
         places = self.passing(table)
+        if self.part:
+            places = places[self.part.of(len(places))]
         if (keys := self.sort_keys(table, places)) is not None:
             places = places[np.argsort(keys[places], kind="stable")]
         return places[::-1] if self.descending else places
 
 
+def _is_stored_exactly(key: str, table: SignatureTable) -> bool:
+    """Whether the table has a column that sorts as this key does."""
+    if key in ("mean", "variance"):
+        return signature_table.orders_of(table).max(initial=0) <= _FLOATS_SORT_EXACTLY
+    return key in ("skewness", "entropy")
+
+
 def _check(term: Term, table: SignatureTable, places: Array) -> None:
     orders = [table.order] if table.order else np.unique(table.column("order")[places]).tolist()
     for order in orders:
-        term.check(order)
+        term.check(order, is_only_order=table.order is not None)

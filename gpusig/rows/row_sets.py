@@ -1,14 +1,46 @@
 """The three ways to hold some rows' numbers. Each can be cut without reading a system."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from gpusig.rows.source import Piece, RowSource
-from gpusig.structure.words import Array
+from gpusig.structure.words import Array, Words
 from gpusig.threads import spans
+
+
+class Piece(NamedTuple):
+    """Some rows, and their truth tables if those have been read."""
+
+    rows: range | Array
+    tables: Words | None = None
+
+    @property
+    def numbers(self) -> Array:
+        rows = self.rows
+        return np.arange(rows.start, rows.stop, rows.step) if isinstance(rows, range) else rows
+
+    def part(self, chosen: Array | slice) -> "Piece":
+        """An array lists places."""
+        tables = None if self.tables is None else self.tables[chosen]
+        if isinstance(self.rows, range) and not isinstance(chosen, slice):
+            return Piece(self.rows.start + self.rows.step * chosen, tables)
+        rows: Any = self.rows
+        return Piece(rows[chosen], tables)
+
+    @staticmethod
+    def joined(pieces: Sequence["Piece"]) -> "Piece":
+        rows = np.concatenate([np.zeros(0, np.int64), *(piece.numbers for piece in pieces)])
+        tables = [piece.tables for piece in pieces if piece.tables is not None]
+        return Piece(rows, np.concatenate(tables) if 0 < len(tables) == len(pieces) else None)
+
+
+class ReadInPieces(Protocol):
+    run_rows: int  # how many neighbouring rows to read at once
+    scattered_rows: int  # and how many others
 
 
 @dataclass(frozen=True)
@@ -21,13 +53,20 @@ class Runs:
     def length(self) -> int:
         return sum(map(len, self.runs))
 
-    def pieces(self, source: RowSource) -> Iterator[Piece]:
+    def cut(self, size: int) -> Iterator[Piece]:
         for run in self.runs:
-            yield from (Piece(run[span]) for span in spans(len(run), source.run_rows))
+            yield from (Piece(run[span]) for span in spans(len(run), size))
+
+    def pieces(self, source: ReadInPieces) -> Iterator[Piece]:
+        return self.cut(source.run_rows)
+
+    @cached_property
+    def _described(self) -> Array:
+        described = [(run.start, run.step, len(run)) for run in self.runs]
+        return np.array(described, np.int64).reshape(-1, 3).T
 
     def at(self, places: Array) -> Array:
-        described = [(run.start, run.step, len(run)) for run in self.runs]
-        starts, steps, lengths = np.array(described, np.int64).reshape(-1, 3).T
+        starts, steps, lengths = self._described
         ends = np.cumsum(lengths)
         run = np.searchsorted(ends, places, "right")
         return starts[run] + steps[run] * (places - (ends - lengths)[run])
@@ -58,8 +97,11 @@ class Scattered:
     def length(self) -> int:
         return len(self.whole.rows)
 
-    def pieces(self, source: RowSource) -> Iterator[Piece]:
-        return map(self.whole.part, spans(self.length, source.scattered_rows))
+    def cut(self, size: int) -> Iterator[Piece]:
+        return map(self.whole.part, spans(self.length, size))
+
+    def pieces(self, source: ReadInPieces) -> Iterator[Piece]:
+        return self.cut(source.scattered_rows)
 
     def at(self, places: Array) -> Array:
         return self.whole.numbers[places]
@@ -75,13 +117,13 @@ class Scattered:
 class Search:
     """It runs again whenever its matches are needed, so that none need be held."""
 
-    matches: Callable[[], Iterator[Piece]]
+    matches: Callable[[], Generator[Piece, None, None]]
 
     @cached_property
     def length(self) -> int:
         return sum(len(piece.rows) for piece in self.matches())
 
-    def pieces(self, source: RowSource) -> Iterator[Piece]:
+    def pieces(self, source: ReadInPieces) -> Iterator[Piece]:
         return self.matches()
 
     def at(self, places: Array) -> Array:
@@ -93,18 +135,19 @@ class Search:
             return Search(partial(self._between, start, stop))
         return self.finished().sliced(places)
 
-    def _between(self, start: int, stop: int) -> Iterator[Piece]:
-        pieces = self.matches()
-        while stop > 0 and (piece := next(pieces, None)):
-            yield piece.part(slice(max(start, 0), stop))
-            start, stop = start - len(piece.rows), stop - len(piece.rows)
+    def _between(self, start: int, stop: int) -> Generator[Piece, None, None]:
+        with closing(self.matches()) as pieces:
+            while stop > 0 and (piece := next(pieces, None)):
+                yield piece.part(slice(max(start, 0), stop))
+                start, stop = start - len(piece.rows), stop - len(piece.rows)
 
     def finished(self) -> Scattered:
         return Scattered(Piece.joined([*self.matches()]))
 
 
-RowSet = Runs | Scattered | Search
+KnownRows = Runs | Scattered
+RowSet = KnownRows | Search
 
 
-def row_set(rows: list[range] | Array) -> Runs | Scattered:
+def row_set(rows: list[range] | Array) -> KnownRows:
     return Runs(rows) if isinstance(rows, list) else Scattered(Piece(rows))

@@ -1,105 +1,162 @@
-"""The rows of a source that a query selects. Those that must be read are searched lazily."""
+"""The rows of a source that a query selects. Those that must be read are scanned lazily."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterable, Iterator
 from functools import partial
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
-from gpusig.backends.host import Host
+from gpusig import limits
 from gpusig.errors import InputError, whole_number
+from gpusig.notes import note
+from gpusig.questions import sorting
 from gpusig.questions.blocks import Block
-from gpusig.questions.sorting import joined_values, ranks, sort_values
-from gpusig.questions.terms import Term, narrowed, need_of
+from gpusig.questions.keys import KeyColumns
+from gpusig.questions.terms import Term
 from gpusig.rows.queries import Query
-from gpusig.rows.row_sets import RowSet, Search, row_set
-from gpusig.rows.source import Piece, RowSource, Wanted
+from gpusig.rows.row_sets import KnownRows, Piece, RowSet, Search, row_set
+from gpusig.rows.scanning import pool_for, scan
+from gpusig.rows.source import RowSource, Wanted
+from gpusig.running.pool import Resources, check_resources
 from gpusig.structure.words import Array
-from gpusig.threads import Progress, executor, mapped, no_progress, usable_cores
+from gpusig.threads import Progress, no_progress
 
-_MOST_THREADS = 8
-_MOST_SORTED = 20_000_000  # entries of the sort key
-_Matches = tuple[Piece, Array | None]  # with the values of the sort key, if they are wanted
+_SPARE_ROWS = 1 << 12  # that are held beyond twice the limit, so that sorting is seldom
 
 
-def selected(
-    source: RowSource, query: Query, window: range, limit: int | None, progress: Progress
-) -> RowSet:
-    limit = None if limit is None else whole_number(limit, "the limit", 0)
-    is_present = source.signatures_in(window) if query.best else np.zeros(0, bool)
+class _Taking(NamedTuple):
+    """What a worker brings back of a block's matches."""
 
-    def has_match(place: int) -> bool:
-        if not is_present[place] or not query.on_systems:
-            return bool(is_present[place])
-        own = row_set(source.rows_with(np.array([place]), Wanted(window)))
-        return any(len(piece.rows) for piece, _ in _matches(source, own, query, None, no_progress))
-
-    places = query.passing(source.signatures, has_match)
-    sort_keys = query.sort_keys(source.signatures, places)
-    wanted = Wanted(window, sort_keys, query.descending, None if query.reads_systems else limit)
-    found: RowSet = row_set(source.rows_with(places, wanted))
-    if query.reads_systems:
-        source.check_has_systems()
-        found = Search(partial(_search, source, found, query, limit, progress))
-    return found if limit is None else found.sliced(slice(limit))
+    key: Term | None
+    descending: bool
+    limit: int | None
+    has_tables: bool
 
 
-def _search_piece(
-    source: RowSource, conditions: list[Term], key: Term | None, piece: Piece
-) -> tuple[int, _Matches]:
-    piece, found, values = source.loaded(piece), [np.zeros(0, np.intp)], []
-    for rows, stretch in source.stretches(
-        piece, need_of([*conditions, key] if key else conditions)
-    ):
-        block, passing = narrowed(Block.of(stretch, Host(threads=1)), conditions)
-        found.append(Piece(rows).numbers if passing is None else Piece(rows).part(passing).numbers)
-        if key and block.length:
-            values.append(sort_values(key, block))
-    places = np.concatenate(found)
-    rank = np.argsort(places, kind="stable")
-    return len(piece.rows), (
-        piece.part(places[rank]),
-        joined_values(values)[rank] if values else None,
-    )
+class _Matches(NamedTuple):
+    piece: Piece  # numbered by their positions in the stream
+    values: KeyColumns | None
+
+    def part(self, rows: Array) -> "_Matches":
+        return _Matches(self.piece.part(rows), self.values and self.values.part(rows))
 
 
-def _matches(
-    source: RowSource, rows: RowSet, query: Query, key: Term | None, progress: Progress
-) -> Iterator[_Matches]:
-    done, threads = 0, min(usable_cores(), _MOST_THREADS)
-    search = partial(_search_piece, source, query.on_systems, key)
-    with executor(threads) as pool:
-        for read, matches in mapped(pool, search, rows.pieces(source), 2 * threads):
-            done += read
-            progress(done, rows.length)
-            yield matches
+def _taken(taking: _Taking, block: Block) -> list[_Matches]:
+    key, descending, limit, has_tables = taking
+    parts = [block]
+    if limit is not None and key:
+        parts = sorting.leading_parts(block, key, limit, descending)
+    elif limit is not None:
+        parts = [block.part(slice(limit))]
+    found = []
+    for part in parts:
+        # A copy, since the worker's next unit may write over them.
+        tables = part.place.fetched(part.tables).copy() if has_tables else None
+        found.append(_Matches(Piece(part.positions(), tables), key.values(part) if key else None))
+    return found
 
 
-def _sorted(
-    held: list[tuple[Piece, Array]], descending: bool, limit: int | None
-) -> tuple[Piece, Array]:
-    """Rows that tie stay in their order, which is already backwards if it is descending."""
-    pieces, parts = zip(*held)
-    values = joined_values(parts)
-    rank = np.argsort(-ranks(values) if descending else ranks(values), kind="stable")[:limit]
-    return Piece.joined(pieces).part(rank), values[rank]
+def _in_order(held: list[_Matches], taking: _Taking) -> Array:
+    """The first of their rows, taken end to end. Those that tie go by their positions."""
+    ranks = sorting.ranks([matches.values for matches in held if matches.values])
+    positions = np.concatenate([matches.piece.numbers for matches in held])
+    return np.lexsort((positions, -ranks if taking.descending else ranks))[: taking.limit]
+
+
+def _pruned(held: list[_Matches], taking: _Taking) -> list[_Matches]:
+    ends = np.cumsum([len(matches.piece.rows) for matches in held])
+    is_kept = np.zeros(ends[-1], bool)
+    is_kept[_in_order(held, taking)] = True
+    kept = zip(held, map(np.flatnonzero, np.split(is_kept, ends)))
+    return [matches.part(rows) for matches, rows in kept if len(rows)]
+
+
+def _sorted(found: Iterable[list[_Matches]], key: Term, taking: _Taking) -> Iterator[Piece]:
+    held, rows = list[_Matches](), 0
+    for some in filter(None, found):
+        held += some
+        rows += sum(len(matches.piece.rows) for matches in some)
+        width = len(some[0].values.form.entries) if some[0].values else 1
+        is_too_many = rows * width > limits.SORTED_ENTRIES
+        if taking.limit is not None and (is_too_many or rows > 2 * taking.limit + _SPARE_ROWS):
+            held, rows = _pruned(held, taking), min(rows, taking.limit)
+        if rows * width > limits.SORTED_ENTRIES:
+            most = limits.SORTED_ENTRIES // width
+            raise InputError(f"sorting by {key.label} is limited to {most:,} systems; add a limit")
+    if held:
+        yield Piece.joined([matches.piece for matches in held]).part(_in_order(held, taking))
+
+
+def _unsorted(found: Iterable[list[_Matches]]) -> Iterator[Piece]:
+    for some in filter(None, found):
+        piece = Piece.joined([matches.piece for matches in some])
+        yield piece.part(np.argsort(piece.numbers)) if some[1:] else piece
 
 
 def _search(
-    source: RowSource, rows: RowSet, query: Query, limit: int | None, progress: Progress
-) -> Iterator[Piece]:
-    if not (isinstance(query.sort, Term) and query.sort.cost):
-        yield from (piece for piece, _ in _matches(source, rows, query, None, progress))
-        return
-    held: list[tuple[Piece, Array]] = []
-    for piece, values in _matches(source, rows, query, query.sort, progress):
-        if values is not None:
-            held.append((piece, values))
-        if held and limit is not None and limit < _MOST_SORTED // 100:
-            held = [_sorted(held, query.descending, limit)]
-        elif held and sum(part.size for _, part in held) > _MOST_SORTED:
-            most = _MOST_SORTED // held[0][1].shape[1]
-            raise InputError(
-                f"sorting by {query.sort.label} is limited to {most:,} systems; add a limit"
+    source: RowSource,
+    rows: KnownRows,
+    query: Query,
+    limit: int | None,
+    resources: Resources,
+    progress: Progress,
+) -> Generator[Piece, None, None]:
+    key = query.sort if query.sort and query.sort.cost else None
+    taking, keys = _Taking(key, query.descending, limit, source.stores_tables), [key] if key else []
+    stream, conditions = source.stream(rows), query.on_systems
+    with pool_for(stream, [*conditions, *keys], resources, source.indexes) as pool:
+        found = (
+            [_moved(matches, first) for own in taken for matches in own]
+            for first, taken in scan(
+                stream, conditions, keys, partial(_taken, taking), pool, progress
             )
-    if held:
-        yield _sorted(held, query.descending, limit)[0]
+        )
+        for piece in _sorted(found, key, taking) if key else _unsorted(found):
+            yield Piece(rows.at(piece.numbers), piece.tables)
+
+
+def _moved(matches: _Matches, first: int) -> _Matches:
+    return _Matches(Piece(first + matches.piece.numbers, matches.piece.tables), matches.values)
+
+
+def _unbeaten(source: RowSource, query: Query, window: range, resources: Resources) -> Array:
+    """The places of the signatures that have a match, and that no other such beats."""
+    systems, conditions = source.systems_by_signature(window), query.on_systems
+    if not conditions:
+        return query.passing(source.signatures, lambda place: systems[place] > 0)
+    source.check_has_systems()
+    everything = source.stream(row_set([window]))
+    with pool_for(everything, conditions, resources, source.indexes) as pool:
+
+        def has_match(place: int) -> bool:
+            stream = source.stream(row_set(source.rows_with(np.array([place]), Wanted(window))))
+            scanned = scan(stream, conditions, [], attrgetter("length"), pool, no_progress)
+            return any(own.found for own in scanned)
+
+        return query.passing(source.signatures, lambda place: systems[place] and has_match(place))
+
+
+def selected(
+    source: RowSource,
+    query: Query,
+    window: range,
+    limit: int | None,
+    resources: Resources,
+    progress: Progress,
+) -> RowSet:
+    check_resources(resources)
+    limit = None if limit is None else whole_number(limit, "the limit", 0)
+    table = source.signatures
+    places = _unbeaten(source, query, window, resources) if query.best else query.possible(table)
+    window = query.window(source, places, window)
+    known_limit = None if query.reads_systems else limit
+    wanted = Wanted(window, query.sort_keys(table, places), query.descending, known_limit)
+    rows = row_set(source.rows_with(places, wanted))
+    found: RowSet = rows
+    if query.reads_systems:
+        source.check_has_systems()
+        if source.caveat:
+            note(source.caveat)
+        found = Search(partial(_search, source, rows, query, limit, resources, progress))
+    return found if limit is None else found.sliced(slice(limit))

@@ -10,9 +10,9 @@ import numpy as np
 from gpusig.aliases import DataFrame
 from gpusig.errors import InputError, shown, whole_number
 from gpusig.formats.tabular.cell_text import SHOWN_ROWS, data_frame, html_table
-from gpusig.rows.row_sets import RowSet, Runs, Scattered, Search
+from gpusig.rows.row_sets import Piece, RowSet, Runs, Scattered, Search
 from gpusig.rows.signature_table import SignatureTable, orders_text, path_counts_at, signature_of
-from gpusig.rows.source import Block, Piece, RowSource
+from gpusig.rows.source import NumberedTables, RowSource
 from gpusig.signatures.columns import DERIVED
 from gpusig.structure.words import Array, Words, word_count
 
@@ -52,7 +52,7 @@ class Selection(Sequence[Item]):
             raise InputError(f"truth tables need one order, but {self._source.name} has {orders}")
         return self._source.order
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[NumberedTables]:
         """Read the systems a block at a time, without making a `System` of each.
 
         Returns:
@@ -62,7 +62,9 @@ class Selection(Sequence[Item]):
             >>> sum(len(rows) for rows, tables in gpusig.open(6).blocks())
             16143
         """
-        return (Block(piece.numbers, self._source.tables_of(piece)) for piece in self._pieces())
+        return (
+            NumberedTables(piece.numbers, self._source.tables_of(piece)) for piece in self._pieces()
+        )
 
     def __len__(self) -> int:
         return self._rows.length

@@ -1,50 +1,23 @@
 """What holds a sequence's rows: a catalogue's file, a batch's file, or the enumerator."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
-from typing import Any, NamedTuple
-
-import numpy as np
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, Self
 
 from gpusig.batches.reading import Need
 from gpusig.questions.blocks import Stretch
-from gpusig.rows.signature_table import SignatureTable
-from gpusig.running.pool import Pool
-from gpusig.running.worker import Worker
+from gpusig.rows.row_sets import KnownRows, Piece
+from gpusig.rows.scanning import Stream
+from gpusig.rows.signature_table import SignatureTable, orders_of
+from gpusig.rows.stored_stream import StoredStream
+from gpusig.running.pool import Resources
+from gpusig.running.worker import Indexes
 from gpusig.structure.words import Array, Words
-from gpusig.threads import mapped, spans
 
 
-class Block(NamedTuple):
+class NumberedTables(NamedTuple):
     rows: Array
     tables: Words
-
-
-class Piece(NamedTuple):
-    """Some rows, and their truth tables if those have been read."""
-
-    rows: range | Array
-    tables: Words | None = None
-
-    @property
-    def numbers(self) -> Array:
-        rows = self.rows
-        return np.arange(rows.start, rows.stop, rows.step) if isinstance(rows, range) else rows
-
-    def part(self, chosen: Array | slice) -> "Piece":
-        """An array lists places."""
-        tables = None if self.tables is None else self.tables[chosen]
-        if isinstance(self.rows, range) and not isinstance(chosen, slice):
-            return Piece(self.rows.start + self.rows.step * chosen, tables)
-        rows: Any = self.rows
-        return Piece(rows[chosen], tables)
-
-    @staticmethod
-    def joined(pieces: Sequence["Piece"]) -> "Piece":
-        rows = np.concatenate([np.zeros(0, np.int64), *(piece.numbers for piece in pieces)])
-        tables = [piece.tables for piece in pieces if piece.tables is not None]
-        return Piece(rows, np.concatenate(tables) if 0 < len(tables) == len(pieces) else None)
 
 
 class Wanted(NamedTuple):
@@ -56,24 +29,6 @@ class Wanted(NamedTuple):
     limit: int | None = None  # more may be given
 
 
-CensusUnit = Callable[[Worker], Iterable[Stretch]]
-"""It gives a worker some systems, in that worker's place."""
-
-
-def _stretches_of(source: "RowSource", need: Need, piece: Piece) -> list[Stretch]:
-    return [stretch for _, stretch in source.stretches(piece, need)]
-
-
-def _read_by_worker(
-    source: "RowSource", piece: Piece, need: Need, worker: Worker
-) -> Iterator[Stretch]:
-    return (stretch for _, stretch in source.stretches(piece, need))
-
-
-def _placed(stretches: list[Stretch], worker: Worker) -> Iterator[Stretch]:
-    return (own._replace(tables=worker.place.placed(own.tables)) for own in stretches)
-
-
 class RowSource(ABC):
     name: str  # for messages
     order: int | None  # None if it mixes orders
@@ -81,20 +36,20 @@ class RowSource(ABC):
     signatures: SignatureTable  # those to which the rows point, with any repeats
     run_rows: int  # how many neighbouring rows to read at once
     scattered_rows: int  # and how many others
+    stores_tables = True  # whether the tables in its stretches are those of `read_tables`
+    caveat = ""  # what a count of its systems could be mistaken for
+    indexes: Indexes | None = None  # to keep from one scan to the next
 
     @abstractmethod
     def signature_places(self, rows: Array) -> Array: ...
 
     @abstractmethod
-    def systems_by_signature(self) -> Array: ...
+    def systems_by_signature(self, window: range | None = None) -> Array:
+        """Among these rows, or all."""
 
     @abstractmethod
     def totals(self, places: Array) -> tuple[int, int | None]:
         """Of these signatures: how many are distinct, and their labelled systems if known."""
-
-    @abstractmethod
-    def signatures_in(self, window: range) -> Array:
-        """For each signature, whether some of these rows have it."""
 
     @abstractmethod
     def rows_with(self, places: Array, wanted: Wanted) -> list[range] | Array:
@@ -104,8 +59,8 @@ class RowSource(ABC):
     def read_tables(self, rows: range | Array) -> Words: ...
 
     @abstractmethod
-    def stretches(self, piece: Piece, need: Need) -> Iterator[tuple[range | Array, Stretch]]:
-        """Its systems, for questions; each stretch with its places in the piece."""
+    def stretches(self, piece: Piece, need: Need) -> Iterator[Stretch]:
+        """Its systems, on the host."""
 
     @abstractmethod
     def items(self, piece: Piece) -> Iterator[Any]:
@@ -125,16 +80,16 @@ class RowSource(ABC):
         """Refuses a source that has only their signatures."""
         return
 
-    def census_units(self, places: Array, need: Need, pool: Pool) -> Iterator[CensusUnit]:
-        """All the systems with these signatures. A cluster's workers share no files with it."""
-        rows = self.rows_with(places, Wanted(range(self.length)))
-        runs = rows if isinstance(rows, list) else [rows]
-        size = self.run_rows * (1 if pool.backend != "cuda" and not pool.remote else 16)
-        pieces = (Piece(run[span]) for run in runs for span in spans(len(run), size))
-        if pool.backend != "cuda" and not pool.remote:
-            return (partial(_read_by_worker, self, piece, need) for piece in pieces)
-        read = mapped(pool.local, partial(_stretches_of, self, need), pieces, min(pool.threads, 8))
-        return (partial(_placed, stretches) for stretches in read)
+    def using(self, resources: Resources) -> Self:
+        """For a source that works to give its rows."""
+        return self
+
+    def stream(self, rows: KnownRows) -> Stream:
+        return StoredStream(self.stretches, rows, self.run_rows, self.most_order)
+
+    @property
+    def most_order(self) -> int:
+        return self.order or int(orders_of(self.signatures).max(initial=1))
 
     def loaded(self, piece: Piece) -> Piece:
         """With whatever is better read for the whole piece than for each of its parts."""

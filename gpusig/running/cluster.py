@@ -3,28 +3,32 @@
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache, partial
 from importlib.metadata import version
 from operator import getitem
 from typing import Any
 
 from gpusig.backends import choice
+from gpusig.backends.choice import Job
 from gpusig.errors import InputError, RunError
-from gpusig.running.worker import Indexes, Task, Worker
+from gpusig.running.worker import Indexes, Task, Worker, run
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 120
 
-_workers: dict[tuple[str, str], Worker] = {}  # these live as long as the Dask worker's process
-_lock = threading.Lock()
+# These live as long as the Dask worker's process.
+_workers: dict[tuple[str, tuple[str, ...]], Worker] = {}
+_indexes, _lock = Indexes(1), threading.Lock()
+_own_release = cache(partial(version, "gpusig"))
 
 
-def _run(backend: str, release: str, task: Task[Any, Any], item: Any) -> Any:
+def _run(backend: str, job: Job, release: str, task: Task[Any, Any], item: Any) -> Any:
+    if release != _own_release():
+        raise RunError(f"a worker has gpusig {_own_release()}, but the client {release}")
     with _lock:
-        if (backend, release) not in _workers:
-            if release != version("gpusig"):
-                raise RunError(f"a worker has gpusig {version('gpusig')}, but the client {release}")
-            _workers[backend, release] = Worker(choice.choose(backend, 1), Indexes(1))
-    return task(_workers[backend, release], item)
+        if (key := (backend, tuple(job))) not in _workers:
+            _workers[key] = Worker(choice.choose(backend, 1, job=job), _indexes)
+    return run(_workers[key], task, item)
 
 
 class _Remote:
@@ -61,7 +65,9 @@ class _Split(_Remote):
 
 
 @contextmanager
-def connected(scheduler: Any, backend: str) -> Iterator[tuple[Callable[..., _Remote], int]]:
+def connected(
+    scheduler: Any, backend: str, job: Job
+) -> Iterator[tuple[Callable[..., _Remote], int]]:
     """How to submit a unit, and the number of worker threads. A caller's own client stays open."""
     try:
         import distributed
@@ -89,6 +95,6 @@ def connected(scheduler: Any, backend: str) -> Iterator[tuple[Callable[..., _Rem
         choice.log.info("cluster: %d workers, each with backend %s", len(threads), backend)
 
         def submit(task: Task[Any, Any], item: Any) -> _Remote:
-            return _Remote(client.submit(_run, backend, release, task, item, pure=False))
+            return _Remote(client.submit(_run, backend, job, release, task, item, pure=False))
 
         yield submit, max(sum(threads.values()), 2)

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 from gpusig.aliases import Devices, Scheduler
 from gpusig.backends import choice
+from gpusig.backends.choice import Job, Preference
 from gpusig.errors import InputError, whole_number
-from gpusig.running.worker import Indexes, Item, Result, Task, Worker
+from gpusig.running.worker import Indexes, Item, Result, Task, Worker, run
 from gpusig.threads import executor, in_order, mapped
 
 _FEEDERS = 2  # threads to a GPU: while one unit's results come down, the next is at work
@@ -78,15 +79,20 @@ def _device_numbers(devices: str | Sequence[int]) -> list[int]:
     return numbers
 
 
-def check_resources(given: Resources) -> tuple[str, int]:
-    """Returns the backend's name, and the number of threads."""
-    backend, threads = choice.backend_name(given.backend), choice.thread_count(given.threads)
-    is_elsewhere = given.scheduler is not None or backend not in ("auto", "cuda")
+def first_device(given: Resources) -> int:
+    return choice.current_device() if given.devices is None else _device_numbers(given.devices)[0]
+
+
+def check_resources(given: Resources) -> Preference:
+    preference = Preference.checked(given.backend, given.threads)
+    is_elsewhere = given.scheduler is not None or preference.name not in ("auto", "cuda")
     if given.devices is not None and is_elsewhere:
         raise InputError(
             "devices are this machine's GPUs: they go with no scheduler or CPU backend"
         )
-    return backend, threads
+    if given.devices is not None and str(given.devices).strip().lower() != "all":
+        _device_numbers(given.devices)
+    return preference
 
 
 @contextmanager
@@ -97,30 +103,35 @@ def open_pool(
     scheduler: Scheduler = None,
     small: bool = False,
     light: bool = False,
+    job: Job = (),
+    indexes: Indexes | None = None,
 ) -> Iterator[Pool]:
-    """`small` and `light` are as in `choice.choose`."""
+    """`small`, `light` and `job` are as in `choice.choose`. `indexes` may outlive the pool."""
     backend, threads = check_resources(Resources(backend, threads, devices, scheduler))
-    indexes = Indexes(threads)
+    indexes = indexes or Indexes(threads)
+    indexes.threads = threads
     if scheduler is not None:
         from gpusig.running.cluster import connected
 
         likeliest = "numba" if backend == "auto" else backend
-        with connected(scheduler, backend) as (remote, slots), executor(threads) as local:
+        with connected(scheduler, backend, job) as (remote, slots), executor(threads) as local:
             yield Pool(remote, slots, local, threads, likeliest, indexes, remote=True)
         return
     if devices is None:
-        backends = [choice.choose(backend, threads, small=small, light=light)]
+        backends = [choice.choose(backend, 1, small=small, light=light, job=job)]
     else:
-        backends = [choice.choose("cuda", threads, number) for number in _device_numbers(devices)]
+        backends = [
+            choice.choose("cuda", 1, number, job=job) for number in _device_numbers(devices)
+        ]
     idle: SimpleQueue[Worker] = SimpleQueue()
     on_gpu = backends[0].name == "cuda"
     for worker in [Worker(each, indexes) for each in backends] * (_FEEDERS if on_gpu else threads):
         idle.put(worker)
 
-    def run(task: Task[Any, Any], item: Any) -> Any:
+    def run_when_idle(task: Task[Any, Any], item: Any) -> Any:
         worker = idle.get()
         try:
-            return task(worker, item)
+            return run(worker, task, item)
         finally:
             idle.put(worker)
 
@@ -129,7 +140,7 @@ def open_pool(
         units = feeders if on_gpu else local
 
         def submit(task: Task[Any, Any], item: Any) -> Any:
-            return units.submit(run, task, item)
+            return units.submit(run_when_idle, task, item)
 
         try:
             yield Pool(submit, slots, local, threads, backends[0].name, indexes)

@@ -1,13 +1,10 @@
 """What a work unit is handed, wherever it runs."""
 
 import threading
-from collections.abc import Callable
-from functools import cached_property
-from typing import Any, TypeVar, cast
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple, TypeVar
 
-from gpusig.backends import choice
 from gpusig.backends.halves import HalfIndex, build_index
-from gpusig.backends.host import Host
 from gpusig.backends.places import Place
 from gpusig.backends.protocol import Backend, Enumerator
 
@@ -16,42 +13,47 @@ Result = TypeVar("Result")
 
 
 class Indexes:
-    """Each order's index, built once for all the workers of a process."""
+    """The tables that work units look things up in, made once for all of a process's workers."""
 
     def __init__(self, threads: int) -> None:
-        self._threads = threads
-        self._built: dict[int, HalfIndex] = {}
-        self._lock = threading.Lock()
+        self.threads = threads
+        self._made: dict[Hashable, Any] = {}
+        self._lock = threading.RLock()
+
+    def made(self, key: Hashable, make: Callable[[], Result]) -> Result:
+        with self._lock:
+            if key not in self._made:
+                self._made[key] = make()
+            return self._made[key]
 
     def __getitem__(self, order: int) -> HalfIndex:
-        with self._lock:
-            if order not in self._built:
-                self._built[order] = build_index(order, self._threads)
-            return self._built[order]
+        return self.made(order, lambda: build_index(order, self.threads))
+
+    def clear(self) -> None:
+        self._made.clear()
 
 
-class Worker:
-    """What a work unit is given: a backend, and the tables that it has set up."""
+class Worker(NamedTuple):
+    backend: Backend  # on a CPU it has one thread, since the pool has the others
+    indexes: Indexes
 
-    def __init__(self, backend: Backend, indexes: Indexes) -> None:
-        self.backend, self.indexes = backend, indexes
-        self._enumerators: dict[int, Enumerator] = {}
-        self._lock = threading.Lock()
+    @property
+    def place(self) -> Place[Any]:
+        return self.backend.place
 
-    @cached_property
-    def place(self) -> Place:
-        """Where its backend's arrays lie."""
-        if self.backend.name != "cuda":
-            return Host(choice.load(self.backend.name, 1))  # the pool has the threads
-        from gpusig.backends.cuda.place import Gpu
-
-        return Gpu(cast(Any, self.backend).device)
+    def set_up(self, key: Hashable, make: Callable[[], Result]) -> Result:
+        """Once for its kind of backend, and for each GPU."""
+        device = getattr(self.backend, "device", None)
+        return self.indexes.made((self.backend.name, device, key), make)
 
     def enumerator(self, order: int) -> Enumerator:
-        with self._lock:
-            if order not in self._enumerators:
-                self._enumerators[order] = self.backend.enumerator(self.indexes[order])
-            return self._enumerators[order]
+        indexes = self.indexes
+        return self.set_up(order, lambda: self.backend.enumerator(indexes[order], indexes.threads))
 
 
 Task = Callable[[Worker, Item], Result]
+
+
+def run(worker: Worker, task: Task[Item, Result], item: Item) -> Result:
+    with worker.place.own_stream():
+        return task(worker, item)

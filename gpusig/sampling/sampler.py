@@ -71,7 +71,7 @@ class Sampler:
         )
         total = np.zeros(trials.counts_shape, np.int64)
         small = samples * trials.work < _NUMPY_WORK
-        with open_pool(*self._resources, small=small) as pool:
+        with open_pool(*self._resources, small=small, job=["sampling"]) as pool:
             work = _REMOTE_UNIT_WORK if pool.remote else _UNIT_WORK
             work = _LARGE_UNIT_WORK if pool.backend == "cuda" else work
             step = max(min(work // trials.work, -(-samples // pool.slots)), 1)

@@ -53,7 +53,7 @@ def minimal_signatures(path_counts: Array) -> Array:
     return found
 
 
-def _scaled_moments(path_counts: Array, power: int) -> Array:
+def scaled_moments(path_counts: Array, power: int) -> Array:
     """Exactly, as Python integers.
 
     The weights are cut into digits so short that the sums of each digit's products fit int64.
@@ -76,7 +76,7 @@ def catalogue_keys(path_counts: Array) -> list[Array]:
     return [*path_counts.T[::-1], np.einsum("sk,k->s", path_counts, weights)]
 
 
-def _signature_fractions(cut_counts: Array) -> tuple[Array, Array]:
+def signature_fractions(cut_counts: Array) -> tuple[Array, Array]:
     order = cut_counts.shape[1] - 1
     exact = np.int64 if order <= _FLOAT_ORDER else object
     counts, failures = cut_counts.astype(exact, copy=False), np.arange(1, order + 1)
@@ -86,22 +86,22 @@ def _signature_fractions(cut_counts: Array) -> tuple[Array, Array]:
 
 def signature_rows(cut_counts: Array) -> Array:
     """Each entry is one rounding from exact."""
-    return np.true_divide(*_signature_fractions(cut_counts)).astype(float, copy=False)
+    return np.true_divide(*signature_fractions(cut_counts)).astype(float, copy=False)
 
 
 def exact_columns(path_counts: Array) -> dict[str, tuple[Array, Any]]:
     """The numerators and denominators of the columns that are fractions."""
     scale = moments.common_scale(path_counts.shape[1] - 1)
-    first, second = _scaled_moments(path_counts, 1), _scaled_moments(path_counts, 2)
+    first, second = scaled_moments(path_counts, 1), scaled_moments(path_counts, 2)
     return {
-        "signature": _signature_fractions(opposite(path_counts)),
+        "signature": signature_fractions(opposite(path_counts)),
         "mean": (first, scale),
         "variance": (second - first * first, scale**2),
     }
 
 
 def _exact_moments(path_counts: Array, highest: int) -> Array:
-    raw = [_scaled_moments(path_counts, power) for power in range(1, highest + 1)]
+    raw = [scaled_moments(path_counts, power) for power in range(1, highest + 1)]
     scale = moments.common_scale(path_counts.shape[1] - 1)
     rows = [raw[0] / scale, (raw[1] - raw[0] * raw[0]) / scale**2]
     return np.array([*rows, *moments.shape(*raw)] if raw[2:] else rows).astype(float)

@@ -40,13 +40,17 @@ def state_weights(order: int, power: int) -> list[int]:
     return [int(scaled_moment(from_path_counts(unit)[1:], power)) for unit in units]
 
 
-def shape(m1: Any, m2: Any, m3: Any, m4: Any) -> tuple[Any, Any, Any]:
-    """Skewness squared, its sign, and kurtosis, from exact raw moments or arrays of them."""
+def central(m1: Any, m2: Any, m3: Any, m4: Any) -> tuple[Any, Any, Any]:
+    """The second, third and fourth, from raw moments or arrays of them, by Horner's rule in m1."""
     square = m1 * m1
-    # The central moments, by Horner's rule in m1.
-    variance = m2 - square
     third = m3 - m1 * (3 * m2 - 2 * square)
     fourth = m4 - m1 * (4 * m3 - m1 * (6 * m2 - 3 * square))
+    return m2 - square, third, fourth
+
+
+def shape(m1: Any, m2: Any, m3: Any, m4: Any) -> tuple[Any, Any, Any]:
+    """Skewness squared, its sign, and kurtosis, from exact raw moments or arrays of them."""
+    variance, third, fourth = central(m1, m2, m3, m4)
     squared_variance = variance * variance
     skewness_squared = third * third / (squared_variance * variance)
     sign = 2 * (third >= 0) - 1

@@ -129,7 +129,9 @@ def signs_taken(coefficients: Sequence[Exact]) -> list[int]:
     if {1, -1} <= {_sign_at(polynomial, x) for x in trials}:  # far quicker than finding a root
         return [1, -1]
     first, changes = sign_changes(polynomial)
-    return [1, -1] if changes else [first] * bool(first)
+    if changes:
+        return [1, -1]
+    return [first] if first else []
 
 
 def complex_pairs(coefficients: Sequence[int]) -> int:

@@ -8,7 +8,10 @@ from contextlib import contextmanager
 from typing import Any, BinaryIO
 
 import h5py
+from h5py._objects import phil
 
+# HDF5 is not thread-safe, and before 3.16 h5py reads and writes raw chunks without its own lock.
+LIBRARY_LOCK = phil
 FILTERS = {"shuffle": True, "compression": "gzip", "compression_opts": 1}
 
 
@@ -109,7 +112,8 @@ class Guard:
         for number in held:
             signal.signal(number, hold)
         try:
-            yield
+            with LIBRARY_LOCK:
+                yield
         finally:
             for number in held:
                 signal.signal(number, signal.default_int_handler)

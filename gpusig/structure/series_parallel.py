@@ -45,7 +45,8 @@ def name_of(tree: Tree) -> str:
     bare = len(tree.parts) - len(inner)
     if not inner:
         return f"{letter}{tree.order}"
-    return f"{letter}({','.join([str(bare)] * bool(bare) + inner)})"
+    parts = [str(bare), *inner] if bare else inner
+    return f"{letter}({','.join(parts)})"
 
 
 @lru_cache(_REMEMBERED)
@@ -102,32 +103,36 @@ def _groups(components: int, links: list[int]) -> Iterator[int]:
         components &= ~group
 
 
-class Block(NamedTuple):
+class Arrangement(NamedTuple):
     """As a Tree, but it says where each component is."""
 
     in_series: bool
-    parts: tuple["Block | int", ...]
+    parts: tuple["Arrangement | int", ...]
 
 
-def _least_component(part: Block | int) -> int:
+def _least_component(part: Arrangement | int) -> int:
     return part if isinstance(part, int) else _least_component(part.parts[0])
 
 
-def joined(in_series: bool, parts: Iterable[Block | int]) -> Block | int:
-    flat: list[Block | int] = []
+def joined(in_series: bool, parts: Iterable[Arrangement | int]) -> Arrangement | int:
+    flat: list[Arrangement | int] = []
     for part in parts:
-        flat += part.parts if isinstance(part, Block) and part.in_series == in_series else [part]
-    return Block(in_series, tuple(sorted(flat, key=_least_component))) if flat[1:] else flat[0]
+        flat += (
+            part.parts if isinstance(part, Arrangement) and part.in_series == in_series else [part]
+        )
+    return (
+        Arrangement(in_series, tuple(sorted(flat, key=_least_component))) if flat[1:] else flat[0]
+    )
 
 
-def _path_count(part: Block | int) -> int:
+def _path_count(part: Arrangement | int) -> int:
     if isinstance(part, int):
         return 1
     counts = map(_path_count, part.parts)
     return prod(counts) if part.in_series else sum(counts)
 
 
-def blocks_of(paths: Sequence[int]) -> Block | int | None:
+def blocks_of(paths: Sequence[int]) -> Arrangement | int | None:
     """Of the system with these minimal paths, or None if it is not series-parallel.
 
     Parts in parallel share no path, and any two components of parts in series share one.
@@ -139,14 +144,14 @@ def blocks_of(paths: Sequence[int]) -> Block | int | None:
     ]
     apart = [~links for links in together]
 
-    def decompose(components: int) -> Block | int | None:
+    def decompose(components: int) -> Arrangement | int | None:
         if components.bit_count() == 1:
             return components.bit_length() - 1
         for in_series, links in (False, together), (True, apart):
             groups = list(_groups(components, links))
             if len(groups) > 1:
                 parts = [part for part in map(decompose, groups) if part is not None]
-                return Block(in_series, tuple(parts)) if len(parts) == len(groups) else None
+                return Arrangement(in_series, tuple(parts)) if len(parts) == len(groups) else None
         return None
 
     found = decompose(relevant)
@@ -161,7 +166,7 @@ def blocks_of(paths: Sequence[int]) -> Block | int | None:
     return found if common == list(paths) else None
 
 
-def _unlabelled(part: Block | int) -> Tree:
+def _unlabelled(part: Arrangement | int) -> Tree:
     if isinstance(part, int):
         return COMPONENT
     return block(part.in_series, [*map(_unlabelled, part.parts)])

@@ -630,7 +630,9 @@ class System:
             paths = list_sets(self, False, 10_000)
         except TooLargeError:
             return repr(self)
-        return sets_text(paths + (self._names,) * (len(set().union(*paths)) < self.order))
+        if len(set().union(*paths)) < self.order:
+            return sets_text((*paths, self._names))
+        return sets_text(paths)
 
     def __repr__(self) -> str:
         if self.order > limits.COHERENT_ORDER:

@@ -4,25 +4,35 @@ import weakref
 from functools import cached_property
 from itertools import combinations
 from math import inf
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from gpusig import limits
 from gpusig.backends import sweep
+from gpusig.diagrams.diagram import Diagram
 from gpusig.diagrams.minimal_sets import SharedSets, TooManyError, minimal_paths
 from gpusig.errors import TooLargeError
 from gpusig.structure import tables
+from gpusig.structure.kinds import Structure
 from gpusig.structure.threshold import Threshold
 from gpusig.structure.words import members
-
-if TYPE_CHECKING:
-    from gpusig.system.solver import Solver
 
 _TABLE_COMPONENTS = 16  # up to which a truth table is the quicker way
 
 
+class Forms(Protocol):
+    """Those of a structure, each made when it is first needed."""
+
+    structure: Structure
+    order: int
+
+    @property
+    def table(self) -> tables.Table: ...
+    def affordable_diagram(self) -> Diagram | None: ...
+
+
 class _InTable:
-    def __init__(self, solver: "Solver", cuts: bool) -> None:
-        words, order = solver.table.words, solver.order
+    def __init__(self, forms: Forms, cuts: bool) -> None:
+        words, order = forms.table.words, forms.order
         words = tables.dual(words, order) if cuts else words
         self._order, self._words = order, tables.minimal_states(words, order)
 
@@ -46,28 +56,29 @@ class _OfThreshold:
 
 
 class MinimalSets:
-    def __init__(self, solver: "Solver", cuts: bool) -> None:
+    def __init__(self, forms: Forms, cuts: bool, memory_mb: int) -> None:
         # A cycle would keep a large diagram alive until the collector ran.
-        self._solver, self._cuts = weakref.proxy(solver), cuts
+        self._forms, self._cuts = weakref.proxy(forms), cuts
+        self._memory_mb = memory_mb
         self._kind = "cuts" if cuts else "paths"
         self._found: SharedSets | _InTable | _OfThreshold | None = None
         self._refusal: TooLargeError | None = None
 
     def _family(self, most: float = inf) -> SharedSets | _InTable | _OfThreshold:
         """It may give up as soon as it finds more than `most`."""
-        solver, structure = self._solver, self._solver.structure
-        small = solver.order <= _TABLE_COMPONENTS or isinstance(structure, tables.Table)
+        forms, structure = self._forms, self._forms.structure
+        small = forms.order <= _TABLE_COMPONENTS or isinstance(structure, tables.Table)
         if self._found is not None:
             return self._found
         if self._refusal is not None:
             raise self._refusal
         if isinstance(structure, Threshold):
             self._found = _OfThreshold(structure.dual() if self._cuts else structure)
-        elif not small and (built := solver.affordable_diagram()):
+        elif not small and (built := forms.affordable_diagram()):
             built = built.dual() if self._cuts else built
-            self._found = minimal_paths(built, solver.settings.memory_mb, most)
-        elif solver.order <= limits.TABLE_COMPONENTS:
-            self._found = _InTable(solver, self._cuts)
+            self._found = minimal_paths(built, self._memory_mb, most)
+        elif forms.order <= limits.TABLE_COMPONENTS:
+            self._found = _InTable(forms, self._cuts)
         else:
             raise TooLargeError(f"the system is too intricate to find its minimal {self._kind}")
         return self._found
@@ -84,7 +95,7 @@ class MinimalSets:
         """Shortest first; TooLargeError if there are more than `most`."""
         try:
             family = self._family(most if longest is None else inf)
-            longest = self._solver.order if longest is None else longest
+            longest = self._forms.order if longest is None else longest
             if sum(count for size, count in family.counts.items() if size <= longest) > most:
                 raise TooManyError
         except TooManyError:

@@ -29,7 +29,7 @@ def _rows_by_name(names: Sequence[Name], given: Mapping[Any, Any]) -> list[Array
 
 
 def reliability(solver: Solver, names: Sequence[Name], given: Any) -> Any:
-    if not solver.needs_modules:
+    if not solver.is_modular:
         solver.check_exact_order()
     given = by_component(given, names)
     if isinstance(given, Mapping):

@@ -122,11 +122,11 @@ class Solver:
 
     @cached_property
     def paths(self) -> MinimalSets:
-        return MinimalSets(self, cuts=False)
+        return MinimalSets(self, False, self.settings.memory_mb)
 
     @cached_property
     def cuts(self) -> MinimalSets:
-        return MinimalSets(self, cuts=True)
+        return MinimalSets(self, True, self.settings.memory_mb)
 
     def minimal_sets(self, cuts: bool) -> MinimalSets:
         return self.cuts if cuts else self.paths
@@ -173,10 +173,11 @@ class Solver:
             return not self._original.works([not state for state in states])
         return bool(structure.evaluate(states))
 
-    def check_exact_order(self) -> None:
+    def check_exact_order(self, subject: str = "") -> None:
         if self.order > limits.PROBABILITY_COMPONENTS:
+            subject = subject or f"{self.order:,} components are"
             raise TooLargeError(
-                f"{self.order:,} components are past the limit of "
+                f"{subject} past the limit of "
                 f"{limits.PROBABILITY_COMPONENTS:,} for exact results{_see_samples()}"
             )
 
@@ -195,30 +196,23 @@ class Solver:
         return self._diagram
 
     @property
-    def needs_modules(self) -> bool:
-        is_circuit = isinstance(self._original.structure, Circuit)
-        return is_circuit and self.order > limits.PROBABILITY_COMPONENTS
-
-    @property
-    def prefers_modules(self) -> bool:
-        is_circuit = isinstance(self._original.structure, Circuit)
-        return self.needs_modules or (is_circuit and self.order > _MODULAR_COMPONENTS)
+    def is_modular(self) -> bool:
+        """Whether its probabilities are found module by module."""
+        is_large = self.order > min(_MODULAR_COMPONENTS, limits.PROBABILITY_COMPONENTS)
+        return is_large and isinstance(self._original.structure, Circuit)
 
     @cached_property
     def _modules(self) -> Modules:
-        def diagram_of(module: Circuit) -> Diagram:
-            if module.order > limits.PROBABILITY_COMPONENTS:
-                raise TooLargeError(
-                    f"a module of {module.order:,} components is past the limit of "
-                    f"{limits.PROBABILITY_COMPONENTS:,} for exact results{_see_samples()}"
-                )
-            return Solver(module, self.settings).diagram()
+        return modules.from_circuit(self.circuit, self._diagram_of_module)
 
-        return modules.from_circuit(self.circuit, diagram_of)
+    def _diagram_of_module(self, module: Circuit) -> Diagram:
+        solver = Solver(module, self.settings)
+        solver.check_exact_order(f"a module of {module.order:,} components is")
+        return solver.diagram()
 
     def diagrams(self) -> Diagram | Modules:
         """For probabilities: its diagram, or its modules' if it is large."""
-        return self._modules if self.prefers_modules and self._diagram is None else self.diagram()
+        return self._modules if self.is_modular and self._diagram is None else self.diagram()
 
     def _build_diagram(self, megabytes: float) -> Diagram:
         structure = self.structure
@@ -288,7 +282,7 @@ class Solver:
             return True
         if self.dense:
             return self.dense.counting_terms(_shape(types)) < _QUICK_TERMS
-        if self.prefers_modules and self._modules.most_nodes * self.order > _QUICK_WORDS / 4:
+        if self.is_modular and self._modules.most_nodes * self.order > _QUICK_WORDS / 4:
             return False  # the whole diagram is larger still, and need not be built to see that
         if self.settings.method == "states" or (built := self.affordable_diagram()) is None:
             return True  # nothing else is any quicker
@@ -330,7 +324,7 @@ class Solver:
                 can_sweep = cpu_can or (
                     self.order <= limits.CUDA_STATE_COMPONENTS
                     and self.settings.backend == "auto"
-                    and not choice.obstacle("cuda")
+                    and not choice.obstacle("cuda", job=["sweep"])
                 )
                 if method == "diagram" or not can_sweep:
                     raise self._refusal(error, can_sweep) from None
@@ -358,7 +352,7 @@ class Solver:
         if settings.backend == "auto" and (tiny or isinstance(self.structure, Table)):
             return sweep.tally_table(self.table, weights).astype(object).reshape(shape)
         small = self._work() < _NUMPY_WORK
-        backend = choice.choose(settings.backend, settings.threads, small=small)
+        backend = choice.choose(settings.backend, settings.threads, small=small, job=["sweep"])
         if self.order > backend.state_limit:
             raise TooLargeError(_past_state_limit(self.order) + _see_samples())
         total, done = np.zeros(prod(shape), np.int64), 0

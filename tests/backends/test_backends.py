@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import gpusig
 from gpusig import InputError, Model, System
 from gpusig.backends import choice, cpu
-from gpusig.backends.cuda import backend as cuda_backend
+from gpusig.backends.cuda import gpu as cuda_gpu
 from gpusig.backends.cuda import sweep as cuda_sweep
 
 
@@ -54,7 +54,7 @@ def test_long_batches_are_cut_into_spans(backend, monkeypatch):
         gpusig.cut_counts(tables, 7, "numpy"),
         gpusig.classify(tables, 7, "numpy").relevant,
     )
-    monkeypatch.setattr(cuda_backend, "_WORDS_AT_ONCE", 202)
+    monkeypatch.setattr(cuda_gpu, "_WORDS_AT_ONCE", 202)
     monkeypatch.setattr(type(choice.choose(backend)), "words_per_span", 202, raising=False)
     assert (gpusig.truth_tables(masks, 7, backend, threads=3) == tables).all()
     assert (

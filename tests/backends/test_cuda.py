@@ -17,7 +17,7 @@ from helpers import ROOT, assert_same_datasets, document, python
 
 import gpusig
 from gpusig.backends import choice
-from gpusig.backends.cuda import batches as cuda_batches
+from gpusig.backends.cuda import calculations, checks
 from gpusig.backends.cuda import device as cuda_device
 from gpusig.backends.cuda import enumerator as cuda_enumerator
 from gpusig.backends.cuda import sweep as cuda_sweep
@@ -60,6 +60,8 @@ def hardest_compiled_circuit():
 
 
 def source_of(name):
+    if name == "calculate.cu":
+        return calculations.written(checks._every_operation()).source
     if not name.startswith("sweep"):
         return kernel_source(name)
     sweep = plan_sweep(hardest_compiled_circuit(), [1, 23] * 22, 12)
@@ -100,19 +102,8 @@ def test_kernels_compile_without_spills_or_stack_frames(nvrtc, name, architectur
 def test_auto_takes_cuda_after_a_known_answer_launch(emulate, run):
     cupy = emulate()
     result = run("count", 4, "--json")
-    assert "backend: cuda (a known-answer launch succeeded)" in result.stderr
+    assert "backend: cuda (its kernels passed their checks)" in result.stderr
     assert document(result)["systems"] == 20 and cupy.launches[0, "mark_canonical"] > 0
-
-
-def test_a_device_that_answers_wrongly_is_passed_over(emulate, run, monkeypatch):
-    emulate()
-    broken = kernel_source("batches.cu").replace("programs.order - size;", "size;")
-    monkeypatch.setattr(cuda_batches, "kernel_source", lambda name: broken)
-    assert (
-        "backend: numpy (no cuda: a known-answer launch gave a wrong result;"
-        in run("count", 3).stderr
-    )
-    assert "wrong result" in run("count", 3, "--backend", "cuda", code=2).stderr
 
 
 def test_cuda_without_a_device_is_refused(emulate, run):
@@ -138,7 +129,7 @@ def test_two_devices_share_the_units_and_get_the_tables_once(emulate, run, monke
 
 def test_units_too_big_for_the_device_are_split(emulate, tmp_path):
     cupy = emulate()
-    backend = choice.choose("cuda")
+    backend = choice.choose("cuda", job=["enumeration", "tables", "batches"])
     enumerator = backend.enumerator(gpusig.backends.halves.build_index(6))
     cupy.memory = cupy.used[0] + 3_000
     del enumerator
@@ -186,7 +177,7 @@ def test_the_emulation_catches_a_diverged_warp_and_a_stray_write(emulate):
 
 def test_a_build_waits_twice_a_unit(emulate, run):
     cupy = emulate()
-    choice.choose("cuda")
+    choice.choose("cuda", job=["enumeration"])
     cupy.waits = 0
     run("build", 6, "-o", "a.h5")
     assert cupy.waits == 3  # and once for the index
@@ -215,7 +206,7 @@ def test_rows_that_are_damaged_on_the_way_are_never_stored(
     emulate, run, monkeypatch, dtype, damage
 ):
     emulate()
-    choice.choose("cuda")
+    choice.choose("cuda", job=["enumeration"])
     get = DeviceArray.get
 
     def damaged(self, out=None):
@@ -237,7 +228,7 @@ def test_the_probe_covers_enumeration(emulate, monkeypatch, right, wrong):
     emulate()
     broken = kernel_source("enumerate.cu").replace(right, wrong)
     monkeypatch.setattr(cuda_enumerator, "kernel_source", lambda name: broken)
-    assert choice.obstacle("cuda") == choice.WRONG_ANSWER
+    assert choice.WRONG_ANSWER in choice.obstacle("cuda", job=["enumeration"])
 
 
 def test_only_the_devices_asked_for_are_touched(emulate, run):
@@ -264,6 +255,7 @@ def test_a_callers_current_device_is_used_and_kept(emulate):
 def test_doctor_goes_past_a_busy_device(emulate, run, monkeypatch):
     emulate(devices=2, busy=0)
     monkeypatch.delitem(diagnostics._CHECKS, "order 7")
+    monkeypatch.setattr(diagnostics, "_kernel_checks", dict)  # which have a test of their own
     checks = document(run("doctor", "--backend", "cuda", "--json"))["checks"]
     results = {(check["backend"], check["result"]) for check in checks}
     assert results == {("cuda:0", "unavailable"), ("cuda:1", "ok")}

@@ -42,3 +42,15 @@ def test_a_build_on_device_1_while_device_0_is_busy(launch, tmp_path):
 
 def test_a_card_that_cuda_13_dropped(launch):
     assert "extra cuda12" in launch("doctor", capability=70, code=1).stderr
+
+
+def test_a_question_costs_few_launches_and_waits(launch):
+    def cost(*question):
+        return json.loads(launch("count", 6, "--backend", "cuda", *question).stderr.split("\n")[-2])
+
+    where = "max(barlow_proschan) > 1/4 and paths + 2 * cuts < 24 and not self_dual"
+    asked, plain = (
+        cost("--where", where, "--by", "prime,min(cut_sizes[2], 3)"),
+        cost("--by", "paths"),
+    )
+    assert asked["launches"] - plain["launches"] <= 12 and asked["syncs"] - plain["syncs"] <= 4

@@ -15,6 +15,7 @@ from helpers import ROOT, graph_line
 
 import gpusig
 from gpusig.backends import choice
+from gpusig.backends.cuda import checks
 from gpusig.backends.cuda.device import kernel_source
 from gpusig.system import solver_of
 
@@ -64,15 +65,18 @@ def ask_questions(cupy):
     keys = "automorphisms, max(barlow_proschan) // 0.1, entropy > 1"
     assert gpusig.census(4, keys, f"({classes}) and paths > 1", backend="cuda")
     with cupy.cuda.Device(0):
-        found = gpusig.properties(cupy.asarray(np.array([[0b111, 0b11001], [1, 1 << 11]])))
+        found = gpusig.properties(cupy.asarray(np.array([[0b111, 0b11001], [1, 1 << 12]])))
     assert len(found.ordered) == len(found.self_dual) == len(found.cut_sizes)
+    for name in "properties", "arrays":
+        assert checks.passes(choice.choose("cuda"), name)
+    assert checks.passes(choice.choose("cuda"), "columns", is_large=True)
 
 
 def use_the_enumerator():
     index = gpusig.backends.halves.build_index(6)
     backend, scans = choice.choose("cuda"), index.scans((0, 0, 2, 11, 14, 6, 1))
     backend.enumerator(index).run(scans, True)
-    with backend.device.current():
+    with backend.own_stream():
         backend.enumerator(index).listed(scans)
 
 
@@ -82,7 +86,7 @@ def launches():
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(sys.modules, "cupy", cupy := StandIn())
         choice.probe.cache_clear()
-        choice.choose("cuda")
+        choice.choose("cuda", job=[*checks.CHECKS])
         cupy.recorded = []
         use_every_kernel(cupy)
     choice.probe.cache_clear()

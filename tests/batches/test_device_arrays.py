@@ -16,7 +16,7 @@ COLUMNS = ("cut_counts", "path_counts", "signature", "coherent", "mean", "varian
 @pytest.fixture
 def cupy(emulate):
     cupy = emulate(devices=2)
-    choice.choose("cuda", device=1)
+    choice.choose("cuda", device=1, job=["arrays", "tables", "batches", "types"])
     cupy.downloaded.clear()
     return cupy
 
@@ -85,7 +85,7 @@ def test_mistakes(cupy, call, array, message):
 
 def test_a_batch_sends_up_programs_and_brings_down_counts(emulate):
     cupy = emulate(devices=2)
-    assert [choice.probe("cuda", device) for device in (0, 1)] == [None, None]
+    assert not any(choice.obstacle("cuda", device, ["batches", "graphs"]) for device in (0, 1))
     cupy.uploaded.clear()  # of the probes' traffic
     cupy.downloaded.clear()
     lines = ["{" + ",".join(map(str, range(1, 17))) + "} {1,17} {18}"] * 40

@@ -188,10 +188,10 @@ def test_auto_weighs_the_job_against_the_cost_of_loading(emulate, monkeypatch):
     emulate()
     monkeypatch.setattr(choice, "_in_use", set())
     monkeypatch.setattr(choice, "_seconds_without_numba", 0)
-    assert choice.fastest(1e5, 1e3, 2) == "numpy"
-    assert choice.fastest(1e9, 1e3, 2) == "numba"
-    assert choice.fastest(1e11, 1e3, 2) == "cuda"
-    assert choice.fastest(1e11, 1e12, 2) == "numba"
+    assert choice.Preference("auto", 2).name_for(choice.Load(1e5, 1e3), ["batches"]) == "numpy"
+    assert choice.Preference("auto", 2).name_for(choice.Load(1e9, 1e3), ["batches"]) == "numba"
+    assert choice.Preference("auto", 2).name_for(choice.Load(1e11, 1e3), ["batches"]) == "cuda"
+    assert choice.Preference("auto", 2).name_for(choice.Load(1e11, 1e12), ["batches"]) == "numba"
 
 
 @pytest.mark.parametrize(

@@ -69,7 +69,7 @@ def test_a_bad_line_is_named(emulate):
 def test_what_could_outlast_a_watchdog_stays_on_the_cpu(emulate, monkeypatch):
     cupy, model = emulate(), gpusig.Model("bridge", {"a": [1, 2], "b": [3, 4, 5]})
     line, shares = [graph_line(networkx.gnm_random_graph(12, 50, 1))], {}
-    choice.choose("cuda")
+    choice.choose("cuda", job=["tables", "batches", "graphs", "sampling"])
     cupy.launches.clear()
     monkeypatch.setattr(graphs, "_WORK_PER_TEAM", 1000)
     monkeypatch.setattr(sampling, "MOST_WORK", 1)

@@ -2,6 +2,7 @@
 
 Device arrays are not NumPy arrays, belong to one device, and start as garbage. Each launch is
 checked against the compiler's account of the kernel's parameters, and for writes out of bounds.
+No thread of gpusig's may work on the null stream, nor may any use a device that was not `chosen`.
 """
 
 import ctypes
@@ -91,6 +92,7 @@ class DeviceArray:
         return len(self._values)
 
     def get(self, out=None):
+        self._owner.note_stream()
         self._owner.downloaded[self.device.id] += self._values.nbytes
         self._owner.waits += 1
         out = np.empty(self.shape, self.dtype) if out is None else out
@@ -106,7 +108,7 @@ class CudaError(RuntimeError):
 
 
 class _ThreadState(threading.local):
-    device = None
+    device = stream = None
 
 
 class _Device:
@@ -130,17 +132,20 @@ class _Stream:
 
     def __enter__(self):
         assert self._owner._thread.device == self._device and not self._in_use
-        self._in_use = True
+        self._in_use, self._owner._thread.stream = True, self
 
     def __exit__(self, *_):
-        self._in_use = False
+        self._in_use, self._owner._thread.stream = False, None
 
     def synchronize(self):
         self._owner.waits += 1
 
 
 class StandIn:
-    def __init__(self, devices=1, memory=1 << 32, backwards=False, busy=None, capability=80):
+    def __init__(
+        self, devices=1, memory=1 << 32, backwards=False, busy=None, capability=80, chosen=None
+    ):
+        self.chosen, self.on_null_stream = chosen or range(devices), 0
         self.ndarray = DeviceArray
         self.memory, self.backwards = memory, backwards
         self.used, self.launches, self.uploaded = Counter(), Counter(), Counter()
@@ -173,7 +178,13 @@ class StandIn:
             raise CudaError("invalid device ordinal")
         if number == self.busy:
             raise CudaError("CUDA-capable device(s) is/are busy or unavailable")
+        assert number in self.chosen, f"device {number} was not chosen"
         self._thread.device = number
+
+    def note_stream(self):
+        if self._thread.stream is None:
+            assert not threading.current_thread().name.startswith("gpusig"), "the null stream"
+            self.on_null_stream += 1
 
     def _pointer_attributes(self, address):
         owner = next(array for array in self.live.values() if array.data.ptr == address)
@@ -210,6 +221,7 @@ class StandIn:
             values = values.wrapped._values  # CuPy copies it to the current device
         array = self.empty(values.shape, values.dtype)
         array._values[...] = values
+        self.note_stream()
         self.uploaded[array.device.id] += values.nbytes
         return array
 
@@ -254,6 +266,7 @@ class StandIn:
 
         def launch(grid, block, arguments):
             assert self._thread.device == device and 0 < grid[0] < 2**31
+            self.note_stream()
             cells, arrays = [], []
             with _one_launch:
                 for (pointer, dtype), struct, value in zip(

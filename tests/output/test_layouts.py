@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpusig import System
-from gpusig.output import fitting
+from gpusig.output import wrapping
 
 LAW = "exponential(rate=1)"
 MISSION = MODELS / "mission-one-type.toml"
@@ -55,8 +55,8 @@ cells = st.lists(words, min_size=1, max_size=5).map(" ".join)
 )
 def test_any_table_fits_with_no_word_lost(monkeypatch, rows, width):
     monkeypatch.setenv("COLUMNS", str(width))
-    monkeypatch.setattr(fitting, "_PAGE", 3)
-    lines = list(fitting.table(rows[0], rows[1:]))
+    monkeypatch.setattr(wrapping, "_PAGE", 3)
+    lines = list(wrapping.table(rows[0], rows[1:]))
     assert max(map(len, lines)) <= width
     given_words = " ".join(cell for row in rows for cell in row).split()
     assert not Counter(given_words) - Counter(" ".join(lines).split())
@@ -64,7 +64,7 @@ def test_any_table_fits_with_no_word_lost(monkeypatch, rows, width):
 
 def test_each_panel_repeats_the_columns_that_tell_rows_apart(monkeypatch):
     monkeypatch.setenv("COLUMNS", "16")
-    lines = fitting.table(["t", "k", "x", "y"], [["1", k, "0.123456", "0.654321"] for k in "ab"])
+    lines = wrapping.table(["t", "k", "x", "y"], [["1", k, "0.123456", "0.654321"] for k in "ab"])
     assert [*lines][3:] == ["", "t  k  y", "1  a  0.654321", "1  b  0.654321"]
 
 

@@ -5,13 +5,14 @@ import io
 import pickle
 from collections import Counter
 from fractions import Fraction
+from functools import partial
 from math import comb, floor
 
 import numpy as np
 import pytest
 import reference
 from helpers import ROOT, document
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpusig
@@ -20,7 +21,7 @@ from gpusig.catalogue.catalogues import Catalogue
 from gpusig.catalogue.enumerated import EnumeratedRows
 from gpusig.catalogue.file_reader import CatalogueFile
 from gpusig.families import scan_plan
-from gpusig.questions import groups
+from gpusig.questions import groups, sorting
 from gpusig.questions.numbers import _exchanges
 
 TABLES = reference.catalogue(5)
@@ -42,6 +43,10 @@ NUMBERS = {
     "signature[1]": [reference.signature(table, 5)[1] for table in TABLES],
     "mean": [reference.mean(table, 5) for table in TABLES],
     "(cuts - 4)": [cuts - 4 for cuts in facts("cuts")],
+    "kurtosis": [reference.kurtosis(table, 5) for table in TABLES],
+    "(structural_importance / sum(structural_importance))[0]": [
+        own[0] / sum(own) for own in facts("structural_importance")
+    ],
     "0.1": [Fraction(1, 10)] * 180,
     "3": [3] * 180,
     "10000000000000000000001": [10**22 + 1] * 180,
@@ -54,6 +59,7 @@ OPERATIONS = {
     "({} // {})": lambda a, b: floor(Fraction(a) / b) if b else None,
     "({} % {})": lambda a, b: a % b if b else None,
     "min({}, -{})": lambda a, b: min(a, -b),
+    "({} ** 0 + {} ** 2)": lambda a, b: 1 + b * b,
     "abs({} - {})": lambda a, b: abs(a - b),
 }
 SIGNS = {
@@ -87,7 +93,7 @@ def joined(word, left, right):
 numbers = st.recursive(
     st.sampled_from([*NUMBERS]).map(lambda name: (name, NUMBERS[name])),
     lambda inner: st.builds(combined, st.sampled_from([*OPERATIONS]), inner, inner).filter(
-        lambda made: made[1] != [None] * 180
+        lambda made: made[1] != [None] * 180 and made[0].count("** 0") < 2
     ),
     max_leaves=4,
 )
@@ -101,8 +107,18 @@ conditions = st.recursive(
 )
 
 
-@given(conditions, st.lists(numbers | conditions, max_size=2))
-def test_a_census_equals_plain_python(backend, where, by):
+def on_examples(backend, test, *strategies):
+    """On CUDA, each example compiles kernels of its own."""
+    examples = settings().max_examples // (4 if backend == "cuda" else 1)
+    settings(max_examples=examples)(given(st.tuples(*strategies))(lambda own: test(*own)))()
+
+
+def test_a_census_equals_plain_python(backend):
+    keys = st.lists(numbers | conditions, max_size=2)
+    on_examples(backend, partial(check_census, backend), conditions, keys)
+
+
+def check_census(backend, where, by):
     rows = [row for row in range(180) if where[1][row]]
     wanted = Counter(tuple(values[row] for _, values in by) for row in rows)
     found = gpusig.census(5, [text for text, _ in by], where[0], backend=backend)
@@ -111,17 +127,26 @@ def test_a_census_equals_plain_python(backend, where, by):
     assert keys == sorted(keys)
 
 
-@given(
-    conditions,
-    numbers.filter(lambda key: None not in key[1] and "0001" not in key[0]),
-    st.booleans(),
-    st.none() | st.integers(0, 9),
-)
-def test_find_equals_plain_python(where, sort, descending, limit):
-    rows = [row for row in range(180) if where[1][row]]
-    rows.sort(key=lambda row: (sort[1][row], row), reverse=descending)
-    found = gpusig.open(5).find(where=where[0], sort=sort[0], descending=descending, limit=limit)
-    assert found.rows.tolist() == rows[:limit]
+def test_find_equals_plain_python(backend, monkeypatch):
+    monkeypatch.setattr(sorting, "_SAMPLE", 2)
+    monkeypatch.setattr(sorting, "_SAMPLE_PER_ROW", 2)
+    where = st.just(("true", [True] * 180)) | conditions
+    choices = (
+        st.lists(numbers, min_size=1, max_size=2),
+        st.booleans(),
+        st.none() | st.integers(0, 9),
+    )
+    on_examples(backend, partial(check_find, backend), where, *choices)
+
+
+def check_find(backend, where, sort, descending, limit):
+    def key(row):
+        return [(values[row] is None, values[row]) for _, values in sort], row
+
+    rows = sorted((row for row in range(180) if where[1][row]), key=key, reverse=descending)
+    text = f"[{', '.join(text for text, _ in sort)}]"
+    options = {"descending": descending, "limit": limit, "backend": backend}
+    assert gpusig.open(5).find(where=where[0], sort=text, **options).rows.tolist() == rows[:limit]
 
 
 @pytest.mark.parametrize("length", range(1, 13))
@@ -352,13 +377,13 @@ def test_a_census_of_the_enumerator_equals_the_files(made_6, backend):
 
 def test_on_gpus_only_totals_come_down(made_6, emulate):
     cupy, seen = emulate(devices=2), []
-    gpusig.census(4, "paths", devices="all")
+    gpusig.census(made_6, "paths", "not prime", devices="all")  # the kernels are checked
     cupy.downloaded.clear()
     found = gpusig.census(
         made_6, "paths", "not prime", devices="all", progress=lambda *p: seen.append(p)
     )
     assert sum(found.values()) == 16_143 - 14_932 and seen[-1] == (16_143, 16_143)
-    assert cupy.launches[0, "test_prime"] and cupy.launches[1, "test_prime"]
+    assert cupy.launches[0, "measure_prime"] and cupy.launches[1, "measure_prime"]
     census_bytes = cupy.downloaded.total()
     cupy.downloaded.clear()
     gpusig.count(6, devices="all")

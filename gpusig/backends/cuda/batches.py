@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusig.aliases import DeviceArray
-from gpusig.backends.cuda.device import BLOCK, Device, kernel_source
+from gpusig.backends.cuda.device import BLOCK, Device, Fields, kernel_source
 from gpusig.backends.programs import (
     FIRST_SCRATCH,
     GATES,
@@ -129,12 +129,12 @@ def count(device: Device, programs: Resident) -> tuple[DeviceArray, DeviceArray]
     return results["cut_counts"], results["relevant"]
 
 
-def count_by_type(device: Device, programs: Resident, weights: Weights) -> Any:
+def count_by_type(device: Device, programs: Resident, weights: Weights) -> DeviceArray:
     """The int64 counts of failed states, by the total weight of what has failed."""
     run, (masks, mask_cells) = run_bits(programs.order), word_classes(weights)
     beyond_run = weights[IN_WORD + run :]
     failed = device.zeros((programs.systems, sum(weights) + 1), np.uint64)
-    cells = {
+    cells: Fields = {
         "cells": sum(weights) + 1,
         "run_bits": run,
         "classes": len(masks),

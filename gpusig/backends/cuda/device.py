@@ -1,27 +1,29 @@
-"""One GPU behind a typed launch."""
+"""CuPy's calls for one device: its streams, its memory, and a typed launch."""
 
 import re
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache, lru_cache
 from queue import Empty, SimpleQueue
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from gpusig.aliases import DeviceArray
 from gpusig.backends.cuda.parameters import Parameter, parameters_of
-from gpusig.errors import RunError
+from gpusig.errors import CorruptedError, RunError
 from gpusig.notes import announced_if_slow
 from gpusig.resources import KERNELS
 from gpusig.structure.words import Array
 from gpusig.threads import is_own_thread
 
 BLOCK, WARP = 128, 32
-OPTIONS = ("--std=c++17",)
+OPTIONS = ("--std=c++17", "--fmad=false")  # a fused product would round unlike the CPU's
 _LEAST_FOR_CUDA_13 = 75
 Result = TypeVar("Result")
+Argument: TypeAlias = "DeviceArray | int | float | Mapping[str, Argument]"
+Fields = dict[str, Argument]  # of a struct
 
 
 @cache
@@ -41,9 +43,12 @@ class Device:
     def __init__(self, cupy: Any, number: int) -> None:
         self.cupy = cupy
         self.number = number
-        self._kernels = lru_cache(maxsize=16)(self._load_kernels)
+        self._kernels = lru_cache(maxsize=64)(self._load_kernels)
         self._loading = threading.Lock()
         self._idle_streams: SimpleQueue[Any] = SimpleQueue()
+        self._thread = threading.local()
+        self.checking = threading.RLock()
+        self.verdicts: dict[str, bool] = {}  # whether each check, or written kernel, was right
 
     @contextmanager
     def current(self) -> Iterator[None]:
@@ -67,19 +72,28 @@ class Device:
     @contextmanager
     def own_stream(self) -> Iterator[Any]:
         """One that no other thread is using, so that its copies overlap their kernels."""
-        try:
-            stream = self._idle_streams.get_nowait()
-        except Empty:
-            stream = self.cupy.cuda.Stream(non_blocking=True)
-        try:
-            with stream:
-                yield stream
-        finally:
-            self._idle_streams.put(stream)
+        if (stream := getattr(self._thread, "stream", None)) is not None:
+            yield stream
+            return
+        with self.current():
+            try:
+                stream = self._idle_streams.get_nowait()
+            except Empty:
+                stream = self.cupy.cuda.Stream(non_blocking=True)
+            self._thread.stream = stream
+            try:
+                with stream:
+                    yield stream
+            finally:
+                self._thread.stream = None
+                self._idle_streams.put(stream)
 
     def download(self, array: DeviceArray) -> Array:
         """Into pinned memory, which the device fills at the bus's full speed without the CPU."""
-        memory = self.cupy.cuda.alloc_pinned_memory(array.nbytes)
+        try:
+            memory = self.cupy.cuda.alloc_pinned_memory(array.nbytes)
+        except (self.cupy.cuda.runtime.CUDARuntimeError, MemoryError):  # the system pins no more
+            return array.get()
         return array.get(out=np.frombuffer(memory, array.dtype, array.size).reshape(array.shape))
 
     def upload(self, array: Array) -> DeviceArray:
@@ -94,7 +108,7 @@ class Device:
     def in_pieces(self, span: slice, work: Callable[[slice], Result]) -> Iterator[Result]:
         """Do a span on the device, halving it for as long as it does not fit in memory."""
         try:
-            with self.current():
+            with self.own_stream():
                 result = work(span)
         except MemoryError as error:
             if span.stop - span.start <= 1:
@@ -105,6 +119,24 @@ class Device:
         middle = (span.start + span.stop) // 2
         yield from self.in_pieces(slice(span.start, middle), work)
         yield from self.in_pieces(slice(middle, span.stop), work)
+
+    def for_all_streams(self, uploading: Callable[[], Result]) -> Result:
+        """Uploads what later work will read, on whichever stream that runs."""
+
+        def finished(_: slice) -> Result:
+            with self.own_stream() as stream:
+                made = uploading()
+                stream.synchronize()
+            return made
+
+        return next(self.in_pieces(slice(0, 1), finished))
+
+    def require(self, is_intact: object) -> None:
+        if not is_intact:
+            raise CorruptedError(
+                f"what came down from CUDA device {self.number} does not match its checksum, and "
+                "was not used; run `gpusig doctor` to check the device"
+            )
 
     def _check_card(self) -> None:
         capability = int(self.cupy.cuda.Device(self.number).compute_capability)
@@ -122,7 +154,7 @@ class Device:
             functions = [module.get_function(name) for name in names]
         return {name: (f, parameters_of(source, name)) for name, f in zip(names, functions)}
 
-    def launch(self, source: str, name: str, threads: int, *arguments: Any) -> None:
+    def launch(self, source: str, name: str, threads: int, *arguments: Argument) -> None:
         """A struct's argument is a dict of its fields."""
         if threads == 0:  # CuPy would run one block
             return

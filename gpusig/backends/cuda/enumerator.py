@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from isal.isal_zlib import adler32
 
-from gpusig.backends.cuda.device import WARP, Device, kernel_source
+from gpusig.backends.cuda.device import WARP, Device, Fields, kernel_source
 from gpusig.backends.halves import FoundSystems, HalfIndex, ListedSystems, Scans
-from gpusig.errors import CorruptedError
 from gpusig.structure.words import Array, word_count
 
 TILE, PRIME = 2048, 65521  # as in the kernels
@@ -22,20 +21,17 @@ class CudaEnumerator:
     def __init__(self, device: Device, index: HalfIndex) -> None:
         self.device, self.index = device, index
         self._source = kernel_source("enumerate.cu")
-        (self._resident,) = device.in_pieces(slice(0, 1), lambda _: self._uploaded_index())
+        self._resident = device.for_all_streams(self._uploaded_index)
 
     def _uploaded_index(self) -> dict[str, Any]:
         index, upload = self.index, self.device.upload
-        with self.device.own_stream() as stream:
-            fields = {name: upload(getattr(index, name)) for name in _INDEX_FIELDS}
-            ties = {name: upload(array) for name, array in index.ties._asdict().items()}
-            stream.synchronize()  # other streams will read it
+        fields = {name: upload(getattr(index, name)) for name in _INDEX_FIELDS}
+        ties = {name: upload(array) for name, array in index.ties._asdict().items()}
         return fields | {"ties": ties, "size": index.order - 1, "orders": factorial(index.order)}
 
     def run(self, scans: Scans, keep: bool) -> FoundSystems:
         def work(span: slice) -> FoundSystems:
-            with self.device.own_stream():
-                return self._run(scans.part(span), keep)
+            return self._run(scans.part(span), keep)
 
         whole = slice(0, len(scans.parents))
         return FoundSystems.joined(list(self.device.in_pieces(whole, work)) if whole.stop else [])
@@ -44,22 +40,24 @@ class CudaEnumerator:
         """On the caller's device and stream."""
         tiles, totals, runs, _ = self._marked(scans)
         device, rows = self.device, int(runs.sum())
-        listing = {
+        tables = device.empty((rows, word_count(self.index.order)), np.uint64)
+        automorphisms = device.empty(rows, np.int64)
+        listing: Fields = {
             "first_row": device.upload(np.cumsum(totals[KEPT]) - totals[KEPT]),
             "rows": rows,
-            "tables": device.empty((rows, word_count(self.index.order)), np.uint64),
-            "automorphisms": device.empty(rows, np.int64),
+            "tables": tables,
+            "automorphisms": automorphisms,
         }
         threads = totals.shape[1] * WARP
         device.launch(self._source, "list_marked", threads, self._resident, tiles, listing)
-        return ListedSystems(runs, listing["tables"], listing["automorphisms"])
+        return ListedSystems(runs, tables, automorphisms)
 
-    def _marked(self, scans: Scans) -> tuple[dict[str, Any], Array, Array, Array]:
+    def _marked(self, scans: Scans) -> tuple[Fields, Array, Array, Array]:
         """The tiles and their totals; and each scan's systems, and labelled systems."""
         device, sizes = self.device, self.index.sizes(scans)
         first_tile = np.append(0, np.cumsum(-(-sizes // TILE)))
         count = int(first_tile[-1])
-        tiles = {
+        tiles: Fields = {
             "parents": device.upload(scans.parents),
             "buckets": device.upload(scans.buckets),
             "first_tile": device.upload(first_tile),
@@ -72,7 +70,7 @@ class CudaEnumerator:
         )
         totals = device.download(on_device).astype(np.int64)
         seen, runs, labelled = np.add.reduceat(totals[:SUM], first_tile[:-1], axis=1)
-        self._require((seen == sizes).all() and (runs <= sizes).all())
+        device.require((seen == sizes).all() and (runs <= sizes).all())
         return tiles, totals, runs, labelled
 
     def _run(self, scans: Scans, keep: bool) -> FoundSystems:
@@ -81,22 +79,12 @@ class CudaEnumerator:
         if not rows:
             return FoundSystems(runs, labelled, np.zeros((8, 0), np.uint8))
         first_row = np.cumsum(totals[KEPT]) - totals[KEPT]
-        target = {
-            "first_row": device.upload(first_row),
-            "rows": rows,
-            "planes": device.empty((8, rows), np.uint8),
-        }
+        gathered = device.empty((8, rows), np.uint8)
+        target: Fields = {"first_row": device.upload(first_row), "rows": rows, "planes": gathered}
         device.launch(self._source, "gather_marked", count * WARP, self._resident, tiles, target)
-        planes = device.download(target["planes"])
-        self._require(_checksum_of_planes(planes) == _checksum_of_tiles(totals, rows - first_row))
+        planes = device.download(gathered)
+        device.require(_checksum_of_planes(planes) == _checksum_of_tiles(totals, rows - first_row))
         return FoundSystems(runs, labelled, planes)
-
-    def _require(self, intact: Any) -> None:
-        if not intact:
-            raise CorruptedError(
-                f"what came down from CUDA device {self.device.number} does not match its "
-                "checksum, and was not stored; run `gpusig doctor` to check the device"
-            )
 
 
 # The checksum is two sums modulo PRIME: of the rows, and of each row times its distance from the

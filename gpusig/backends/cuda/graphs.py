@@ -7,7 +7,7 @@ import numpy as np
 
 from gpusig.backends.cuda.device import BLOCK, WARP, Device, kernel_source
 from gpusig.backends.graphs import plans as layout
-from gpusig.backends.graphs.contenders import SMALL_NODES
+from gpusig.backends.graphs.plans import SMALL_NODES
 from gpusig.backends.graphs.steps import step_table
 from gpusig.backends.programs import FRONTIER, PLAN_WORK, Programs
 from gpusig.structure.words import Array
@@ -105,7 +105,8 @@ def run_plans(device: Device, plans: Programs, team: int) -> Any:
     }
     memory = spill(device, len(rows), _words_per_team(plans, team))
     steps = [_uploaded_steps(device, layout.steps_in(plans))] if is_frontier else []
-    kernel = f"run_{'small_' * (team == WARP)}{'frontier' if is_frontier else 'subsets'}_plans"
+    method = "frontier" if is_frontier else "subsets"
+    kernel = f"run_small_{method}_plans" if team == WARP else f"run_{method}_plans"
     threads = memory["teams"] * team
     device.launch(kernel_source("graphs.cu"), kernel, threads, struct, memory, *steps)
     return struct["found"]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpusig.backends.cuda.device import BLOCK, Device, kernel_source
+from gpusig.backends.cuda.device import BLOCK, Device, Fields, kernel_source
 from gpusig.backends.trials import Trials
 from gpusig.structure.words import Array
 from gpusig.threads import spans
@@ -24,7 +24,7 @@ def _sample(device: Device, trials: Trials, samples: range) -> Array:
         for name, value in trials.graph._asdict().items()
     }
     graph |= {"state_words": state_words, "order": order}
-    types = {
+    types: Fields = {
         "members": device.upload(trials.members),
         "starts": device.upload(trials.type_starts),
         "failing_below": device.upload(trials.failing_below),
@@ -32,18 +32,20 @@ def _sample(device: Device, trials: Trials, samples: range) -> Array:
         "unshuffled": len(trials.failing_below),
         "rows": trials.rows,
     }
-    shared = {
+    counts = device.zeros(trials.counts_shape, np.uint64)
+    shared: Fields = {
         "key": trials.key,
         "threads": threads,
         "memory": device.empty((words, threads), np.int32),
-        "counts": device.zeros(trials.counts_shape, np.uint64),
+        "counts": counts,
+        "cells": counts.size,
     }
     is_small = state_words <= _SHARED_STATE_WORDS
     kernel = "sample_small_thresholds" if is_small else "sample_thresholds"
     for span in spans(len(samples), threads * max(_WORK_PER_THREAD // trials.work, 1)):
         these = shared | {"first": samples[span].start, "stop": samples[span].stop}
         device.launch(kernel_source("sampling.cu"), kernel, threads, graph, types, these)
-    return shared["counts"].get().view(np.int64)
+    return counts.get().view(np.int64)
 
 
 def sample(device: Device, trials: Trials, samples: range) -> Array:

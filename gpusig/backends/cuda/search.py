@@ -3,9 +3,8 @@
 import numpy as np
 
 from gpusig.backends.cuda import graphs
-from gpusig.backends.cuda.device import WARP, Device, kernel_source
-from gpusig.backends.graphs.contenders import SMALL_NODES, Contenders
-from gpusig.backends.graphs.plans import binomials
+from gpusig.backends.cuda.device import WARP, Device, Fields, kernel_source
+from gpusig.backends.graphs.plans import SMALL_NODES, Contenders, binomials
 from gpusig.structure.words import Array
 
 _MOST_EDGES = SMALL_NODES * (SMALL_NODES - 1) // 2
@@ -16,7 +15,7 @@ _WORDS_PER_TEAM = _TERMS + graphs.small_subsets_words(SMALL_NODES, _MOST_EDGES /
 
 def _picked(device: Device, text: Array, ends: Array, terminals: int) -> Array:
     source, count = kernel_source("search.cu"), len(ends)
-    lines = {
+    lines: Fields = {
         "text": device.upload(text),
         "ends": device.upload(ends),
         "count": count,
@@ -38,8 +37,7 @@ def _picked(device: Device, text: Array, ends: Array, terminals: int) -> Array:
 def contenders(device: Device, text: Array, ends: Array, terminals: int) -> Contenders:
     def work(span: slice) -> Array:
         start, own_ends = ends[span.start - 1] + 1 if span.start else 0, ends[span]
-        with device.own_stream():
-            found = _picked(device, text[start : own_ends[-1] + 1], own_ends - start, terminals)
+        found = _picked(device, text[start : own_ends[-1] + 1], own_ends - start, terminals)
         found[:, 0] += span.start
         return found
 

@@ -27,8 +27,9 @@ def is_compiled(circuit: Circuit) -> bool:
     return allocate_slots(circuit)[2] - FIRST_INPUT - circuit.order <= MOST_COMPILED_WIRES
 
 
-def tally(device: Device, circuit: Circuit, weights: Sequence[int]) -> Iterator[tuple[Array, int]]:
-    compiled = is_compiled(circuit)
+def tally(
+    device: Device, circuit: Circuit, weights: Sequence[int], compiled: bool
+) -> Iterator[tuple[Array, int]]:
     steps = _COMPILED_STEPS if compiled else _INTERPRETED_STEPS
     words_per_launch = steps // (len(circuit.gates) + circuit.order + _TALLY_STEPS)
     # A thread takes more words only once a launch has threads enough.
@@ -36,7 +37,7 @@ def tally(device: Device, circuit: Circuit, weights: Sequence[int]) -> Iterator[
     block_components = min(max(word_bits - _THREAD_BITS_TO_FILL, 0), _MOST_BLOCK_COMPONENTS)
     sweep = plan_sweep(circuit, weights, block_components)
     source = sweep_source(sweep, compiled)
-    ((plan, program, slots),) = device.in_pieces(slice(0, 1), lambda _: _uploaded(device, sweep))
+    plan, program, slots = device.for_all_streams(lambda: _uploaded(device, sweep))
     threads = words_per_launch >> block_components
     if not compiled:
         threads = min(threads, _SLOT_WORDS // slots)

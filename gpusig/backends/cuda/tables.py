@@ -1,7 +1,5 @@
 """Launches on batches of whole truth tables. What they take and give stays on the device."""
 
-from typing import Any
-
 import numpy as np
 
 from gpusig.aliases import DeviceArray
@@ -10,8 +8,6 @@ from gpusig.backends.cuda.batches import Resident
 from gpusig.backends.cuda.device import Device, kernel_source
 from gpusig.backends.programs import TABLE
 from gpusig.structure.words import word_count
-
-FALLS = np.uint32(1 << 31)
 
 
 def from_sets(device: Device, sets: Resident) -> DeviceArray:
@@ -26,7 +22,7 @@ def cut_counts(device: Device, tables: DeviceArray, order: int) -> DeviceArray:
     return batches.count(device, Resident.of_rows(device, TABLE, order, tables.view(np.uint32)))[0]
 
 
-def effects(device: Device, tables: DeviceArray, order: int) -> Any:
+def effects(device: Device, tables: DeviceArray, order: int) -> DeviceArray:
     """For each table, the mask of its relevant components, and FALLS if it is not monotone."""
     found = device.zeros(len(tables), np.uint32)
     source = kernel_source("tables.cu")

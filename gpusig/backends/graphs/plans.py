@@ -25,9 +25,11 @@ HEADER = MOST_STATES + 1
 NO_ENTRY, TERMINAL, OTHER_NODE = range(3)
 NO_EDGE, IDLE_EDGE = 14, 15  # in place of the place of an edge's older end
 STEP_WORDS = 1 << 13  # every step is below this
+SMALL_NODES = 11  # as in the kernels
+UNREAD = -1
 
 
-class Step(NamedTuple):
+class FrontierStep(NamedTuple):
     """A node may enter the frontier; then an edge to the newest node; then its ends may leave."""
 
     width: int  # of the frontier, before the step
@@ -38,9 +40,9 @@ class Step(NamedTuple):
     has_outside: bool  # whether some nodes are no terminals, and so need not be connected
 
     @staticmethod
-    def of(word: int) -> "Step":
+    def of(word: int) -> "FrontierStep":
         flags = (bool(word >> bit & 1) for bit in (10, 11, 12))
-        return Step(word & 15, word >> 4 & 15, word >> 8 & 3, *flags)
+        return FrontierStep(word & 15, word >> 4 & 15, word >> 8 & 3, *flags)
 
 
 def step(
@@ -80,3 +82,12 @@ def path_counts(backend: Backend, plans: Programs) -> Array:
         return found
     # From powers of 1 + x to powers of x. Sums may wrap on the way, since the counts fit.
     return (found.view(np.uint64) @ binomials(plans.order)).view(np.int64)
+
+
+class Contenders(NamedTuple):
+    """What a GPU makes of some lines of graph6, when only the unbeaten are wanted. Every other
+    line is a graph that cannot work, or that another of the lines beats."""
+
+    rows: Array  # ascending
+    orders: Array  # UNREAD for a line that is not the graph6 of a small graph
+    path_counts: Array  # padded with zeros

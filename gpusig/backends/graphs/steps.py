@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusig.backends.graphs.plans import IDLE_EDGE, NO_EDGE, NO_ENTRY, OTHER_NODE, Step
+from gpusig.backends.graphs.plans import IDLE_EDGE, NO_EDGE, NO_ENTRY, OTHER_NODE, FrontierStep
 from gpusig.structure.words import Array
 
 OUTSIDE = 0  # any other label is 1 + the first place of the node's group
@@ -71,7 +71,7 @@ def _states(width: int, has_outside: bool) -> _Branches:
             begun_ones.where(labels == label).with_node(label)
             for label, labels in enumerate(begun_ones.labels, 1)
         ]
-        outside = [fewer.with_node(OUTSIDE)] * has_outside
+        outside = [fewer.with_node(OUTSIDE)] if has_outside else []
         found = begun_ones.with_node(width).beside(*joined, *outside)
         rank = np.argsort(found.keys())
         labels, begun = found.labels.take(rank, axis=1), found.begun[rank]
@@ -106,7 +106,7 @@ def _left(branches: _Branches, place: int) -> _Branches:
 
 
 def step_table(word: int) -> StepTable:
-    step = Step.of(word)
+    step = FrontierStep.of(word)
     branches = _states(step.width, step.has_outside)
     if step.entry != NO_ENTRY:
         branches = _entered(branches, step.entry)

@@ -39,9 +39,5 @@ class NumbaBackend(CpuBackend):
     def _block_components(self, circuit: Circuit) -> int:
         return sweep.BLOCK_COMPONENTS
 
-    def enumerator(self, index: HalfIndex) -> Enumerator:
-        return NumbaEnumerator(index, self.threads)
-
-
-def load(threads: int, device: int) -> NumbaBackend:
-    return NumbaBackend(threads)
+    def enumerator(self, index: HalfIndex, threads: int = 1) -> Enumerator:
+        return NumbaEnumerator(index, threads)

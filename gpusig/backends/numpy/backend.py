@@ -23,9 +23,5 @@ class NumpyBackend(CpuBackend):
     sample = staticmethod(sampling.sample)
     _sweeper = staticmethod(sweep.sweeper)
 
-    def enumerator(self, index: HalfIndex) -> Enumerator:
+    def enumerator(self, index: HalfIndex, threads: int = 1) -> Enumerator:
         return NumpyEnumerator(index)
-
-
-def load(threads: int, device: int) -> NumpyBackend:
-    return NumpyBackend(threads)

@@ -7,9 +7,9 @@ from itertools import combinations
 
 import numpy as np
 
-from gpusig.backends.measures import pivot_weights
 from gpusig.backends.numpy import symmetries
 from gpusig.backends.numpy.states import any_state, both_work, count, has_failed, repaired, works
+from gpusig.backends.property_list import pivot_weights
 from gpusig.structure import modules
 from gpusig.structure.tables import dual, minimal_states
 from gpusig.structure.words import IN_WORD, OF_SIZE, Array, Words, used_bits
@@ -96,7 +96,7 @@ def _is_prime(words: Words, order: int) -> Array:
     return is_prime
 
 
-_MEASURES: dict[str, Callable[[Words, int], Array | list[Array]]] = {
+KERNELS: dict[str, Callable[[Words, int], Array | list[Array]]] = {
     "paths": lambda words, order: count(_minimal_paths(words, order)),
     "cuts": lambda words, order: count(_maximal_failures(words, order)),
     "path_sizes": lambda words, order: _by_size(_minimal_paths(words, order), order),
@@ -113,4 +113,4 @@ _MEASURES: dict[str, Callable[[Words, int], Array | list[Array]]] = {
 
 
 def fill_measure(name: str, tables: Words, order: int, found: Array, first: int) -> None:
-    found[:, first : first + len(tables)] = _MEASURES[name](np.ascontiguousarray(tables.T), order)
+    found[:, first : first + len(tables)] = KERNELS[name](np.ascontiguousarray(tables.T), order)

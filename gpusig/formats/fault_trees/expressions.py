@@ -89,7 +89,7 @@ def _weibull(scale: float, shape: float, start: float, time: float | Time) -> Re
     if min(scale, shape) <= 0 or start < 0:
         raise ValueError("its scale and shape must be positive, and its shift not negative")
     if isinstance(time, Time):
-        shift = f", location={start / time.factor!r}" * bool(start)
+        shift = f", location={start / time.factor!r}" if start else ""
         return f"weibull(shape={shape!r}, scale={scale / time.factor!r}{shift})"
     return -math.expm1(-((max(time - start, 0) / scale) ** shape))
 
@@ -179,7 +179,7 @@ class Expressions:
         if (odd := next(unknown, _mixed_unit(self._units))) is not None:
             note(f"{odd.place}: units are not converted, except by the file's own arithmetic")
         if self._uncertain:
-            others = f", as are {len(self._uncertain) - 1} more" * (len(self._uncertain) > 1)
+            others = f", as are {len(self._uncertain) - 1} more" if len(self._uncertain) > 1 else ""
             note(f"{self._uncertain[0].place}: an uncertain parameter is taken at its mean{others}")
 
     def _parameter(self, tag: Tag, scope: str) -> Result:
@@ -233,7 +233,8 @@ class Expressions:
         function = _LAWS.get(tag.tag) or _MEANS.get(tag.tag) or _FUNCTIONS.get(tag.tag)
         if function is None:
             raise refusal(tag, "a number, a parameter or a law")
-        self._uncertain += [tag] * (tag.tag in _MEANS)
+        if tag.tag in _MEANS:
+            self._uncertain.append(tag)
         values = [self._evaluate(part, scope) for part in parts]
         timed = tag.tag in _LAWS and bool(values) and isinstance(values[-1], Time)
         try:

@@ -106,7 +106,9 @@ def _event(name: _Word, settings: dict[str, str]) -> Tag:
             if key in _OTHER_LAWS
             else "an event has prob= or lambda="
         )
-        raise here.error(f"{key}= is not supported: {cause}" + f", and {SCOPE}" * (key == "repair"))
+        raise here.error(
+            f"{key}= is not supported: {cause}" + (f", and {SCOPE}" if key == "repair" else "")
+        )
     if {"prob", "lambda"} <= values.keys():
         raise here.error(f"'{name.text}' has both prob= and lambda=; give one")
     body = [_number(here, values[key]) for key in ("prob", "lambda") if key in values]
@@ -134,7 +136,8 @@ def parse(content: str, file: str) -> tuple[Tag, str]:
             root.append(_gate(name, rest[0], rest[1:]))
         else:
             settings = _settings(rest)
-            dormant += [name] * ("dorm" in settings)
+            if "dorm" in settings:
+                dormant.append(name)
             root.append(_event(name, settings))
     if len(tops) != 1:
         place = tops[1].place if tops else root

@@ -43,7 +43,7 @@ def read(source: Source) -> NamedStructure:
     logging.getLogger("gpusig").info("read a fault tree of %s", counted(len(values), "event"))
     if lacking := [name for name, value in values.items() if value is None]:
         first = tree.events[lacking[0]]
-        others = f", nor have {len(lacking) - 1} more" * (len(lacking) > 1)
+        others = f", nor have {len(lacking) - 1} more" if len(lacking) > 1 else ""
         note(f"{first.tag.place}: the event '{first.name}' has no probability{others}")
     types = as_types((name, value or "other") for name, value in values.items())
     has_values = len(lacking) < len(values)

@@ -73,7 +73,7 @@ def _without_remark(row: Row, header: Header, starts: set[str]) -> Row:
                 continue
         elif k < width - 1 and not meaning_of(header.headings[k]):
             continue
-        return row._replace(cells=[*row.cells[:k], *[kept] * bool(kept)])
+        return row._replace(cells=[*row.cells[:k], kept] if kept else row.cells[:k])
     return row
 
 

@@ -256,7 +256,9 @@ def with_columns(
 ) -> tuple[Header, dict[str, str]]:
     """As the user names them. Also the attribute that then has each kind of value."""
     width = max(len(row.cells) for row in sheet.rows) if sheet.rows else 0
-    headings = header.headings + [""] * (width - len(header.headings)) * (header.row is None)
+    headings = header.headings
+    if header.row is None:
+        headings = headings + [""] * (width - len(headings))
     places = named_columns.places(columns, headings)
     free = [k for k in (*header.ends, *range(len(headings))) if k not in places.values()]
     unnamed = iter(dict.fromkeys(free))
@@ -273,5 +275,5 @@ def header_at(row: Row, sheet: Sheet) -> Header:
     """Of the row that has the user's headings."""
     below = [other for other in sheet.rows if other.line > row.line]
     own = next((other for other in (*sheet.rows, *sheet.comments) if other.line == row.line), row)
-    headings = [""] * has_row_names(row, below) + row.cells
+    headings = ["", *row.cells] if has_row_names(row, below) else [*row.cells]
     return Header(own, headings, named_ends(headings) or likeliest_ends(headings, below))

@@ -60,7 +60,7 @@ def _labelled(top: Row, rows: list[Row]) -> Matrix | None:
     if has_sides and (entries := _entries(rows, 1)) is not None:
         are_numbers = all(map(str.isdigit, sides))
         if sorted(tops) == sorted(sides) and (not are_numbers or _is_typical(entries)):
-            doubt = "it is read as an adjacency matrix" * (are_numbers and len(rows) == 2)
+            doubt = "it is read as an adjacency matrix" if are_numbers and len(rows) == 2 else ""
             return Matrix(entries[:, [*map(tops.index, sides)]], lines, sides, doubt)
         is_of_r = [name[1:] for name in tops] == sides  # R heads its columns V1 or X1, and so on
         if is_of_r and len(rows) > 2 and _is_typical(entries):

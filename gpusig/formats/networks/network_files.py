@@ -121,7 +121,8 @@ def _check_joined(graph: Graph, terminals: list[Name], two_way: list[int]) -> No
     onward, both_ways = defaultdict(list), {*two_way}
     for k, (start, end, *_) in enumerate(graph.edges):
         onward[start].append(end)
-        onward[end] += [start] * (k in both_ways or not graph.directed)
+        if k in both_ways or not graph.directed:
+            onward[end].append(start)
     reached, waiting = {terminals[0]}, terminals[:1]
     while waiting:
         new = {*onward[waiting.pop()]} - reached
@@ -173,7 +174,9 @@ def _note_unused(graph: Graph, used: Iterable[Edge | Node], meanings: dict[str, 
     items = [item for part in every for item in part.attributes.items()]
     keys = dict.fromkeys(key for key, value in items if direction_in(key, value) is None)
     if others := [key for key in keys if key not in meanings]:
-        marked = (key + " (except to draw)" * (key.lower() in COORDINATES) for key in others)
+        marked = (
+            key + (" (except to draw)" if key.lower() in COORDINATES else "") for key in others
+        )
         note(f"not used, as they are not reliabilities: {', '.join(marked)[:300]}")
     for key in filter(has_remark, meanings):
         note(f"the brackets in '{key}' hold no known unit, so its values are taken as they stand")

@@ -75,7 +75,8 @@ def parse_named(tokens: Tokens) -> NamedStructure | None:
     if match := _CHAIN.fullmatch(text):
         return _k_of_n(1, _size(match[2]), good=match[1] == "parallel", consecutive=False)
     if match := _K_OF_N.fullmatch(text):
-        order, name = _size(match[3]), f"{'consecutive-' * bool(match[1])}{match[2]}-of-{match[3]}"
+        prefix = "consecutive-" if match[1] else ""
+        order, name = _size(match[3]), f"{prefix}{match[2]}-of-{match[3]}"
         if not match[4]:
             raise InputError(
                 f"authors disagree on what {name} means: write {name}:G if it works when "

@@ -178,7 +178,7 @@ class _Reader:
             elif bare_names:
                 found, is_collection = [[tokens.name()]], False
             else:
-                ending = f" or '{closing}'" * (closing != "end")
+                ending = f" or '{closing}'" if closing != "end" else ""
                 raise tokens.unexpected(f"a set such as {{1,2}}{ending}")
             if sets and (is_whole or is_collection):
                 raise tokens.error(

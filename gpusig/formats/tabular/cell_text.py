@@ -106,7 +106,8 @@ def csv_cell(value: Any) -> str:
 def html_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     """The first few rows, for a notebook."""
     first = list(islice(rows, SHOWN_ROWS + 1))
-    first[SHOWN_ROWS:] = [["..."]] * (len(first) > SHOWN_ROWS)
+    if len(first) > SHOWN_ROWS:
+        first[SHOWN_ROWS] = ["..."]
     cells = ("".join(f"<td>{escape(to_text(value, 6))}</td>" for value in row) for row in first)
     head = "".join(f"<th>{escape(column)}</th>" for column in columns)
     body = "".join(f"<tr>{row}</tr>" for row in (head, *cells))

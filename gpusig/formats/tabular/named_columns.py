@@ -61,7 +61,9 @@ def header_naming(columns: Mapping[str, str], lines: Sequence[str]) -> FoundHead
 
     def score(headings: list[str], delimiter: str) -> float:
         is_whole = wanted and wanted <= {own.casefold() for own in headings}
-        return (1 + len(headings) * (delimiter != " ")) * bool(is_whole)
+        if not is_whole:
+            return 0
+        return 1 if delimiter == " " else 1 + len(headings)
 
     found = cells.headers_in(lines, cells.DELIMITERS, score)
     return max(found, key=lambda each: each[0], default=(0, None))[1]

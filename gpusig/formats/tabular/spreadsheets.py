@@ -87,10 +87,10 @@ def _may_be_header(line: str) -> bool:
 
 def _find_header(lines: list[str], is_csv: bool) -> FoundHeader | None:
     def score(headings: list[str], delimiter: str) -> int:
-        return len(headings) * any(map(_is_system_heading, headings))
+        return len(headings) if any(map(_is_system_heading, headings)) else 0
 
     header = None
-    for _, found in headers_in(lines, ",;\t" + "|" * is_csv, score):
+    for _, found in headers_in(lines, ",;\t|" if is_csv else ",;\t", score):
         if _may_be_header(lines[found.row.line - 1]):
             header = found
             # A title that is just such a word gives way to a fuller header below it.

@@ -14,7 +14,7 @@ from gpusig.errors import InputError, counted, located, shown, suggestion
 from gpusig.formats.component_names import listed
 from gpusig.formats.tabular import cells, named_columns
 from gpusig.formats.tabular.cells import FoundHeader, Row
-from gpusig.formats.tabular.unit_columns import Table, meaning_of, unit_columns
+from gpusig.formats.tabular.unit_columns import UnitTable, meaning_of, unit_columns
 from gpusig.formats.text_files import FilePath, read_text
 from gpusig.notes import note
 from gpusig.structure.words import Array
@@ -32,12 +32,12 @@ class Units(NamedTuple):
     censoring_times: Array
 
 
-def _table(headings: Iterable[Any], rows: Iterable[tuple[str, Sequence[Any]]]) -> Table:
+def _table(headings: Iterable[Any], rows: Iterable[tuple[str, Sequence[Any]]]) -> UnitTable:
     names, given = [str(heading).strip() for heading in headings], list(rows)
     columns = [
         [str(row[k]).strip() if k < len(row) else "" for _, row in given] for k in range(len(names))
     ]
-    return Table(names, [place for place, _ in given], [*columns])
+    return UnitTable(names, [place for place, _ in given], [*columns])
 
 
 def _type(text: str, types: Sequence[str]) -> str:
@@ -58,7 +58,7 @@ def _are_types(headings: Sequence[str], types: Sequence[str]) -> bool:
     return bool(own) and all(map(cells.is_index, rest)) and len(rest) < 2
 
 
-def _stacked(table: Table, types: Sequence[str]) -> Table:
+def _stacked(table: UnitTable, types: Sequence[str]) -> UnitTable:
     """From a column for each type."""
     rows = (
         (place, [heading, cell])
@@ -78,7 +78,7 @@ def _count(text: str, decimal_commas: bool) -> int:
 
 
 def _gathered(
-    table: Table, types: Sequence[str], named: Mapping[str, str], decimal_commas: bool = False
+    table: UnitTable, types: Sequence[str], named: Mapping[str, str], decimal_commas: bool = False
 ) -> dict[str, Units]:
     if not named and _are_types(table.headings, types):
         table = _stacked(table, types)
@@ -110,7 +110,7 @@ def _find_header(lines: list[str], types: Sequence[str]) -> FoundHeader | None:
 
     def score(headings: list[str], delimiter: str) -> float:
         meanings = {*map(meaning_of, headings)} & {"usage", *named_columns.OF_UNITS}
-        known = len(meanings) * bool(meanings & {"time", "usage"})
+        known = len(meanings) if meanings & {"time", "usage"} else 0
         if headings[0].startswith("#") and headings[0] != "#":
             return 0
         is_wide = _are_types(headings, types) and not any(map(cells.is_number, headings[1:]))
@@ -160,14 +160,14 @@ def _from_text(text: str, types: Sequence[str], named: Mapping[str, str]) -> dic
     return _gathered(table, types, named, decimal_commas=delimiter == ";")
 
 
-def _frame_table(frame: "pandas.DataFrame") -> Table:
+def _frame_table(frame: "pandas.DataFrame") -> UnitTable:
     if frame.index.name is not None and meaning_of(frame.index.name):
         frame = frame.reset_index()
     values = frame.astype(object).where(frame.notna(), "").itertuples(index=False)
     return _table(frame.columns, ((f"row {k}", row) for k, row in zip(frame.index, values)))
 
 
-def _times_table(times: Mapping[Any, Any]) -> Table:
+def _times_table(times: Mapping[Any, Any]) -> UnitTable:
     rows = (
         (f"the times of {shown(kind)}", [kind, time])
         for kind, own in times.items()

@@ -36,7 +36,7 @@ _CENSORED = (
 )
 
 
-class Table(NamedTuple):
+class UnitTable(NamedTuple):
     headings: list[str]
     places: list[str]  # of the rows, such as "line 3"
     columns: list[Sequence[str]]
@@ -60,7 +60,7 @@ def _by_word(cell: str) -> bool | None:
 
 
 class _Reading:
-    def __init__(self, table: Table, named: Mapping[str, str]) -> None:
+    def __init__(self, table: UnitTable, named: Mapping[str, str]) -> None:
         self.table, self.found = table, named_columns.places(named, table.headings)
         self.named = {*self.found}
         self.meanings = [*map(meaning_of, table.headings)]
@@ -77,7 +77,7 @@ class _Reading:
     def refusal(self, column: int, why: str, *meanings: str) -> InputError:
         cures = " or ".join(option(meaning, self.name(column)) for meaning in meanings)
         return InputError(
-            f"the column {shown(self.name(column))} {why}" + f"; give {cures}" * bool(cures)
+            f"the column {shown(self.name(column))} {why}" + (f"; give {cures}" if cures else "")
         )
 
     def has_numbers(self, column: int) -> bool:
@@ -202,7 +202,7 @@ def _is_time_unit(word: str) -> bool:
     )
 
 
-def unit_columns(table: Table, named: Mapping[str, str], types: int) -> UnitColumns:
+def unit_columns(table: UnitTable, named: Mapping[str, str], types: int) -> UnitColumns:
     reading = _Reading(table, named)
     reading.take("type", reading.free("type"))
     reading.find_times()

@@ -8,7 +8,7 @@ from gpusig.errors import TooLargeError
 from gpusig.formats.component_names import listing
 from gpusig.plot.systems.canvas import BLANK, Canvas, Point, label_of, size_of, too_large
 from gpusig.structure.circuit import FIRST_INPUT, Circuit
-from gpusig.structure.series_parallel import Block, blocks_of, joined
+from gpusig.structure.series_parallel import Arrangement, blocks_of, joined
 from gpusig.system import System, solver_of
 
 _MOST_SETS, _MOST_SEARCHED_PATHS = 25, 5_000
@@ -16,18 +16,18 @@ _MOST_BLOCKS = 150
 _WIRE, _GAP = 10, 8
 
 
-def _as_written(circuit: Circuit) -> Block | int | None:
+def _as_written(circuit: Circuit) -> Arrangement | int | None:
     """None if a component or a gate is used twice."""
     uses = Counter(wire for gate in circuit.gates for wire in gate[1:])
     if max(uses.values(), default=1) > 1:
         return None
-    blocks: list[Block | int] = [*range(circuit.order)]
+    blocks: list[Arrangement | int] = [*range(circuit.order)]
     for is_and, *wires in circuit.gates:
         blocks.append(joined(is_and, [blocks[wire - FIRST_INPUT] for wire in wires]))
     return blocks[circuit.output - FIRST_INPUT]
 
 
-def _blocks(system: System) -> tuple[Block | int, str]:
+def _blocks(system: System) -> tuple[Arrangement | int, str]:
     """With a caption."""
     structure = solver_of(system).structure
     if isinstance(structure, Circuit) and (written := _as_written(structure)) is not None:
@@ -41,7 +41,9 @@ def _blocks(system: System) -> tuple[Block | int, str]:
             sets = solver_of(system).minimal_sets(cuts).listed(_MOST_SETS)
             if sum(map(len, sets)) <= _MOST_BLOCKS:
                 parts = tuple(joined(not cuts, members) for members in sets)
-                return Block(cuts, parts), f"Each {kind}. Blocks of one name are one component."
+                return Arrangement(
+                    cuts, parts
+                ), f"Each {kind}. Blocks of one name are one component."
     raise too_large(
         f"it is not series-parallel, and its minimal paths and cuts each number over {_MOST_SETS}, "
         f"or take over {_MOST_BLOCKS} blocks"
@@ -54,7 +56,7 @@ class _Diagram:
         sizes = [size_of(label_of(name)) for name in self._names]
         self._box = max(18, *(w for w, _ in sizes)) + 10, max(h for _, h in sizes) + 8
 
-    def size(self, block: Block | int) -> Point:
+    def size(self, block: Arrangement | int) -> Point:
         if isinstance(block, int):
             return self._box[0] + _WIRE, self._box[1] + _GAP
         widths, heights = zip(*map(self.size, block.parts))
@@ -62,7 +64,7 @@ class _Diagram:
             return sum(widths), max(heights)
         return max(widths) + 2 * _WIRE, sum(heights)
 
-    def draw(self, block: Block | int, left: float, y: float) -> None:
+    def draw(self, block: Arrangement | int, left: float, y: float) -> None:
         """With a wire through it, from one side to the other."""
         canvas, (width, height) = self._canvas, self.size(block)
         if isinstance(block, int):

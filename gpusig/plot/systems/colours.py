@@ -82,7 +82,7 @@ class ByImportance:
         edges = x + np.linspace(-0.5, 0.5, _STEPS + 1) * _SCALE_WIDTH
         shades = [[*map(_shade, np.linspace(0, 1, _STEPS))]]
         canvas.axes.pcolormesh(edges, [y - 4, y + 4], np.array(shades))
-        high = f"{self._high:.3g}" + " or more" * self._is_capped
+        high = f"{self._high:.3g}" + (" or more" if self._is_capped else "")
         for text, side in (f"{self._low:g}", -1), (high, 1):
             canvas.text((x + side * (_SCALE_WIDTH + size_of(text)[0] + 8) / 2, y), text)
         canvas.text((x, y - _ROW), self._title)

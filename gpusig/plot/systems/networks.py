@@ -171,5 +171,5 @@ def draw(canvas: Canvas, network: Network, names: Sequence[Name], given: Coordin
         points,
         dict(sorted(beside.items(), key=lambda own: own[0] not in network.terminals)),
     )
-    source = f", to be reached from {nodes[network.terminals[0]]}" * network.directed
+    source = f", to be reached from {nodes[network.terminals[0]]}" if network.directed else ""
     canvas.caption(f"Squares are terminals{source}.")

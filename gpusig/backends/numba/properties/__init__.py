@@ -1,1 +1,5 @@
-"""Measures of many tables, eight abreast: each lane of a vector has a word of one system."""
+"""The measures of backends/property_list.py. Importing a module registers its kernels."""
+
+from gpusig.backends.numba.properties import classes, counts, symmetries
+
+__all__ = ["classes", "counts", "symmetries"]

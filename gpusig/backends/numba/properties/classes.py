@@ -14,6 +14,7 @@ from gpusig.backends.numba.compiling.intrinsics import (
     store_lanes,
 )
 from gpusig.backends.numba.compiling.vectors import ONE, ZERO, Vector
+from gpusig.backends.numba.properties.measuring import measures, vectors
 from gpusig.backends.numba.properties.states import (
     broken,
     critical,
@@ -31,6 +32,7 @@ from gpusig.backends.numba.properties.states import (
 from gpusig.structure.words import IN_WORD, WORKS, Array, Words
 
 
+@measures("self_dual")
 @lean_kernel
 def test_self_dual(turned: Words, order: int, found: Array, first: int) -> None:
     words = turned.shape[1] // LANES
@@ -62,6 +64,7 @@ def _unordered(table: Words, order: int) -> Vector:
     return failed
 
 
+@measures("ordered")
 @lean_kernel
 def test_ordered(turned: Words, order: int, found: Array, first: int) -> None:
     for group in range(len(turned)):
@@ -77,6 +80,7 @@ def _share_a_state(states: Words, words: int, i: int, j: int, have_failed: bool)
     return occupied_lanes(shared)
 
 
+@measures("series_parallel", lambda order: vectors(2, order))
 @lean_kernel
 def test_series_parallel(
     turned: Words, order: int, found: Array, first: int, scratch: Words
@@ -149,6 +153,7 @@ def _is_module(table: Words, lane: int, order: int, inside: int) -> bool:
     return True
 
 
+@measures("prime", lambda order: vectors(order + 1, order))
 @lean_kernel
 def test_prime(turned: Words, order: int, found: Array, first: int, scratch: Words) -> None:
     words, lanes = turned.shape[1] // LANES, scratch[order]

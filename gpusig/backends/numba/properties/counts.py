@@ -1,5 +1,7 @@
 """Minimal sets, and the states in which each component is critical."""
 
+from functools import cache
+
 import numpy as np
 
 from gpusig.backends.numba.compiling.decorators import hot_helper, lean_kernel
@@ -12,6 +14,7 @@ from gpusig.backends.numba.compiling.intrinsics import (
     store_lanes,
 )
 from gpusig.backends.numba.compiling.vectors import ZERO, Vector
+from gpusig.backends.numba.properties.measuring import measures
 from gpusig.backends.numba.properties.states import (
     USUAL_ORDER,
     USUAL_WORDS,
@@ -19,6 +22,7 @@ from gpusig.backends.numba.properties.states import (
     maximal_failures,
     minimal_paths,
 )
+from gpusig.backends.property_list import pivot_weights
 from gpusig.structure.words import IN_WORD, OF_SIZE, Array, Words
 
 
@@ -35,6 +39,8 @@ def _set_count(table: Words, words: int, order: int, cuts: bool) -> Vector:
     return total
 
 
+@measures("paths", lambda order: False)
+@measures("cuts", lambda order: True)
 @lean_kernel
 def count_sets(turned: Words, order: int, found: Array, first: int, cuts: bool) -> None:
     for group in range(len(turned)):
@@ -45,6 +51,8 @@ def count_sets(turned: Words, order: int, found: Array, first: int, cuts: bool) 
         store_lanes(found, first + group * LANES, total)
 
 
+@measures("path_sizes", lambda order: False)
+@measures("cut_sizes", lambda order: True)
 @lean_kernel
 def count_sets_by_size(turned: Words, order: int, found: Array, first: int, cuts: bool) -> None:
     for group in range(len(turned)):
@@ -60,6 +68,7 @@ def count_sets_by_size(turned: Words, order: int, found: Array, first: int, cuts
                 store_lanes(found, place, load_lanes(found, place) + count)
 
 
+@measures("structural_importance")
 @lean_kernel
 def count_critical(turned: Words, order: int, found: Array, first: int) -> None:
     for group in range(len(turned)):
@@ -82,6 +91,7 @@ def _weighed(table: Words, words: int, i: int, weights: Words) -> Vector:
     return total
 
 
+@measures("barlow_proschan", cache(pivot_weights))
 @lean_kernel
 def weigh_critical(turned: Words, order: int, found: Array, first: int, weights: Words) -> None:
     for group in range(len(turned)):

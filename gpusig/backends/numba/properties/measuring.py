@@ -1,52 +1,46 @@
-"""Which kernel takes each measure, and what else it needs."""
+"""The kernel of each measure. They take tables eight at a time, a lane each."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusig.backends.measures import pivot_weights
 from gpusig.backends.numba.compiling.decorators import read_only
 from gpusig.backends.numba.compiling.intrinsics import LANES
 from gpusig.backends.numba.compiling.vectors import aligned_words
-from gpusig.backends.numba.properties import classes, counts, states, symmetries
+from gpusig.backends.numba.properties import states
 from gpusig.structure.words import Array, Words, word_count
 
-_weights = lru_cache(pivot_weights)
+Kernel = Callable[..., None]
 
 
-def _vectors(tables: int, order: int) -> Words:
+class _Registered(NamedTuple):
+    kernel: Kernel
+    last_argument: Callable[[int], Any] | None  # from the order
+
+
+KERNELS: dict[str, _Registered] = {}
+
+
+def measures(name: str, last: Callable[[int], Any] | None = None) -> Callable[[Kernel], Kernel]:
+    """Marks a kernel of (turned, order, found, first), and perhaps of one more argument."""
+
+    def register(kernel: Kernel) -> Kernel:
+        KERNELS[name] = _Registered(kernel, last)
+        return kernel
+
+    return register
+
+
+def vectors(tables: int, order: int) -> Words:
+    """Room for so many tables in each lane."""
     width = LANES * word_count(order)
     return aligned_words(tables * width).reshape(tables, width)
 
 
-def _kernel(name: str, order: int) -> tuple[Callable[..., None], tuple]:
-    match name:
-        case "paths" | "cuts":
-            return counts.count_sets, (name == "cuts",)
-        case "path_sizes" | "cut_sizes":
-            return counts.count_sets_by_size, (name == "cut_sizes",)
-        case "structural_importance":
-            return counts.count_critical, ()
-        case "barlow_proschan":
-            return counts.weigh_critical, (_weights(order),)
-        case "self_dual":
-            return classes.test_self_dual, ()
-        case "ordered":
-            return classes.test_ordered, ()
-        case "series_parallel":
-            return classes.test_series_parallel, (_vectors(2, order),)
-        case "prime":
-            return classes.test_prime, (_vectors(order + 1, order),)
-        case "automorphisms":
-            return symmetries.count_automorphisms, (symmetries.new_workspace(order),)
-        case "self_dual_relabelled":
-            return symmetries.test_like_dual, (symmetries.new_workspace(order),)
-    raise KeyError(name)
-
-
 def fill_measure(name: str, tables: Words, order: int, found: Array, first: int) -> None:
-    turned = _vectors(-(-len(tables) // LANES), order)
+    turned = vectors(-(-len(tables) // LANES), order)
     states.turn(read_only(np.ravel(tables)), turned)
-    kernel, others = _kernel(name, order)
+    kernel, last = KERNELS[name]
+    others = [last(order)] if last else []
     kernel(turned, order, found.view(np.uint64), first, *others)

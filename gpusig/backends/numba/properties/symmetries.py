@@ -18,6 +18,7 @@ from gpusig.backends.numba.compiling.intrinsics import (
     trailing_zeros,
 )
 from gpusig.backends.numba.compiling.vectors import ONE, ZERO, Vector
+from gpusig.backends.numba.properties.measuring import measures
 from gpusig.backends.numba.properties.states import (
     bit_step,
     one_if_empty,
@@ -153,6 +154,7 @@ def _ways(table: Words, lane: int, order: int, dual: bool, work: Workspace) -> i
     return ways
 
 
+@measures("automorphisms", new_workspace)
 @lean_kernel
 def count_automorphisms(
     turned: Words, order: int, found: Array, first: int, work: Workspace
@@ -173,6 +175,7 @@ def count_automorphisms(
                 found[0, column + lane] = count
 
 
+@measures("self_dual_relabelled", new_workspace)
 @lean_kernel
 def test_like_dual(turned: Words, order: int, found: Array, first: int, work: Workspace) -> None:
     for group in range(len(turned)):

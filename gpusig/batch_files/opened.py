@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from gpusig.aliases import Devices, Scheduler
 from gpusig.batch_files.file_reader import BatchFile
 from gpusig.batch_files.result import BatchResult
 from gpusig.errors import InputError
 from gpusig.questions.terms import TermLike
 from gpusig.rows.checks import Check
 from gpusig.rows.queries import Query
-from gpusig.rows.ranges import Range, row_range
+from gpusig.rows.ranges import PartLike, Range, row_range
 from gpusig.rows.searching import selected
 from gpusig.rows.selection import Opened, Selection
 from gpusig.rows.signature_table import orders_text
@@ -51,13 +52,21 @@ class BatchResults(Opened[BatchResult]):
         self,
         *,
         limit: int | None = None,
+        backend: str = "auto",
+        threads: int | None = None,
+        devices: Devices = None,
+        scheduler: Scheduler = None,
         progress: Progress = no_progress,
-        **filters: Range | Numbers | TermLike | bool | None,
+        **filters: Range | Numbers | TermLike | PartLike | bool | None,
     ) -> Selection[BatchResult]:
         """Select the results that pass every filter.
 
         Args:
             limit: The most to select.
+            backend: "auto", "cuda", "numba" or "numpy".
+            threads: How many CPU threads to use; by default, all cores.
+            devices: GPUs that share the work, such as [0, 1] or "all".
+            scheduler: The address of a Dask scheduler, or a client.
             progress: A function to call with the work done so far, and the total.
             **filters: Those of `Catalogue.find`, except `system` and `number`.
 
@@ -75,7 +84,9 @@ class BatchResults(Opened[BatchResult]):
                 raise InputError(f"--{name} is for catalogues, and this is a batch's file")
         window = row_range(given.pop("row", None), len(self))
         query = Query.of(**given)
-        return Selection(self._source, selected(self._source, query, window, limit, progress))
+        resources = Resources(backend, threads, devices, scheduler)
+        rows = selected(self._source, query, window, limit, resources, progress)
+        return Selection(self._source.using(resources), rows)
 
     def with_signature(self, signature: Numbers) -> Selection[BatchResult]:
         """Select the results that have one signature.

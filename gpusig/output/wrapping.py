@@ -81,7 +81,8 @@ def _squeezed(headings: Cells, rows: list[Cells], natural: list[int], room: int)
             break
     for number, panel in enumerate(_panels(rows, least, room)):
         widths = _shared_out([least[k] for k in panel], [natural[k] for k in panel], room)
-        yield from [""] * bool(number)
+        if number:
+            yield ""
         for row in (headings, *rows):
             wrap = _heading_lines if row is headings else wrapped
             parts = [wrap(row[k], width) for k, width in zip(panel, widths)]
@@ -96,9 +97,10 @@ def table(headings: Cells, rows: Iterable[Cells]) -> Iterator[str]:
         for k, column in enumerate(zip(*page)):
             widths[k] = max(widths[k], *map(len, column))
         if _span(widths) <= room:
-            yield from (_line(cells, widths) for cells in [headings] * is_first + page)
+            yield from (_line(cells, widths) for cells in ([headings, *page] if is_first else page))
         else:
-            yield from [""] * (not is_first)
+            if not is_first:
+                yield ""
             yield from _squeezed(headings, page, widths, room)
         page, is_first = list(islice(rows, _PAGE)), False
 

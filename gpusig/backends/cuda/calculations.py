@@ -1,0 +1,130 @@
+"""A question's steps, compiled into one kernel.
+
+The source is made of this module's own patterns and of counters. Even the question's constants are
+arguments, so nothing that a user typed reaches the compiler.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpusig.aliases import DeviceArray
+from gpusig.backends.cuda.device import Device, Fields, kernel_source
+from gpusig.backends.steps import BY_RUN, COLUMN, LEAVES, Step, needed_for, worked_out
+from gpusig.structure.words import Array
+
+MOST_OPERANDS = 480  # a kernel's arguments have 4 KB
+_SIGNS = {
+    "add": "+",
+    "subtract": "-",
+    "multiply": "*",
+    "less": "<",
+    "less_equal": "<=",
+    "equal": "==",
+    "not_equal": "!=",
+}
+_PATTERNS = {name: f"{{}} {sign} {{}}" for name, sign in _SIGNS.items()} | {
+    "divide": "(double){} / (double){}",
+    "floor_divide": "step_floor_divide({}, {})",
+    "minimum": "step_minimum({}, {})",
+    "maximum": "step_maximum({}, {})",
+    "floor": "floor({})",
+}
+_CHECKED_ROWS = 24
+
+
+class Calculation(NamedTuple):
+    source: str
+    leaves: list[Step]
+    outputs: Sequence[Step]
+
+
+def _c_type(step: Step) -> str:
+    return "double" if step.is_real else "i64"
+
+
+def _operand(leaf: Step, name: str) -> tuple[str, str]:
+    """Its field, and how a row reads that."""
+    if leaf.is_constant:
+        return f"{_c_type(leaf)} {name};", f"given.{name}"
+    index = "run" if leaf.operation == BY_RUN else "row"
+    return f"const {_c_type(leaf)}* {name};", f"given.{name}[{index}]"
+
+
+def written(outputs: Sequence[Step]) -> Calculation:
+    steps = needed_for(outputs)
+    names = {step: f"v{k}" for k, step in enumerate(steps)}
+    leaves, fields, lines = list[Step](), [], []
+    for step, name in names.items():
+        if step.operation in LEAVES:
+            field, value = _operand(step, f"leaf{len(leaves)}")
+            leaves.append(step)
+            fields.append(field)
+        else:
+            value = _PATTERNS[step.operation].format(*(names[own] for own in step.operands))
+        lines.append(f"const {_c_type(step)} {name} = {value};")
+    for k, step in enumerate(outputs):
+        bits = f"__double_as_longlong({names[step]})" if step.is_real else names[step]
+        lines.append(f"results[{k} * rows] = {bits};")
+    header = [
+        "struct Operands {",
+        *fields,
+        "};",
+        "__device__ inline void work_out(const Operands& given, i64 row, i64 run, i64* results,",
+        "                                i64 rows) {",
+        *lines,
+        "}",
+    ]
+    source = kernel_source("calculate.cu").replace('#include "steps.cuh"', "\n".join(header))
+    return Calculation(source, leaves, outputs)
+
+
+def _argument(device: Device, leaf: Step, values: Any) -> Any:
+    if not isinstance(values, np.ndarray):
+        return values
+    return device.upload(values.astype(np.float64 if leaf.is_real else np.int64))
+
+
+def launched(
+    device: Device, calculation: Calculation, runs: Array, stand_ins: Mapping[Step, Array] = {}
+) -> DeviceArray:
+    """[output, row] int64; a float is there as its bits."""
+    operands: Fields = {
+        f"leaf{k}": _argument(device, leaf, stand_ins.get(leaf, leaf.given))
+        for k, leaf in enumerate(calculation.leaves)
+    }
+    rows, ends = int(runs.sum()), device.upload(np.cumsum(runs))
+    results = device.empty((len(calculation.outputs), rows), np.int64)
+    device.launch(calculation.source, "calculate", rows, operands, ends, len(runs), rows, results)
+    return results
+
+
+def as_columns(bits: Array, outputs: Sequence[Step]) -> list[Array]:
+    return [row.view(np.float64) if step.is_real else row for row, step in zip(bits, outputs)]
+
+
+def as_bits(columns: Sequence[Array], outputs: Sequence[Step]) -> Array:
+    typed = (own.astype(float if step.is_real else np.int64) for own, step in zip(columns, outputs))
+    return np.array([own.view(np.int64) for own in typed])
+
+
+def agrees_with_the_host(
+    device: Device, calculation: Calculation, rows: int = _CHECKED_ROWS
+) -> bool:
+    """On some random rows, in runs of two."""
+    rng, runs = np.random.default_rng(0), np.full(rows // 2, 2)
+    stand_ins = {}
+    for leaf in calculation.leaves:
+        if leaf.operation == COLUMN:
+            stand_ins[leaf] = rng.integers(leaf.low, leaf.high, rows, endpoint=True)
+        elif leaf.operation == BY_RUN:
+            stand_ins[leaf] = rng.choice(leaf.given, len(runs))
+
+    def known(step: Step) -> Any:
+        values = stand_ins.get(step, step.given)
+        return np.repeat(values, runs) if step.operation == BY_RUN else values
+
+    bits = launched(device, calculation, runs, stand_ins).get()
+    pairs = zip(as_columns(bits, calculation.outputs), worked_out(calculation.outputs, known))
+    return all(((a == b) | ((a != a) & (b != b))).all() for a, b in pairs)

@@ -1,0 +1,267 @@
+"""Every CUDA kernel against the NumPy backend.
+
+A job runs its own checks at their small size, before it trusts a GPU. `gpusig doctor` runs them all
+at the large size, which spans several blocks, with tables of one word and of several.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpusig.backends import by_type, counts, grouping, programs, steps
+from gpusig.backends.by_type import TypeLabels
+from gpusig.backends.cuda import arrays, calculations, columns, sweep
+from gpusig.backends.cuda.device import BLOCK, WARP
+from gpusig.backends.cuda.gpu import Gpu
+from gpusig.backends.graphs import planning, plans
+from gpusig.backends.halves import HalfIndex, Scans, build_index
+from gpusig.backends.host import HOST, runs_among
+from gpusig.backends.numpy.backend import NumpyBackend
+from gpusig.backends.programs import ALL_NODES, GATES, SETS, SUBSETS, TABLE, Programs
+from gpusig.backends.property_list import MEASURES, PROPERTIES
+from gpusig.backends.switching import switched_graph
+from gpusig.backends.trials import Trials
+from gpusig.errors import CorruptedError
+from gpusig.signatures.kruskal_katona import monotone_path_counts
+from gpusig.structure.circuit import Circuit
+from gpusig.structure.network import PERFECT, Network
+from gpusig.structure.threshold import Threshold
+from gpusig.structure.words import Array, Words, states_by_size
+
+CPU = NumpyBackend(1)
+Pairs = Iterator[tuple[Any, Any]]  # what the GPU gave, and what it should have
+_SEVERAL_BLOCKS = 2 * BLOCK + 44
+
+
+def _sizes(is_large: bool, *orders: int) -> list[tuple[int, int]]:
+    """Orders, each with a number of systems."""
+    if is_large:
+        return [(order, _SEVERAL_BLOCKS if order < 10 else 3) for order in (5, *orders)]
+    return [(order, 3 if order < 10 else 1) for order in orders]
+
+
+def _masks(order: int, systems: int) -> Array:
+    bits = np.random.default_rng(order).integers(1, 1 << order, (2, systems, 4))
+    return (bits[0] & bits[1] | 1 << np.arange(4) % order).astype(np.uint32)
+
+
+def _tables(order: int, systems: int) -> Words:
+    return CPU.tables_from_sets(Programs.of_rows(SETS, order, _masks(order, systems)))
+
+
+def _each_kind(order: int, systems: int) -> list[Programs]:
+    result, rng = programs.FIRST_SCRATCH, np.random.default_rng(order)
+    inputs = np.array([0, *[result] * (order - 2)])
+    gates = programs.gate(rng.integers(2, size=(systems, order - 1)), inputs, 0, result)
+    gates |= programs.gate(0, 0, np.arange(1, order), 0)
+    return [
+        Programs.of_rows(SETS, order, _masks(order, systems)),
+        Programs.of_rows(GATES, order, gates.astype(np.uint32)),
+        Programs.of_tables(order, _tables(order, systems)),
+    ]
+
+
+def _types(order: int) -> TypeLabels:
+    kinds = np.arange(order)[None] % 2
+    return TypeLabels([0, 1], np.bincount(kinds[0]).tolist(), kinds, False)
+
+
+def _check_tables(gpu: Gpu, is_large: bool) -> Pairs:
+    for order, systems in _sizes(is_large, 7, 11):
+        sets, words = _each_kind(order, systems)[0], _tables(order, systems)
+        yield gpu.tables_from_sets(sets), words
+        words[::2, 0] ^= np.uint64(1)  # which is not monotone
+        yield gpu.effects(words, order), CPU.effects(words, order)
+
+
+def _check_batches(gpu: Gpu, is_large: bool) -> Pairs:
+    for order, systems in _sizes(is_large, 7, 18):
+        for some in _each_kind(order, systems):
+            yield from zip(gpu.count(some), CPU.count(some))
+
+
+def _check_types(gpu: Gpu, is_large: bool) -> Pairs:
+    for order, systems in _sizes(is_large, 7, 11):
+        weights = _types(order).weights()
+        for some in _each_kind(order, systems):
+            yield from zip(gpu.count(some, weights), CPU.count(some, weights))
+
+
+def _check_given_arrays(gpu: Gpu, order: int, systems: int) -> Pairs:
+    sets, _, whole_tables = _each_kind(order, systems)
+    masks, words = _masks(order, systems).astype(np.int64), _tables(order, systems)
+    for same, kind, matrix in (sets, SETS, masks), (whole_tables, TABLE, words.view(np.int64)):
+        given = arrays.GivenPrograms(gpu.device, kind, order, gpu.placed(matrix), False)
+        yield gpu.all_bits(given.matrix), HOST.all_bits(matrix)
+        yield given.tables(), words
+        for types in None, _types(order):
+            yield from zip(given.counted(types), counts.counted(CPU, same, types))
+
+
+def _check_arrays(gpu: Gpu, is_large: bool) -> Pairs:
+    for order, systems in _sizes(is_large, 7):
+        yield from _check_given_arrays(gpu, order, systems)
+        words, states = _tables(order, systems), states_by_size(order)
+        effects, failed = CPU.effects(words, order), CPU.cut_counts(words, order).astype(np.int64)
+        given, of_cell = gpu.placed(failed), by_type.cell_chances((order + 1,), [0.7], [0.3])
+        yield from zip(gpu.classes(gpu.placed(effects), order), HOST.classes(effects, order))
+        yield from zip(gpu.means_and_variances(given), HOST.means_and_variances(failed))
+        yield gpu.path_counts(given), HOST.path_counts(failed)
+        yield gpu.signatures(given), HOST.signatures(failed)
+        yield gpu.working_shares(given, states), HOST.working_shares(failed, states)
+        yield gpu.chances(given, states, of_cell, True), HOST.chances(failed, states, of_cell, True)
+        yield gpu.side_by_side([given, given]), HOST.side_by_side([failed, failed])
+        yield gpu.quotients(given, 3), HOST.quotients(failed, 3)
+        yield gpu.truths(given[0]), HOST.truths(failed[0])
+
+
+def _plans_of_a_ring(nodes: int, copies: int) -> list[Programs]:
+    """By its frontier, as the planner chooses, and by its subsets."""
+    edges = [programs.edge(k, (k + 1) % nodes) for k in range(nodes)]
+    graph = np.array([nodes, (1 << nodes) - 1, 0, *edges], np.int64)
+    planned, kinds = np.empty((1, plans.HEADER + nodes + 1), np.uint32), np.empty(1, np.int64)
+    planning.plan_graphs(graph[None], planned, kinds, planning.new_workspace())
+    both = (int(kinds[0]), planned), (SUBSETS, planning.subsets_plan(graph))
+    return [Programs.of_rows(kind, nodes, np.tile(plan, (copies, 1))) for kind, plan in both]
+
+
+def _check_graphs(gpu: Gpu, is_large: bool) -> Pairs:
+    for some in _plans_of_a_ring(8, 9 if is_large else 1):
+        for team in WARP, BLOCK:
+            yield gpu.run_plans_by(team, some), CPU.run_plans(some)
+
+
+def _check_search(gpu: Gpu, is_large: bool) -> Pairs:
+    """A square beats a triangle with a tail, and a graph in two pieces."""
+    copies = _SEVERAL_BLOCKS // 3 if is_large else 1
+    text = np.frombuffer(b"CV\nC]\nCQ\n" * copies, np.uint8)
+    found = gpu.contenders(text, np.arange(2, len(text), 3), ALL_NODES)
+    yield found.rows, np.arange(1, 3 * copies, 3)
+    yield found.path_counts[:, :5], [[0, 0, 0, 4, 1]] * copies
+
+
+def _ring(nodes: int) -> Network:
+    edges = tuple((k, (k + 1) % nodes, k) for k in range(nodes))
+    return Network(nodes, (PERFECT,) * nodes, edges, (0, nodes // 3), False)
+
+
+def _check_sampling(gpu: Gpu, is_large: bool) -> Pairs:
+    """The larger ring's state is too large for shared memory."""
+    samples = range(_SEVERAL_BLOCKS if is_large else 8)
+    for structure, firsts in (
+        (Threshold(7, 3).to_circuit(), [0, 3]),
+        (_ring(7), [0]),
+        (_ring(90), [0]),
+    ):
+        members, starts = np.arange(structure.order), np.array([*firsts, structure.order])
+        types = members.astype(np.int32), starts.astype(np.int32), np.zeros(0, np.uint64)
+        trials = Trials(structure, switched_graph(structure), 1, *types)
+        yield gpu.sample(trials, samples), CPU.sample(trials, samples)
+
+
+def _total(parts: Iterator[tuple[Array, int]]) -> Any:
+    return sum(part for part, _ in parts)
+
+
+def _check_sweep(gpu: Gpu, is_large: bool) -> Pairs:
+    order = 16 if is_large else 8
+    circuit: Circuit = Threshold(order, 3).to_circuit()
+    weights = [1] * order
+    for is_compiled in True, False:
+        found = _total(sweep.tally(gpu.device, circuit, weights, is_compiled))
+        yield found, _total(CPU.tally(circuit, weights))
+
+
+@cache
+def _some_scans(order: int, step: int) -> tuple[HalfIndex, Scans]:
+    index = build_index(order)
+    return index, Scans.joined([index.scans(own) for own in monotone_path_counts(order)[::step]])
+
+
+def _check_enumeration(gpu: Gpu, is_large: bool) -> Pairs:
+    for order, step in [(6, 7), (7, 1_800)] if is_large else [(6, 40)]:
+        index, scans = _some_scans(order, step)
+        ours, theirs = gpu.enumerator(index), CPU.enumerator(index)
+        yield from zip(ours.run(scans, keep=True), theirs.run(scans, keep=True))
+        few = scans if is_large else scans.part(slice(8))
+        yield from zip(ours.listed(few), theirs.listed(few))
+
+
+def _tables_of_each_class(order: int, systems: int) -> Words:
+    """Few random tables are self-dual, ordered, series-parallel or prime, as some of these are."""
+    every, ring = (1 << order) - 1, [3 << k for k in range(order - 1)]
+    paths = [[every], [3, 5, 6], [3, 12, every - 15], ring, [7, *ring[2:]], [5, 6, *ring[2:]]]
+    special = CPU.tables_from_sets(Programs.of_lists(SETS, order, paths))
+    return np.concatenate([special, _tables(order, systems)])
+
+
+def _check_properties(gpu: Gpu, is_large: bool) -> Pairs:
+    for order, systems in _sizes(is_large, 7, 13) if is_large else _sizes(False, 7):
+        words = _tables_of_each_class(order, systems)
+        for name in MEASURES:
+            if order <= PROPERTIES[name].most_order and name != "weighted":
+                yield gpu.measure(name, words, order), CPU.measure(name, words, order)
+
+
+def _every_operation() -> Sequence[steps.Step]:
+    a, of = steps.column(np.zeros(0), 99), steps.Steps().of
+    b = steps.by_run(np.arange(-3, 4))
+    whole = of("floor_divide", of("subtract", of("multiply", a, b), 5), of("maximum", b, 2))
+    real = of("add", of("multiply", of("divide", a, b), 0.1), 0.3)
+    compared = [of(sign, whole, of("minimum", a, b)) for sign in steps.COMPARISONS]
+    return [of("add", whole, a), real, of("floor", of("minimum", real, 2.5)), *compared]
+
+
+def _check_calculations(gpu: Gpu, is_large: bool) -> Pairs:
+    calculation = calculations.written(_every_operation())
+    yield calculations.agrees_with_the_host(gpu.device, calculation, _SEVERAL_BLOCKS), True
+
+
+def _check_columns(gpu: Gpu, is_large: bool) -> Pairs:
+    """At the large size, the last keys are too many for shared memory."""
+    rng, rows = np.random.default_rng(0), 20_000 if is_large else 40
+    runs = np.array([rows // 4, 0, rows - rows // 4])
+    for greatest in (3, 100) if is_large else (3,):
+        keys = rng.integers(greatest, size=(2, rows))
+        given = gpu.placed(keys)
+        chosen, own_runs = columns.nonzero(gpu.device, given[0], runs)
+        yield own_runs, runs_among(np.flatnonzero(keys[0]), runs)
+        yield gpu.take(given, chosen, 1), keys[:, keys[0] > 0]
+        sizes, *distinct = columns.groups(gpu.device, given)
+        found, wanted = grouping.groups(distinct, sizes), grouping.groups([*keys])
+        yield from zip([*found[0], found[1]], [*wanted[0], wanted[1]])
+
+
+class KernelCheck(NamedTuple):
+    pairs: Callable[[Gpu, bool], Pairs]
+    subject: str
+
+
+CHECKS = {
+    "tables": KernelCheck(_check_tables, "truth tables from sets, and their classes"),
+    "batches": KernelCheck(_check_batches, "the counts of sets, formulas and tables"),
+    "types": KernelCheck(_check_types, "the same by type"),
+    "arrays": KernelCheck(_check_arrays, "arrays that stay on the device"),
+    "graphs": KernelCheck(_check_graphs, "both methods for graphs, by warps and by blocks"),
+    "search": KernelCheck(_check_search, "the search for unbeaten graphs"),
+    "sampling": KernelCheck(_check_sampling, "samples of a circuit and of networks"),
+    "sweep": KernelCheck(_check_sweep, "all states of a circuit, compiled and interpreted"),
+    "enumeration": KernelCheck(_check_enumeration, "the systems of some signatures"),
+    "properties": KernelCheck(_check_properties, "every property"),
+    "calculations": KernelCheck(_check_calculations, "every step of a question's arithmetic"),
+    "columns": KernelCheck(_check_columns, "choosing and grouping rows"),
+}
+
+
+def passes(gpu: Gpu, name: str, is_large: bool = False) -> bool:
+    def on_host(values: Any) -> Any:
+        return values.get() if hasattr(values, "__cuda_array_interface__") else values
+
+    try:
+        with gpu.own_stream():
+            pairs = CHECKS[name].pairs(gpu, is_large)
+            return all(np.array_equal(on_host(found), wanted) for found, wanted in pairs)
+    except CorruptedError:
+        return False
