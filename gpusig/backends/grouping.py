@@ -24,14 +24,16 @@ def _ranked(coded: _Coded) -> _Coded:
 
 
 def _coded(column: Array) -> _Coded:
-    if column.dtype.kind in "bi":
+    if column.dtype == bool:
+        return _Coded(column.view(np.int8), 2, lambda some: [some.astype(bool)])
+    if column.dtype.kind == "i":
         low, high = int(column.min()), int(column.max())
         low = 0 if 0 <= low <= high // 2 else low  # which spares a subtraction
         if high - low < _MOST_CODES:
-            codes = column.astype(np.int64, copy=False)
-            codes = codes - low if low else codes
-            dtype = column.dtype
-            return _Coded(codes, high - low + 1, lambda some: [(some + low).astype(dtype)])
+            codes, dtype = np.subtract(column, low, dtype=np.int64) if low else column, column.dtype
+            return _Coded(
+                codes, high - low + 1, lambda some: [(some + np.int64(low)).astype(dtype)]
+            )
     return _ranked(_Coded(column, 0, lambda some: [some]))
 
 
@@ -40,7 +42,9 @@ def _paired(first: _Coded, second: _Coded) -> _Coded:
         first = _ranked(first)
     if first.size * second.size > _MOST_CODES:
         second = _ranked(second)
-    codes, base, decoders = first.codes * second.size, second.size, (first.decode, second.decode)
+    base, decoders = second.size, (first.decode, second.decode)
+    narrowest = np.min_scalar_type(-first.size * base - 1)  # NumPy's speed goes by the bytes
+    codes = np.multiply(first.codes, base, dtype=narrowest, casting="unsafe")
     codes += second.codes
 
     def decode(some: Array) -> list[Array]:
@@ -51,7 +55,7 @@ def _paired(first: _Coded, second: _Coded) -> _Coded:
 
 def codes(keys: Sequence[Array]) -> Array:
     """They ascend as the rows do."""
-    return reduce(_paired, map(_coded, keys)).codes
+    return reduce(_paired, map(_coded, keys)).codes.astype(np.int64, copy=False)
 
 
 def distinct(keys: Sequence[Array]) -> tuple[list[Array], Array]:

@@ -90,7 +90,7 @@ class Host:
         return values.astype(bool, copy=False)
 
     def take(self, values: Array, rows: Array, axis: int = 0) -> Array:
-        return values.take(rows, axis)
+        return values[:, rows] if axis else values.take(rows, 0)  # `take` would copy a view whole
 
     def columns(self, steps: Sequence[Step], runs: Array) -> list[Array]:
         return worked_out_by_run(steps, runs, self.fetched)

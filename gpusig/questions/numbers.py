@@ -74,10 +74,11 @@ class Arithmetic:
 
     def _alike(self, a: Exact, b: Exact) -> tuple[Step, Step, Exact]:
         """Their numerators over one denominator, and a number that has that denominator."""
-        scale, divisors = lcm(a.scale, b.scale), Counter(a.divisors) | Counter(b.divisors)
-        check_size(scale)
-        left, right = (self._reduced(own, scale, (*divisors.elements(),)).above for own in (a, b))
-        shared = _in_order([*divisors.elements()])
+        left, right, scale, shared = a.above, b.above, lcm(a.scale, b.scale), a.divisors
+        if (a.scale, a.divisors) != (b.scale, b.divisors):
+            check_size(scale)
+            shared = _in_order([*(Counter(a.divisors) | Counter(b.divisors)).elements()])
+            left, right = (self._reduced(own, scale, shared).above for own in (a, b))
         return left, right, Exact(left, scale, shared, a.guards | b.guards, a.is_whole & b.is_whole)
 
     def is_defined(self, a: Exact) -> Step:

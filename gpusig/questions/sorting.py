@@ -12,7 +12,7 @@ from gpusig.backends.steps import Step
 from gpusig.questions.blocks import Block
 from gpusig.questions.keys import PLAIN, QUOTIENT, KeyColumns, KeySteps
 from gpusig.questions.numbers import Truth
-from gpusig.questions.terms import Term
+from gpusig.questions.terms import Expression, Term
 from gpusig.structure.words import Array
 
 _SAMPLE, _SAMPLE_PER_ROW = 120, 8
@@ -94,6 +94,14 @@ def _against(block: Block, key: KeySteps, pivot: KeyColumns, descending: bool) -
         ties = logic.all_of([ties, entry_ties])
     comes_before = logic.negated(logic.any_of([is_less, ties])) if descending else is_less
     return comes_before.step, ties.step
+
+
+def before(block: Block, key: Term, pivot: KeyColumns, descending: bool) -> Block:
+    """Its rows that come before one other row; or all, if the two cannot be compared in place."""
+    own = key.key(block) if isinstance(key, Expression) else None
+    if not isinstance(own, KeySteps) or own.form != pivot.form:
+        return block
+    return block.where(_against(block, own, pivot, descending)[0])
 
 
 def leading_parts(block: Block, key: Term, limit: int, descending: bool) -> list[Block]:

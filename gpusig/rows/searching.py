@@ -1,6 +1,7 @@
 """The rows of a source that a query selects. Those that must be read are scanned lazily."""
 
 from collections.abc import Generator, Iterable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from operator import attrgetter
 from typing import NamedTuple
@@ -22,16 +23,16 @@ from gpusig.running.pool import Resources, check_resources
 from gpusig.structure.words import Array
 from gpusig.threads import Progress, no_progress
 
-_SPARE_ROWS = 1 << 12  # that are held beyond twice the limit, so that sorting is seldom
 
-
-class _Taking(NamedTuple):
+@dataclass
+class _Taking:
     """What a worker brings back of a block's matches."""
 
     key: Term | None
     descending: bool
     limit: int | None
     has_tables: bool
+    to_beat: KeyColumns | None = None  # the last of the best so far, once there are enough
 
 
 class _Matches(NamedTuple):
@@ -43,16 +44,17 @@ class _Matches(NamedTuple):
 
 
 def _taken(taking: _Taking, block: Block) -> list[_Matches]:
-    key, descending, limit, has_tables = taking
-    parts = [block]
+    key, limit, parts = taking.key, taking.limit, [block]
     if limit is not None and key:
-        parts = sorting.leading_parts(block, key, limit, descending)
+        if taking.to_beat:
+            block = sorting.before(block, key, taking.to_beat, taking.descending)
+        parts = sorting.leading_parts(block, key, limit, taking.descending)
     elif limit is not None:
         parts = [block.part(slice(limit))]
     found = []
     for part in parts:
         # A copy, since the worker's next unit may write over them.
-        tables = part.place.fetched(part.tables).copy() if has_tables else None
+        tables = part.place.fetched(part.tables).copy() if taking.has_tables else None
         found.append(_Matches(Piece(part.positions(), tables), key.values(part) if key else None))
     return found
 
@@ -65,9 +67,14 @@ def _in_order(held: list[_Matches], taking: _Taking) -> Array:
 
 
 def _pruned(held: list[_Matches], taking: _Taking) -> list[_Matches]:
+    """Only the best. It also raises the bar for the units that have yet to run."""
     ends = np.cumsum([len(matches.piece.rows) for matches in held])
     is_kept = np.zeros(ends[-1], bool)
-    is_kept[_in_order(held, taking)] = True
+    best = _in_order(held, taking)
+    is_kept[best] = True
+    if len(best) == taking.limit:
+        holder = int(np.searchsorted(ends, best[-1], "right"))
+        taking.to_beat = held[holder].part(best[-1:] - ends[holder]).values
     kept = zip(held, map(np.flatnonzero, np.split(is_kept, ends)))
     return [matches.part(rows) for matches, rows in kept if len(rows)]
 
@@ -79,7 +86,7 @@ def _sorted(found: Iterable[list[_Matches]], key: Term, taking: _Taking) -> Iter
         rows += sum(len(matches.piece.rows) for matches in some)
         width = len(some[0].values.form.entries) if some[0].values else 1
         is_too_many = rows * width > limits.SORTED_ENTRIES
-        if taking.limit is not None and (is_too_many or rows > 2 * taking.limit + _SPARE_ROWS):
+        if taking.limit is not None and (is_too_many or rows >= 2 * taking.limit):
             held, rows = _pruned(held, taking), min(rows, taking.limit)
         if rows * width > limits.SORTED_ENTRIES:
             most = limits.SORTED_ENTRIES // width
