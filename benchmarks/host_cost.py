@@ -20,6 +20,7 @@ def jobs(folder: Path) -> Iterator[tuple[str, list[object]]]:
     source, to_file = folder / "input.txt", ["-o", folder / "out.h5", "--force"]
     yield "`build 7`", ["build", 7, *to_file]
     yield "`count 7 --by paths,cuts`", ["count", 7, "--by", "paths,cuts"]
+    yield "`build 8 --family counts`", ["build", 8, "--family", "counts", *to_file]
     for order, count in (12, 500_000), (20, 100_000), (24, 20_000):
         write_distinct_sets(source, order, count)
         yield f"{count:,} lines of sets, order {order}", ["batch", source, *to_file]

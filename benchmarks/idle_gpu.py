@@ -23,7 +23,7 @@ from gpusig.backends.cuda.device import Device
 from gpusig.backends.cuda.gpu import Gpu
 from gpusig.backends.programs import Programs, StateCounts, Weights
 from gpusig.backends.trials import Trials
-from gpusig.structure.words import Array
+from gpusig.structure.words import Array, Words
 
 _thread = threading.local()
 
@@ -130,6 +130,15 @@ class IdleBackend(Gpu):
     def run_plans(self, plans: Programs) -> Array:
         super().run_plans(plans)
         return self._answer(plans.code)
+
+    def count_meets(
+        self, resident: Any, classes: int, joins: Words, wanted: Array, by_pieces: bool, /
+    ) -> Array:
+        super().count_meets(resident, classes, joins, wanted, by_pieces)
+        stem = recording(
+            self.device.folder, resident.swaps.array, joins, wanted, np.array(by_pieces)
+        )
+        return np.asarray(np.load(f"{stem}.npy", mmap_mode="r"))
 
     def sample(self, trials: Trials, samples: range, /) -> Array:
         super().sample(trials, samples)

@@ -18,6 +18,7 @@ from gpusig.backends.cuda.gpu import Gpu
 from gpusig.backends.graphs.plans import Contenders
 from gpusig.backends.halves import FoundSystems
 from gpusig.backends.programs import Programs, StateCounts, Weights
+from gpusig.backends.quarters import Meets
 from gpusig.backends.trials import Trials
 from gpusig.batches.input_blocks import InputBlock
 from gpusig.batches.reading import ReadingRules, read_block
@@ -28,7 +29,7 @@ from gpusig.rows.signature_table import order_7
 from gpusig.running.pool import open_pool
 from gpusig.running.worker import Worker
 from gpusig.storage.deflate import words_of
-from gpusig.structure.words import Array
+from gpusig.structure.words import Array, Words
 
 
 def tile_totals(found: FoundSystems, sizes: Array) -> Array:
@@ -79,6 +80,14 @@ class Recorder(Gpu):
     def run_plans(self, plans: Programs) -> Array:
         return self._kept(self._numba.run_plans(plans), plans.code)
 
+    def count_meets(
+        self, resident: Any, classes: int, joins: Words, wanted: Array, by_pieces: bool, /
+    ) -> Array:
+        meets = Meets(*(own.array for own in resident))
+        found = self._numba.count_meets(meets, classes, joins, wanted, by_pieces)
+        np.save(recording(self._folder, meets.swaps, joins, wanted, np.array(by_pieces)), found)
+        return found
+
     def sample(self, trials: Trials, samples: range, /) -> Array:
         return self._kept(self._numba.sample(trials, samples), of_samples(samples))
 
@@ -94,7 +103,7 @@ class Recorder(Gpu):
         return found
 
 
-if __name__ == "__main__" and sys.argv[2] in ("build", "count"):
+if __name__ == "__main__" and sys.argv[2:4] in (["build", "7"], ["count", "7"]):
     record_order_7(Path(sys.argv[1]), sys.argv[2] == "count")
 elif __name__ == "__main__":
     run_on(Recorder(Path(sys.argv[1])), sys.argv[2:])

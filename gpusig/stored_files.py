@@ -10,8 +10,13 @@ from gpusig.aliases import Devices, Scheduler
 from gpusig.batch_files import file_reader
 from gpusig.batch_files.opened import BatchResults
 from gpusig.catalogue.catalogues import Catalogue
-from gpusig.catalogue.file_reader import CatalogueFile
-from gpusig.catalogue.locating import built_in, catalogue_rows, order_meant, stored_file
+from gpusig.catalogue.locating import (
+    catalogue_rows,
+    order_meant,
+    signatures_of,
+    stored_file,
+    stored_rows,
+)
 from gpusig.errors import InputError, whole_number
 from gpusig.formats.text_files import FilePath
 from gpusig.questions.terms import TermLike, keys_in
@@ -48,12 +53,20 @@ def open(source: int | FilePath) -> Catalogue | BatchResults:
         >>> gpusig.open(5).index("bridge")
         87
     """
+    opened = open_any(source)
+    if isinstance(opened, Catalogue):
+        source_of(opened).check_has_systems()
+    return opened
+
+
+def open_any(source: int | FilePath) -> Catalogue | BatchResults:
+    """Also one that has only counts."""
     if order_meant(source) is not None:
         return Catalogue(catalogue_rows(source))
     stored = stored_file(cast(FilePath, source))
     if str(stored.format) == file_reader.FORMAT:
         return BatchResults(file_reader.BatchFile(stored))
-    return Catalogue(CatalogueFile(stored))
+    return Catalogue(stored_rows(stored))
 
 
 def _column_of(stored: bytes, name: str) -> Array:
@@ -64,11 +77,8 @@ def _column_of(stored: bytes, name: str) -> Array:
 @contextmanager
 def opened_signatures(source: int | FilePath) -> Iterator[SignatureTable]:
     """As `signature_table`, but a file stays open, and so need not be read whole."""
-    if built_in(source):
-        yield signature_table(source)
-    else:
-        with open(source) as opened:
-            yield opened.signatures
+    with open_any(source) as opened:
+        yield opened.signatures
 
 
 def signature_table(source: int | FilePath) -> SignatureTable:
@@ -84,9 +94,9 @@ def signature_table(source: int | FilePath) -> SignatureTable:
         >>> len(signature_table(7))
         5396
     """
-    if known := built_in(source):
-        return known.signatures()
-    with open(source) as opened:
+    if order_meant(source) is not None:
+        return signatures_of(catalogue_rows(source))
+    with open_any(source) as opened:
         if isinstance(opened, Catalogue) and len(opened.signatures) > _MOST_LOADED:
             return SignatureTable(opened.order, partial(_column_of, pickle.dumps(opened)))
         return loaded(opened.signatures)
@@ -118,7 +128,7 @@ def verify(
     """
     size, checks = whole_number(sample, "the sample", 1), []
     try:
-        with open(source) as opened:
+        with open_any(source) as opened:
             for check in opened._checks(size, Resources(backend, threads), progress):
                 checks.append(check)  # those before a damaged chunk still count
     except DamagedFileError as error:
@@ -131,7 +141,7 @@ def source_for(given: int | FilePath | Catalogue | BatchResults) -> Iterator[Row
     """What the caller opened stays open."""
     if isinstance(given, Selection) and not isinstance(given, Opened):
         raise InputError("a census is of a whole catalogue or file; give a condition as where=")
-    with nullcontext(given) if isinstance(given, Opened) else open(given) as opened:
+    with nullcontext(given) if isinstance(given, Opened) else open_any(given) as opened:
         yield source_of(opened)
 
 
@@ -153,7 +163,8 @@ def census(
     to an array with a row for each system. Several threads may call such a function at once.
 
     Args:
-        catalogue: An order from 1 to 7; or the file of a catalogue or a batch, open or not.
+        catalogue: An order from 1 to 7; or the file of a catalogue or a batch, open or not. Order 8
+            takes what follows from the signature.
         by: A key such as "paths" or "max(barlow_proschan)", or a list of keys.
         where: A condition such as "ordered and not weighted".
         part: (i, k): count only the i-th of k parts of about equal work, from 0.

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import gpusig
-from gpusig.catalogue import built_in
+from gpusig.catalogue import built_in, locating
 from gpusig.catalogue.catalogues import open_catalogue
 from gpusig.rows import signature_table
 from gpusig.structure.tables import to_int
@@ -19,6 +19,10 @@ def write_built_in(folder: Path) -> None:
         with open_catalogue(folder / f"order{order}.h5") as catalogue:
             tables.append(catalogue.truth_tables[:, 0])
     np.save(folder / built_in.ROWS.name, np.concatenate(tables))
+
+
+def write_order_8(folder: Path) -> None:
+    gpusig.build(8, folder / locating.ORDER_8.name, family="counts", force=True)
 
 
 def write_order_7(folder: Path, source: Path) -> None:
@@ -34,5 +38,6 @@ def write_order_7(folder: Path, source: Path) -> None:
 
 if __name__ == "__main__":
     write_built_in(Path(sys.argv[1]))
+    write_order_8(Path(sys.argv[1]))
     if len(sys.argv) > 2:
         write_order_7(Path(sys.argv[1]), Path(sys.argv[2]))

@@ -127,7 +127,7 @@ class HalfIndex:
         return self.bucket_start[scans.buckets + 1] - self.bucket_start[scans.buckets]
 
 
-def _monotone_functions(order: int) -> Words:
+def monotone_functions(order: int) -> Words:
     functions = np.array([0, 1], np.uint64)
     for size in range(order):
         functions = _stacked(functions, functions, size)
@@ -140,11 +140,11 @@ def _stacked(uppers: Words, lowers: Words, order: int) -> Words:
     return uppers[upper] << np.uint64(1 << order) | lowers[lower]
 
 
-def _parents(order: int) -> Words:
+def least_of_classes(order: int) -> Words:
     """The least table of each class; its own upper half must be least too."""
     if order <= 0:
-        return _monotone_functions(0)
-    found = _stacked(_parents(order - 1), _monotone_functions(order - 1), order - 1)
+        return monotone_functions(0)
+    found = _stacked(least_of_classes(order - 1), monotone_functions(order - 1), order - 1)
     for j in range(order):  # exchanges alone dismiss most
         for i in range(j):
             found = found[found <= delta_swap(found, *exchange(i, j))]
@@ -153,23 +153,23 @@ def _parents(order: int) -> Words:
 
 
 def _empty_tie_table(order: int, parents: int) -> TieTable:
-    values16 = _monotone_functions(min(order - 1, 4))
-    quarters = _monotone_functions(order - 1)
+    values16 = monotone_functions(min(order - 1, 4))
+    quarters = monotone_functions(order - 1)
     rank16, rank32 = np.zeros(1 << 16, np.uint8), np.zeros(1 << 16, np.uint16)
     rank16[values16] = np.arange(len(values16))
     rank32[rank16[quarters.astype("<u4").view("<u2")].view("<u2")] = np.arange(len(quarters))
-    entries = np.zeros(len(_parents(order - 1)) * len(quarters), np.uint32)
+    entries = np.zeros(len(least_of_classes(order - 1)) * len(quarters), np.uint32)
     relabelling, row_start = np.zeros((2, parents, IN_WORD), np.int64)
     return TieTable(relabelling, row_start, rank16, rank32, entries)
 
 
 def build_index(order: int, threads: int = 1) -> HalfIndex:
     size = order - 1
-    parents = _parents(size)
+    parents = least_of_classes(size)
     keys = sum(np.bitwise_count(parents & OF_SIZE[k]).astype(np.int64) << 8 * k for k in range(7))
     bucket_keys, parent_bucket = np.unique(keys, return_inverse=True)
     ties = _empty_tie_table(size, len(parents))
-    least_quarters = _parents(size - 1)
+    least_quarters = least_of_classes(size - 1)
     sources = [canonical.permutation(row, size) for row in canonical.exchanges(size).tolist()]
     number = {tuple(row): r for r, row in enumerate(sources)}
     inverse = np.array([number[tuple(row.index(i) for i in range(size))] for row in sources])

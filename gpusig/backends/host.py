@@ -1,6 +1,6 @@
 """The place of NumPy arrays."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
@@ -44,6 +44,9 @@ class Host:
 
     def placed(self, values: Array) -> Array:
         return values
+
+    def shared(self, arrays: Iterable[Any]) -> list[Array]:
+        return list(arrays)
 
     def fetched(self, values: Array) -> Array:
         return values

@@ -1,8 +1,8 @@
 """Where arrays lie: on the host, or on a GPU. Both places have the same calls."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
-from typing import NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from gpusig.aliases import PlacedArray
 from gpusig.backends.steps import Step
@@ -43,6 +43,9 @@ class Place(Protocol[Held]):
         """Does a span, in halves for as long as it does not fit in a GPU's memory."""
 
     def placed(self, values: Array) -> Held: ...
+
+    def shared(self, arrays: Iterable[Any]) -> list[Held]:
+        """Placed for later work units to read, on whichever thread."""
 
     def fetched(self, values: Held) -> Array: ...
 

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 from gpusig.backends.halves import FoundSystems, HalfIndex, ListedSystems, Scans
 from gpusig.backends.places import Place
 from gpusig.backends.programs import Programs, StateCounts, Weights
+from gpusig.backends.quarters import Meets
 from gpusig.backends.trials import Trials
 from gpusig.structure.circuit import Circuit
 from gpusig.structure.words import Array, Words
@@ -53,6 +54,13 @@ class Backend(Protocol):
 
     def enumerator(self, index: HalfIndex, threads: int = 1) -> Enumerator:
         """The threads set it up."""
+
+    def count_meets(
+        self, meets: Meets[Any], classes: int, joins: Words, wanted: Array, by_pieces: bool, /
+    ) -> Array:
+        """[class, join] uint32: how many of the first classes' tables lie under each join, where
+        `wanted` by [profile, join]. With `by_pieces`, each counts for every pair of quarters that
+        has that meet and that join. The meets lie in the backend's place."""
 
     def tally(self, circuit: Circuit, weights: Sequence[int]) -> Iterator[tuple[Array, int]]:
         """Part by part: working states by cell (see Sweep), and how many states were visited."""

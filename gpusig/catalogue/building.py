@@ -1,13 +1,19 @@
 """Building a catalogue, and counting one without storing it."""
 
+import numpy as np
+
+from gpusig import limits
 from gpusig.aliases import Devices, Scheduler
 from gpusig.catalogue import file_layout
+from gpusig.catalogue.counts_file import write_counts
 from gpusig.catalogue.file_writer import write_catalogue
+from gpusig.catalogue.locating import catalogue_rows
+from gpusig.errors import whole_number
 from gpusig.families import coherent
 from gpusig.families.protocol import BuildContext, Totals, requested
 from gpusig.formats.text_files import FilePath
 from gpusig.running.checkpoint import Checkpoint
-from gpusig.running.pool import open_pool
+from gpusig.running.pool import Resources, check_resources, open_pool
 from gpusig.signatures.signature import Numbers
 from gpusig.storage.hdf5 import new_hdf5
 from gpusig.storage.targets import checked_target, new_file
@@ -27,7 +33,7 @@ def count(
     """Enumerate every coherent system of an order, and store nothing.
 
     Args:
-        order: From 1 to 7.
+        order: From 1 to 7. Order 8 is not enumerated: its totals are those of the shipped counts.
         backend: "auto", "cuda", "numba" or "numpy".
         threads: How many CPU threads to use; by default, all cores.
         devices: GPUs that share the work, such as [0, 1] or "all".
@@ -41,6 +47,11 @@ def count(
         >>> count(4)
         Totals(order=4, systems=20, labelled=114, signatures=17)
     """
+    if whole_number(order, "the order", 1) > limits.COHERENT_ORDER:
+        check_resources(Resources(backend, threads, devices, scheduler))
+        source = catalogue_rows(order)
+        signatures, labelled = source.totals(np.arange(len(source.signatures)))
+        return Totals(source.order, source.length, labelled, signatures)
     family = coherent.Coherent.checked(order)
     with open_pool(
         backend, threads, devices, scheduler, light=family.light, job=family.job
@@ -69,7 +80,8 @@ def build(
         order: The number of components.
         path: The file. It appears only when it is complete.
         family: "coherent" for every system; "signatures" for one with each signature;
-            "series-parallel"; or "few-paths".
+            "series-parallel"; "few-paths"; or "counts" for no systems, but how many have each
+            signature.
         signature: Keep only the coherent systems that have this one.
         max_paths: For "few-paths": the most minimal paths that a system may have.
         backend: "auto", "cuda", "numba" or "numpy".
@@ -98,4 +110,5 @@ def build(
     ):
         chunk_rows = file_layout.chunk_rows(word_count(wanted.order))
         run = BuildContext(pool, checkpoint, progress, chunk_rows, file)
-        return write_catalogue(root, guard, wanted, wanted.parts(run))
+        write = write_catalogue if wanted.lists_systems else write_counts
+        return write(root, guard, wanted, wanted.parts(run))

@@ -280,4 +280,6 @@ class Catalogue(Opened[System]):
 
 def open_catalogue(source: int | FilePath) -> Catalogue:
     """For what a batch's file cannot serve."""
-    return Catalogue(catalogue_rows(source))
+    rows = catalogue_rows(source)
+    rows.check_has_systems()
+    return Catalogue(rows)

@@ -1,7 +1,6 @@
 """Fills a new catalogue file from a family's parts, whose tables are already compressed."""
 
 from collections.abc import Iterable
-from importlib.metadata import version
 
 import numpy as np
 
@@ -22,10 +21,7 @@ def write_catalogue(
     words = word_count(family.order)
     chunk_rows, rows, labelled, sizes = file_layout.chunk_rows(words), 0, 0, []
     with guard.writing():
-        root.attrs.update(
-            format=file_layout.FORMAT, format_version=file_layout.VERSION, **family.attributes()
-        )
-        root.attrs["generator"] = f"gpusig {version('gpusig')}"
+        root.attrs.update(file_layout.attributes(family, file_layout.VERSION))
         shapes = {"maxshape": (None, words), "chunks": (chunk_rows, 1)}
         tables = root.create_dataset(file_layout.TABLES, (0, words), "<u8", **shapes, **FILTERS)
     signatures, extras = (

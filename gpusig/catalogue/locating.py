@@ -3,48 +3,44 @@
 import os
 import re
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from numbers import Integral
-from typing import NamedTuple, cast
+from typing import cast
 
-from gpusig import limits
+from gpusig.catalogue import counts_file
 from gpusig.catalogue.built_in import LAST_ORDER
+from gpusig.catalogue.counts_file import CountedRows
 from gpusig.catalogue.enumerated import EnumeratedRows
 from gpusig.catalogue.file_reader import CatalogueFile
+from gpusig.catalogue.reach import out_of_reach
 from gpusig.catalogue.source import CatalogueRows
 from gpusig.errors import InputError, shown
 from gpusig.formats.text_files import FilePath
 from gpusig.resources import DATA
 from gpusig.rows.open_hdf5 import StoredFile
-from gpusig.rows.signature_table import SignatureTable, loaded, order_7, order_8
+from gpusig.rows.signature_table import SignatureTable, loaded, order_7
 
-
-class BuiltIn(NamedTuple):
-    """All the coherent systems of an order."""
-
-    signatures: Callable[[], SignatureTable]
-    rows: Callable[[], CatalogueRows] | None = None  # if they can be listed
+ORDER_8 = DATA / "order8-counts.h5"
 
 
 def _shipped_rows(order: int) -> CatalogueRows:
     return CatalogueFile(StoredFile(DATA / f"order{order}.h5"))
 
 
-def _shipped_signatures(order: int) -> SignatureTable:
-    source = _shipped_rows(order)
+BUILT_IN: dict[int, Callable[[], CatalogueRows]] = {
+    **{order: partial(_shipped_rows, order) for order in range(1, LAST_ORDER + 1)},
+    7: lambda: EnumeratedRows(order_7().table),
+    8: cache(lambda: CountedRows(StoredFile(ORDER_8), "the shipped counts")),
+}
+"""All the coherent systems of an order."""
+
+
+def signatures_of(source: CatalogueRows) -> SignatureTable:
+    """It closes the source."""
     try:
-        return loaded(source.signatures)
+        return loaded(source.signatures) if isinstance(source, CatalogueFile) else source.signatures
     finally:
         source.close()
-
-
-BUILT_IN = {
-    order: BuiltIn(partial(_shipped_signatures, order), partial(_shipped_rows, order))
-    for order in range(1, LAST_ORDER + 1)
-} | {
-    7: BuiltIn(lambda: order_7().table, lambda: EnumeratedRows(order_7().table)),
-    8: BuiltIn(order_8),
-}
 
 
 def order_meant(source: object) -> int | None:
@@ -53,29 +49,22 @@ def order_meant(source: object) -> int | None:
     return int(source) if isinstance(source, str) and re.fullmatch(r"[0-9]{1,9}", source) else None
 
 
-def built_in(source: object) -> BuiltIn | None:
-    return BUILT_IN.get(order_meant(source) or 0)
-
-
-def _no_such_order(order: int) -> InputError:
-    fault = f"the built-in catalogues are of orders 1 to {limits.COHERENT_ORDER}"
-    if limits.COHERENT_ORDER < order <= limits.SIGNATURES_ORDER:
-        fault += (
-            f"; `gpusig build {order} --family signatures` writes a file with just one system for "
-            f"each signature of order {order}"
-        )
-    return InputError(fault)
-
-
 def stored_file(source: FilePath) -> StoredFile:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a catalogue is a file or an order, not {shown(source)}")
     return StoredFile(source)
 
 
+def stored_rows(stored: StoredFile) -> CatalogueRows:
+    is_counts = str(stored.attributes.get("family")) == counts_file.FAMILY
+    return CountedRows(stored) if is_counts else CatalogueFile(stored)
+
+
 def catalogue_rows(source: int | FilePath) -> CatalogueRows:
     if (order := order_meant(source)) is None:
-        return CatalogueFile(stored_file(cast(FilePath, source)))
-    if order in BUILT_IN and (rows := BUILT_IN[order].rows):
-        return rows()
-    raise _no_such_order(order)
+        return stored_rows(stored_file(cast(FilePath, source)))
+    if order in BUILT_IN:
+        return BUILT_IN[order]()
+    if order < 1:
+        raise InputError(f"the built-in catalogues are of orders 1 to {max(BUILT_IN)}")
+    raise out_of_reach(order, f"order {order} has too many systems for this question")

@@ -75,7 +75,7 @@ class CatalogueRows(RowSource):
             return np.diff(self.offsets)
         return np.diff(self.offsets.clip(window.start, window.stop))
 
-    def totals(self, places: Array) -> tuple[int, int | None]:
+    def totals(self, places: Array) -> tuple[int, int]:
         return len(places), int(self.signatures.column("labelled")[places].sum())
 
     def stretches(self, piece: Piece, need: Need) -> Iterator[Stretch]:

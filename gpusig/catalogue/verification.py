@@ -8,12 +8,12 @@ import numpy as np
 from gpusig import limits
 from gpusig.backends import choice
 from gpusig.backends.protocol import Backend
-from gpusig.catalogue.locating import BUILT_IN
+from gpusig.catalogue.locating import catalogue_rows, signatures_of
 from gpusig.catalogue.source import CatalogueRows
 from gpusig.rows import signature_table
 from gpusig.rows.checks import Check, check_of_each
 from gpusig.rows.source import NumberedTables
-from gpusig.running.pool import Resources
+from gpusig.running.pool import Resources, check_resources
 from gpusig.signatures.columns import catalogue_keys, derived_columns
 from gpusig.signatures.signature import Signature
 from gpusig.structure import tables
@@ -27,6 +27,12 @@ _ROW_CHECKS = {
     "counts": "has its signature's counts",
     "ordered": "is greater than the one before it in its signature",
 }
+_COUNT_CHECKS = {
+    "labelled": "has from 1 to n! labelled systems for each system",
+    "duals": "has as many systems, and labelled ones, as its dual",
+    "built-in": "has the counts of the built-in catalogue",
+}
+_TOTALS = ("systems", "labelled")
 
 
 def _signature_checks(source: CatalogueRows, threads: int, progress: Progress) -> Iterator[Check]:
@@ -44,7 +50,7 @@ def _signature_checks(source: CatalogueRows, threads: int, progress: Progress) -
                 return f"signature {span.start + np.argwhere(~close)[0, 0]} has the wrong {name}"
         return None
 
-    if not wrong.any():
+    if not wrong.any() and source.family.lists_systems:  # a file of counts stores no moments
         fault = None
         with executor(threads) as pool:
             results = mapped(pool, wrong_column, pieces, 2 * threads)
@@ -138,13 +144,9 @@ def _sample_checks(source: CatalogueRows, sample: NumberedTables, threads: int) 
 
 
 def _shipped_totals(path_counts: Sequence[int]) -> tuple[int, ...]:
-    table = BUILT_IN[len(path_counts) - 1].signatures()
+    table = signatures_of(catalogue_rows(len(path_counts) - 1))
     place = signature_table.place_of(table, path_counts)
-    return (
-        (0,)
-        if place is None
-        else tuple(int(table.column(n)[place]) for n in ("systems", "labelled"))
-    )
+    return (0,) if place is None else tuple(int(table.column(n)[place]) for n in _TOTALS)
 
 
 def _first_difference(wanted: Array, found: Array) -> str:
@@ -212,9 +214,31 @@ def _checks(
     yield _totals_check(source)
 
 
+def _checks_of_counts(source: CatalogueRows, progress: Progress) -> Iterator[Check]:
+    yield from _signature_checks(source, 1, progress)
+    yield (totals := _totals_check(source))
+    if not totals.passed:  # the rest need every signature in its place
+        return
+    table, scope = source.signatures, f"all {len(source.signatures):,} signatures"
+    shipped = signatures_of(catalogue_rows(source.order))
+    systems, labelled = counts = np.array([table.column(name).tolist() for name in _TOTALS], object)
+    duals = np.argsort(np.lexsort(catalogue_keys(table.column("cut_counts"))))
+    faults = {
+        "labelled": (labelled < systems) | (labelled > systems * factorial(source.order)),
+        "duals": (counts != counts[:, duals]).any(axis=0),
+        "built-in": np.any([table.column(name) != shipped.column(name) for name in _TOTALS], 0),
+    }
+    for name, claim in _COUNT_CHECKS.items():
+        if name != "built-in" or table is not shipped:
+            yield check_of_each(name, np.flatnonzero(faults[name]), "signature", claim, scope)
+
+
 def catalogue_checks(
     source: CatalogueRows, sample: int, resources: Resources, progress: Progress
 ) -> Iterator[Check]:
+    if not source.family.lists_systems:
+        check_resources(resources)
+        return _checks_of_counts(source, progress)
     is_small = source.length < 2_000_000
     backend = choice.choose(resources.backend, 1, small=is_small, job=["tables", "batches"])
     return _checks(source, backend, choice.thread_count(resources.threads), sample, progress)

@@ -56,8 +56,8 @@ def _default_output(order: int, settings: dict[str, Any]) -> str:
 def build(order: int, output: str | None, as_json: bool, **settings: Any) -> None:
     """Write the catalogue of every system of an order."""
     output = _default_output(order, settings) if output is None else output
-    start = time.monotonic()
-    with progress_bar("building", "systems") as progress:
+    start, unit = time.monotonic(), "steps" if settings["family"] == "counts" else "systems"
+    with progress_bar("building", unit) as progress:
         totals = gpusig.build(order, output, progress=progress, **settings)
     note(
         f"wrote {output}: {os.path.getsize(output) / 1e6:,.1f} MB in "
@@ -135,7 +135,9 @@ def count(
 @options.as_json
 def info(catalogue: str, as_json: bool) -> None:
     """Say what a catalogue, or a batch's .h5, holds."""
-    with gpusig.open(catalogue) as opened:
+    from gpusig.stored_files import open_any
+
+    with open_any(catalogue) as opened:
         print_fields(opened._summary(), as_json)
 
 

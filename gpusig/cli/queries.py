@@ -62,7 +62,7 @@ filters = options.together(
     click.option(
         "--signatures",
         is_flag=True,
-        help="List signatures, not systems. Order 8 then needs no file.",
+        help="List signatures, not systems. Order 8 can be listed so.",
     ),
     options.part,
     options.pool,
@@ -134,13 +134,16 @@ def _listing(
 def _count(source: str, signatures: bool, given: dict[str, Any]) -> int:
     from gpusig.rows.census import take_census
     from gpusig.rows.selection import source_of
+    from gpusig.stored_files import open_any
 
     if signatures:
         with _signature_places(source, given) as (_, places):
             return len(places)
     _query(given | {"relabelled": False})  # a bad sort key is still refused
     given = given | {"sort": "row"}
-    with gpusig.open(source) as opened, progress_bar("searching", "rows") as progress:
+    with open_any(source) as opened, progress_bar("searching", "rows") as progress:
+        if _names_rows(given):
+            source_of(opened).check_has_systems()
         if _names_rows(given) or given["best"] or given["limit"] is not None:
             return len(opened.find(progress=progress, **given))
         found = take_census(source_of(opened), _query(given), [], _resources(given), progress)
@@ -224,23 +227,29 @@ def _note_if_partial(catalogue: str) -> None:
 
 
 def _print_one_equivalent(wanted: Any, order: int, count: bool, as_json: bool) -> None:
-    """Past order 7 the systems cannot be counted, but whether there are any can be decided."""
+    """Past order 7 the systems cannot be listed, but whether there are any can be decided."""
+    from gpusig.rows.signature_table import systems_with
+
     found = gpusig.realise(wanted) if wanted else None
     system = found.system if found and found.coherent else None
-    if count and system:
+    total = 0 if system is None else None
+    if system and order <= limits.COUNTED_ORDER:
+        total = systems_with(gpusig.signature_table(order), wanted.path_counts)
+    if count and total is None:
         raise gpusig.InputError(
-            f"there are equivalents of order {order}, but past order {limits.COHERENT_ORDER} they "
+            f"there are equivalents of order {order}, but past order {limits.COUNTED_ORDER} they "
             "cannot be counted; without --count, one is shown"
         )
     if count:
-        print_json({"count": 0} if as_json else 0)
+        print_json({"count": total} if as_json else total)
     elif as_json:
-        listed = {"equivalents": None, "count": None} if system else {"equivalents": [], "count": 0}
+        listed: dict[str, Any] = {"equivalents": None if system else [], "count": total}
         example = system.minimal_paths if system else None
         head = {"order": order, "signature": wanted}
         print_json(head | listed | {"exists": bool(system), "example": example})
     elif system:
-        print_text([f"at least 1 of order {order}, with the signature {wanted}", str(system)])
+        many, shown = (f"{total:,}", "; this is one") if total else ("at least 1", "")
+        print_text([f"{many} of order {order}, with the signature {wanted}{shown}", str(system)])
     else:
         print_lines([f"none of order {order}"])
 
@@ -267,7 +276,7 @@ def equivalents(
     from gpusig.catalogue.locating import order_meant
     from gpusig.formats.tabular.cell_text import to_json
     from gpusig.output import layouts, listings
-    from gpusig.rows.signature_table import place_of
+    from gpusig.rows.signature_table import systems_with
     from gpusig.searches.equivalence import at_order
     from gpusig.system import as_signature
 
@@ -287,8 +296,7 @@ def equivalents(
     if order not in (None, table.order):
         raise gpusig.InputError(f"{catalogue} has order {table.order}, not {order}")
     wanted = at_order(signature, table.order)
-    place = place_of(table, wanted.path_counts) if wanted else None
-    total = 0 if place is None else int(table.column("systems")[place])
+    total = systems_with(table, wanted.path_counts) if wanted else 0
     if catalogue and total:
         _note_if_partial(catalogue)
     if count:

@@ -5,5 +5,6 @@ MODULES = {
     "series-parallel": "series_parallel",
     "few-paths": "few_paths",
     "signatures": "one_per_signature",
+    "counts": "counts",
 }
 NAMES = tuple(MODULES)

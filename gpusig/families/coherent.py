@@ -28,8 +28,7 @@ def checked_order(order: int) -> int:
         many = f"{known.COHERENT[8]:,}" if order == 8 else f"more than {known.COHERENT[8]:,}"
         raise InputError(
             f"order {order} has {many} coherent systems; the limit is order "
-            f"{limits.COHERENT_ORDER}. The families signatures, series-parallel and few-paths "
-            "reach further"
+            f"{limits.COHERENT_ORDER}. The other families reach further: see `gpusig build --help`"
         )
     return order
 

@@ -3,7 +3,7 @@
 from math import comb
 
 # Monotone Boolean functions of 0, 1, 2, ... variables (OEIS A000372).
-DEDEKIND = (2, 3, 6, 20, 168, 7581, 7828354, 2414682040998)
+DEDEKIND = (2, 3, 6, 20, 168, 7581, 7828354, 2414682040998, 56130437228687557907788)
 
 # Coherent systems up to relabelling (OEIS A006602).
 COHERENT = dict(enumerate((1, 2, 5, 20, 180, 16143, 489996795, 1392195548399980210), 1))

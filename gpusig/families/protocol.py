@@ -70,6 +70,7 @@ class Family(ABC):
     name: ClassVar[str]
     job: ClassVar[Job] = ("tables", "batches")  # the kernels that build it
     caveat: ClassVar[str] = ""  # for a count of its systems, if that could mislead
+    lists_systems: ClassVar[bool] = True  # or only says how many each signature has
 
     @classmethod
     @abstractmethod

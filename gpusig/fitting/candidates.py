@@ -10,11 +10,12 @@ import numpy as np
 
 from gpusig import stored_files
 from gpusig.catalogue.catalogues import Catalogue
-from gpusig.catalogue.locating import built_in
+from gpusig.catalogue.counts_file import CountedRows
+from gpusig.catalogue.locating import order_meant
 from gpusig.errors import InputError
 from gpusig.formats.notation.signature_text import signature_in
 from gpusig.formats.system_input import Source
-from gpusig.rows.selection import Opened
+from gpusig.rows.selection import Opened, source_of
 from gpusig.rows.signature_table import SignatureTable, counts_by_order, totals_of
 from gpusig.searches.realisation import realise
 from gpusig.signatures import columns
@@ -97,11 +98,12 @@ def candidates_of(given: Any, is_catalogue: bool = False) -> Iterator[Candidates
         yield _of_file(given)
     elif isinstance(given, SignatureTable):
         yield _of_table(given)
-    elif is_catalogue and (known := built_in(given)):
-        yield _of_table(known.signatures())
+    elif is_catalogue and order_meant(given) is not None:
+        yield _of_table(stored_files.signature_table(given))
     elif is_catalogue:
-        with stored_files.open(given) as opened:
-            yield _of_file(opened)
+        with stored_files.open_any(given) as opened:
+            has_only_counts = isinstance(source_of(opened), CountedRows)
+            yield _of_table(opened.signatures) if has_only_counts else _of_file(opened)
     elif is_text or not isinstance(given, Iterable):
         yield _listed([given])
     else:

@@ -236,9 +236,8 @@ def scatter(
     rank = np.argsort(systems, kind="stable")
     scale = LogNorm(1, max(systems.max(), 10))
     points = axes.scatter(mean[rank], other[rank], size, systems[rank], norm=scale, **style)
-    bar = axes.figure.colorbar(
-        points, label="systems with that signature", format=StrMethodFormatter("{x:,.0f}")
-    )
+    ticks = StrMethodFormatter("{x:,.0f}") if systems.max() < 10**9 else None  # or powers of ten
+    bar = axes.figure.colorbar(points, label="systems with that signature", format=ticks)
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
 
 

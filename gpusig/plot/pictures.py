@@ -182,7 +182,9 @@ def catalogue(
     systems, title = None, f"{len(table):,} signatures of {orders_text(table)}"
     if "systems" in totals_of(table):
         systems = table.column("systems")
-        title = f"{systems.sum():,} systems of {orders_text(table)}, in {len(table):,} signatures"
+        total, of_order = int(systems.sum()), f"systems of {orders_text(table)}"
+        gap = " " if total < 10**9 else "\n"
+        title = f"{total:,} {of_order},{gap}in {len(table):,} signatures"
     axes = drawing.given_or_new(ax)
     drawing.scatter(axes, table.column("mean"), values, systems, label, title)
     return axes

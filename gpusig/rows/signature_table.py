@@ -17,7 +17,6 @@ from gpusig.signatures.leaders import Leaders
 from gpusig.signatures.matching import signature_among
 from gpusig.signatures.polynomials import trimmed
 from gpusig.signatures.signature import Numbers, Signature, opposite_counts
-from gpusig.signatures.witnesses import coherent_path_counts
 from gpusig.structure import tables
 from gpusig.structure.words import Array, Words
 from gpusig.threads import spans
@@ -54,17 +53,12 @@ class SignatureTable(Sequence[Signature]):
                 file, such as "mean" or "path_counts".
 
         Returns:
-            An array with a row for each signature.
+            An array with a row for each signature. At order 8, "labelled" holds Python's integers.
 
         Examples:
             >>> signature_table(4).column("systems").max().item()
             2
         """
-        if name in COLUMNS[:2] and "systems" not in self._columns:
-            raise InputError(
-                f"the systems of order {self.order} are too many to count; ask for its signatures, "
-                f"or build one system for each with `gpusig build {self.order} --family signatures`"
-            )
         values = self._read(one_of(name, "the column", self._columns))
         values.flags.writeable = False
         return values
@@ -244,6 +238,11 @@ def place_of(table: SignatureTable, path_counts: Sequence[Any]) -> int | None:
     return int(found[0]) if len(found) else None
 
 
+def systems_with(table: SignatureTable, path_counts: Sequence[Any]) -> int:
+    place = place_of(table, path_counts)
+    return 0 if place is None else int(table.column("systems")[place])
+
+
 def counts_by_order(table: SignatureTable, places: Array) -> Iterator[tuple[Array, Array]]:
     """Some places of one order at a time, with their path counts. A catalogue's best come first."""
     orders = orders_of(table)
@@ -307,15 +306,3 @@ class _Order7:
 
 
 order_7 = cache(_Order7)
-
-
-@cache
-def order_8() -> SignatureTable:
-    """Worked out when it is first needed. How many systems each signature has is not known."""
-    counts = coherent_path_counts(8).astype(np.int64)
-    derived = cache(lambda: derived_columns(counts))
-
-    def read(name: str) -> Array:
-        return counts if name == "path_counts" else derived()[name]
-
-    return SignatureTable(8, read, ("path_counts", *DERIVED))

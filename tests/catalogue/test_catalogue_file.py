@@ -127,7 +127,7 @@ def test_rows_and_look_ups():
             catalogue.index("A & B")
     with pytest.raises(InputError, match="closed"):
         catalogue[0]
-    with pytest.raises(InputError, match="gpusig build 8 --family signatures"):
+    with pytest.raises(InputError, match="too many to list"):
         gpusig.open(8)
 
 

@@ -129,3 +129,7 @@ def test_a_census_on_a_cluster(client):
     assert gpusig.census(made, "cuts", "paths < 9", backend="numpy", scheduler=client) == wanted
     where = lambda systems: systems.paths < 9  # noqa: E731
     assert gpusig.census(6, "cuts", where, backend="numpy", scheduler=client) == wanted
+
+
+def test_a_cluster_counts_by_signature(client):
+    assert gpusig.build(6, "counts.h5", family="counts", scheduler=client) == gpusig.count(6)

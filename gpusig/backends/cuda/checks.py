@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusig.backends import by_type, counts, grouping, programs, steps
+from gpusig.backends import by_type, counts, grouping, programs, quarters, steps
 from gpusig.backends.by_type import TypeLabels
 from gpusig.backends.cuda import arrays, calculations, columns, sweep
 from gpusig.backends.cuda.device import BLOCK, WARP
@@ -189,6 +189,19 @@ def _check_enumeration(gpu: Gpu, is_large: bool) -> Pairs:
         yield from zip(ours.listed(few), theirs.listed(few))
 
 
+def _check_meets(gpu: Gpu, is_large: bool) -> Pairs:
+    order = 6 if is_large else 4
+    every = quarters.all_quarters(order)
+    fixed = quarters.fixed_quarters(quarters.symmetric_tables(every), (3, *[1] * (order - 3)))
+    for own in every, fixed:
+        joins, classes = own.leaders[-1 :: -len(own.leaders) // 9].copy(), min(len(own.leaders), 60)
+        wanted = np.random.default_rng(0).random((len(own.profiles), len(joins))) < 0.9
+        resident = quarters.Meets(*gpu.shared(own.meets))
+        for by_pieces in False, True:
+            given = classes, joins, wanted, by_pieces
+            yield gpu.count_meets(resident, *given), CPU.count_meets(own.meets, *given)
+
+
 def _tables_of_each_class(order: int, systems: int) -> Words:
     """Few random tables are self-dual, ordered, series-parallel or prime, as some of these are."""
     every, ring = (1 << order) - 1, [3 << k for k in range(order - 1)]
@@ -249,6 +262,7 @@ CHECKS = {
     "sampling": KernelCheck(_check_sampling, "samples of a circuit and of networks"),
     "sweep": KernelCheck(_check_sweep, "all states of a circuit, compiled and interpreted"),
     "enumeration": KernelCheck(_check_enumeration, "the systems of some signatures"),
+    "meets": KernelCheck(_check_meets, "the sums that count an order by signature"),
     "properties": KernelCheck(_check_properties, "every property"),
     "calculations": KernelCheck(_check_calculations, "every step of a question's arithmetic"),
     "columns": KernelCheck(_check_columns, "choosing and grouping rows"),

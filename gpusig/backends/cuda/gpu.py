@@ -4,7 +4,7 @@ What is given on the host goes up and comes down a span at a time, on a stream o
 on the device stays there, and is worked on in the current stream.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, Concatenate, ParamSpec
 
@@ -19,6 +19,7 @@ from gpusig.backends.cuda import (
     calculations,
     columns,
     graphs,
+    meets,
     properties,
     sampling,
     search,
@@ -34,6 +35,7 @@ from gpusig.backends.host import worked_out_by_run
 from gpusig.backends.places import Result
 from gpusig.backends.programs import TABLE, Programs, StateCounts, Weights
 from gpusig.backends.protocol import Enumerator
+from gpusig.backends.quarters import Meets
 from gpusig.backends.steps import Step
 from gpusig.backends.trials import Trials
 from gpusig.errors import RunError
@@ -155,6 +157,22 @@ class Gpu:
     def enumerator(self, index: HalfIndex, threads: int = 1) -> Enumerator:
         return CudaEnumerator(self.device, index)
 
+    def count_meets(
+        self,
+        resident: Meets[DeviceArray],
+        classes: int,
+        joins: Words,
+        wanted: Array,
+        by_pieces: bool,
+        /,
+    ) -> Array:
+        def work(span: slice) -> Array:
+            some = joins[span], wanted[:, span]
+            return meets.count_meets(self.device, resident, classes, *some, by_pieces)
+
+        first, *others = self.in_pieces(slice(0, len(joins)), work)
+        return np.hstack([first, *others]) if others else first
+
     def tally(self, circuit: Circuit, weights: Sequence[int]) -> Iterator[tuple[Array, int]]:
         return sweep.tally(self.device, circuit, weights, sweep.is_compiled(circuit))
 
@@ -169,6 +187,9 @@ class Gpu:
     def placed(self, values: Array) -> DeviceArray:
         with self.device.current():
             return self.device.upload(values)
+
+    def shared(self, arrays: Iterable[Any]) -> list[DeviceArray]:
+        return self.device.for_all_streams(lambda: [*map(self.device.upload, arrays)])
 
     def fetched(self, values: DeviceArray) -> Array:
         with self.device.current():

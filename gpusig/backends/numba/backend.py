@@ -2,7 +2,7 @@
 
 from gpusig.backends.cpu import CpuBackend
 from gpusig.backends.halves import HalfIndex
-from gpusig.backends.numba import first_run, sampling, sweep
+from gpusig.backends.numba import first_run, meets, sampling, sweep
 from gpusig.backends.numba.batches import engine, tables
 from gpusig.backends.numba.enumeration.enumerator import NumbaEnumerator
 from gpusig.backends.numba.graphs import frontier, subsets
@@ -23,6 +23,7 @@ class NumbaBackend(CpuBackend):
     _fill_counts = staticmethod(tables.fill_counts)
     _fill_classes = staticmethod(tables.fill_classes)
     _fill_measure = staticmethod(measuring.fill_measure)
+    count_meets = staticmethod(meets.count_meets)
     sample = staticmethod(sampling.sample)
     _sweeper = staticmethod(sweep.sweeper)
 

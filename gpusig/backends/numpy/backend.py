@@ -2,7 +2,7 @@
 
 from gpusig.backends.cpu import CpuBackend
 from gpusig.backends.halves import HalfIndex
-from gpusig.backends.numpy import batches, graphs, properties, sampling, sweep, tables
+from gpusig.backends.numpy import batches, graphs, meets, properties, sampling, sweep, tables
 from gpusig.backends.numpy.enumerator import NumpyEnumerator
 from gpusig.backends.protocol import Enumerator
 
@@ -20,6 +20,7 @@ class NumpyBackend(CpuBackend):
     _fill_classes = staticmethod(tables.fill_classes)
     _fill_measure = staticmethod(properties.fill_measure)
     _block_components = staticmethod(sweep.block_components)
+    count_meets = staticmethod(meets.count_meets)
     sample = staticmethod(sampling.sample)
     _sweeper = staticmethod(sweep.sweeper)
 

@@ -1,0 +1,196 @@
+"""The meets under some joins, compiled. backends/quarters.py has the terms."""
+
+import numpy as np
+
+from gpusig.backends.numba.compiling.decorators import hot_helper, lean_kernel, read_only, signed
+from gpusig.backends.numba.compiling.intrinsics import (
+    LANES,
+    any_bit,
+    every_lane,
+    lane_popcounts,
+    load_lanes,
+    occupied_lanes,
+    store_lanes,
+    trailing_zeros,
+    unfilled_lanes,
+)
+from gpusig.backends.numba.compiling.vectors import (
+    ONE,
+    ZERO,
+    Vector,
+    aligned_words,
+    without_lowest_bit,
+)
+from gpusig.backends.quarters import Meets
+from gpusig.structure.words import ALL, IN_WORD, WORKS, Array, Words
+
+_MARKED = 64  # tables that a word of marks stands for
+_WAITING = 1024  # pairs whose pieces are counted together. A class has at most 720
+_STATES, _CELL, _PIECE, _COUNT = range(4)  # of each waiting pair
+_ROOM = _WAITING + 768
+
+
+@hot_helper
+def _marks(tables: Words, first: int, stop: int, join: np.uint64) -> np.uint64:
+    """A bit for each of the next tables that lies under the join."""
+    outside, failed = ZERO, every_lane(~join)
+    if first + _MARKED > len(tables):
+        for k in range(stop - first):
+            outside |= np.uint64(tables[first + k] & ~join != 0) << np.uint64(k)
+    else:
+        for k in range(0, _MARKED, LANES):
+            strays = load_lanes(tables, first + k) & failed
+            outside |= unfilled_lanes(strays ^ every_lane(ALL)) << np.uint64(k)
+    return ~outside & ALL >> np.uint64(max(first + _MARKED - stop, 0))
+
+
+@hot_helper
+def _raised(states: Vector, i: int) -> Vector:
+    return states << every_lane(np.uint64(1 << i)) & every_lane(WORKS[i])
+
+
+@hot_helper
+def _lowered(states: Vector, i: int) -> Vector:
+    return states >> every_lane(np.uint64(1 << i)) & every_lane(~WORKS[i])
+
+
+@hot_helper
+def _first_state(states: Vector) -> Vector:
+    return states & (states ^ every_lane(ALL)) + every_lane(ONE)
+
+
+@hot_helper
+def _reached(piece: Vector, states: Vector, swaps: Words) -> Vector:
+    """Every state between two of the states is one too, so a step may go all the way up or down."""
+    for i in range(IN_WORD):
+        piece |= _raised(piece, i)
+    piece &= states
+    for i in range(IN_WORD):
+        piece |= _lowered(piece, i)
+    piece &= states
+    image = piece
+    for step in range(len(swaps)):
+        shift = every_lane(swaps[step, 1])
+        differ = (image ^ image >> shift) & every_lane(swaps[step, 0])
+        image ^= differ ^ differ << shift
+    return piece | image
+
+
+@hot_helper
+def _begin(waiting: Words, k: int, swaps: Words) -> None:
+    """A state that has no neighbour is a piece, unless a relabelling ties it to others."""
+    states, neighbours = load_lanes(waiting, _STATES * _ROOM + k), every_lane(ZERO)
+    for i in range(IN_WORD):
+        neighbours |= _raised(states, i) | _lowered(states, i)
+    tied = states if len(swaps) else states & neighbours
+    store_lanes(waiting, _COUNT * _ROOM + k, lane_popcounts(states ^ tied))
+    store_lanes(waiting, _STATES * _ROOM + k, tied)
+    store_lanes(waiting, _PIECE * _ROOM + k, _first_state(tied))
+
+
+@hot_helper
+def _flood(waiting: Words, k: int, swaps: Words) -> bool:
+    """Each lane's piece grows, or is counted and the next begun. Whether any states are left."""
+    states = load_lanes(waiting, _STATES * _ROOM + k)
+    piece = load_lanes(waiting, _PIECE * _ROOM + k)
+    reached = _reached(piece, states, swaps)
+    grows = occupied_lanes(reached ^ piece) & occupied_lanes(reached ^ states)
+    is_whole = grows ^ every_lane(ALL)
+    counted = is_whole & occupied_lanes(states) & every_lane(ONE)
+    store_lanes(waiting, _COUNT * _ROOM + k, load_lanes(waiting, _COUNT * _ROOM + k) + counted)
+    states ^= reached & is_whole
+    store_lanes(waiting, _STATES * _ROOM + k, states)
+    store_lanes(waiting, _PIECE * _ROOM + k, reached & grows | _first_state(states) & is_whole)
+    return any_bit(states)
+
+
+@hot_helper
+def _add_ways(waiting: Words, pairs: int, swaps: Words, unfinished: Array, found: Array) -> None:
+    """A step of each vector in turn, so that the processor overlaps them."""
+    waiting[_STATES, pairs : pairs + LANES] = 0
+    vectors = (pairs + LANES - 1) // LANES
+    for k in range(vectors):
+        _begin(waiting, k * LANES, swaps)
+        unfinished[k] = k * LANES
+    while vectors:
+        left = 0
+        for k in range(vectors):
+            place = unfinished[np.uint64(left)] = unfinished[k]
+            left += _flood(waiting, place, swaps)
+        vectors = left
+    for k in range(pairs):
+        found[waiting[_CELL, k]] += ONE << waiting[_COUNT, k]
+
+
+@lean_kernel
+def _count_under(
+    meets: Meets[Array], failed: Words, wanted: Array, found: Array, strays: Words
+) -> None:
+    """A lane for each join, of which `failed` has the other states."""
+    tables, starts, profile_places, _ = meets
+    for own in range(len(found)):
+        is_wanted, members = wanted[profile_places[own]], tables[starts[own] : starts[own + 1]]
+        for first in range(0, len(is_wanted), 2 * LANES):
+            last = min(first + 2 * LANES, len(is_wanted))
+            greatest = ZERO
+            for k in range(first, last):
+                greatest = max(greatest, ~failed[k] if is_wanted[k] else ZERO)
+            some, others = load_lanes(failed, first), load_lanes(failed, first + LANES)
+            of_some = of_others = every_lane(ZERO)  # each table that is not under adds -1
+            tested = 0
+            while tested < len(members) and members[tested] <= greatest:
+                of_some += occupied_lanes(every_lane(members[tested]) & some)
+                of_others += occupied_lanes(every_lane(members[tested]) & others)
+                tested += 1
+            store_lanes(strays, 0, of_some)
+            store_lanes(strays, LANES, of_others)
+            for k in range(first, last):
+                found[own, k] = (tested + signed(strays[k - first])) * is_wanted[k]
+
+
+@lean_kernel
+def _count_by_pieces(
+    meets: Meets[Array],
+    joins: Words,
+    wanted: Array,
+    found: Array,
+    waiting: Words,
+    unfinished: Array,
+) -> None:
+    """`found` is flat."""
+    tables, starts, profile_places, swaps = meets
+    pairs = 0
+    for own in range(len(found) // len(joins)):
+        stop = starts[own + 1]
+        for k in range(len(joins)):
+            if not wanted[profile_places[own], k]:
+                continue
+            join, cell = joins[k], own * len(joins) + k
+            for first in range(starts[own], stop, _MARKED):
+                if tables[first] > join:  # as most are, since a leader is the least of its class
+                    break
+                marks = _marks(tables, first, stop, join)
+                while marks:
+                    meet = tables[np.uint64(first + signed(trailing_zeros(marks)))]
+                    waiting[_STATES, np.uint64(pairs)] = join ^ meet
+                    waiting[_CELL, np.uint64(pairs)] = cell
+                    pairs += 1
+                    marks = without_lowest_bit(marks)
+            if pairs >= _WAITING:
+                _add_ways(waiting, pairs, swaps, unfinished, found)
+                pairs = 0
+    _add_ways(waiting, pairs, swaps, unfinished, found)
+
+
+def count_meets(
+    meets: Meets[Array], classes: int, joins: Words, wanted: Array, by_pieces: bool
+) -> Array:
+    found = np.zeros((classes, len(joins)), np.uint32)
+    meets, wanted = Meets(*map(read_only, meets)), read_only(wanted)
+    if by_pieces:
+        waiting = aligned_words(4 * _ROOM).reshape(4, _ROOM)
+        unfinished = np.empty(_ROOM // LANES, np.int64)
+        _count_by_pieces(meets, read_only(joins), wanted, found.reshape(-1), waiting, unfinished)
+    else:
+        _count_under(meets, np.pad(~joins, (0, 2 * LANES)), wanted, found, aligned_words(2 * LANES))
+    return found
