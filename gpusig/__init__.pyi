@@ -1,5 +1,6 @@
 # The public names. lazy_loader reads this list, as do type checkers.
 from . import plot as plot
+from .asking import census as census
 from .batch_files.streaming import batch as batch
 from .batch_files.streaming import iter_batch as iter_batch
 from .batches.evaluation import evaluate as evaluate
@@ -12,6 +13,7 @@ from .catalogue.catalogues import Catalogue as Catalogue
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .errors import RunError as RunError
+from .families.uniform import random_tables as random_tables
 from .fitting.ranking import fit as fit
 from .lifetimes.identical import Lifetime as Lifetime
 from .models.allocation import allocate as allocate
@@ -26,7 +28,6 @@ from .searches.equivalence import merges as merges
 from .searches.equivalence import splits as splits
 from .searches.realisation import realise as realise
 from .signatures.signature import Signature as Signature
-from .stored_files import census as census
 from .stored_files import open as open
 from .stored_files import signature_table as signature_table
 from .stored_files import verify as verify

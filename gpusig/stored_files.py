@@ -1,12 +1,11 @@
 """The calls that take a stored file of either format, or an order in its place."""
 
 import pickle
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import cast, overload
 
-from gpusig.aliases import Devices, Scheduler
 from gpusig.batch_files import file_reader
 from gpusig.batch_files.opened import BatchResults
 from gpusig.catalogue.catalogues import Catalogue
@@ -19,12 +18,8 @@ from gpusig.catalogue.locating import (
 )
 from gpusig.errors import InputError, whole_number
 from gpusig.formats.text_files import FilePath
-from gpusig.questions.terms import TermLike, keys_in
-from gpusig.rows.census import take_census
 from gpusig.rows.checks import SAMPLE, Check, Verification
 from gpusig.rows.open_hdf5 import DamagedFileError
-from gpusig.rows.queries import Query
-from gpusig.rows.ranges import PartLike
 from gpusig.rows.selection import Opened, Selection, source_of
 from gpusig.rows.signature_table import SignatureTable, loaded
 from gpusig.rows.source import RowSource
@@ -143,48 +138,3 @@ def source_for(given: int | FilePath | Catalogue | BatchResults) -> Iterator[Row
         raise InputError("a census is of a whole catalogue or file; give a condition as where=")
     with nullcontext(given) if isinstance(given, Opened) else open_any(given) as opened:
         yield source_of(opened)
-
-
-def census(
-    catalogue: int | FilePath | Catalogue | BatchResults,
-    by: TermLike | Iterable[TermLike] = (),
-    where: TermLike | None = None,
-    *,
-    part: PartLike | None = None,
-    backend: str = "auto",
-    threads: int | None = None,
-    devices: Devices = None,
-    scheduler: Scheduler = None,
-    progress: Progress = no_progress,
-) -> dict[tuple, int]:
-    """Count the systems that meet a condition, by the values of some keys.
-
-    A key or a condition is text that names `properties`, or a function from a block's `properties`
-    to an array with a row for each system. Several threads may call such a function at once.
-
-    Args:
-        catalogue: An order from 1 to 7; or the file of a catalogue or a batch, open or not. Order 8
-            takes what follows from the signature.
-        by: A key such as "paths" or "max(barlow_proschan)", or a list of keys.
-        where: A condition such as "ordered and not weighted".
-        part: (i, k): count only the i-th of k parts of about equal work, from 0.
-        backend: "auto", "cuda", "numba" or "numpy".
-        threads: How many CPU threads to use; by default, all cores.
-        devices: GPUs that share the work, such as [0, 1] or "all".
-        scheduler: The address of a Dask scheduler, or a client.
-        progress: A function to call with the work done so far, and the total.
-
-    Returns:
-        The number of systems for each tuple of the keys' values, in ascending order. Fractions are
-        exact, and vectors are tuples. With no keys, the one tuple is ().
-
-    Examples:
-        >>> census(5, by="prime", where="ordered")
-        {(False,): 51, (True,): 41}
-        >>> census(5, where=lambda systems: systems.paths > systems.cuts)
-        {(): 65}
-    """
-    query, keys = Query.of(where, part=part), keys_in(by)
-    resources = Resources(backend, threads, devices, scheduler)
-    with source_for(catalogue) as source:
-        return take_census(source, query, keys, resources, progress).groups

@@ -11,8 +11,9 @@ __device__ inline i64 step_floor_divide(i64 a, i64 b) { return a / b - (a % b < 
 // `Operands` holds its columns and constants, and `work_out` gives one row's results.
 #include "steps.cuh"
 
-// The first run that ends after this row.
+// The first run that ends after this row. With no `runs`, the array has each row's own.
 __device__ inline i64 run_of(i64 row, const i64* ends, i64 runs) {
+    if (!runs) return ends[row];
     i64 low = 0, high = runs - 1;
     while (low < high) {
         i64 middle = (low + high) / 2;

@@ -101,3 +101,24 @@ extern "C" __global__ void gather_groups(Round round, const i64* used, i64 group
     for (i64 part = 0; part < round.parts; ++part)
         found[(part + 1) * groups + group] = round.keys[part * round.rows + row];
 }
+
+// One thread an entry. From [row, part] to [part, row].
+extern "C" __global__ void turn_counts(const int* counts, i64 rows, i64 parts, i64* keys) {
+    i64 entry = thread_index();
+    if (entry < rows * parts) keys[entry] = counts[entry % rows * parts + entry / rows];
+}
+
+// One thread a row, which is among the `distinct` ones. Those are [group, part], and ascend.
+extern "C" __global__ void number_rows(const i64* keys, i64 rows, i64 parts, const i64* distinct,
+                                       i64 groups, i64* numbers) {
+    i64 row = thread_index(), low = 0, high = groups - 1;
+    if (row >= rows) return;
+    while (low < high) {
+        i64 middle = (low + high) / 2, lead = 0;
+        for (i64 part = 0; part < parts && !lead; ++part)
+            lead = keys[part * rows + row] - distinct[middle * parts + part];
+        if (lead > 0) low = middle + 1;
+        else high = middle;
+    }
+    numbers[row] = low;
+}

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpusig.backends import grouping
-from gpusig.backends.places import Classes, Result
+from gpusig.backends.places import Classes, Result, RunNumbers, Runs, lengths_of
 from gpusig.backends.programs import FALLS
 from gpusig.backends.steps import BY_RUN, COLUMN, Step, worked_out
 from gpusig.signatures import columns
@@ -20,15 +20,18 @@ _CELLS_AT_ONCE = 1 << 20
 
 
 def worked_out_by_run(
-    steps: Sequence[Step], runs: Array, fetched: Callable[[Any], Array]
+    steps: Sequence[Step], runs: Runs, fetched: Callable[[Any], Array]
 ) -> list[Array]:
     def leaf_values(step: Step) -> Any:
         if step.operation != BY_RUN:
             return fetched(step.given) if step.operation == COLUMN else step.given
-        is_alike = step.low == step.high and not step.is_real
-        return step.low if is_alike else np.repeat(step.given, runs)
+        if step.low == step.high and not step.is_real:
+            return step.low
+        if isinstance(runs, RunNumbers):
+            return step.given.take(fetched(runs.numbers))
+        return np.repeat(step.given, runs)
 
-    found, rows = worked_out(steps, leaf_values), int(runs.sum())
+    found, rows = worked_out(steps, leaf_values), int(lengths_of(runs).sum())
     return [values if np.ndim(values) else np.full(rows, values) for values in found]
 
 
@@ -95,15 +98,18 @@ class Host:
     def take(self, values: Array, rows: Array, axis: int = 0) -> Array:
         return values[:, rows] if axis else values.take(rows, 0)  # `take` would copy a view whole
 
-    def columns(self, steps: Sequence[Step], runs: Array) -> list[Array]:
+    def distinct_rows(self, counts: Array) -> tuple[Array, Array]:
+        return columns.distinct_rows(counts.astype(np.int64))
+
+    def columns(self, steps: Sequence[Step], runs: Runs) -> list[Array]:
         return worked_out_by_run(steps, runs, self.fetched)
 
-    def groups(self, steps: Sequence[Step], runs: Array) -> tuple[list[Array], Array]:
+    def groups(self, steps: Sequence[Step], runs: Runs) -> tuple[list[Array], Array]:
         return grouping.groups(self.columns(steps, runs))
 
-    def rows_where(self, truth: Step, runs: Array) -> tuple[Array, Array]:
+    def rows_where(self, truth: Step, runs: Runs) -> tuple[Array, Array]:
         rows = np.flatnonzero(self.truths(*self.columns([truth], runs)))
-        return rows, runs_among(rows, runs)
+        return rows, runs_among(rows, lengths_of(runs))
 
 
 def runs_among(rows: Array, runs: Array) -> Array:

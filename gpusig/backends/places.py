@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Protocol, TypeVar
 
+import numpy as np
+
 from gpusig.aliases import PlacedArray
 from gpusig.backends.steps import Step
 from gpusig.structure.words import Array
@@ -31,6 +33,20 @@ class Classes(NamedTuple):
     monotone: Array
     relevant: Array
     coherent: Array
+
+
+class RunNumbers(NamedTuple):
+    """For rows that do not come in runs: the one to which each belongs."""
+
+    numbers: Any  # in their place
+
+
+Runs = Array | RunNumbers
+"""An array has the runs' lengths."""
+
+
+def lengths_of(runs: Runs) -> Array:
+    return np.array([len(runs.numbers)]) if isinstance(runs, RunNumbers) else runs
 
 
 class Place(Protocol[Held]):
@@ -77,11 +93,14 @@ class Place(Protocol[Held]):
 
     def take(self, values: Held, rows: Held, axis: int = 0) -> Held: ...
 
-    def columns(self, steps: Sequence[Step], runs: Array) -> list[Array]:
-        """Their values, for rows that come in runs of these lengths."""
+    def distinct_rows(self, counts: Held) -> tuple[Array, Held]:
+        """Of int32 counts; and each row's place among them."""
 
-    def groups(self, steps: Sequence[Step], runs: Array) -> tuple[list[Array], Array]:
+    def columns(self, steps: Sequence[Step], runs: Runs) -> list[Array]:
+        """Their values, for rows that come in these runs."""
+
+    def groups(self, steps: Sequence[Step], runs: Runs) -> tuple[list[Array], Array]:
         """The distinct rows of those columns, and how often each occurs."""
 
-    def rows_where(self, truth: Step, runs: Array) -> tuple[Held, Array]:
-        """The rows in which it holds, ascending; and how many each run has."""
+    def rows_where(self, truth: Step, runs: Runs) -> tuple[Held, Array]:
+        """The rows in which it holds, ascending; and how many each of the `lengths_of` has."""

@@ -4,10 +4,12 @@ from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
 from gpusig.backends.halves import FoundSystems, HalfIndex, ListedSystems, Scans
+from gpusig.backends.ordered_quarters import QuarterLists
 from gpusig.backends.places import Place
 from gpusig.backends.programs import Programs, StateCounts, Weights
 from gpusig.backends.quarters import Meets
 from gpusig.backends.trials import Trials
+from gpusig.backends.weighted_search import Shifts
 from gpusig.structure.circuit import Circuit
 from gpusig.structure.words import Array, Words
 
@@ -61,6 +63,21 @@ class Backend(Protocol):
         """[class, join] uint32: how many of the first classes' tables lie under each join, where
         `wanted` by [profile, join]. With `by_pieces`, each counts for every pair of quarters that
         has that meet and that join. The meets lie in the backend's place."""
+
+    def ordered_tables(self, given: QuarterLists[Any], rectangles: Array, rows: range, /) -> Any:
+        """Here and in the next three, the result lies in the backend's place, as must any lists,
+        shifts and nodes."""
+
+    def descend(self, shifts: Shifts[Any], order: int, seeds: Any, most_open: int, /) -> Any:
+        """Under these nodes, the first that have so few states open and that some weights fit.
+        They come in the order of a depth-first search."""
+
+    def halves_of(self, leaves: Any, order: int, /) -> Any:
+        """The distinct coherent systems that are left when one component of a leaf's self-dual
+        system is held, failed or working."""
+
+    def draw(self, keys: Words, order: int, /) -> Any:
+        """The tables of the groups of draws that have these keys."""
 
     def tally(self, circuit: Circuit, weights: Sequence[int]) -> Iterator[tuple[Array, int]]:
         """Part by part: working states by cell (see Sweep), and how many states were visited."""

@@ -18,16 +18,16 @@ from gpusig.structure.many_states import PlainStructure, size_of
 from gpusig.structure.words import Array, Words
 
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
-_FACTORS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
-_SHIFTS = np.uint64(30), np.uint64(27), np.uint64(31)
+MIXING_FACTORS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+MIXING_SHIFTS = np.uint64(30), np.uint64(27), np.uint64(31)
 _HALF = np.uint64(32)
 
 
 def mixed(counter: Any) -> Any:
     """The random number of a counter, which is the key plus a multiple of STRIDE."""
-    word = (counter ^ counter >> _SHIFTS[0]) * _FACTORS[0]
-    word = (word ^ word >> _SHIFTS[1]) * _FACTORS[1]
-    return word ^ word >> _SHIFTS[2]
+    word = (counter ^ counter >> MIXING_SHIFTS[0]) * MIXING_FACTORS[0]
+    word = (word ^ word >> MIXING_SHIFTS[1]) * MIXING_FACTORS[1]
+    return word ^ word >> MIXING_SHIFTS[2]
 
 
 def below(word: Any, limit: Any) -> Any:

@@ -12,10 +12,11 @@ from gpusig.errors import InputError
 from gpusig.questions.terms import TermLike
 from gpusig.rows.checks import Check
 from gpusig.rows.queries import Query
-from gpusig.rows.ranges import PartLike, Range, row_range
+from gpusig.rows.ranges import Range, row_range
 from gpusig.rows.searching import selected
 from gpusig.rows.selection import Opened, Selection
 from gpusig.rows.signature_table import orders_text
+from gpusig.running.parts import PartLike
 from gpusig.running.pool import Resources
 from gpusig.signatures.signature import Numbers
 from gpusig.threads import Progress, no_progress

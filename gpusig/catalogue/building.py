@@ -80,8 +80,8 @@ def build(
         order: The number of components.
         path: The file. It appears only when it is complete.
         family: "coherent" for every system; "signatures" for one with each signature;
-            "series-parallel"; "few-paths"; or "counts" for no systems, but how many have each
-            signature.
+            "series-parallel"; "few-paths"; "ordered"; "weighted"; or "counts" for no systems, but
+            how many have each signature.
         signature: Keep only the coherent systems that have this one.
         max_paths: For "few-paths": the most minimal paths that a system may have.
         backend: "auto", "cuda", "numba" or "numpy".

@@ -11,7 +11,11 @@ from gpusig.batches.given_objects import Terminals
 from gpusig.batches.intake import Systems
 from gpusig.batches.reading import Need
 from gpusig.catalogue import look_ups, published
+from gpusig.catalogue.enumerated import EnumeratedRows
+from gpusig.catalogue.listed import HeldRows
 from gpusig.catalogue.locating import catalogue_rows
+from gpusig.catalogue.narrowing import narrowed_source
+from gpusig.catalogue.renumbering import Renumbered
 from gpusig.catalogue.source import CatalogueRows
 from gpusig.catalogue.verification import catalogue_checks
 from gpusig.errors import InputError
@@ -19,9 +23,11 @@ from gpusig.formats.text_files import FilePath
 from gpusig.questions.terms import TermLike
 from gpusig.rows.checks import Check
 from gpusig.rows.queries import Query
-from gpusig.rows.ranges import PartLike, Range, row_range
+from gpusig.rows.ranges import Range, row_range
+from gpusig.rows.row_sets import RowSet
 from gpusig.rows.searching import selected
 from gpusig.rows.selection import Opened, Selection
+from gpusig.running.parts import PartLike
 from gpusig.running.pool import Resources
 from gpusig.signatures.columns import MOMENTS
 from gpusig.signatures.signature import Numbers
@@ -245,8 +251,25 @@ class Catalogue(Opened[System]):
         for found in map(self._row_of, self._named_systems(system, number)):
             window = range(found, found + 1) if found is not None and found in window else range(0)
         resources = Resources(backend, threads, devices, scheduler)
-        rows = selected(self._source, query, window, limit, resources, progress)
-        return Selection(self._source.using(resources), rows)
+        return Selection(
+            self._source.using(resources), self._selected(query, window, limit, resources, progress)
+        )
+
+    def _selected(
+        self,
+        query: Query,
+        window: range,
+        limit: int | None,
+        resources: Resources,
+        progress: Progress,
+    ) -> RowSet:
+        whole, work = self._source, (resources, progress)
+        if isinstance(whole, EnumeratedRows) and len(window) == len(self):
+            family, _ = narrowed_source(self.order, query, [], *work) or (None, None)
+            if isinstance(family, HeldRows):
+                rows = selected(family, query, range(family.length), limit, *work)
+                return Renumbered(family, rows, whole, resources)
+        return selected(whole, query, window, limit, *work)
 
     def with_signature(self, signature: Numbers) -> Selection[System]:
         """Select the systems that have one signature.

@@ -1,7 +1,6 @@
 """A file of counts, which says how many systems have each signature, and holds none of them."""
 
 from collections.abc import Iterable, Iterator
-from functools import cache
 from typing import Any, NoReturn
 
 import numpy as np
@@ -9,13 +8,12 @@ import numpy as np
 from gpusig import limits
 from gpusig.aliases import Hdf5Node
 from gpusig.catalogue import file_layout
+from gpusig.catalogue.listed import table_of
 from gpusig.catalogue.reach import out_of_reach
 from gpusig.catalogue.source import CatalogueRows
 from gpusig.errors import InputError
 from gpusig.families.protocol import CataloguePart, Family, Totals, family_named
 from gpusig.rows.open_hdf5 import StoredFile
-from gpusig.rows.signature_table import SignatureTable
-from gpusig.signatures.columns import derived_columns
 from gpusig.storage.hdf5 import FILTERS, Guard
 from gpusig.structure.words import Array, states_by_size
 
@@ -73,10 +71,7 @@ class CountedRows(CatalogueRows):
             columns = dict(_stored_columns(stored, order))
         stored.close()
         super().__init__(family_named(FAMILY)(order), np.append(0, np.cumsum(columns["systems"])))
-        derived = cache(lambda: derived_columns(columns["path_counts"]))
-        self.signatures = SignatureTable(
-            order, lambda name: columns[name] if name in columns else derived()[name]
-        )
+        self.signatures = table_of(**columns)
 
     def check_has_systems(self) -> NoReturn:
         if self.order > limits.COHERENT_ORDER:

@@ -73,7 +73,7 @@ class _ScanUnit(NamedTuple):
         return [Stretch(*signatures, runs, *(column[start:stop] for column in columns))]
 
 
-def _counted_on(pool: Pool, order: int, scans: Scans) -> Array:
+def counted_on(pool: Pool, order: int, scans: Scans) -> Array:
     sizes = pool.indexes[order].sizes(scans)
     units = (ScanUnit(order, scans.part(span)) for span in unit_spans(sizes, pool))
     return np.concatenate([found.runs for found in pool.map(count_unit, units)])
@@ -82,7 +82,7 @@ def _counted_on(pool: Pool, order: int, scans: Scans) -> Array:
 class _EnumeratedStream:
     """The workers make the rows, and only a signature that is wanted in part is counted first."""
 
-    job = Coherent.job
+    job, is_exact, is_small = Coherent.job, True, False
 
     def __init__(self, source: "EnumeratedRows", rows: Runs) -> None:
         self._source, self._runs = source, rows.runs
@@ -120,7 +120,7 @@ class _EnumeratedStream:
         return self._units(pool, plan.scans, places[plan.signature_numbers()])
 
     def _in_part(self, pool: Pool, place: int, rows: range) -> Iterator[WorkUnit]:
-        located = self._source.locate(place, partial(_counted_on, pool, self.order))
+        located = self._source.locate(place, partial(counted_on, pool, self.order))
         span = located.holding(rows.start, rows.stop)
         start = located.ends[span.start - 1] if span.start else self._source.offsets[place]
         unwanted = rows.start - int(start), int(located.ends[span][-1]) - rows.stop

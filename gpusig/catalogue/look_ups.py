@@ -9,26 +9,22 @@ from gpusig import limits
 from gpusig.backends import choice
 from gpusig.backends.protocol import Backend
 from gpusig.catalogue.source import CatalogueRows
+from gpusig.families.listing import canonical_forms
 from gpusig.signatures import columns
-from gpusig.structure import canonical, tables
+from gpusig.structure import tables
 from gpusig.structure.words import Array, Words
 from gpusig.threads import each, spans, usable_cores
 
 ABSENT = -1
 _CHUNKS_AT_ONCE = 32
 _FORMS_AT_ONCE = 1 << 14
-_NUMPY_SECONDS_PER_FORM = 3e-5
 
 
 def _stored_forms(source: CatalogueRows, words: Words) -> tuple[Words, Array]:
     """And their automorphisms, or 0 for a table that is known to be outside the family."""
     order, forms_of = source.family.order, source.family.canonical_forms
     if order <= limits.COHERENT_ORDER:  # all families share this form
-        forms_of = partial(canonical.canonical_tables, order=order)
-        if choice.numba_repays(len(words) * _NUMPY_SECONDS_PER_FORM):
-            from gpusig.backends.numba.enumeration.canonical import canonical_tables
-
-            forms_of = partial(canonical_tables, order=order)
+        forms_of = partial(canonical_forms, order=order)
     pieces = spans(len(words), _FORMS_AT_ONCE)
     forms, symmetries = zip(*each(lambda span: forms_of(words[span]), pieces, usable_cores()))
     return np.concatenate(forms), np.concatenate(symmetries)
@@ -38,7 +34,7 @@ def _cpu_for(words: Words) -> Backend:
     return choice.cpu_for(choice.Load.of_tables(words.size))
 
 
-def _signature_rows(source: CatalogueRows, words: Words) -> Array:
+def signature_rows(source: CatalogueRows, words: Words) -> Array:
     """ABSENT where no stored signature has the table's counts."""
     cut_counts = _cpu_for(words).cut_counts(words, source.family.order).astype(np.int64)
     distinct, kinds = columns.distinct_rows(cut_counts)
@@ -61,7 +57,7 @@ class _Search(NamedTuple):
         return _Search(*(column.compress(chosen, axis=0) for column in self))
 
 
-def _lower_bounds(stored: Words, wanted: Words, low: Array, high: Array) -> Array:
+def lower_bounds(stored: Words, wanted: Words, low: Array, high: Array) -> Array:
     for _ in range(int((high - low).max(initial=0)).bit_length()):
         middle, is_open = (low + high) // 2, low < high
         is_later = tables.less(stored.take(middle, axis=0, mode="clip"), wanted) & is_open
@@ -83,7 +79,7 @@ def _narrowed(source: CatalogueRows, rows: Array, search: _Search) -> list[_Sear
     low, high = (np.clip(bound, start, end) - start for bound in (search.low, search.high))
     inside = np.flatnonzero(low < high)
     wanted, places, is_found = search.words[inside], low, np.zeros(len(low), bool)
-    places[inside] = _lower_bounds(stored, wanted, low[inside], high[inside])
+    places[inside] = lower_bounds(stored, wanted, low[inside], high[inside])
     is_equal = (stored.take(places[inside], axis=0, mode="clip") == wanted).all(axis=1)
     is_found[inside] = is_equal & (places[inside] < high[inside])
     rows[search.numbers[is_found]] = start + places[is_found]
@@ -101,11 +97,11 @@ def rows_of(source: CatalogueRows, words: Words) -> Array:
     numbers = np.flatnonzero(effects == (1 << source.order) - 1)
     if not len(numbers):
         return rows
-    signature_rows = _signature_rows(source, words[numbers])
+    places = signature_rows(source, words[numbers])
     forms, symmetries = _stored_forms(source, words[numbers])
-    rank = np.argsort(signature_rows, kind="stable")
-    rank = rank[(signature_rows[rank] != ABSENT) & (symmetries[rank] > 0)]
-    bounds = source.offsets[signature_rows[rank]], source.offsets[signature_rows[rank] + 1]
+    rank = np.argsort(places, kind="stable")
+    rank = rank[(places[rank] != ABSENT) & (symmetries[rank] > 0)]
+    bounds = source.offsets[places[rank]], source.offsets[places[rank] + 1]
     searches = [_Search(numbers[rank], forms[rank], *bounds)] if len(rank) else []
     while searches:
         parts = each(partial(_narrowed, source, rows), searches, usable_cores())

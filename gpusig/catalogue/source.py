@@ -64,8 +64,8 @@ class CatalogueRows(RowSource):
         found = self.tables(slice(rising[0], rising[-1] + 1, rising.step))
         return found if rows.step > 0 else found[::-1]
 
-    def loaded(self, piece: Piece) -> Piece:
-        return Piece(piece.rows, self.tables_of(piece))
+    def holder_of(self, piece: Piece) -> tuple[RowSource, Piece]:
+        return self, Piece(piece.rows, self.tables_of(piece))
 
     def signature_places(self, rows: Array) -> Array:
         return np.searchsorted(self.offsets, rows, side="right") - 1

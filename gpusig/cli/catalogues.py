@@ -10,7 +10,7 @@ import click
 import gpusig
 from gpusig import families
 from gpusig.cli import options
-from gpusig.cli.printing import note, print_fields, print_json, print_lines, print_table
+from gpusig.cli.printing import Report, note, print_fields, print_json, print_table
 from gpusig.cli.progress import progress_bar
 
 _DEFAULT_FAMILY = "coherent"
@@ -66,38 +66,50 @@ def build(order: int, output: str | None, as_json: bool, **settings: Any) -> Non
     print_fields(totals._asdict(), as_json)
 
 
-def _print_census(
-    catalogue: str,
-    where: str | None,
-    by: str | None,
-    part: str | None,
-    as_json: bool,
-    settings: dict[str, Any],
-) -> None:
-    from gpusig.questions.terms import keys_in
-    from gpusig.rows.census import take_census
-    from gpusig.rows.queries import Query
-    from gpusig.running.pool import Resources
-    from gpusig.stored_files import source_for
+def _shares(counts: list[int], samples: int, confidence: float) -> list[dict[str, float]]:
+    import numpy as np
 
-    query, keys = Query.of(where, part=part), keys_in(by)
-    with source_for(catalogue) as source, progress_bar("counting", "systems") as progress:
-        found = take_census(source, query, keys, Resources(**settings), progress)
-        signatures, labelled = source.totals(found.signatures)
-    totals = {
-        "order": source.order,
-        "systems": sum(found.groups.values()),
-        "labelled": labelled if found.are_whole else None,
-        "signatures": signatures,
+    from gpusig.sampling.bands import binomial_limits
+
+    shares = binomial_limits(np.array(counts), samples, 1 - confidence).T.tolist()
+    return [dict(zip(("share", "share_low", "share_high"), own)) for own in shares]
+
+
+def _census(catalogue: str, where: str | None, by: str | None, **given: Any) -> Report:
+    from gpusig.asking import Question, counted, draws_for
+    from gpusig.output.layouts import field_lines, table_lines
+    from gpusig.questions.terms import keys_in
+    from gpusig.rows.queries import Query
+    from gpusig.running.parts import WHOLE
+    from gpusig.running.pool import Resources
+    from gpusig.sampling.sampler import checked_confidence
+
+    query, keys = Query.of(where, part=given.pop("part")), keys_in(by)
+    draws = draws_for(catalogue, query, given.pop("samples"), given.pop("seed"))
+    confidence = checked_confidence(given.pop("confidence"))
+    with progress_bar("counting", "systems") as progress:
+        found = counted(Question(catalogue, query, Resources(**given), progress, draws), keys)
+    counts = [sum(found.groups.values()), *found.groups.values()]
+    records: list[dict[str, Any]] = [{"systems": count} for count in counts]
+    total, *groups = records
+    fields: dict[str, Any] = {
+        "order": found.order,
+        **total,
+        "labelled": found.labelled,
+        "signatures": found.signatures,
     }
-    if as_json:
-        groups = [{"key": key, "systems": systems} for key, systems in found.groups.items()]
-        return print_json(totals | {"groups": groups})
-    print_fields({name: value for name, value in totals.items() if value is not None})
-    if keys and found.groups:
-        print_lines([""])
-        rows = ([*key, systems] for key, systems in found.groups.items())
-        print_table([*(key.label for key in keys), "systems"], rows)
+    if draws:
+        samples = draws.stream(query.part or WHOLE).length
+        for record, shares in zip(records, _shares(counts, samples, confidence)):
+            record |= shares
+        fields |= {**total, "samples": samples, "seed": draws.seed, "confidence": confidence}
+    document = fields | {"groups": [{"key": key, **own} for key, own in zip(found.groups, groups)]}
+    columns = [*(key.label for key in keys), *total]
+    rows = [[*key, *own.values()] for key, own in zip(found.groups, groups)]
+    lines = [*field_lines((k.replace("_", " "), v) for k, v in fields.items() if v is not None)]
+    if keys and rows:
+        lines += ["", *table_lines(columns, rows)]
+    return Report(document, columns, rows, lines=lines)
 
 
 @click.command()
@@ -106,28 +118,38 @@ def _print_census(
 @click.option(
     "--by", metavar="KEY[,KEY]", help='Count for each value of these, such as "paths,cuts".'
 )
+@options.drawing
+@click.option(
+    "--confidence",
+    type=float,
+    help="For --samples: the chance that each share's bounds hold.  [default: 0.95]",
+)
 @options.part
 @options.pool
-@options.as_json
-def count(
-    catalogue: str,
-    where: str | None,
-    by: str | None,
-    part: str | None,
-    as_json: bool,
-    **settings: Any,
-) -> None:
+@options.as_json_or_csv
+def count(catalogue: str, as_json: bool, as_csv: bool, **given: Any) -> None:
     """Count the systems of an order or of a file: all, or those that meet a condition, or by keys.
 
     Nothing is stored. A KEY is a property such as paths, automorphisms or mean; for a vector, add
     [k], min, max, sum or sorted. A CONDITION compares keys and numbers, with and, or and not.
     """
-    is_question = any(given is not None for given in (where, by, part))
+    from gpusig.output.layouts import field_lines
+
+    options.check_one_form(as_json, as_csv)
+    if given["confidence"] is not None and given["samples"] is None:
+        raise click.UsageError("--confidence goes only with --samples")
+    asked = {
+        name: given.pop(name) for name in ("where", "by", "part", "samples", "seed", "confidence")
+    }
+    is_question = any(value is not None for value in asked.values())
     if is_question or not re.fullmatch(r"\s*[-+]?\d{1,9}\s*", catalogue):
-        return _print_census(catalogue, where, by, part, as_json, settings)
+        if asked["confidence"] is None:
+            asked["confidence"] = 0.95
+        return _census(catalogue, **asked, **given).print(as_json, as_csv)
     with progress_bar("counting", "systems") as progress:
-        totals = gpusig.count(int(catalogue), progress=progress, **settings)
-    print_fields(totals._asdict(), as_json)
+        totals = gpusig.count(int(catalogue), progress=progress, **given)._asdict()
+    report = Report(totals, ["systems"], [[totals["systems"]]], lines=field_lines(totals.items()))
+    report.print(as_json, as_csv)
 
 
 @click.command()

@@ -27,6 +27,9 @@ def choice(*names: str) -> click.Choice:
 
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
+as_json_or_csv = together(
+    as_json, click.option("--csv", "as_csv", is_flag=True, help="Print the table as CSV.")
+)
 force = click.option("--force", is_flag=True, help="Replace the output file if it exists.")
 where = click.option(
     "--where",
@@ -35,6 +38,15 @@ where = click.option(
 )
 part = click.option(
     "--part", metavar="I/K", help="Only the I-th of K parts of about equal work, with I from 0."
+)
+drawing = together(
+    click.option(
+        "--samples",
+        type=int,
+        metavar="N",
+        help="Ask N uniform random systems of the order, up to 12, and not all of them.",
+    ),
+    click.option("--seed", type=int, metavar="S", help="For --samples.  [default: random]"),
 )
 threads = click.option(
     "--threads", type=int, metavar="K", help="CPU threads.  [default: all cores]"
@@ -95,6 +107,11 @@ def asked_times(at: Sequence[float]) -> Any:
     return list(at) if len(at) > 1 else at[0] if at else None
 
 
+def check_one_form(as_json: bool, as_csv: bool) -> None:
+    if as_json and as_csv:
+        raise click.UsageError("choose one of --json and --csv")
+
+
 def tabular(command: Callable[..., Report]) -> Callable[..., Any]:
     """For a command that returns its report. A plot's file is checked before the work.
 
@@ -103,8 +120,7 @@ def tabular(command: Callable[..., Report]) -> Callable[..., Any]:
 
     @wraps(command)
     def printed(as_json: bool, as_csv: bool, **arguments: Any) -> None:
-        if as_json and as_csv:
-            raise click.UsageError("choose one of --json and --csv")
+        check_one_form(as_json, as_csv)
         if path := arguments.get("plot"):
             from gpusig.plot.drawing import Target
 
@@ -116,5 +132,4 @@ def tabular(command: Callable[..., Report]) -> Callable[..., Any]:
             )
         report.print(as_json, as_csv)
 
-    as_csv = click.option("--csv", "as_csv", is_flag=True, help="Print the table as CSV.")
-    return together(as_json, as_csv)(printed)
+    return as_json_or_csv(printed)

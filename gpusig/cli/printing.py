@@ -92,6 +92,7 @@ class Report(NamedTuple):
     exact: bool = True  # whether a reader gets long fractions in full
     streamed: tuple[str, Iterable[Any]] | None = None  # the key and records of a long last list
     text: Iterable[str] | None = None  # for a reader, in place of the table
+    lines: Iterable[str] | None = None  # the same, already laid out
 
     @staticmethod
     def of_records(
@@ -122,6 +123,8 @@ class Report(NamedTuple):
             print_json(self.document)
         elif as_csv:
             print_lines(table_lines(*with_decimals(self.columns, self.rows), "csv"))
+        elif self.lines is not None:
+            print_lines(self.lines)
         elif self.text is not None:
             print_text(self.text)
         else:

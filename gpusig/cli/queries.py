@@ -16,13 +16,17 @@ from gpusig.cli.progress import progress_bar
 from gpusig.notes import note
 
 if TYPE_CHECKING:
+    from gpusig.asking import Question
     from gpusig.output.listings import Asked
     from gpusig.questions.terms import Term
     from gpusig.rows.queries import Query
+    from gpusig.rows.selection import Selection
     from gpusig.running.pool import Resources
+    from gpusig.threads import Progress
 
 _MOMENTS = ("mean", "variance", "skewness", "kurtosis", "entropy")
 _OF_ROWS = ("system", "number", "row")
+_DRAWING = ("samples", "seed")
 _RESOURCES = ("backend", "threads", "devices", "scheduler")
 
 filters = options.together(
@@ -64,6 +68,7 @@ filters = options.together(
         is_flag=True,
         help="List signatures, not systems. Order 8 can be listed so.",
     ),
+    options.drawing,
     options.part,
     options.pool,
 )
@@ -72,7 +77,7 @@ filters = options.together(
 def _query(given: dict[str, Any]) -> "Query":
     from gpusig.rows.queries import Query
 
-    others = (*_OF_ROWS, *_RESOURCES, "limit")
+    others = (*_OF_ROWS, *_RESOURCES, *_DRAWING, "limit")
     return Query.of(**{key: given[key] for key in given if key not in others})
 
 
@@ -93,7 +98,7 @@ def _signature_places(source: str, given: dict[str, Any]) -> Iterator[tuple[Any,
 
     query = _query(given)
     _resources(given)
-    if _names_rows(given) or query.reads_systems:
+    if _names_rows(given) or query.reads_systems or any(given[k] is not None for k in _DRAWING):
         raise gpusig.InputError(
             "--signatures takes only the filters that follow from the signature"
         )
@@ -126,28 +131,53 @@ def _listing(
         with _signature_places(source, given) as (table, places):
             yield listed_lines(listing_of(table, places), form, asked, **looks)
         return
-    with gpusig.open(source) as opened, progress_bar("searching", "rows") as progress:
-        found = opened.find(progress=progress, **given)
+    with progress_bar("searching", "rows") as progress, _found(source, given, progress) as found:
         yield listed_lines(listing_of(found), form, asked, **looks)
 
 
-def _count(source: str, signatures: bool, given: dict[str, Any]) -> int:
-    from gpusig.rows.census import take_census
+def _question(source: str, given: dict[str, Any], progress: "Progress") -> "Question":
+    from gpusig.asking import Question, draws_for
+
+    query = _query(given)
+    draws = draws_for(source, query, given["samples"], given["seed"])
+    return Question(source, query, _resources(given), progress, draws)
+
+
+@contextmanager
+def _found(
+    source: str, given: dict[str, Any], progress: "Progress", is_listed: bool = True
+) -> Iterator["Selection"]:
+    from gpusig import asking
     from gpusig.rows.selection import source_of
     from gpusig.stored_files import open_any
+
+    question = _question(source, given, progress)
+    if given["self_dual"] is None:
+        given = given | {"relabelled": False}  # which has had its note
+    if asking.is_past_the_rows(question) and not _names_rows(given):
+        yield asking.found_past_the_rows(question, given["limit"], is_listed)
+        return
+    if question.draws:
+        raise click.UsageError("--system, --number and --row do not go with --samples")
+    with open_any(source) as opened:
+        if isinstance(opened, gpusig.Catalogue) and (is_listed or _names_rows(given)):
+            source_of(opened).check_has_systems()
+        yield opened.find(progress=progress, **{k: given[k] for k in given if k not in _DRAWING})
+
+
+def _count(source: str, signatures: bool, given: dict[str, Any]) -> int:
+    from gpusig.asking import counted
 
     if signatures:
         with _signature_places(source, given) as (_, places):
             return len(places)
     _query(given | {"relabelled": False})  # a bad sort key is still refused
-    given = given | {"sort": "row"}
-    with open_any(source) as opened, progress_bar("searching", "rows") as progress:
-        if _names_rows(given):
-            source_of(opened).check_has_systems()
+    given = given | {"sort": "row", "descending": False}
+    with progress_bar("searching", "rows") as progress:
         if _names_rows(given) or given["best"] or given["limit"] is not None:
-            return len(opened.find(progress=progress, **given))
-        found = take_census(source_of(opened), _query(given), [], _resources(given), progress)
-        return found.groups[()]
+            with _found(source, given, progress, is_listed=False) as found:
+                return len(found)
+        return counted(_question(source, given, progress), []).groups[()]
 
 
 @click.command()

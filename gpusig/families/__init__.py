@@ -5,6 +5,8 @@ MODULES = {
     "series-parallel": "series_parallel",
     "few-paths": "few_paths",
     "signatures": "one_per_signature",
+    "ordered": "ordered",
+    "weighted": "weighted",
     "counts": "counts",
 }
 NAMES = tuple(MODULES)

@@ -7,6 +7,7 @@ every component are kept, since a later path may complete them.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import takewhile
 from math import comb, factorial
 from typing import Any, Self
 
@@ -18,12 +19,12 @@ from gpusig.backends.programs import SETS, Programs
 from gpusig.backends.protocol import Backend
 from gpusig.errors import InputError, whole_number
 from gpusig.families import known
-from gpusig.families.listing import evaluated, sorted_parts, stored_forms
-from gpusig.families.protocol import BuildContext, CataloguePart, Family, Shipped
+from gpusig.families.listing import ListedFamily, evaluated, stored_forms
+from gpusig.families.protocol import Shipped, Work
 from gpusig.running.worker import Worker
 from gpusig.signatures import columns
 from gpusig.structure.path_lists import canonical_paths, invariants
-from gpusig.structure.tables import minimal_states, to_states
+from gpusig.structure.tables import dual, minimal_states, to_states
 from gpusig.structure.words import Array, Words
 from gpusig.threads import spans
 
@@ -56,11 +57,14 @@ def estimated_size(order: int, max_paths: int) -> float:
     return total
 
 
+def most_that_fit(order: int) -> int:
+    sizes = (estimated_size(order, count) for count in range(1, most_paths(order) + 1))
+    return len([*takewhile(lambda size: size <= limits.FEW_PATHS_SYSTEMS, sizes)])
+
+
 def check_size(order: int, max_paths: int) -> None:
     if (size := estimated_size(order, max_paths)) > limits.FEW_PATHS_SYSTEMS:
-        fewer = max(
-            m for m in range(1, max_paths) if estimated_size(order, m) <= limits.FEW_PATHS_SYSTEMS
-        )
+        fewer = most_that_fit(order)
         whole = ", or the family coherent" if order <= limits.COHERENT_ORDER else ""
         raise InputError(
             f"order {order} with up to {max_paths} paths means an estimated {size:.1g} systems or "
@@ -113,7 +117,7 @@ def tables_of(backend: Backend, paths: Array, order: int) -> Words:
 
 
 @dataclass(frozen=True)
-class FewPaths(Family):
+class FewPaths(ListedFamily):
     max_paths: int
     name = "few-paths"
 
@@ -137,21 +141,20 @@ class FewPaths(Family):
     def light(self) -> bool:
         return True
 
-    def parts(self, run: BuildContext) -> Iterator[CataloguePart]:
-        order, pieces = self.order, []
+    def pieces(self, work: Work) -> Iterator[list[Array]]:
+        order = self.order
         families = np.zeros((0, 1), np.min_scalar_type((1 << order) - 1))
         done, expected = 0, int(2 * estimated_size(order, self.max_paths))
         for count in range(1, self.max_paths + 1):
             some = spans(families.shape[1], _CANDIDATES_PER_UNIT >> order)
             units = [(families[:, span], order, count == self.max_paths) for span in some]
             grown = []
-            for children, *systems in run.checkpoint.map(run.pool, _grow, units):
+            for children, *systems in work.map(_grow, units):
                 grown.append(children)
-                pieces.append(systems)
-                done += len(systems[0])
-                run.progress(done, max(expected, done))
+                yield systems
+                done += len(systems[1])
+                work.progress(done, max(expected, done))
             families = _distinct(np.concatenate(grown, axis=1))
-        return sorted_parts(pieces, run)
 
     def canonical_forms(self, tables: Words, threads: int = 1) -> tuple[Words, Array]:
         forms, symmetries = tables.copy(), np.zeros(len(tables), np.int64)
@@ -169,6 +172,17 @@ class FewPaths(Family):
             return known.COHERENT[self.order], known.labelled_coherent(self.order)
         by_paths = known.FEW_PATHS.get(self.order, ())
         return (sum(by_paths[: self.max_paths]),) if self.max_paths <= len(by_paths) else ()
+
+
+class FewCuts(FewPaths):
+    """Their duals, for a question. No file holds these."""
+
+    name = "few-cuts"
+
+    def pieces(self, work: Work) -> Iterator[list[Array]]:
+        for path_counts, places, tables, labellings in super().pieces(work):
+            duals = stored_forms(dual(tables, self.order), self.order)
+            yield [columns.opposite(path_counts), places, duals, labellings]
 
 
 FAMILY = FewPaths

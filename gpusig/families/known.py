@@ -14,6 +14,11 @@ SIGNATURES = dict(enumerate((1, 2, 5, 17, 79, 520, 5396, 100580), 1))
 # Series-parallel systems up to relabelling (OEIS A000084).
 SERIES_PARALLEL = dict(enumerate((1, 2, 4, 10, 24, 66, 180, 522, 1532, 4624, 14136, 43930), 1))
 
+# Complete games (Freixas and Molinero; Kurz and Tautenhahn) and weighted ones (Muroga; Kurz), less
+# those with an irrelevant component.
+ORDERED = dict(enumerate((1, 2, 5, 17, 92, 1054, 43142, 16130875, 284416554986), 1))
+WEIGHTED = dict(enumerate((1, 2, 5, 17, 92, 994, 28262, 2700791, 990331318), 1))
+
 # Systems with exactly 1, 2, 3, ... minimal paths, counted by nauty's `genbg -A -d1:1 n m`.
 FEW_PATHS = {
     6: (1, 9, 54, 238, 739, 1627),

@@ -13,6 +13,7 @@ from gpusig.backends.choice import Job
 from gpusig.errors import InputError, one_of
 from gpusig.running.checkpoint import Checkpoint
 from gpusig.running.pool import Pool
+from gpusig.running.worker import Task
 from gpusig.storage.growing import Packed
 from gpusig.structure.words import Array, Words
 from gpusig.threads import Progress
@@ -44,6 +45,15 @@ class BuildContext(NamedTuple):
     progress: Progress
     chunk_rows: int
     file: BinaryIO  # the partial one
+
+
+class Work(NamedTuple):
+    """What a family is listed with."""
+
+    pool: Pool
+    map: Callable[[Task[Any, list[Array]], Sequence[Any]], Iterator[list[Array]]]  # on that
+    progress: Progress
+    has_extras: bool = True  # whether a file's further columns are wanted
 
 
 class CataloguePart(NamedTuple):

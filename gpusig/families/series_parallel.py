@@ -11,8 +11,8 @@ import numpy as np
 from gpusig import limits
 from gpusig.errors import whole_number
 from gpusig.families import known
-from gpusig.families.listing import evaluated, sorted_parts, stored_forms
-from gpusig.families.protocol import BuildContext, CataloguePart, Family, Shipped
+from gpusig.families.listing import ListedFamily, evaluated, stored_forms
+from gpusig.families.protocol import Shipped, Work
 from gpusig.running.worker import Worker
 from gpusig.signatures import polynomials, roots
 from gpusig.structure import tables
@@ -84,28 +84,28 @@ def _extras(trees: Sequence[Tree], path_counts: Array) -> list[Array]:
     return [np.array([name_of(tree) for tree in trees], "S"), *values.T]
 
 
-def _evaluate(worker: Worker, unit: tuple[int, slice]) -> list[Array]:
-    order, span = unit
+def _evaluate(worker: Worker, unit: tuple[int, slice, bool]) -> list[Array]:
+    order, span, has_extras = unit
     trees = all_trees(order)[span]
     symmetries = np.array([automorphisms(tree) for tree in trees])
     columns = evaluated(worker.backend, np.array([*map(table_of, trees)]), symmetries, order)
-    return [*columns, *_extras(trees, columns[0][columns[1]])]
+    return [*columns, *_extras(trees, columns[0][columns[1]])] if has_extras else columns
 
 
-class SeriesParallel(Family):
+class SeriesParallel(ListedFamily):
     name = "series-parallel"
+    extra_names = ("name", *VALUES)
 
     @classmethod
     def checked(cls, order: int, **restrictions: Any) -> Self:
         return cls(whole_number(order, "a series-parallel order", 1, limits.SERIES_PARALLEL_ORDER))
 
-    def parts(self, run: BuildContext) -> Iterator[CataloguePart]:
-        total, pieces = len(all_trees(self.order)), []
-        units = [(self.order, span) for span in spans(total, _TREES_PER_UNIT)]
-        for piece, (_, span) in zip(run.checkpoint.map(run.pool, _evaluate, units), units):
-            pieces.append(piece)
-            run.progress(span.stop, total)
-        return sorted_parts(pieces, run, ("name", *VALUES))
+    def pieces(self, work: Work) -> Iterator[list[Array]]:
+        total = len(all_trees(self.order))
+        units = [(self.order, span, work.has_extras) for span in spans(total, _TREES_PER_UNIT)]
+        for piece, (_, span, _) in zip(work.map(_evaluate, units), units):
+            work.progress(span.stop, total)
+            yield piece
 
     def canonical_forms(self, tables: Words, threads: int = 1) -> tuple[Words, Array]:
         forms, symmetries = tables.copy(), np.zeros(len(tables), np.int64)

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from gpusig import limits
 from gpusig.backends import choice
 from gpusig.backends.choice import Load
 from gpusig.backends.property_list import MEASURES, PROPERTIES
 from gpusig.batch_files.result import BatchResult
+from gpusig.batches.reading import Need
 from gpusig.errors import InputError
 from gpusig.families.series_parallel import VALUES
 from gpusig.formats.tabular.cell_text import (
@@ -35,13 +37,15 @@ from gpusig.rows.signature_table import (
 )
 from gpusig.rows.source import RowSource
 from gpusig.signatures.signature import Signature
+from gpusig.structure.weights import least_weights
 from gpusig.structure.words import Array
 from gpusig.threads import spans
 
 BRIEF = ("signature", "minimal_signature", "mean")
 _FULL = {"csv": CSV_KEYS, "jsonl": SIGNATURE_KEYS}
 _HEADINGS = {name: PROPERTIES[name].heading or name for name in MEASURES}
-OPTIONAL_COLUMNS = (*CSV_KEYS, *_HEADINGS.values(), *VALUES, "truth_table", "system")
+_WEIGHTS = "weights"
+OPTIONAL_COLUMNS = (*CSV_KEYS, *_HEADINGS.values(), *VALUES, _WEIGHTS, "truth_table", "system")
 Asked = Sequence[str | Term]  # columns by their names, and keys
 _REMEMBERED = _ROWS_AT_ONCE = 1 << 13
 _WORK_PER_WORD = 20
@@ -87,19 +91,20 @@ def _values_of(key: Term, blocks: Iterable[tuple[Array, Block]], length: int) ->
 
 
 def key_values(source: RowSource, piece: Piece, keys: Sequence[Term]) -> list[list[Any]]:
-    blocks = list(_blocks(source, piece, keys)) if keys else []
+    """No system is read, if the signatures will do."""
+    if any(key.cost for key in keys):
+        blocks = [*_blocks(source, piece, need_of(keys))]
+    else:
+        places = source.signature_places(piece.numbers)
+        blocks = [*_signature_blocks(source.signatures, places)] if keys else []
     return [_values_of(key, blocks, len(piece.rows)) for key in keys]
 
 
-def _blocks(source: RowSource, piece: Piece, keys: Sequence[Term]) -> Iterator[tuple[Array, Block]]:
-    """Each with its places in the piece. No system is read, if the signatures will do."""
-    if any(key.cost for key in keys):
-        for stretch in source.stretches(piece, need_of(keys)):
-            backend = choice.cpu_for(Load.of_tables(stretch.tables.size, _WORK_PER_WORD))
-            block = Block(stretch, backend)
-            yield block.positions(), block
-    else:
-        yield from _signature_blocks(source.signatures, source.signature_places(piece.numbers))
+def _blocks(source: RowSource, piece: Piece, need: Need) -> Iterator[tuple[Array, Block]]:
+    """Each with its places in the piece."""
+    for stretch in source.stretches(piece, need):
+        block = Block(stretch, choice.cpu_for(Load.of_tables(stretch.tables.size, _WORK_PER_WORD)))
+        yield block.positions(), block
 
 
 def _signature_blocks(table: SignatureTable, places: Array) -> Iterator[tuple[Array, Block]]:
@@ -116,24 +121,42 @@ def row_table(found: Selection, form: str, asked: Asked = ()) -> tuple[list[str]
     for key in measured.values():
         if source.order and key in asked:
             key.check(source.order)
-    names = sorted([*own, *measured], key=lambda name: name == "truth_table")
+    optional = [_WEIGHTS] if _WEIGHTS in asked else []
+    names = sorted([*own, *measured, *optional], key=lambda name: name == "truth_table")
     cells_of = lru_cache(_REMEMBERED)(lambda counts: _cells(signature_of(counts), keys))
 
+    def rows_in(holder: RowSource, piece: Piece) -> Iterator[Sequence[Any]]:
+        values = {name: cells.tolist() for name, cells in holder.columns(piece, own).items()}
+        values |= zip(measured, key_values(holder, piece, [*measured.values()]))
+        if _WEIGHTS in names:
+            values[_WEIGHTS] = _weights(holder, piece)
+        if form == "jsonl" and "minimal_paths" in values:
+            values["minimal_paths"] = map(_as_json, values["minimal_paths"])
+        shared = for_each_row(holder.signatures, holder.signature_places(piece.numbers), cells_of)
+        return zip(*(values[name] for name in names), shared)
+
     def rows() -> Iterator[Sequence[Any]]:
-        for whole in map(source.loaded, pieces_of(found)):
+        for holder, whole in map(source.holder_of, pieces_of(found)):
             for piece in map(whole.part, spans(len(whole.rows), _ROWS_AT_ONCE)):
-                values = {
-                    name: cells.tolist() for name, cells in source.columns(piece, own).items()
-                }
-                values |= zip(measured, key_values(source, piece, [*measured.values()]))
-                if form == "jsonl" and "minimal_paths" in values:
-                    values["minimal_paths"] = map(_as_json, values["minimal_paths"])
-                shared = for_each_row(
-                    source.signatures, source.signature_places(piece.numbers), cells_of
-                )
-                yield from zip(*(values[name] for name in names), shared)
+                yield from rows_in(holder, piece)
 
     return [*names, *keys], rows()
+
+
+def _weights(source: RowSource, piece: Piece) -> list[str | None]:
+    """As text that `System.parse` reads; None for a system that is not weighted."""
+    found: list[str | None] = [None] * len(piece.rows)
+    for places, block in _blocks(source, piece, Need.PLACES):
+        if block.order > limits.WEIGHTS_ORDER:
+            raise InputError(
+                f"order {block.order} is past the limit of {limits.WEIGHTS_ORDER} for weights"
+            )
+        rows = np.flatnonzero(block.measure("ordered")[0])
+        for place, own in zip(
+            places[rows].tolist(), least_weights(block.tables[rows], block.order)
+        ):
+            found[place] = own and str(own)
+    return found
 
 
 def _as_json(paths: str) -> Json:

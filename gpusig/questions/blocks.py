@@ -9,17 +9,19 @@ import numpy as np
 from gpusig.aliases import PlacedArray
 from gpusig.backends import choice, grouping, steps
 from gpusig.backends.host import Host, runs_among
+from gpusig.backends.places import RunNumbers, Runs
 from gpusig.backends.property_list import PROPERTIES, Kind, check_order
 from gpusig.backends.protocol import Backend
 from gpusig.backends.steps import Step
 from gpusig.questions.numbers import Arithmetic, Exact, Number, Truth, Value
 from gpusig.questions.signature_values import SignatureValues
-from gpusig.structure.weights import are_weighted
+from gpusig.signatures.columns import opposite
 from gpusig.structure.words import Array
 
 
 class Stretch(NamedTuple):
-    """Systems of one order as a source gives them: in runs, each of which has one signature."""
+    """Systems of one order as a source gives them: in runs, each of which has one signature. If it
+    does not know their signatures, it has no path counts, and one run."""
 
     signatures: Array  # each run's place in its source's table
     path_counts: Array  # and its signature
@@ -27,21 +29,16 @@ class Stretch(NamedTuple):
     tables: Any = None  # in the place of whoever will read them
     automorphisms: Any = None  # likewise, if the source knows them
     positions: Array | None = None  # ascending, if other stretches' systems lie between its own
+    first: int = 0  # how many came before it in its work unit, if none do
+
+    @staticmethod
+    def of_tables(tables: Any, order: int, first: int) -> "Stretch":
+        none = np.zeros((0, order + 1), np.int64)
+        return Stretch(none[:, 0], none, np.array([len(tables)]), tables, first=first)
 
     @property
     def length(self) -> int:
         return int(self.runs.sum())
-
-
-def measured(backend: Backend, name: str, tables: Any, order: int) -> Array:
-    """As `Backend.measure`, which lacks only this one."""
-    if name != "weighted":
-        return backend.measure(name, tables, order)
-    place = backend.place if not isinstance(tables, np.ndarray) else Host()
-    found = place.fetched(backend.measure("ordered", tables, order))
-    rows = np.flatnonzero(found[0])
-    found[0, rows] = are_weighted(place.fetched(place.take(tables, place.placed(rows))), order)
-    return place.placed(found)
 
 
 class Block:
@@ -51,8 +48,10 @@ class Block:
         """The stretch's arrays lie in the backend's place."""
         self.stretch, self.backend, self.place = stretch, backend, backend.place
         self.runs, self.length = stretch.runs, stretch.length
-        self.signatures = SignatureValues(stretch.path_counts)
-        self.order, self.arithmetic = self.signatures.order, Arithmetic()
+        self.order, self.arithmetic = stretch.path_counts.shape[1] - 1, Arithmetic()
+        self.is_mixed = len(stretch.path_counts) < len(stretch.runs)
+        self._layout: Runs = self.runs
+        self.run_count = len(self.runs)  # of a step that goes by run
         self._values: dict[str, Value] = {}
         self._measures: dict[str, Any] = {}
         self._fetched: dict[str, Array] = {}
@@ -73,6 +72,23 @@ class Block:
         return self.stretch.tables
 
     @cached_property
+    def signatures(self) -> SignatureValues:
+        """In a mixed block, each distinct one counts as a run from now on."""
+        if not self.is_mixed:
+            return SignatureValues(self.stretch.path_counts)
+        cut_counts = self.backend.cut_counts(self.tables, self.order)
+        distinct, numbers = self.place.distinct_rows(cut_counts)
+        self._layout, self.run_count = RunNumbers(numbers), len(distinct)
+        return SignatureValues(opposite(distinct))
+
+    def run_numbers(self, span: slice) -> Array:
+        """On the host: some rows' places in its `signatures`."""
+        runs = np.arange(len(self.signatures.path_counts))
+        if isinstance(self._layout, RunNumbers):
+            return self.place.fetched(self._layout.numbers[span])
+        return np.repeat(runs, runs_within(self.runs, span.start, span.stop))
+
+    @cached_property
     def _rows(self) -> Any:
         """In its stretch; None for all of them."""
         return None
@@ -80,7 +96,8 @@ class Block:
     def positions(self) -> Array:
         """On the host: its systems' places among those of their work unit."""
         rows = np.arange(self.length) if self._rows is None else self.place.fetched(self._rows)
-        return rows if self.stretch.positions is None else self.stretch.positions[rows]
+        own = self.stretch.positions
+        return self.stretch.first + rows if own is None else own[rows]
 
     def _given(self, name: str) -> Any:
         """A measure that need not be taken; or None."""
@@ -94,7 +111,7 @@ class Block:
         """In its place, with a column for each system."""
         check_order([name], self.order)
         if (found := self.known(name)) is None:
-            found = measured(self.backend, name, self.tables, self.order)
+            found = self.backend.measure(name, self.tables, self.order)
         self._measures[name] = found
         return found
 
@@ -112,6 +129,8 @@ class Block:
         return numbers if known.kind == Kind.VECTOR else numbers[0]
 
     def value(self, name: str) -> Value:
+        if name == "order":
+            return Exact.of(self.order)
         if name not in self._values:
             work_out = self._measured_value if PROPERTIES[name].cost else self.signatures.value
             self._values[name] = work_out(name)
@@ -129,24 +148,24 @@ class Block:
     def where(self, truth: Step) -> "Block":
         if truth.needs_host:
             return self.part(np.flatnonzero(self.columns([truth])[0]))
-        rows, runs = self.place.rows_where(truth, self.runs)
+        rows, runs = self.place.rows_where(truth, self._layout)
         return self if len(rows) == self.length else _Part(self, rows, runs)
 
     def columns(self, wanted: Sequence[Step]) -> list[Array]:
         """On the host."""
         if not any(step.needs_host for step in wanted):
-            return self.place.columns(wanted, self.runs)
-        rest = _Finish(wanted, len(self.runs))
-        distinct, places = grouping.distinct(self.place.columns(rest.inputs, self.runs))
+            return self.place.columns(wanted, self._layout)
+        rest = _Finish(wanted, self.run_count)
+        distinct, places = grouping.distinct(self.place.columns(rest.inputs, self._layout))
         return [values[places] for values in rest.columns(distinct)]
 
     def groups(self, keys: Sequence[Step]) -> tuple[list[Array], Array]:
         """Rows of these columns, with how often each occurs. A row may be given twice."""
-        rest = _Finish(keys, len(self.runs))
-        if rest.inputs == [rest.run_numbers]:
+        rest = _Finish(keys, self.run_count)
+        if rest.inputs == [rest.run_numbers] and self._layout is self.runs:
             used = np.flatnonzero(self.runs)
             return rest.columns([used]), self.runs[used]
-        distinct, sizes = self.place.groups(rest.inputs, self.runs)
+        distinct, sizes = self.place.groups(rest.inputs, self._layout)
         return rest.columns(distinct), sizes
 
 
@@ -163,7 +182,9 @@ def runs_within(runs: Array, start: int, stop: int) -> Array:
 class _Part(Block):
     def __init__(self, whole: Block, rows: PlacedArray | slice, runs: Array) -> None:
         super().__init__(whole.stretch._replace(runs=runs), whole.backend)
-        self._whole, self._chosen, self.signatures = whole, rows, whole.signatures
+        self._whole, self._chosen = whole, rows
+        if not whole.is_mixed:
+            self.signatures = whole.signatures
 
     def _taken(self, values: Any, axis: int = 0) -> Any:
         if isinstance(self._chosen, slice):

@@ -13,16 +13,13 @@ from gpusig.structure.weights import Weights
 from gpusig.structure.words import members
 from gpusig.system import System, solver_of
 
-_TABLE_ORDER, _WEIGHTS_ORDER = 20, 16
+_TABLE_ORDER = 20
 
 
 def _weights(system: System, is_ordered: bool) -> Weights | None:
-    table = system.truth_table
-    if not is_ordered or system.order > _WEIGHTS_ORDER:
+    if not is_ordered or system.order > limits.WEIGHTS_ORDER:
         return None
-    if len(set(system.structural_importance.values())) == 1:  # which needs no SciPy
-        return Weights(len(system.minimal_paths[0]), (1,) * system.order)
-    return weights.least_weights(table, system.order)
+    return next(weights.least_weights(system.truth_table[None], system.order))
 
 
 def described(system: System) -> dict[str, Any]:

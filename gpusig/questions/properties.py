@@ -18,7 +18,7 @@ from gpusig.batches.given_arrays import Tables
 from gpusig.batches.given_objects import Terminals
 from gpusig.batches.intake import Systems
 from gpusig.batches.reading import Need
-from gpusig.questions.blocks import Block, measured, runs_within
+from gpusig.questions.blocks import Block
 from gpusig.signatures.columns import opposite
 from gpusig.structure.words import Array, word_count
 
@@ -185,8 +185,7 @@ def of_block(block: Block, span: slice) -> Properties:
         return part.measure(name) if part else block.fetched_measure(name)[:, span]
 
     def evaluate() -> Evaluation:
-        runs = runs_within(block.runs, span.start, span.stop)
-        cut_counts = np.repeat(opposite(block.signatures.path_counts), runs, axis=0)
+        cut_counts = opposite(block.signatures.path_counts).take(block.run_numbers(span), axis=0)
         return Evaluation(Counted(cut_counts, np.zeros(0, bool), cut_counts), None, HOST)
 
     return Properties(span.stop - span.start, block.order, HOST, measure, evaluate)
@@ -196,10 +195,10 @@ def _measure_batch(batch: Batch, backend: Backend, name: str) -> Array:
     """A block of tables at a time, since those of a large order would not all fit in memory."""
     blocks, order = counting.table_blocks(batch, backend), batch.order
     if batch.whole is not None and batch.length:
-        return batch.place.side_by_side([measured(backend, name, own, order) for *_, own in blocks])
+        return batch.place.side_by_side([backend.measure(name, own, order) for *_, own in blocks])
     found = np.empty((PROPERTIES[name].rows(order), batch.length), np.int64)
     for rows, _, tables in blocks:
-        found[:, rows] = measured(backend, name, tables, order)
+        found[:, rows] = backend.measure(name, tables, order)
     return batch.place.placed(found)
 
 

@@ -38,8 +38,6 @@ class SignatureValues:
     def value(self, name: str) -> Value:
         paths, scale = self.path_counts, moments.common_scale(self.order)
         match name:
-            case "order":
-                return Exact.of(self.order)
             case "signature":
                 return self._signature()
             case "path_counts":

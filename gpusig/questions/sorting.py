@@ -76,7 +76,7 @@ def _entry_against(block: Block, own: list[Step], pivot: list[Any]) -> tuple[Ste
         is_defined = step("equal", own[0], own[0])
         return is_defined, step("equal", is_defined, 0)
     # Not constants, whose values would decide which steps are written, and so a GPU's kernel.
-    given = [steps.by_run(np.full(len(block.runs), steps.whole_array(value))) for value in pivot]
+    given = [steps.by_run(np.full(block.run_count, steps.whole_array(value))) for value in pivot]
     left, right = own[0], given[0]
     if len(own) == 2:
         left, right = step("multiply", own[0], given[1]), step("multiply", given[0], own[1])

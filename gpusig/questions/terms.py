@@ -3,7 +3,6 @@
 import ast
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from math import ceil, floor
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from gpusig.backends.property_list import PROPERTIES, Kind, check_order
 from gpusig.backends.steps import Step
 from gpusig.batches.reading import Need
 from gpusig.errors import InputError, shown
-from gpusig.questions import parsing
+from gpusig.questions import implications, parsing
 from gpusig.questions.blocks import Block, Stretch
 from gpusig.questions.interpreter import Interpreter
 from gpusig.questions.keys import KeyColumns, KeySteps, key_steps, plain_columns
@@ -26,6 +25,7 @@ from gpusig.threads import spans
 
 TermLike = str | Callable[[Properties], ArrayLike]
 _WORDS_FOR_A_FUNCTION = 1 << 14  # so that its arrays stay in the cache
+_COST_OF_A_SIGNATURE = 60  # where the source does not know it
 _COST_OF_A_WAIT = 20  # a GPU tests cheaper conditions together, and drops rows only then
 
 
@@ -45,6 +45,14 @@ class Term(ABC):
     def values(self, block: Block) -> KeyColumns:
         found = self.key(block)
         return found.worked_out(block) if isinstance(found, KeySteps) else found
+
+    def requires(self, name: str) -> bool:
+        """Whether it is plain that, as a condition, it holds only in this class."""
+        return False
+
+    def bound_on(self, name: str) -> int | None:
+        """The most that it plainly lets this whole number be."""
+        return None
 
     def may_hold(self, signatures: Block) -> Array | bool:
         """For a system of each of these signatures."""
@@ -85,17 +93,11 @@ class Expression(Term):
         empty = Block(stretch, choice.load("numpy", 1))
         Interpreter(self._text, empty, is_only_order).value(self._node)
 
+    def requires(self, name: str) -> bool:
+        return implications.requires(self._node, name)
+
     def bound_on(self, name: str) -> int | None:
-        """The most that this condition lets a whole number be, if that is all that it says."""
-        match self._node:
-            case ast.Compare(
-                left=ast.Name(id=bounded),
-                ops=[ast.Lt() | ast.LtE() | ast.Eq() as sign],
-                comparators=[ast.Constant() as given],
-            ) if bounded == name:
-                most = parsing.number_in(self._text, given)
-                return ceil(most) - 1 if isinstance(sign, ast.Lt) else floor(most)
-        return None
+        return implications.bound_on(self._text, self._node, name)
 
     def may_hold(self, signatures: Block) -> Array | bool:
         if not self.cost:
@@ -160,6 +162,21 @@ class Function(Term):
         return plain_columns(self._values(block))
 
 
+class SignatureTest(Term):
+    """A function from many signatures' path counts to a truth for each."""
+
+    cost, need = 0, Need.TABLES
+
+    def __init__(self, label: str, test: Callable[[Array], Array]) -> None:
+        self.label, self._test = label, test
+
+    def holds(self, block: Block) -> Step:
+        return steps.by_run(self._test(block.signatures.path_counts).astype(np.int8))
+
+    def key(self, block: Block) -> KeySteps:
+        return key_steps(Truth(self.holds(block)), block.arithmetic)
+
+
 def _checked(given: object, what: str) -> str:
     if not isinstance(given, str):
         raise InputError(f"{what} must be text or a function, not {shown(given)}")
@@ -198,8 +215,12 @@ def keys_in(by: TermLike | Iterable[TermLike] | None, what: str = "the key") -> 
 
 def narrowed(block: Block, conditions: Iterable[Term]) -> Block:
     """The systems that pass them all. The cheap ones are tested first."""
-    stages = [[term] for term in sorted(conditions, key=lambda term: term.cost)]
-    while not block.is_on_host and stages[1:] and stages[1][0].cost <= _COST_OF_A_WAIT:
+
+    def cost(term: Term) -> float:
+        return term.cost or _COST_OF_A_SIGNATURE * block.is_mixed
+
+    stages = [[term] for term in sorted(conditions, key=cost)]
+    while not block.is_on_host and stages[1:] and cost(stages[1][0]) <= _COST_OF_A_WAIT:
         stages[0] += stages.pop(1)
     for stage in stages:
         if block.length:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from math import ceil, floor
 from typing import Any
 
@@ -11,13 +12,15 @@ from gpusig.errors import InputError, located
 from gpusig.notes import note
 from gpusig.questions.blocks import Block
 from gpusig.questions.sorting import ranks
-from gpusig.questions.terms import Term, TermLike, conditions_in, keys_in
+from gpusig.questions.terms import SignatureTest, Term, TermLike, conditions_in, keys_in
 from gpusig.rows import signature_table
-from gpusig.rows.ranges import Bounds, Part, PartLike, Range, bounds
+from gpusig.rows.ranges import Bounds, Range, bounds
 from gpusig.rows.row_sets import row_set
 from gpusig.rows.signature_table import SignatureTable
 from gpusig.rows.source import RowSource, Wanted
-from gpusig.signatures.columns import MOMENTS
+from gpusig.running.parts import Part, PartLike
+from gpusig.signatures.columns import MOMENTS, derived_columns
+from gpusig.signatures.matching import monotone_signature
 from gpusig.signatures.signature import Numbers, Signature
 from gpusig.structure.words import Array
 
@@ -119,15 +122,27 @@ class Query:
         places = self.possible(table)
         return signature_table.unbeaten_places(table, places, has_match) if self.best else places
 
-    def _pass_filters(self, table: SignatureTable) -> Array:
-        chosen, wanted = np.ones(len(table), bool), []
+    def _signatures(self, read: Callable[[Numbers], Signature]) -> Iterator[Signature]:
         if self.signature is not None:
-            wanted.append(signature_table.read_signature(table, self.signature))
+            yield read(self.signature)
         if self.minimal_signature is not None:
             with located("the minimal signature"):
-                given = Signature.from_minimal(self.minimal_signature)
-                wanted.append(signature_table.read_signature(table, given))
-        for signature in wanted:
+                yield read(Signature.from_minimal(self.minimal_signature))
+
+    def filters_as_terms(self, order: int) -> Iterator[Term]:
+        """For systems that have no table of signatures, in which to see what a decimal means."""
+        for signature in self._signatures(partial(_signature_of_order, order)):
+            yield SignatureTest("--signature", partial(_have_counts, signature.path_counts))
+        for name, allowed in self.moments.items():
+            if allowed.rounding:
+                note(f"--{name} {allowed.low:g} is taken exactly here; a range would match more")
+            yield SignatureTest(
+                f"--{name}", partial(_lie_within, name, allowed._replace(rounding=0))
+            )
+
+    def _pass_filters(self, table: SignatureTable) -> Array:
+        chosen = np.ones(len(table), bool)
+        for signature in self._signatures(partial(signature_table.read_signature, table)):
             chosen &= signature_table.has_counts(table, signature.path_counts)
         for name, allowed in self.moments.items():
             chosen &= allowed.contain(table.column(name))
@@ -167,6 +182,23 @@ class Query:
         if (keys := self.sort_keys(table, places)) is not None:
             places = places[np.argsort(keys[places], kind="stable")]
         return places[::-1] if self.descending else places
+
+
+def _signature_of_order(order: int, given: Numbers) -> Signature:
+    signature = monotone_signature(given)
+    if signature.order != order:
+        raise InputError(f"the signature has {signature.order} entries, but the order is {order}")
+    return signature
+
+
+def _have_counts(wanted: Sequence[Any], path_counts: Array) -> Array:
+    if any(count.denominator != 1 for count in wanted):
+        return np.zeros(len(path_counts), bool)
+    return (path_counts == [*map(int, wanted)]).all(axis=1)
+
+
+def _lie_within(name: str, allowed: Bounds, path_counts: Array) -> Array:
+    return allowed.contain(derived_columns(path_counts, with_polynomials=False)[name])
 
 
 def _is_stored_exactly(key: str, table: SignatureTable) -> bool:

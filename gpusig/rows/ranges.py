@@ -1,6 +1,5 @@
-"""A range of values or of rows, or a part of the work, as a user gives it."""
+"""A range of values or of rows, as a user gives it."""
 
-import re
 from collections.abc import Sequence
 from fractions import Fraction
 from math import inf, isfinite
@@ -8,40 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusig.errors import InputError, located, shown, whole_number, worded
+from gpusig.errors import InputError, located, shown
 from gpusig.signatures import vectors
 from gpusig.structure.words import Array
 
 Bound = float | Fraction | str
 Range = Bound | Sequence[Bound | None]
 """One value; or an inclusive (low, high), with None for no bound; or text such as "1/2..0.8"."""
-
-
-PartLike = tuple[int, int] | str
-
-
-class Part(NamedTuple):
-    """One of some parts of about equal work, as nauty's res/mod."""
-
-    number: int  # from 0
-    parts: int
-
-    @staticmethod
-    def checked(given: PartLike) -> "Part":
-        ends: Any = given
-        if isinstance(given, str):
-            found = re.fullmatch(r"\s*([0-9]{1,18})\s*/\s*([0-9]{1,18})\s*", given)
-            ends = found and [*map(int, found.groups())]
-        if not isinstance(ends, tuple | list) or len(ends) != 2:
-            form = worded("I/K, such as 0/10", "(i, k), such as (0, 10)")
-            raise InputError(f"a part is {form} for the first of ten, not {shown(given)}")
-        parts = whole_number(ends[1], "the number of parts", 1)
-        return Part(
-            whole_number(ends[0], f"the number of one of {parts:,} parts", 0, parts - 1), parts
-        )
-
-    def of(self, length: int) -> slice:
-        return slice(length * self.number // self.parts, length * (self.number + 1) // self.parts)
 
 
 class Bounds(NamedTuple):

@@ -1,4 +1,4 @@
-"""The three ways to hold some rows' numbers. Each can be cut without reading a system."""
+"""The ways to hold some rows' numbers. Each can be cut without reading a system."""
 
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
@@ -146,7 +146,19 @@ class Search:
 
 
 KnownRows = Runs | Scattered
-RowSet = KnownRows | Search
+
+
+class RowSet(Protocol):
+    @property
+    def length(self) -> int: ...
+
+    def pieces(self, source: ReadInPieces) -> Iterator[Piece]: ...
+
+    def at(self, places: Array) -> Array: ...
+
+    def sliced(self, places: slice) -> "RowSet": ...
+
+    def finished(self) -> KnownRows: ...
 
 
 def row_set(rows: list[range] | Array) -> KnownRows:

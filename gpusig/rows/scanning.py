@@ -32,7 +32,7 @@ class WorkUnit(Protocol):
         """The number of pieces that it can be cut into, if memory is short."""
 
     def stretches(self, worker: Worker, span: slice) -> Iterable[Stretch]:
-        """The systems of some of those, in the worker's place. Several give their `positions`."""
+        """The systems of some of those, in the worker's place. Several say where theirs lie."""
 
 
 class Stream(Protocol):
@@ -40,6 +40,14 @@ class Stream(Protocol):
 
     @property
     def length(self) -> int: ...
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether that length is, or only an estimate."""
+
+    @property
+    def is_small(self) -> bool:
+        """Whether NumPy would make its systems before a compiler had loaded."""
 
     @property
     def order(self) -> int:
@@ -61,7 +69,7 @@ def pool_for(
     stream: Stream, terms: Sequence[Term], resources: Resources, indexes: Indexes | None = None
 ) -> AbstractContextManager[Pool]:
     cost = sum(min(term.cost, _MOST_COST) for term in terms)
-    is_small = stream.length * word_count(stream.order) * cost < _NUMPY_WORK and not stream.job
+    is_small = stream.length * word_count(stream.order) * cost < _NUMPY_WORK and stream.is_small
     return open_pool(*resources, small=is_small, job=[*stream.job, *_QUESTIONS], indexes=indexes)
 
 
@@ -92,10 +100,10 @@ def scan(
     done, units = 0, stream.units(need_of([*conditions, *keys]), pool)
     for pieces in pool.map(partial(_scan_unit, conditions, gather), units, ahead=3):
         for read, found in pieces:
-            progress(done + read, stream.length)
+            progress(done + read, max(stream.length, done + read))
             yield Scanned(done, found)
             done += read
-    if done != stream.length:
+    if stream.is_exact and done != stream.length:
         raise RunError(
             f"{done:,} systems were looked at, but there are {stream.length:,}; run "
             "`gpusig doctor` to check this machine"

@@ -1,7 +1,8 @@
 """The rows of a source that a query selects. Those that must be read are scanned lazily."""
 
-from collections.abc import Generator, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import attrgetter
 from typing import NamedTuple
@@ -17,15 +18,16 @@ from gpusig.questions.keys import KeyColumns
 from gpusig.questions.terms import Term
 from gpusig.rows.queries import Query
 from gpusig.rows.row_sets import KnownRows, Piece, RowSet, Search, row_set
-from gpusig.rows.scanning import pool_for, scan
+from gpusig.rows.scanning import Stream, pool_for, scan
 from gpusig.rows.source import RowSource, Wanted
 from gpusig.running.pool import Resources, check_resources
+from gpusig.running.worker import Indexes
 from gpusig.structure.words import Array
 from gpusig.threads import Progress, no_progress
 
 
 @dataclass
-class _Taking:
+class Taking:
     """What a worker brings back of a block's matches."""
 
     key: Term | None
@@ -43,7 +45,7 @@ class _Matches(NamedTuple):
         return _Matches(self.piece.part(rows), self.values and self.values.part(rows))
 
 
-def _taken(taking: _Taking, block: Block) -> list[_Matches]:
+def _taken(taking: Taking, block: Block) -> list[_Matches]:
     key, limit, parts = taking.key, taking.limit, [block]
     if limit is not None and key:
         if taking.to_beat:
@@ -59,14 +61,14 @@ def _taken(taking: _Taking, block: Block) -> list[_Matches]:
     return found
 
 
-def _in_order(held: list[_Matches], taking: _Taking) -> Array:
+def _in_order(held: list[_Matches], taking: Taking) -> Array:
     """The first of their rows, taken end to end. Those that tie go by their positions."""
     ranks = sorting.ranks([matches.values for matches in held if matches.values])
     positions = np.concatenate([matches.piece.numbers for matches in held])
     return np.lexsort((positions, -ranks if taking.descending else ranks))[: taking.limit]
 
 
-def _pruned(held: list[_Matches], taking: _Taking) -> list[_Matches]:
+def _pruned(held: list[_Matches], taking: Taking) -> list[_Matches]:
     """Only the best. It also raises the bar for the units that have yet to run."""
     ends = np.cumsum([len(matches.piece.rows) for matches in held])
     is_kept = np.zeros(ends[-1], bool)
@@ -79,7 +81,7 @@ def _pruned(held: list[_Matches], taking: _Taking) -> list[_Matches]:
     return [matches.part(rows) for matches, rows in kept if len(rows)]
 
 
-def _sorted(found: Iterable[list[_Matches]], key: Term, taking: _Taking) -> Iterator[Piece]:
+def _sorted(found: Iterable[list[_Matches]], key: Term, taking: Taking) -> Iterator[Piece]:
     held, rows = list[_Matches](), 0
     for some in filter(None, found):
         held += some
@@ -101,6 +103,25 @@ def _unsorted(found: Iterable[list[_Matches]]) -> Iterator[Piece]:
         yield piece.part(np.argsort(piece.numbers)) if some[1:] else piece
 
 
+def matches_in(
+    stream: Stream,
+    conditions: Sequence[Term],
+    wanted: Taking,
+    resources: Resources,
+    progress: Progress,
+    indexes: Indexes | None = None,
+) -> Generator[Piece, None, None]:
+    """Numbered by their positions in the stream."""
+    taking, key = replace(wanted), wanted.key  # a copy, since its bar will be raised
+    keys, gather = [key] if key else [], partial(_taken, taking)
+    with pool_for(stream, [*conditions, *keys], resources, indexes) as pool:
+        found = (
+            [_moved(matches, first) for own in taken for matches in own]
+            for first, taken in scan(stream, conditions, keys, gather, pool, progress)
+        )
+        yield from _sorted(found, key, taking) if key else _unsorted(found)
+
+
 def _search(
     source: RowSource,
     rows: KnownRows,
@@ -110,16 +131,10 @@ def _search(
     progress: Progress,
 ) -> Generator[Piece, None, None]:
     key = query.sort if query.sort and query.sort.cost else None
-    taking, keys = _Taking(key, query.descending, limit, source.stores_tables), [key] if key else []
-    stream, conditions = source.stream(rows), query.on_systems
-    with pool_for(stream, [*conditions, *keys], resources, source.indexes) as pool:
-        found = (
-            [_moved(matches, first) for own in taken for matches in own]
-            for first, taken in scan(
-                stream, conditions, keys, partial(_taken, taking), pool, progress
-            )
-        )
-        for piece in _sorted(found, key, taking) if key else _unsorted(found):
+    taking, stream = Taking(key, query.descending, limit, source.stores_tables), source.stream(rows)
+    found = matches_in(stream, query.on_systems, taking, resources, progress, source.indexes)
+    with closing(found):
+        for piece in found:
             yield Piece(rows.at(piece.numbers), piece.tables)
 
 

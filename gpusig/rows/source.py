@@ -91,9 +91,9 @@ class RowSource(ABC):
     def most_order(self) -> int:
         return self.order or int(orders_of(self.signatures).max(initial=1))
 
-    def loaded(self, piece: Piece) -> Piece:
-        """With whatever is better read for the whole piece than for each of its parts."""
-        return piece
+    def holder_of(self, piece: Piece) -> tuple["RowSource", Piece]:
+        """What to ask about a piece's parts, and the piece with whatever is better read whole."""
+        return self, piece
 
     def tables_of(self, piece: Piece) -> Words:
         return self.read_tables(piece.rows) if piece.tables is None else piece.tables

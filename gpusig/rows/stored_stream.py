@@ -55,6 +55,7 @@ def _read(read: Reader, need: Need, piece: Piece) -> _Read:
 
 class StoredStream:
     job = ()
+    is_exact = is_small = True
 
     def __init__(self, read: Reader, rows: KnownRows, piece_rows: int, order: int) -> None:
         self._read, self._rows, self._piece_rows = read, rows, piece_rows

@@ -16,9 +16,14 @@ from gpusig.structure.words import Array
 
 
 def binomial_band(failures: Array, samples: int, confidence: float) -> Array:
-    """Clopper and Pearson's exact limits. The entries share the risk equally, as Bonferroni's
-    inequality allows however they depend on one another."""
-    risk = (1 - confidence) / (2 * max(failures.size, 1))
+    """The entries share the risk equally, as Bonferroni's inequality allows however they depend on
+    one another."""
+    return binomial_limits(failures, samples, (1 - confidence) / max(failures.size, 1))
+
+
+def binomial_limits(failures: Array, samples: int, risk_of_each: float) -> Array:
+    """A band of Clopper and Pearson's exact limits."""
+    risk = risk_of_each / 2
     counts, places = np.unique(failures, return_inverse=True)
     others = samples - counts
     low = scipy.special.betaincinv(np.maximum(counts, 1), others + 1, risk)

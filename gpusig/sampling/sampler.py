@@ -34,11 +34,16 @@ class Request(NamedTuple):
     @staticmethod
     def checked(samples: int, seed: int | None, confidence: float, *where: Any) -> "Request":
         samples = whole_number(samples, "the number of samples", 1, limits.SAMPLES)
-        if not isinstance(confidence, Real) or not 0 < confidence < 1:
-            raise InputError(
-                f"the confidence must lie between 0 and 1, as 0.95 does, not {shown(confidence)}"
-            )
-        return Request(samples, checked_seed(seed), float(confidence), *where)
+        confidence = checked_confidence(confidence)
+        return Request(samples, checked_seed(seed), confidence, *where)
+
+
+def checked_confidence(confidence: float) -> float:
+    if not isinstance(confidence, Real) or not 0 < confidence < 1:
+        raise InputError(
+            f"the confidence must lie between 0 and 1, as 0.95 does, not {shown(confidence)}"
+        )
+    return float(confidence)
 
 
 def _sample(trials: Trials, worker: Worker, samples: range) -> tuple[Array, int]:

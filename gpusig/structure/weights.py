@@ -1,20 +1,19 @@
-"""Weights and a quota that describe an ordered system, by SciPy's HiGHS.
+"""Weights and a quota that describe an ordered system.
 
-With the components sorted, the strongest first, the unknowns are the steps between neighbouring
-weights. Only the states next to the boundary, in the order of *shifts*, then need constraints.
+A *shift* puts the next weaker component in a working one's place, or fails the weakest. Only the
+states next to the boundary, in the order of shifts, make demands on the weights.
 """
 
-from functools import cache
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from gpusig.errors import RunError
-from gpusig.structure import tables
+from gpusig.structure import simplex, tables
 from gpusig.structure.words import Array, Words
 from gpusig.threads import spans
 
-_SYSTEMS_AT_ONCE = 64  # share a program: a call costs as much as ten of them
+_STATES_AT_ONCE = 1 << 18
 _MOST_NODES = 1_000
 
 
@@ -26,75 +25,70 @@ class Weights(NamedTuple):
         return f"[{self.quota}; {', '.join(map(str, self.weights))}]"
 
 
-@cache
-def _members(order: int) -> Array:
-    """[state, component]"""
-    return np.arange(1 << order)[:, None] >> np.arange(order) & 1
+class _Solved(NamedTuple):
+    ranks: Array  # of each component, the weakest 0
+    works: Array  # by the state of the ranked components, as is the next
+    is_boundary: Array
+    are_weighted: Array
+    points: Array  # the steps, the quota and their denominator
 
 
-def _boundaries(works: Array, order: int) -> tuple[Array, Array]:
-    """The working states that every shift to a weaker component fails, and the failed states that
-    every shift to a stronger one saves. The weakest of all shifts to and from nothing."""
-    least, greatest, states = works.copy(), ~works, np.arange(1 << order)
+def _boundaries(works: Array, order: int) -> Array:
+    """The working states that every shift fails, and the failed ones that only working ones shift
+    to."""
+    is_boundary, states = np.ones(works.shape, bool), np.arange(1 << order)
     for i in range(order):
-        stronger = states[states >> i & 3 == 1]
-        weaker = stronger + (1 << i) if i < order - 1 else stronger - (1 << i)
-        least[:, stronger] &= ~works[:, weaker]
-        greatest[:, weaker] &= works[:, stronger]
-    return least, greatest
+        before = states[states & (3 << i) >> 1 == 1 << i]
+        after = before ^ (3 << i) >> 1
+        is_boundary[:, before] &= ~works[:, after]
+        is_boundary[:, after] &= works[:, before]
+    return is_boundary
 
 
-def _constraints(rows: Words, order: int) -> tuple[Any, Array]:
-    """And each system's components, sorted. A system's unknowns are its steps, its quota, and the
-    margin by which its failed states fall short of that."""
-    from scipy.optimize import LinearConstraint
-    from scipy.sparse import csr_array
-
-    strongest = np.argsort(-tables.chow_counts(rows, order), axis=1, kind="stable")
-    given_states = (1 << strongest) @ _members(order).T
-    works = np.take_along_axis(tables.to_states(rows, order), given_states, axis=1)
-    least, greatest = _boundaries(works, order)
-    system, state = np.nonzero(least | greatest)
-    sign = np.where(works[system, state], 1, -1)[:, None]
-    terms = np.hstack([sign * _members(order)[state].cumsum(axis=1), -sign, np.minimum(sign, 0)])
-    width = terms.shape[1]
-    columns = system[:, None] * width + np.arange(width)
-    starts = np.arange(len(terms) + 1) * width
-    matrix = csr_array((terms.ravel().astype(float), columns.ravel(), starts))
-    return LinearConstraint(matrix, 0, np.inf), strongest
+def _solved(rows: Words, order: int) -> Iterator[_Solved]:
+    for span in spans(len(rows), _STATES_AT_ONCE >> order):
+        ranked = np.argsort(-tables.chow_counts(rows[span], order), axis=1, kind="stable")[:, ::-1]
+        works = tables.to_states(tables.each_relabelled(rows[span], ranked), order)
+        corners, is_boundary = (
+            np.tile(simplex.origin(order), (len(works), 1, 1)),
+            _boundaries(works, order),
+        )
+        are_weighted = simplex.settle(corners, works, is_boundary)
+        points = corners[:, simplex.FIRST_STEP :, simplex.POINT]
+        yield _Solved(np.argsort(ranked, axis=1), works, is_boundary, are_weighted, points)
 
 
 def are_weighted(rows: Words, order: int) -> Array:
-    """Any margin can be scaled up to 1, so the greatest is exactly 0 or 1, far beyond rounding."""
-    from scipy.optimize import Bounds, milp
-
-    found = np.empty(len(rows), bool)
-    for span in spans(len(rows), _SYSTEMS_AT_ONCE):
-        is_margin = np.tile(np.arange(order + 2) > order, span.stop - span.start)
-        constraints, _ = _constraints(rows[span], order)
-        bounds = Bounds(0, np.where(is_margin, 1, np.inf))
-        result = milp(
-            -1.0 * is_margin, constraints=constraints, bounds=bounds, options={"presolve": False}
-        )
-        if not result.success:
-            raise RunError(f"the linear program for weights failed: {result.message}")
-        found[span] = result.x[is_margin] > 0.5
-    return found
+    return np.concatenate([np.zeros(0, bool), *(own.are_weighted for own in _solved(rows, order))])
 
 
-def least_weights(table: Words, order: int) -> Weights | None:
-    """Whole numbers with a small sum, for a system that is weighted; None if none were found."""
-    from scipy.optimize import Bounds, milp
+def _whole_steps(works: Array, is_boundary: Array, scaled: Array) -> Array:
+    """Where the least weights are fractions, SciPy looks for whole ones below their multiple."""
+    from scipy.optimize import LinearConstraint, milp
 
-    constraints, (strongest,) = _constraints(table[None], order)
-    costs = np.append(np.arange(1, order + 1), [0, 0])
-    bounds = Bounds(np.append(np.zeros(order + 1), 1), np.inf)
-    options = {"node_limit": _MOST_NODES}
-    steps = milp(costs, constraints=constraints, bounds=bounds, integrality=1, options=options).x
-    if steps is None:
-        return None
-    weights = np.empty(order, np.int64)
-    weights[strongest] = np.rint(steps[:order])[::-1].cumsum()[::-1]
-    totals, works = _members(order) @ weights, tables.to_states(table, order)
-    quota = int(totals[works].min())
-    return Weights(quota, tuple(weights.tolist())) if quota > totals[~works].max() else None
+    order, states = len(scaled), np.flatnonzero(is_boundary)
+    members = np.bitwise_count(states[:, None] >> np.arange(order)).astype(np.int64)
+    terms, reaches = np.column_stack([members, np.full(len(states), -1)]), works[states]
+    demands = LinearConstraint(terms, np.where(reaches, 0, -np.inf), np.where(reaches, np.inf, -1))
+    costs, options = np.arange(order, -1, -1), {"node_limit": _MOST_NODES}
+    found = milp(costs, constraints=demands, integrality=1, options=options).x
+    if found is None:
+        return scaled
+    steps = np.rint(found[:order]).astype(np.int64)
+    return steps if (members @ steps)[reaches].min() > (members @ steps)[~reaches].max() else scaled
+
+
+def least_weights(rows: Words, order: int) -> Iterator[Weights | None]:
+    """Whole numbers with a small sum, for each ordered system that is weighted."""
+    members = np.arange(1 << order)[:, None] >> np.arange(order) & 1
+    for solved in _solved(rows, order):
+        for ranks, works, is_boundary, is_weighted, point in zip(*solved):
+            if not is_weighted:
+                yield None
+                continue
+            steps, denominator = point[:order] // np.gcd.reduce(point), point[-1]
+            if denominator > np.gcd.reduce(point):
+                steps = _whole_steps(works, is_boundary, steps)
+            weights = np.cumsum(steps)
+            quota = (members[works & is_boundary] @ weights).min()
+            yield Weights(int(quota), tuple(weights[ranks].tolist()))

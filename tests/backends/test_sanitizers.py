@@ -67,7 +67,7 @@ def ask_questions(cupy):
     with cupy.cuda.Device(0):
         found = gpusig.properties(cupy.asarray(np.array([[0b111, 0b11001], [1, 1 << 12]])))
     assert len(found.ordered) == len(found.self_dual) == len(found.cut_sizes)
-    for name in "properties", "arrays", "meets":
+    for name in "properties", "arrays", "meets", "ordered", "weighted", "draws", "numbering":
         assert checks.passes(choice.choose("cuda"), name)
     assert checks.passes(choice.choose("cuda"), "columns", is_large=True)
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from gpusig.aliases import DeviceArray
 from gpusig.backends.cuda.device import Device, Fields, kernel_source
+from gpusig.backends.places import RunNumbers, Runs, lengths_of
 from gpusig.backends.steps import BY_RUN, COLUMN, LEAVES, Step, needed_for, worked_out
 from gpusig.structure.words import Array
 
@@ -87,16 +88,21 @@ def _argument(device: Device, leaf: Step, values: Any) -> Any:
 
 
 def launched(
-    device: Device, calculation: Calculation, runs: Array, stand_ins: Mapping[Step, Array] = {}
+    device: Device, calculation: Calculation, runs: Runs, stand_ins: Mapping[Step, Array] = {}
 ) -> DeviceArray:
     """[output, row] int64; a float is there as its bits."""
     operands: Fields = {
         f"leaf{k}": _argument(device, leaf, stand_ins.get(leaf, leaf.given))
         for k, leaf in enumerate(calculation.leaves)
     }
-    rows, ends = int(runs.sum()), device.upload(np.cumsum(runs))
+    rows = int(lengths_of(runs).sum())
+    given = (
+        (runs.numbers, 0)
+        if isinstance(runs, RunNumbers)
+        else (device.upload(np.cumsum(runs)), len(runs))
+    )
     results = device.empty((len(calculation.outputs), rows), np.int64)
-    device.launch(calculation.source, "calculate", rows, operands, ends, len(runs), rows, results)
+    device.launch(calculation.source, "calculate", rows, operands, *given, rows, results)
     return results
 
 

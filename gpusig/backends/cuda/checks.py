@@ -15,14 +15,18 @@ from gpusig.backends.by_type import TypeLabels
 from gpusig.backends.cuda import arrays, calculations, columns, sweep
 from gpusig.backends.cuda.device import BLOCK, WARP
 from gpusig.backends.cuda.gpu import Gpu
+from gpusig.backends.draws import group_keys
 from gpusig.backends.graphs import planning, plans
 from gpusig.backends.halves import HalfIndex, Scans, build_index
 from gpusig.backends.host import HOST, runs_among
 from gpusig.backends.numpy.backend import NumpyBackend
+from gpusig.backends.ordered_quarters import END, WIDTH, QuarterLists
+from gpusig.backends.places import RunNumbers
 from gpusig.backends.programs import ALL_NODES, GATES, SETS, SUBSETS, TABLE, Programs
 from gpusig.backends.property_list import MEASURES, PROPERTIES
 from gpusig.backends.switching import switched_graph
 from gpusig.backends.trials import Trials
+from gpusig.backends.weighted_search import Shifts, shifts_and_root
 from gpusig.errors import CorruptedError
 from gpusig.signatures.kruskal_katona import monotone_path_counts
 from gpusig.structure.circuit import Circuit
@@ -202,6 +206,34 @@ def _check_meets(gpu: Gpu, is_large: bool) -> Pairs:
             yield gpu.count_meets(resident, *given), CPU.count_meets(own.meets, *given)
 
 
+def _check_ordered(gpu: Gpu, is_large: bool) -> Pairs:
+    """On made-up lists, since the real ones take a while."""
+    rng, rows = np.random.default_rng(0), range(3, _SEVERAL_BLOCKS if is_large else 30)
+    rectangles = rng.integers(1, 9, (_SEVERAL_BLOCKS, 6))
+    rectangles[:, END] = np.cumsum(rectangles[:, WIDTH] * 3) - 3 * rectangles[0, WIDTH]
+    for words in 1, 2:
+        both = rng.integers(1 << 63, size=(2, 20, words), dtype=np.uint64)
+        lists = QuarterLists(both[0], both[1], rng.integers(20, size=20, dtype=np.uint16))
+        found = gpu.ordered_tables(QuarterLists(*gpu.shared(lists)), rectangles, rows)
+        yield found, CPU.ordered_tables(lists, rectangles, rows)
+
+
+def _check_weighted(gpu: Gpu, is_large: bool) -> Pairs:
+    for order in (5, 7) if is_large else (5,):
+        shifts, nodes = shifts_and_root(order)
+        resident = Shifts(*gpu.shared(shifts))
+        for most_open in 5, 0:
+            found = gpu.descend(resident, order, gpu.placed(nodes), most_open)
+            yield found, (nodes := CPU.descend(shifts, order, nodes, most_open))
+        yield gpu.halves_of(gpu.placed(nodes), order), CPU.halves_of(nodes, order)
+
+
+def _check_draws(gpu: Gpu, is_large: bool) -> Pairs:
+    for order, groups in [(4, 9), (8, 9), (12, 1)] if is_large else [(7, 1)]:
+        keys = group_keys(order, range(groups))
+        yield gpu.draw(keys, order), CPU.draw(keys, order)
+
+
 def _tables_of_each_class(order: int, systems: int) -> Words:
     """Few random tables are self-dual, ordered, series-parallel or prime, as some of these are."""
     every, ring = (1 << order) - 1, [3 << k for k in range(order - 1)]
@@ -214,7 +246,7 @@ def _check_properties(gpu: Gpu, is_large: bool) -> Pairs:
     for order, systems in _sizes(is_large, 7, 13) if is_large else _sizes(False, 7):
         words = _tables_of_each_class(order, systems)
         for name in MEASURES:
-            if order <= PROPERTIES[name].most_order and name != "weighted":
+            if order <= PROPERTIES[name].most_order:
                 yield gpu.measure(name, words, order), CPU.measure(name, words, order)
 
 
@@ -247,6 +279,13 @@ def _check_columns(gpu: Gpu, is_large: bool) -> Pairs:
         yield from zip([*found[0], found[1]], [*wanted[0], wanted[1]])
 
 
+def _check_numbering(gpu: Gpu, is_large: bool) -> Pairs:
+    rows = _SEVERAL_BLOCKS if is_large else 40
+    counts = np.random.default_rng(0).integers(3, size=(rows, 4), dtype=np.int32)
+    distinct, numbers = gpu.distinct_rows(gpu.placed(counts))
+    yield gpu.columns([steps.by_run(own) for own in distinct.T], RunNumbers(numbers)), counts.T
+
+
 class KernelCheck(NamedTuple):
     pairs: Callable[[Gpu, bool], Pairs]
     subject: str
@@ -263,8 +302,12 @@ CHECKS = {
     "sweep": KernelCheck(_check_sweep, "all states of a circuit, compiled and interpreted"),
     "enumeration": KernelCheck(_check_enumeration, "the systems of some signatures"),
     "meets": KernelCheck(_check_meets, "the sums that count an order by signature"),
+    "ordered": KernelCheck(_check_ordered, "ordered systems from their numbers"),
+    "weighted": KernelCheck(_check_weighted, "the search for weighted systems"),
+    "draws": KernelCheck(_check_draws, "uniform random systems"),
     "properties": KernelCheck(_check_properties, "every property"),
     "calculations": KernelCheck(_check_calculations, "every step of a question's arithmetic"),
+    "numbering": KernelCheck(_check_numbering, "telling the signatures of made systems apart"),
     "columns": KernelCheck(_check_columns, "choosing and grouping rows"),
 }
 

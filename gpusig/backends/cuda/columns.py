@@ -72,3 +72,14 @@ def groups(device: Device, keys: DeviceArray) -> Array:
         are_few = len(used) < _FEW_SLOTS // 2
         slots = _FEW_SLOTS if are_few else max(2 << left.bit_length(), _FEW_SLOTS)
     return np.concatenate(found, axis=1)
+
+
+def distinct_rows(device: Device, counts: DeviceArray) -> tuple[Array, DeviceArray]:
+    rows, parts = counts.shape
+    keys, numbers = device.empty((parts, rows), np.int64), device.empty(rows, np.int64)
+    _launch(device, "turn_counts", keys.size, counts, rows, parts, keys)
+    found = groups(device, keys)[1:]
+    distinct = found.T[np.lexsort(found[::-1])]
+    given = keys, rows, parts, device.upload(distinct), len(distinct)
+    _launch(device, "number_rows", rows, *given, numbers)
+    return distinct, numbers

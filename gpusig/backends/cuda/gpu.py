@@ -18,13 +18,16 @@ from gpusig.backends.cuda import (
     batches,
     calculations,
     columns,
+    draws,
     graphs,
     meets,
+    ordered,
     properties,
     sampling,
     search,
     sweep,
     tables,
+    weighted,
 )
 from gpusig.backends.cuda.batches import Resident
 from gpusig.backends.cuda.device import Device, device_numbered
@@ -32,7 +35,7 @@ from gpusig.backends.cuda.enumerator import CudaEnumerator
 from gpusig.backends.graphs.plans import Contenders
 from gpusig.backends.halves import HalfIndex
 from gpusig.backends.host import worked_out_by_run
-from gpusig.backends.places import Result
+from gpusig.backends.places import Result, Runs, lengths_of
 from gpusig.backends.programs import TABLE, Programs, StateCounts, Weights
 from gpusig.backends.protocol import Enumerator
 from gpusig.backends.quarters import Meets
@@ -176,6 +179,11 @@ class Gpu:
     def tally(self, circuit: Circuit, weights: Sequence[int]) -> Iterator[tuple[Array, int]]:
         return sweep.tally(self.device, circuit, weights, sweep.is_compiled(circuit))
 
+    ordered_tables = _on_its_device(ordered.ordered_tables)
+    descend = _on_its_device(weighted.descend)
+    halves_of = _on_its_device(weighted.halves_of)
+    draw = _on_its_device(draws.draw)
+
     # As a place.
 
     def own_stream(self) -> AbstractContextManager:
@@ -205,6 +213,7 @@ class Gpu:
     side_by_side = _on_its_device(arrays.side_by_side)
     quotients = _on_its_device(arrays.quotients)
     truths = _on_its_device(arrays.truths)
+    distinct_rows = _on_its_device(columns.distinct_rows)
     take = _on_its_device(columns.take)
 
     def _is_sound(self, calculation: calculations.Calculation) -> bool:
@@ -219,26 +228,28 @@ class Gpu:
             announce(f"note: {fault}; the CPU does that part")
         return device.verdicts[source]
 
-    def _calculated(self, steps: Sequence[Step], runs: Array) -> DeviceArray:
+    def _calculated(self, steps: Sequence[Step], runs: Runs) -> DeviceArray:
         calculation = calculations.written(steps)
         fits = len(calculation.leaves) <= calculations.MOST_OPERANDS
-        if fits and (not runs.any() or self._is_sound(calculation)):
+        if fits and (not lengths_of(runs).any() or self._is_sound(calculation)):
             return calculations.launched(self.device, calculation, runs)
         found = worked_out_by_run(steps, runs, self.fetched)
         return self.placed(calculations.as_bits(found, steps))
 
-    def columns(self, steps: Sequence[Step], runs: Array) -> list[Array]:
+    def columns(self, steps: Sequence[Step], runs: Runs) -> list[Array]:
         with self.device.current():
             return calculations.as_columns(self._calculated(steps, runs).get(), steps)
 
-    def groups(self, steps: Sequence[Step], runs: Array) -> tuple[list[Array], Array]:
+    def groups(self, steps: Sequence[Step], runs: Runs) -> tuple[list[Array], Array]:
         with self.device.current():
             found = columns.groups(self.device, self._calculated(steps, runs))
         return calculations.as_columns(found[1:], steps), found[0]
 
-    def rows_where(self, truth: Step, runs: Array) -> tuple[DeviceArray, Array]:
+    def rows_where(self, truth: Step, runs: Runs) -> tuple[DeviceArray, Array]:
         with self.device.current():
-            return columns.nonzero(self.device, self._calculated([truth], runs)[0], runs)
+            return columns.nonzero(
+                self.device, self._calculated([truth], runs)[0], lengths_of(runs)
+            )
 
 
 def gpu_numbered(number: int, is_required: bool = True) -> Gpu:

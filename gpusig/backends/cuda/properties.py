@@ -4,10 +4,11 @@ import numpy as np
 
 from gpusig.aliases import DeviceArray
 from gpusig.backends.cuda.device import WARP, Device, Fields, kernel_source
+from gpusig.backends.cuda.weighted import scratch_for
 from gpusig.backends.property_list import PROPERTIES, pivot_weights
 from gpusig.structure.words import word_count
 
-FILES = ("properties.cu", "symmetries.cu")
+FILES = ("properties.cu", "symmetries.cu", "weighted.cu")
 _THREAD_A_TABLE = 12  # the greatest order, as in the kernels
 _WORDS_PER_THREAD = 16
 
@@ -24,5 +25,9 @@ def measure(device: Device, name: str, words: DeviceArray, order: int) -> Device
         "weights": device.upload(pivot_weights(order)),
     }
     found = device.zeros((PROPERTIES[name].rows(order), len(words)), np.uint64)
-    device.launch(source, kernel, len(words) * shares, tables, found)
+    if name == "weighted":
+        scratch, threads = scratch_for(device, len(words), order, 1)
+        device.launch(source, kernel, threads, tables, scratch, threads, found)
+    else:
+        device.launch(source, kernel, len(words) * shares, tables, found)
     return found.view(np.int64)

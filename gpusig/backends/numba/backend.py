@@ -2,7 +2,7 @@
 
 from gpusig.backends.cpu import CpuBackend
 from gpusig.backends.halves import HalfIndex
-from gpusig.backends.numba import first_run, meets, sampling, sweep
+from gpusig.backends.numba import draws, first_run, meets, ordered, sampling, sweep, weighted
 from gpusig.backends.numba.batches import engine, tables
 from gpusig.backends.numba.enumeration.enumerator import NumbaEnumerator
 from gpusig.backends.numba.graphs import frontier, subsets
@@ -24,6 +24,10 @@ class NumbaBackend(CpuBackend):
     _fill_classes = staticmethod(tables.fill_classes)
     _fill_measure = staticmethod(measuring.fill_measure)
     count_meets = staticmethod(meets.count_meets)
+    ordered_tables = staticmethod(ordered.ordered_tables)
+    descend = staticmethod(weighted.descend)
+    halves_of = staticmethod(weighted.halves_of)
+    draw = staticmethod(draws.draw)
     sample = staticmethod(sampling.sample)
     _sweeper = staticmethod(sweep.sweeper)
 

@@ -2,7 +2,18 @@
 
 from gpusig.backends.cpu import CpuBackend
 from gpusig.backends.halves import HalfIndex
-from gpusig.backends.numpy import batches, graphs, meets, properties, sampling, sweep, tables
+from gpusig.backends.numpy import (
+    batches,
+    draws,
+    graphs,
+    meets,
+    ordered,
+    properties,
+    sampling,
+    sweep,
+    tables,
+    weighted,
+)
 from gpusig.backends.numpy.enumerator import NumpyEnumerator
 from gpusig.backends.protocol import Enumerator
 
@@ -21,6 +32,10 @@ class NumpyBackend(CpuBackend):
     _fill_measure = staticmethod(properties.fill_measure)
     _block_components = staticmethod(sweep.block_components)
     count_meets = staticmethod(meets.count_meets)
+    ordered_tables = staticmethod(ordered.ordered_tables)
+    descend = staticmethod(weighted.descend)
+    halves_of = staticmethod(weighted.halves_of)
+    draw = staticmethod(draws.draw)
     sample = staticmethod(sampling.sample)
     _sweeper = staticmethod(sweep.sweeper)
 

@@ -12,6 +12,7 @@ from gpusig.backends.numpy.states import any_state, both_work, count, has_failed
 from gpusig.backends.property_list import pivot_weights
 from gpusig.structure import modules
 from gpusig.structure.tables import dual, minimal_states
+from gpusig.structure.weights import are_weighted
 from gpusig.structure.words import IN_WORD, OF_SIZE, Array, Words, used_bits
 
 
@@ -63,6 +64,12 @@ def _is_ordered(words: Words, order: int) -> Array:
     return is_ordered
 
 
+def _is_weighted(words: Words, order: int) -> Array:
+    found = _is_ordered(words, order)
+    found[found] = are_weighted(np.ascontiguousarray(words.T[found]), order)
+    return found
+
+
 def _is_series_parallel(words: Words, order: int) -> Array:
     paths, failures = _minimal_paths(words, order), _maximal_failures(words, order)
     found = np.all([any_state(paths & works(order, i)) for i in range(order)], axis=0)
@@ -105,6 +112,7 @@ KERNELS: dict[str, Callable[[Words, int], Array | list[Array]]] = {
     "barlow_proschan": _pivots,
     "self_dual": _is_self_dual,
     "ordered": _is_ordered,
+    "weighted": _is_weighted,
     "series_parallel": _is_series_parallel,
     "prime": _is_prime,
     "automorphisms": symmetries.automorphisms,

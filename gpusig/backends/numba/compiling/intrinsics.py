@@ -125,6 +125,12 @@ def occupied_lanes(typing: Codegen, value: Codegen) -> Codegen:
 
 
 @intrinsic
+def signed_shift(typing: Codegen, value: Codegen, places: Codegen) -> Codegen:
+    """To the right, keeping each lane's sign."""
+    return _lanes(_lanes, _lanes), lambda context, builder, _, args: builder.ashr(*args)
+
+
+@intrinsic
 def lane_popcounts(typing: Codegen, value: Codegen) -> Codegen:
     def generate(context: Codegen, builder: Codegen, signature: Codegen, args: Codegen) -> Codegen:
         shape, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.ctpop.v{LANES}i64"
@@ -172,6 +178,21 @@ def transpose_bytes(
 
     pair = types.UniTuple(types.int64, 2)
     return types.void(source, pair, target, pair), generate
+
+
+@intrinsic
+def transpose_words(typing: Codegen, source: Codegen, place: Codegen, target: Codegen) -> Codegen:
+    """Copy eight vectors from a flat index, turned, to the start of the target."""
+
+    def generate(context: Codegen, builder: Codegen, signature: Codegen, args: Codegen) -> None:
+        cells = LANES * LANES
+        square, turn = ir.VectorType(_WORD, cells), [k % 8 * 8 + k // 8 for k in range(cells)]
+        words = builder.load(_address(context, builder, signature, args, square), align=8)
+        turned = builder.shuffle_vector(words, words, ir.VectorType(ir.IntType(32), cells)(turn))
+        data = context.make_array(signature.args[2])(context, builder, args[2]).data
+        builder.store(turned, builder.bitcast(data, square.as_pointer()), align=8)
+
+    return types.void(source, types.int64, target), generate
 
 
 def _define_operator(function: Any, instruction: str) -> None:

@@ -1,5 +1,5 @@
 """The measures of backends/property_list.py. Importing a module registers its kernels."""
 
-from gpusig.backends.numba.properties import classes, counts, symmetries
+from gpusig.backends.numba.properties import classes, counts, symmetries, weights
 
-__all__ = ["classes", "counts", "symmetries"]
+__all__ = ["classes", "counts", "symmetries", "weights"]

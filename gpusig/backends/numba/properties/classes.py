@@ -48,7 +48,7 @@ def test_self_dual(turned: Words, order: int, found: Array, first: int) -> None:
 
 
 @hot_helper
-def _unordered(table: Words, order: int) -> Vector:
+def unordered(table: Words, order: int) -> Vector:
     failed = every_lane(ZERO)
     for j in range(order):
         for i in range(j):
@@ -68,7 +68,7 @@ def _unordered(table: Words, order: int) -> Vector:
 @lean_kernel
 def test_ordered(turned: Words, order: int, found: Array, first: int) -> None:
     for group in range(len(turned)):
-        store_lanes(found, first + group * LANES, one_if_empty(_unordered(turned[group], order)))
+        store_lanes(found, first + group * LANES, one_if_empty(unordered(turned[group], order)))
 
 
 @hot_helper

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from gpusig import limits
 from gpusig.backends.numba.compiling.decorators import hot_helper, lean_kernel
 from gpusig.backends.numba.compiling.intrinsics import (
     LANES,
@@ -46,6 +47,8 @@ def count_sets(turned: Words, order: int, found: Array, first: int, cuts: bool) 
     for group in range(len(turned)):
         if order == USUAL_ORDER:
             total = _set_count(turned[group], USUAL_WORDS, USUAL_ORDER, cuts)
+        elif order == limits.RANKED_ORDER:  # whose ordered systems take longest of all
+            total = _set_count(turned[group], LANES, limits.RANKED_ORDER, cuts)
         else:
             total = _set_count(turned[group], turned.shape[1] // LANES, order, cuts)
         store_lanes(found, first + group * LANES, total)

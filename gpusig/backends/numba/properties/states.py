@@ -4,7 +4,13 @@ import numpy as np
 
 from gpusig import limits
 from gpusig.backends.numba.compiling.decorators import hot_helper, lean_kernel
-from gpusig.backends.numba.compiling.intrinsics import LANES, every_lane, load_lanes, occupied_lanes
+from gpusig.backends.numba.compiling.intrinsics import (
+    LANES,
+    every_lane,
+    load_lanes,
+    occupied_lanes,
+    transpose_words,
+)
 from gpusig.backends.numba.compiling.vectors import ONE, Vector, all_or_none
 from gpusig.structure.words import ALL, IN_WORD, WORKS, Words
 
@@ -29,6 +35,8 @@ def turn(tables: Words, turned: Words) -> None:
         start = group * LANES
         if words == USUAL_WORDS and group < len(turned) - 1:
             _turn_group(tables, start, USUAL_WORDS, LANES, turned[group])
+        elif words == LANES and group < len(turned) - 1:
+            transpose_words(tables, start * LANES, turned[group])
         else:
             _turn_group(tables, start, words, len(tables) // words - 1 - start, turned[group])
 

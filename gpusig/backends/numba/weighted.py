@@ -1,0 +1,133 @@
+"""The search for weighted systems, compiled. backends/weighted_search.py has the terms."""
+
+import numpy as np
+
+from gpusig.backends.numba import simplex
+from gpusig.backends.numba.compiling.decorators import hot_helper, lean_kernel, read_only, signed
+from gpusig.backends.numba.compiling.intrinsics import popcount, trailing_zeros
+from gpusig.backends.numba.compiling.vectors import ONE, ZERO
+from gpusig.backends.numba.properties.states import bit_step, word_step, works
+from gpusig.backends.numba.simplex import MASKS, copy_corner, settle, slack_of
+from gpusig.backends.weighted_search import DEMANDED, MOST_DEPTH, OPEN, WORKS, Shifts
+from gpusig.structure import tables
+from gpusig.structure.words import Array, Words
+
+_FIRST_ROOM = 1 << 18  # nodes; what is not written costs nothing
+
+
+@hot_helper
+def _copy_node(source: Words, target: Words) -> None:
+    for kind in range(3):
+        for word in range(source.shape[1]):
+            target[kind, word] = source[kind, word]
+
+
+@hot_helper
+def _first_open(node: Words, most_open: int) -> int:
+    """Or -1, if few enough are."""
+    count, state = 0, -1
+    for word in range(node.shape[1] - 1, -1, -1):
+        count += popcount(node[OPEN, word])
+        state = 64 * word + signed(trailing_zeros(node[OPEN, word])) if node[OPEN, word] else state
+    return state if count > most_open else -1
+
+
+@hot_helper
+def _can_decide(
+    shifts: Shifts[Array], node: Words, corner: Array, notes: Array, state: int, is_working: bool
+) -> bool:
+    for word in range(node.shape[1]):
+        if is_working:
+            node[WORKS, word] |= shifts.above[state, word]
+            node[OPEN, word] &= ~shifts.settled[state, word]
+        else:
+            node[OPEN, word] &= ~shifts.below[state, word]
+            node[DEMANDED, word] &= ~shifts.below[state, word]
+    node[DEMANDED, state >> 6] |= ONE << np.uint64(state & 63)
+    is_met = slack_of(corner, notes, state, is_working) >= 0
+    return is_met or settle(corner, notes, node[WORKS], node[DEMANDED], True)
+
+
+@lean_kernel
+def _descend(
+    shifts: Shifts[Array],
+    seeds: Words,
+    most_open: int,
+    found: Words,
+    nodes: Words,
+    corners: Array,
+    notes: Array,
+) -> int:
+    """How many there are, which may be more than were written. The last corner is the origin."""
+    count = 0
+    for seed in range(len(seeds)):
+        _copy_node(seeds[seed], nodes[0])
+        copy_corner(corners[-1], corners[0])
+        settle(corners[0], notes, nodes[0, WORKS], nodes[0, DEMANDED], True)
+        depth = 0
+        while depth >= 0:
+            node, corner = nodes[depth], corners[depth]
+            state = _first_open(node, most_open)
+            if state >= 0:
+                _copy_node(node, nodes[depth + 1])
+                copy_corner(corner, corners[depth + 1])
+                if _can_decide(shifts, nodes[depth + 1], corners[depth + 1], notes, state, True):
+                    depth += 1
+                    continue
+            else:
+                if count < len(found):
+                    _copy_node(node, found[count])
+                count, depth = count + 1, depth - 1
+            while depth >= 0:  # the state that has been tried working now fails
+                state = _first_open(nodes[depth], most_open)
+                if _can_decide(shifts, nodes[depth], corners[depth], notes, state, False):
+                    break
+                depth -= 1
+    return count
+
+
+def descend(shifts: Shifts[Array], order: int, seeds: Words, most_open: int) -> Words:
+    nodes = np.empty((MOST_DEPTH + 1, *seeds.shape[1:]), np.uint64)
+    corners, notes = simplex.widened(shifts.origin, MOST_DEPTH + 2), simplex.new_notes()
+    notes[MASKS, :order] = -1 << np.arange(order)
+    given, room = (Shifts(*map(read_only, shifts)), read_only(seeds), most_open), _FIRST_ROOM
+    while True:
+        found = np.empty((room, *seeds.shape[1:]), np.uint64)
+        if (room := _descend(*given, found, nodes, corners, notes)) <= len(found):
+            return found[:room]
+
+
+@hot_helper
+def _exchange_with_last(low: Words, high: Words, i: int) -> bool:
+    """Whether that changes the halves."""
+    changed = ZERO
+    for word in range(len(low)):
+        with_i = np.uint64(word | word_step(i))
+        differ = (low[with_i] >> bit_step(i) ^ high[word]) & ~works(word, i)
+        high[word] ^= differ
+        low[with_i] ^= differ << bit_step(i)
+        changed |= differ
+    return changed != 0
+
+
+@lean_kernel
+def _fill_halves(lows: Words, highs: Words, order: int, found: Words) -> int:
+    count = 0
+    for leaf in range(len(lows)):
+        low, high = lows[leaf], highs[leaf]
+        for last in range(order, -1, -1):
+            is_new = last == order or _exchange_with_last(low, high, last)
+            weakest_matters = differ = ZERO
+            for word in range(len(low)):
+                found[count, word], found[count + 1, word] = low[word], high[word]
+                weakest_matters |= (low[word] >> ONE ^ low[word]) & ~works(word, 0)
+                differ |= low[word] ^ high[word]
+            if is_new and weakest_matters:
+                count += 2 if differ else 1
+    return count
+
+
+def halves_of(leaves: Words, order: int) -> Words:
+    lows = leaves[:, WORKS].copy()
+    found = np.empty((2 * (order + 1) * len(lows), lows.shape[1]), np.uint64)
+    return found[: _fill_halves(lows, tables.dual(lows, order), order, found)]

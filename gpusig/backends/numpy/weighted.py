@@ -1,0 +1,49 @@
+"""The search for weighted systems, in NumPy. backends/weighted_search.py has the terms."""
+
+import numpy as np
+
+from gpusig.backends.weighted_search import DEMANDED, OPEN, WORKS, Shifts
+from gpusig.structure import simplex, tables
+from gpusig.structure.words import Array, Words
+
+
+def _branches(shifts: Shifts[Array], nodes: Words, order: int) -> Words:
+    """For each node: one in which its first open state works, and one in which that fails."""
+    state = tables.to_states(nodes[:, OPEN], order).argmax(axis=1)
+    working, failing = nodes.copy(), nodes.copy()
+    working[:, WORKS] |= shifts.above[state]
+    working[:, OPEN] &= ~shifts.settled[state]
+    failing[:, [OPEN, DEMANDED]] &= ~shifts.below[state, None]
+    both = np.stack([working, failing], axis=1)
+    both[:, :, DEMANDED] |= (shifts.above[state] & shifts.below[state])[:, None]
+    return both.reshape(-1, *nodes.shape[1:])
+
+
+def descend(shifts: Shifts[Array], order: int, nodes: Words, most_open: int) -> Words:
+    corners = np.tile(shifts.origin, (len(nodes), 1, 1))
+    while (is_split := np.bitwise_count(nodes[:, OPEN]).sum(axis=1) > most_open).any():
+        branches, moved = _branches(shifts, nodes[is_split], order), corners[is_split].repeat(2, 0)
+        works, is_demanded = (
+            tables.to_states(branches[:, own], order) for own in (WORKS, DEMANDED)
+        )
+        parents = np.repeat(np.arange(len(nodes)), 1 + is_split)
+        nodes, corners, is_new = nodes[parents], corners[parents], is_split[parents]
+        is_kept = np.ones(len(nodes), bool)
+        is_kept[is_new] = simplex.settle(moved, works, is_demanded, is_strict=True)
+        nodes[is_new], corners[is_new] = branches, moved
+        nodes, corners = nodes[is_kept], corners[is_kept]
+    return nodes
+
+
+def halves_of(leaves: Words, order: int) -> Words:
+    lower = leaves[:, WORKS]
+    halves = [tables.to_states(own, order) for own in (lower, tables.dual(lower, order))]
+    whole, found, are_kept = tables.from_states(np.hstack(halves)), [], []
+    for last in range(order, -1, -1):
+        before, whole = whole, tables.exchanged(whole, last, order)
+        low, high = map(tables.from_states, np.hsplit(tables.to_states(whole, order + 1), 2))
+        is_new = (whole != before).any(axis=1) | (last == order)
+        is_coherent = (low != tables.given(low, 0, True)).any(axis=1)
+        found += [low, high]
+        are_kept += [is_new & is_coherent, is_new & is_coherent & (low != high).any(axis=1)]
+    return np.stack(found, axis=1)[np.stack(are_kept, axis=1)]

@@ -1,0 +1,96 @@
+"""Questions to systems that kernels make, which have no table of signatures."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusig.batches.reading import Need
+from gpusig.errors import InputError, whole_number
+from gpusig.families.streams import Tables, TableUnit
+from gpusig.questions.blocks import Stretch
+from gpusig.questions.groups import Groups, tally
+from gpusig.questions.terms import SignatureTest, Term, keys_in
+from gpusig.rows.queries import Query
+from gpusig.rows.row_sets import RowSet, Search
+from gpusig.rows.scanning import WorkUnit, pool_for, scan
+from gpusig.rows.searching import Taking, matches_in
+from gpusig.running.pool import Pool, Resources, check_resources
+from gpusig.running.worker import Worker
+from gpusig.signatures.leaders import Leaders
+from gpusig.structure.words import Array
+from gpusig.threads import Progress
+
+
+class _Unit(NamedTuple):
+    order: int
+    made: TableUnit
+
+    @property
+    def size(self) -> int:
+        return self.made.size
+
+    def stretches(self, worker: Worker, span: slice) -> Iterator[Stretch]:
+        first = 0
+        for tables in self.made.tables(worker, span):
+            yield Stretch.of_tables(tables, self.order, first)
+            first += len(tables)
+
+
+class _MadeStream:
+    def __init__(self, made: Tables) -> None:
+        self.order, job, self.length, self.is_exact, self._units, self.is_small = made
+        self.job = [*job, "batches", "numbering"]
+
+    def units(self, need: Need, pool: Pool) -> Iterator[WorkUnit]:
+        return (_Unit(self.order, unit) for unit in self._units(pool.indexes, pool.backend))
+
+
+def _conditions(made: Tables, query: Query, others: Sequence[Term]) -> list[Term]:
+    for term in *query.terms, *others:
+        term.check(made.order)
+    return [*query.conditions, *query.filters_as_terms(made.order)]
+
+
+def census_of_made(
+    made: Tables, query: Query, keys: Sequence[Term], resources: Resources, progress: Progress
+) -> dict[tuple, int]:
+    conditions, stream, groups = _conditions(made, query, keys), _MadeStream(made), Groups(keys)
+    with pool_for(stream, [*conditions, *keys], resources) as pool:
+        for scanned in scan(stream, conditions, keys, partial(tally, keys=keys), pool, progress):
+            for found in scanned.found:
+                groups.add(found)
+    return groups.counts()
+
+
+def _unbeaten(made: Tables, query: Query, resources: Resources, progress: Progress) -> Term:
+    conditions, stream, leaders = _conditions(made, query, []), _MadeStream(made), Leaders()
+    keys = keys_in("path_counts")
+    with pool_for(stream, [*conditions, *keys], resources) as pool:
+        for scanned in scan(stream, conditions, keys, partial(tally, keys=keys), pool, progress):
+            for found in scanned.found:
+                leaders.admit(np.array(found.columns, np.int64).T)
+    return SignatureTest("--best", partial(_are_leaders, leaders))
+
+
+def _are_leaders(leaders: Leaders, path_counts: Array) -> Array:
+    return np.isin(np.arange(len(path_counts)), leaders.among(path_counts))
+
+
+def selected_of_made(
+    made: Tables, query: Query, limit: int | None, resources: Resources, progress: Progress
+) -> RowSet:
+    """Its rows are positions in the stream."""
+    check_resources(resources)
+    limit = None if limit is None else whole_number(limit, "the limit", 0)
+    conditions = _conditions(made, query, [])
+    if query.descending and not query.sort:
+        raise InputError("these systems have no rows to reverse: --descending needs a --sort key")
+    if query.best and query.part:
+        raise InputError("--best compares all the systems, and so does not go with --part here")
+    if query.best:
+        conditions.append(_unbeaten(made, query, resources, progress))
+    taking = Taking(query.sort, query.descending, limit, has_tables=True)
+    found = Search(partial(matches_in, _MadeStream(made), conditions, taking, resources, progress))
+    return found if limit is None else found.sliced(slice(limit))

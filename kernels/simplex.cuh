@@ -1,0 +1,103 @@
+// The simplex of structure/simplex.py, for one system. It needs bits.cuh.
+
+constexpr int TOTAL = 0, FIRST_STEP = 1, POINT = 0;
+
+// A thread's own words in global memory. Neighbouring threads' lie side by side.
+struct Scratch {
+    i64* first;
+    i64 stride;
+
+    __device__ i64& operator[](int k) const { return first[k * stride]; }
+    __device__ Scratch from(int k) const { return {first + k * stride, stride}; }
+};
+
+struct Simplex {
+    int order;
+    u64 ranked;      // the components, the weakest first, four bits each
+    bool is_strict;  // whether twice the quota must pass the total plus the greatest weight
+    Scratch corner;  // [row, column]
+    Scratch rates;   // [column]
+
+    __device__ int rows() const { return order + 3; }
+    __device__ int columns() const { return order + 2; }
+    __device__ i64& at(int row, int column) const { return corner[row * columns() + column]; }
+
+    __device__ void start() const {
+        for (int row = 0; row < rows(); ++row)
+            for (int column = 0; column < columns(); ++column)
+                at(row, column) = row == TOTAL ? (column ? order + 1 - column : 0)
+                                               : column == row % columns();
+    }
+
+    // How fast a state's slack grows along an edge; or at the point, the slack itself.
+    __device__ i64 rate_of(int state, bool works, int column) const {
+        i64 over = -at(order + 1, column);
+        for (int rank = order - 1, members = 0; rank >= 0; --rank) {
+            members += state >> (ranked >> 4 * rank & 15) & 1;
+            over += members * at(FIRST_STEP + rank, column);
+        }
+        return works ? over : -over - at(order + 2, column);
+    }
+
+    __device__ i64 strict_rate(int column) const {
+        i64 spare = 2 * at(order + 1, column) - at(order + 2, column);
+        for (int row = 0; row <= order; ++row) spare -= at(row, column);
+        return spare;
+    }
+
+    // Notes the rates of a demand that is not met, if there is one.
+    __device__ bool has_unmet(Scratch works, Scratch demanded, int words) const {
+        int worst = 0, negative = 0;
+        i64 least = 0;
+        for (int word = 0; word < words; ++word)
+            for (u64 states = demanded[word]; states; states &= states - 1) {
+                int bit = __ffsll(states) - 1;
+                i64 slack = rate_of(64 * word + bit, works[word] >> bit & 1, POINT);
+                if (slack < least) least = slack, worst = 64 * word + bit;
+            }
+        for (int row = FIRST_STEP; row <= order + 1; ++row)
+            if (at(row, POINT) < least) least = at(row, POINT), negative = row;
+        bool is_lax = is_strict && strict_rate(POINT) < least;
+        if (!is_lax && least == 0) return false;
+        bool worst_works = works[worst / 64] >> worst % 64 & 1;
+        for (int column = 0; column < columns(); ++column)
+            rates[column] = is_lax     ? strict_rate(column)
+                            : negative ? at(negative, column)
+                                       : rate_of(worst, worst_works, column);
+        return true;
+    }
+
+    __device__ bool comes_first(int edge, int other) const {
+        for (int row = 0; row < rows(); ++row)
+            if (i64 lead = at(row, edge) * rates[other] - at(row, other) * rates[edge])
+                return lead < 0;
+        return false;
+    }
+
+    // To meet the noted demand, if any edge leads that way.
+    __device__ bool pivot() const {
+        int way = 0;
+        for (int edge = 1; edge < columns(); ++edge)
+            if (rates[edge] > 0 && (!way || comes_first(edge, way))) way = edge;
+        if (!way) return false;
+        // The division is exact, and so is a shift and a product with the inverse modulo 2^64.
+        i64 scale = at(order + 2, POINT), rate = rates[way];
+        int twos = __ffsll(scale) - 1;
+        u64 odd = scale >> twos, inverse = 3 * odd ^ 2;
+        for (int step = 0; step < 4; ++step) inverse *= 2 - odd * inverse;
+        for (int row = 0; row < rows(); ++row) {
+            i64 along = at(row, way);
+            for (int column = 0; column < columns(); ++column) {
+                i64 moved = rate * at(row, column) - along * rates[column];
+                if (column != way) at(row, column) = (u64)(moved >> twos) * inverse;
+            }
+        }
+        return true;
+    }
+
+    __device__ bool settle(Scratch works, Scratch demanded, int words) const {
+        while (has_unmet(works, demanded, words))
+            if (!pivot()) return false;
+        return true;
+    }
+};
