@@ -4,18 +4,21 @@
 among the tasks.
 """
 
+import json
 import subprocess
 import sys
 import tempfile
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from math import comb
 from pathlib import Path
 
 import numpy as np
-from harness import command, heading, row
+from harness import Run, best_time, command, heading, row
 
 import gpusig
+from gpusig.families import known
 from gpusig.signatures.columns import with_irrelevant
 
 Baseline = Callable[..., tuple[list[list[int]], float]]  # its lines of numbers, and its seconds
@@ -60,7 +63,50 @@ def counts(baseline: Baseline, scratch: Path) -> None:
     row("`count 8`", command("count", 8, repeats=3))
 
 
-TASKS = {"order8": counts}
+def by_paths(run: Run) -> list[list[int]]:
+    return [[*group["key"], group["systems"]] for group in json.loads(run.output)["groups"]]
+
+
+def ordered(baseline: Baseline, scratch: Path) -> None:
+    question = "--where", "ordered", "--by", "paths", "--json"
+    if by_paths(command("count", 8, *question)) != baseline(8)[0]:
+        raise RuntimeError("the ordered systems differ from the baseline's")
+    systems = known.ORDERED[9] // 1000
+    theirs = systems / baseline(9, systems)[1]
+    for part in 0, 500, 999:
+        ours = command("count", 9, *question, "--part", f"{part}/1000", repeats=2)
+        rate = systems / ours.seconds
+        found = f"{ours}, {rate / 1e6:.0f} million a second, {rate / theirs:.1f} times the C"
+        task = f"`count 9 --where ordered --by paths --part {part}/1000`"
+        row(task, found, f"{theirs / 1e6:.0f} million a second")
+
+
+def weighted(baseline: Baseline, scratch: Path) -> None:
+    lines, seconds = min((baseline(8) for _ in range(3)), key=lambda result: result[1])
+    for where, by in ("weighted", "paths"), ("ordered", "weighted"):
+        ours = command("count", 8, "--where", where, "--by", by, "--json", repeats=3)
+        if by == "paths" and by_paths(ours) != lines:
+            raise RuntimeError("the weighted systems differ from the baseline's")
+        found = f"{ours}, {ours.seconds / seconds:.2g} times as long"
+        row(f"`count 8 --where {where} --by {by}`", found, f"listing the weighted: {seconds:.3g} s")
+    row(
+        "`count 9 --where weighted --by paths`",
+        command("count", 9, "--where", "weighted", "--by", "paths"),
+    )
+    for family in "weighted", "ordered":
+        built = command("build", 8, "--family", family, "-o", scratch / "8.h5", "--force")
+        row(f"`build 8 --family {family}`", built)
+
+
+def uniform(baseline: Baseline, scratch: Path) -> None:
+    for order, draws in (8, 4_000_000), (9, 400_000), (10, 1_000_000), (11, 2_048), (12, 100_000):
+        ours = draws / best_time(partial(gpusig.random_tables, order, draws, 1), 2)
+        theirs = draws // 10 / baseline(order, draws // 10, 1)[1]
+        found = f"{ours:,.0f} a second, {ours / theirs:.1f} times the C"
+        row(f"`random_tables`, order {order}", found, f"{theirs:,.0f} a second")
+
+
+TASKS = {"order8": counts, "ordered": ordered, "weighted": weighted, "uniform": uniform}
 
 if __name__ == "__main__":
     heading()

@@ -73,9 +73,7 @@ PROPERTIES = {
     ),
     "automorphisms": Property(Kind.NUMBER, 25, _SMALL, factorial),
     "self_dual": Property(Kind.TRUTH, 2, _LARGE, requires=_LIKE_ITS_DUAL),
-    "self_dual_relabelled": Property(
-        Kind.TRUTH, 25, limits.SERIES_PARALLEL_ORDER, requires=_LIKE_ITS_DUAL
-    ),
+    "self_dual_relabelled": Property(Kind.TRUTH, 25, _SMALL, requires=_LIKE_ITS_DUAL),
     "ordered": Property(Kind.TRUTH, 4, _LARGE),
     "weighted": Property(Kind.TRUTH, 1_000, _SMALL),
     "series_parallel": Property(Kind.TRUTH, 5, _SMALL, requires="abs(minimal_signature[-1]) == 1"),

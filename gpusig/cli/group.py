@@ -165,7 +165,8 @@ def cli(ctx: click.Context) -> None:
     """Every coherent system up to order 7, and exact system signatures, on CUDA or CPU.
 
     A SYSTEM is a file or text such as "bridge", "{1,2} {1,3}" or "A & (B | C)". An OPERAND may
-    also be a signature. A CATALOGUE is a file, or an order from 1 to 7.
+    also be a signature. A CATALOGUE is a file, or an order: any from 1 to 7, and up to
+    12 for some questions.
     """
     log, notes = logging.getLogger("gpusig"), _Notes()
     log.setLevel(logging.INFO)

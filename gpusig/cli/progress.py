@@ -11,7 +11,7 @@ from typing import Any
 
 _FIRST_SECONDS = {"bar": 0.7, "log": 1.2}
 _NEXT_SECONDS = {"bar": 0.1, "log": 5.0}
-_RATE_SECONDS = 4
+_RATE_SECONDS, _FORECAST_SECONDS = 4, 0.5
 
 
 class Meter:
@@ -29,6 +29,12 @@ class Meter:
             while len(self._recent) > 2 and now - self._recent[1][0] > _RATE_SECONDS:
                 self._recent.popleft()
             self.done, self.total = done, total
+
+    @property
+    def can_forecast(self) -> bool:
+        with self._lock:
+            seconds = self._recent[-1][0] - self._recent[0][0] if self._recent else 0
+            return seconds > _FORECAST_SECONDS and self._recent[0][1] < self.done < self.total
 
     def text(self, now: float) -> str:
         with self._lock:
@@ -55,6 +61,16 @@ def _rich_bar(what: str) -> Any:
     return bar
 
 
+def _has_ended(ended: threading.Event, meter: Meter, style: str, has_forecast: bool) -> bool:
+    """Waits until the next line is due. The first forecast is due as soon as there is one."""
+    for _ in range(round(_NEXT_SECONDS[style] / _NEXT_SECONDS["bar"])):
+        if ended.wait(_NEXT_SECONDS["bar"]):
+            return True
+        if not has_forecast and meter.can_forecast:
+            break
+    return False
+
+
 def _show(what: str, meter: Meter, ended: threading.Event) -> None:
     """On a thread of its own, so that work which reports nothing is still seen to go on."""
     style = "bar" if sys.stderr.isatty() else "log"
@@ -69,7 +85,7 @@ def _show(what: str, meter: Meter, ended: threading.Event) -> None:
             else:
                 share = f"{done / total:.0%}, " if done < total else ""
                 print(f"{what}: {share}{text}", file=sys.stderr, flush=True)
-            if ended.wait(_NEXT_SECONDS[style]):
+            if _has_ended(ended, meter, style, has_forecast=text.endswith("left")):
                 return
 
 

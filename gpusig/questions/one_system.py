@@ -13,7 +13,7 @@ from gpusig.structure.weights import Weights
 from gpusig.structure.words import members
 from gpusig.system import System, solver_of
 
-_TABLE_ORDER = 20
+_TABLE_ORDER, _MODULES_ORDER = 20, 10
 
 
 def _weights(system: System, is_ordered: bool) -> Weights | None:
@@ -36,7 +36,7 @@ def described(system: System) -> dict[str, Any]:
         found["barlow_proschan"] = {name: Fraction(k, below) for name, k in zip(names, pivots)}
         found["ordered"] = bool(backend.measure("ordered", table, order)[0, 0])
         found["weights"] = (own := _weights(system, found["ordered"])) and str(own)
-    if order <= limits.CLASS_ORDER:
+    if order <= _MODULES_ORDER:
         masks = sorted(
             modules_of(system.truth_table, order), key=lambda m: (m.bit_count(), members(m))
         )

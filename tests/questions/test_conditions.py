@@ -326,12 +326,13 @@ def test_every_family(name):
         assert relabelled.tolist() == np.flatnonzero(found.self_dual_relabelled).tolist()
 
 
-def test_self_duality_past_the_limit_of_the_search(tmp_path):
+def test_the_classes_reach_every_catalogue(tmp_path):
     gpusig.build(11, tmp_path / "a.h5", family="series-parallel")
     with gpusig.open(tmp_path / "a.h5") as catalogue:
         assert len(catalogue.find(self_dual=False, relabelled=True)) == len(catalogue)
-        with pytest.raises(InputError, match="limit of 10 for prime"):
-            catalogue.find(where="prime")
+        assert len(catalogue.find(where="series_parallel and not prime")) == len(catalogue)
+        labellings = gpusig.census(catalogue, "39916800 / automorphisms").items()
+        assert sum(key * count for (key,), count in labellings) == 13_879_795_712  # OEIS A006351
 
 
 def test_a_batchs_file(run, backend):

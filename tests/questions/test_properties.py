@@ -177,8 +177,8 @@ def test_device_arrays_stay_there(emulate, monkeypatch, words):
 
 
 def test_limits_and_mistakes():
-    with pytest.raises(InputError, match="order 11 is past the limit of 10 for prime"):
-        gpusig.properties(["series(11)"]).prime  # noqa: B018
+    with pytest.raises(InputError, match="order 13 is past the limit of 12 for prime"):
+        gpusig.properties(["series(13)"]).prime  # noqa: B018
     found = gpusig.properties(["series(40)"])
     with pytest.raises(InputError, match="limit of 24 for paths"):
         found.paths  # noqa: B018

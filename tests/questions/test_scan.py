@@ -37,7 +37,7 @@ def shares_of_order_5():
 
 def test_every_measure_has_a_kernel_in_each_backend():
     cuda = "".join(map(kernel_source, cuda_properties.FILES))
-    for name in set(property_list.MEASURES) - {"weighted"}:
+    for name in property_list.MEASURES:
         assert name in numpy_properties.KERNELS and name in measuring.KERNELS
         assert f"void measure_{name}(" in cuda
 

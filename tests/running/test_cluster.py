@@ -133,3 +133,16 @@ def test_a_census_on_a_cluster(client):
 
 def test_a_cluster_counts_by_signature(client):
     assert gpusig.build(6, "counts.h5", family="counts", scheduler=client) == gpusig.count(6)
+
+
+@pytest.mark.parametrize(
+    "question",
+    [
+        {"where": "ordered", "part": (1, 99)},
+        {"where": "weighted", "part": (1, 99)},
+        {"samples": 999, "seed": 1},
+    ],
+)
+def test_a_cluster_makes_its_own_systems(client, question):
+    expected = gpusig.census(8, "paths, mean > 0.7", **question)
+    assert gpusig.census(8, "paths, mean > 0.7", **question, scheduler=client) == expected
