@@ -16,7 +16,8 @@ from gpusig.errors import InputError, worded
 from gpusig.families.streams import Tables
 from gpusig.families.uniform import Draws
 from gpusig.formats.text_files import FilePath
-from gpusig.questions.terms import Term, TermLike, keys_in
+from gpusig.questions.given import TermLike, keys_in
+from gpusig.questions.terms import Term
 from gpusig.rows.census import take_census
 from gpusig.rows.made_stream import census_of_made, selected_of_made
 from gpusig.rows.queries import Query

@@ -75,6 +75,23 @@ extern "C" __global__ void measure_barlow_proschan(Tables tables, u64* found) {
     count_critical(tables, found, true);
 }
 
+// Its rows are [how many others work, component].
+extern "C" __global__ void measure_critical_counts(Tables tables, u64* found) {
+    Share share = own_share(tables);
+    if (share.system >= tables.systems) return;
+    Table table = table_of(tables, share.system);
+    for (int i = 0; i < table.order; ++i)
+        for (int word = share.first; word < table.length; word += share.step) {
+            u64 states = table.critical(word, i);
+#pragma unroll
+            for (int in_word = 0; in_word <= IN_WORD; ++in_word) {
+                i64 row = (__popc(word) + in_word) * table.order + i;
+                if (u64 count = __popcll(states & sized(in_word)))
+                    atomicAdd(found + row * tables.systems + share.system, count);
+            }
+        }
+}
+
 // A test of a class usually ends early, so only a table's first warp takes part.
 __device__ inline Share share_of_test(const Tables& tables) {
     Share share = own_share(tables);

@@ -5,6 +5,7 @@ from functools import cache
 from itertools import combinations, permutations, product
 from math import comb, factorial, prod
 
+import flint
 import networkx
 import numpy as np
 from scipy.optimize import linprog
@@ -331,3 +332,56 @@ def kurtosis(table, order):
         for power in range(1, 5)
     )
     return (m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4) / (m2 - m1**2) ** 2
+
+
+def critical_counts(table, order):
+    """[component][how many others work]"""
+    found = [[0] * order for _ in range(order)]
+    for i, state in product(range(order), range(1 << order)):
+        if not state >> i & 1:
+            found[i][state.bit_count()] += (table >> (state | 1 << i) & 1) - (table >> state & 1)
+    return found
+
+
+def sign_pattern(polynomial):
+    """The signs that a FLINT polynomial takes in turn over (0, 1), from all its complex roots."""
+    for end in flint.fmpq_poly([0, 1]), flint.fmpq_poly([1, -1]):
+        while polynomial and not polynomial % end:
+            polynomial //= end
+    if not polynomial:
+        return []
+    found = polynomial.numer().complex_roots()
+    changes = sum(times % 2 for root, times in found if root.imag == 0 and 0 < root.real < 1)
+    return [(1 if polynomial(0) > 0 else -1) * (-1) ** k for k in range(changes + 1)]
+
+
+def reliability_polynomial(signature):
+    """The mixture of the k-out-of-n systems' own."""
+    p, n = flint.fmpq_poly([0, 1]), len(signature)
+    return sum(
+        flint.fmpq(s.numerator, s.denominator) * comb(n, k) * p**k * (1 - p) ** (n - k)
+        for i, s in enumerate(signature)
+        for k in range(n - i, n + 1)
+    )
+
+
+def trend(above, below):
+    return sign_pattern(above.derivative() * below - below.derivative() * above)
+
+
+def ageing(signature):
+    h = reliability_polynomial(signature)
+    slopes = trend(flint.fmpq_poly([0, 1]) * h.derivative(), h)
+    return {
+        "ifr": 1 not in slopes,
+        "hazard_turns": max(len(slopes) - 1, 0),
+        "unimodal": not any(a > b < c for a, b, c in combinations(signature, 3)),
+    }
+
+
+def lifetime_is_at_most(first, second, kind):
+    g, h = map(reliability_polynomial, (first, second))
+    if kind == "st":
+        return -1 not in sign_pattern(h - g)
+    curves = {"hr": (g, h), "rhr": (1 - g, 1 - h), "lr": (g.derivative(), h.derivative())}
+    return -1 not in trend(*curves[kind])

@@ -23,6 +23,8 @@ class Kind(Enum):
     TRUTH = "a condition"
     NUMBER = "a number"
     VECTOR = "a vector"
+    TRUTHS = "a vector of conditions"
+    MATRIX = "a matrix, which only a function can use"
 
 
 def _one(order: int) -> int:
@@ -56,6 +58,7 @@ class Property(NamedTuple):
     by_component: bool = False  # whether it changes when the components are relabelled
     requires: str = "true"  # what the signature of a system in this class must satisfy
     heading: str = ""  # in a table, if its name would be taken for something else
+    takes_p: bool = False  # the components' reliability. It is then worked out from another
 
 
 _LARGE, _SMALL = limits.PROPERTY_ORDER, limits.CLASS_ORDER
@@ -71,6 +74,10 @@ PROPERTIES = {
     "barlow_proschan": Property(
         Kind.VECTOR, 10, _LARGE, common_scale, common_scale, _components, by_component=True
     ),
+    "critical_counts": Property(
+        Kind.MATRIX, 20, _LARGE, _most_sets, rows=lambda order: order**2, by_component=True
+    ),
+    "birnbaum": Property(Kind.VECTOR, 60, _LARGE, by_component=True, takes_p=True),
     "automorphisms": Property(Kind.NUMBER, 25, _SMALL, factorial),
     "self_dual": Property(Kind.TRUTH, 2, _LARGE, requires=_LIKE_ITS_DUAL),
     "self_dual_relabelled": Property(Kind.TRUTH, 25, _SMALL, requires=_LIKE_ITS_DUAL),
@@ -89,8 +96,12 @@ PROPERTIES = {
     "skewness": Property(Kind.NUMBER),
     "kurtosis": Property(Kind.NUMBER),
     "entropy": Property(Kind.NUMBER),
+    "ifr": Property(Kind.TRUTH),
+    "hazard_turns": Property(Kind.NUMBER),
+    "unimodal": Property(Kind.TRUTH),
+    "reliability": Property(Kind.NUMBER, takes_p=True),
 }
-MEASURES = [name for name, known in PROPERTIES.items() if known.cost]
+MEASURES = [name for name, known in PROPERTIES.items() if known.cost and not known.takes_p]
 
 
 def check_order(names: Iterable[str], order: int) -> None:

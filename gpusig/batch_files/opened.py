@@ -9,7 +9,7 @@ from gpusig.aliases import Devices, Scheduler
 from gpusig.batch_files.file_reader import BatchFile
 from gpusig.batch_files.result import BatchResult
 from gpusig.errors import InputError
-from gpusig.questions.terms import TermLike
+from gpusig.questions.given import TermLike
 from gpusig.rows.checks import Check
 from gpusig.rows.queries import Query
 from gpusig.rows.ranges import Range, row_range

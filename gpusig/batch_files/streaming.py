@@ -27,6 +27,7 @@ from gpusig.formats.networks.structures import FAILING
 from gpusig.formats.text_files import FilePath, open_input
 from gpusig.notes import note
 from gpusig.running.pool import Resources
+from gpusig.signatures.leaders import check_lifetimes_has_best
 from gpusig.signatures.signature import Signature
 from gpusig.storage.targets import checked_target, new_file
 from gpusig.threads import Progress, no_progress
@@ -108,17 +109,20 @@ def _evaluated(
     source: Source, rules: ReadingRules, skip_bad: bool, resources: Resources, progress: Progress
 ) -> Iterator[CountedBlock]:
     parts = _checked_parts(source, rules, skip_bad, resources, progress)
-    return winners(parts) if rules.best else parts
+    return winners(parts, rules.lifetimes) if rules.best else parts
 
 
-def _rules(terminals: str | Iterable[int] | None, failing: str, best: bool) -> ReadingRules:
+def _rules(
+    terminals: str | Iterable[int] | None, failing: str, best: bool, lifetimes: bool
+) -> ReadingRules:
+    check_lifetimes_has_best(lifetimes, best)
     failing = one_of(failing, "failing", FAILING)
     nodes = None if terminals is None else read_terminals(terminals)
     if failing != "edges" and nodes is None:
         raise InputError("--failing is for graphs, and goes with --terminals")
     if failing == "nodes" and nodes == "all":
         raise InputError("terminals never fail, so --failing nodes needs some such as 0,5, not all")
-    return ReadingRules(nodes, failing=failing, best=bool(best))
+    return ReadingRules(nodes, failing=failing, best=bool(best), lifetimes=bool(lifetimes))
 
 
 def batch(
@@ -128,6 +132,7 @@ def batch(
     terminals: str | Iterable[int] | None = None,
     failing: str = "edges",
     best: bool = False,
+    lifetimes: bool = False,
     skip_bad: bool = False,
     force: bool = False,
     backend: str = "auto",
@@ -145,7 +150,9 @@ def batch(
         terminals: "all", or some nodes. A system may then be a NetworkX graph, or a line of graph6,
             sparse6 or digraph6.
         failing: What fails in a graph: "edges", "nodes" or "both".
-        best: Whether to keep only the rows that no other of the same order beats.
+        best: Whether to keep only the rows that no other of the same order beats in the
+            usual stochastic order of signatures.
+        lifetimes: With `best`: also drop each that another beats at every reliability.
         skip_bad: Whether to leave out bad lines, instead of stopping.
         force: Whether to replace a file that exists.
         backend: "auto", "cuda", "numba" or "numpy".
@@ -165,7 +172,7 @@ def batch(
     if isinstance(source, str | os.PathLike) and Path(source).resolve() == Path(path).resolve():
         raise InputError(f"{path} is the input; write the results to another file")
     target = checked_target(path, force)
-    rules = _rules(terminals, failing, best)
+    rules = _rules(terminals, failing, best, lifetimes)
     if open_sink is sinks.hdf5_sink:
         rules = rules._replace(most_order=limits.INT64_ORDER, keeps_systems=True)
         graphs = GraphReading(rules.terminals, rules.failing)
@@ -189,6 +196,7 @@ def iter_batch(
     terminals: str | Iterable[int] | None = None,
     failing: str = "edges",
     best: bool = False,
+    lifetimes: bool = False,
     skip_bad: bool = False,
     backend: str = "auto",
     threads: int | None = None,
@@ -202,7 +210,9 @@ def iter_batch(
         source: The systems, as for `batch`.
         terminals: For graphs: "all", or some nodes.
         failing: What fails in a graph: "edges", "nodes" or "both".
-        best: Whether to keep only the rows that no other of the same order beats.
+        best: Whether to keep only the rows that no other of the same order beats in the
+            usual stochastic order of signatures.
+        lifetimes: With `best`: also drop each that another beats at every reliability.
         skip_bad: Whether to leave out bad lines, instead of stopping.
         backend: "auto", "cuda", "numba" or "numpy".
         threads: How many CPU threads to use; by default, all cores.
@@ -219,7 +229,7 @@ def iter_batch(
     """
     resources = Resources(backend, threads, devices, scheduler)
     signature_of = lru_cache(_REMEMBERED)(Signature.from_path_counts)
-    rules = _rules(terminals, failing, best)._replace(keeps_systems=True)
+    rules = _rules(terminals, failing, best, lifetimes)._replace(keeps_systems=True)
     graphs = GraphReading(rules.terminals, rules.failing)
     for part in _evaluated(source, rules, skip_bad, resources, progress):
         signatures = part.by_system(

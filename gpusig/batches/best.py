@@ -42,7 +42,7 @@ def winners_of(part: CountedBlock) -> CountedBlock:
     return _keeping(_keeping(part, leaders.admit), leaders.among)
 
 
-def winners(parts: Iterable[CountedBlock]) -> Iterator[CountedBlock]:
+def winners(parts: Iterable[CountedBlock], lifetimes: bool) -> Iterator[CountedBlock]:
     """Nothing comes until all have been seen."""
     leaders = Leaders()
     held = beaten = skipped = 0
@@ -54,6 +54,8 @@ def winners(parts: Iterable[CountedBlock]) -> Iterator[CountedBlock]:
             if len(leading.lines):
                 pickle.dump(leading._replace(beaten=0, skipped=0), spool)
                 held += 1
+        if lifetimes:
+            leaders.compare_lifetimes()
         spool.seek(0)
         for _ in range(held):
             yield _keeping(pickle.load(spool), leaders.among)

@@ -51,6 +51,7 @@ class ReadingRules(NamedTuple):
     gpu: int | None = None  # the device that may do the counting, and so spare the diagrams
     failing: str = "edges"  # in a line that is a graph
     best: bool = False  # whether only the unbeaten are wanted
+    lifetimes: bool = False  # and whether by their lifetimes too
     keeps_systems: bool = False
     need: Need = Need.COUNTS
     order: int = 0  # past the need for counts: that of a system whose own row states none

@@ -1,6 +1,6 @@
 """A catalogue, read lazily."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from gpusig.aliases import Devices, Scheduler
@@ -20,7 +20,7 @@ from gpusig.catalogue.source import CatalogueRows
 from gpusig.catalogue.verification import catalogue_checks
 from gpusig.errors import InputError
 from gpusig.formats.text_files import FilePath
-from gpusig.questions.terms import TermLike
+from gpusig.questions.given import TermLike
 from gpusig.rows.checks import Check
 from gpusig.rows.queries import Query
 from gpusig.rows.ranges import Range, row_range
@@ -180,7 +180,9 @@ class Catalogue(Opened[System]):
         relabelled: bool = False,
         sort: TermLike = "row",
         descending: bool = False,
+        per: TermLike | Iterable[TermLike] | None = None,
         best: bool = False,
+        lifetimes: bool = False,
         part: PartLike | None = None,
         limit: int | None = None,
         backend: str = "auto",
@@ -213,8 +215,11 @@ class Catalogue(Opened[System]):
             relabelled: With `self_dual`: let the components be renamed.
             sort: "row", or a key such as "mean" or "max(barlow_proschan)"; or a function.
             descending: Whether the greatest come first.
+            per: A key, or several. Then `limit` is for each group of systems that have the same
+                values, and the groups ascend.
             best: Of the systems that pass the other filters, keep those that no other beats in the
                 usual stochastic order of signatures.
+            lifetimes: With `best`: also drop each that another beats at every reliability.
             part: (i, k): search only the i-th of k parts of about equal work, from 0.
             limit: The most to select.
             backend: "auto", "cuda", "numba" or "numpy".
@@ -243,7 +248,9 @@ class Catalogue(Opened[System]):
             self_dual=self_dual,
             relabelled=relabelled,
             descending=descending,
+            per=per,
             best=best,
+            lifetimes=lifetimes,
             part=part,
             **moments,
         )

@@ -25,6 +25,7 @@ _RUN_WORDS, _SCATTERED_WORDS = 1 << 18, 1 << 24
 
 class CatalogueRows(RowSource):
     order: int
+    is_by_signature = True
     chunk_rows: int  # reading fewer saves nothing
     extras: tuple[str, ...] = ()  # what its family stores for each system besides the table
 

@@ -106,6 +106,9 @@ def compare(sources: list[Any], as_json: bool) -> None:
     show_default=True,
     help=f"The order: {', '.join(ORDER_NAMES.values())}.",
 )
+@click.option(
+    "--lifetimes", is_flag=True, help="Compare the lifetimes themselves, and not the signatures."
+)
 @click.option("--hasse", is_flag=True, help="List the pairs with nothing between them.")
 @click.option(
     "--pairs",
@@ -114,7 +117,9 @@ def compare(sources: list[Any], as_json: bool) -> None:
 )
 @options.tabular
 @options.plot
-def orderings(catalogue: str, kind: str, hasse: bool, pairs: str | None, plot: Any) -> Report:
+def orderings(
+    catalogue: str, kind: str, lifetimes: bool, hasse: bool, pairs: str | None, plot: Any
+) -> Report:
     """Count, list or draw which of a catalogue's signatures are better than which.
 
     Order 7 needs no file.
@@ -128,11 +133,12 @@ def orderings(catalogue: str, kind: str, hasse: bool, pairs: str | None, plot: A
         from gpusig.plot import drawing, hasse_diagram
 
         with drawing.figure(plot) as (axes,):
-            hasse_diagram.draw(axes, table, kind, fit_figure=True)
-    below, count = table.relation(kind), len(table)
+            hasse_diagram.draw(axes, table, kind, True, lifetimes)
+    below, count = table.relation(kind, lifetimes=lifetimes), len(table)
     summary = {
         "order": table.order,
         "kind": kind,
+        **({"lifetimes": True} if lifetimes else {}),
         "signatures": count,
         "pairs": count * (count - 1) // 2,
         "ordered_pairs": int(below.sum()) - count,
@@ -153,7 +159,8 @@ def orderings(catalogue: str, kind: str, hasse: bool, pairs: str | None, plot: A
         "unordered": "Neither signature of a pair is below the other",
     }[pairs]
     remark = (
-        f"{meaning} in the {ORDER_NAMES[kind]} order. Signature rows are those of "
+        f"{meaning} in the {ORDER_NAMES[kind]} order{' of their lifetimes' if lifetimes else ''}. "
+        "Signature rows are those of "
         f"`gpusig find {catalogue} --signatures`."
     )
     if hasse:

@@ -78,7 +78,7 @@ def _shares(counts: list[int], samples: int, confidence: float) -> list[dict[str
 def _census(catalogue: str, where: str | None, by: str | None, **given: Any) -> Report:
     from gpusig.asking import Question, counted, draws_for
     from gpusig.output.layouts import field_lines, table_lines
-    from gpusig.questions.terms import keys_in
+    from gpusig.questions.given import keys_in
     from gpusig.rows.queries import Query
     from gpusig.running.parts import WHOLE
     from gpusig.running.pool import Resources

@@ -39,6 +39,11 @@ where = click.option(
 part = click.option(
     "--part", metavar="I/K", help="Only the I-th of K parts of about equal work, with I from 0."
 )
+lifetimes = click.option(
+    "--lifetimes",
+    is_flag=True,
+    help="With --best: also drop each that another beats at every reliability.",
+)
 drawing = together(
     click.option(
         "--samples",

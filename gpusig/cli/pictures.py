@@ -98,16 +98,19 @@ def hazard(**request: Any) -> None:
 
 @plot.command()
 @click.argument("catalogue")
+@click.option("--x", metavar="KEY", default="mean", show_default=True, help="Across the page.")
 @click.option(
     "--against",
-    type=options.choice("deviation", "entropy"),
+    "--y",
+    metavar="KEY",
     default="deviation",
     show_default=True,
-    help="The measure of spread.",
+    help="Up the page: any number that follows from the signature, such as entropy.",
 )
+@options.where
 @_output
 def catalogue(catalogue: str, **request: Any) -> None:
-    """Every signature's mean against its deviation or entropy. Orders 7 and 8 need no file."""
+    """A point for each signature. By default it is the mean against the deviation."""
     _draw("catalogue", catalogue, **request)
 
 

@@ -53,8 +53,9 @@ filters = options.together(
         "--best",
         is_flag=True,
         help="Of those that pass the other filters, the ones that no other of the same order "
-        "beats in the usual stochastic order.",
+        "beats in the usual stochastic order of signatures.",
     ),
+    options.lifetimes,
     click.option(
         "--sort",
         metavar="KEY",
@@ -63,6 +64,11 @@ filters = options.together(
     ),
     click.option("--descending", is_flag=True, help="The greatest first."),
     click.option("--limit", type=click.IntRange(0), metavar="N", help="List at most N."),
+    click.option(
+        "--per",
+        metavar="KEY[,KEY]",
+        help="Sort and limit within each group that has the same values of these.",
+    ),
     click.option(
         "--signatures",
         is_flag=True,
@@ -103,7 +109,7 @@ def _signature_places(source: str, given: dict[str, Any]) -> Iterator[tuple[Any,
             "--signatures takes only the filters that follow from the signature"
         )
     with opened_signatures(source) as table:
-        yield table, query.signature_places(table)[: given["limit"]]
+        yield table, query.signature_places(table, given["limit"])
 
 
 def _asked_about(given: dict[str, Any], form: str) -> "Asked":
@@ -111,9 +117,9 @@ def _asked_about(given: dict[str, Any], form: str) -> "Asked":
     if form in ("csv", "jsonl"):
         return []
     query = _query(given | {"relabelled": False})
-    sort: list[str | Term] = [*query.sort.names] if query.sort else []
-    if query.sort and query.sort.label not in sort:
-        sort.append(query.sort)
+    sort: list[str | Term] = []
+    for key in *query.per, *([query.sort] if query.sort else []):
+        sort += key.names if key.label in key.names else [*key.names, key]
     # A bare class, such as `not ordered`, is the same in every row.
     varying = [term for term in query.conditions if not re.fullmatch(r"(not +)?\w+", term.label)]
     named = [name for term in varying for name in term.names]
@@ -177,7 +183,7 @@ def _count(source: str, signatures: bool, given: dict[str, Any]) -> int:
         if _names_rows(given) or given["best"] or given["limit"] is not None:
             with _found(source, given, progress, is_listed=False) as found:
                 return len(found)
-        return counted(_question(source, given, progress), []).groups[()]
+        return counted(_question(source, given | {"per": None}, progress), []).groups[()]
 
 
 @click.command()

@@ -110,6 +110,7 @@ def show(
     help="What fails in a graph; terminals never do.",
 )
 @click.option("--best", is_flag=True, help="Keep only the rows that `find --best` would.")
+@options.lifetimes
 @click.option("--skip-bad", is_flag=True, help="Report bad lines and go on, instead of stopping.")
 @options.force
 @options.pool

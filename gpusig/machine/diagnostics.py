@@ -18,8 +18,9 @@ from gpusig.catalogue.catalogues import open_catalogue
 from gpusig.families import coherent, known
 from gpusig.families.scan_plan import ScanPlan, tables_of
 from gpusig.questions.blocks import Block
+from gpusig.questions.given import conditions_in, keys_in
 from gpusig.questions.groups import tally
-from gpusig.questions.terms import conditions_in, keys_in, narrowed
+from gpusig.questions.terms import narrowed
 from gpusig.rows.row_sets import Piece
 from gpusig.rows.selection import source_of
 from gpusig.rows.signature_table import order_7

@@ -5,6 +5,8 @@ from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from gpusig import limits
 from gpusig.catalogue import built_in, published
 from gpusig.errors import TooLargeError
@@ -13,7 +15,8 @@ from gpusig.formats.networks.structures import link_text
 from gpusig.formats.tabular.cell_text import signature_fields
 from gpusig.output.layouts import field_lines, readable, shortened
 from gpusig.questions import one_system
-from gpusig.signatures.polynomials import as_text
+from gpusig.signatures.ageing import SHAPES
+from gpusig.signatures.polynomials import as_text, scaled
 from gpusig.signatures.signature import Signature
 from gpusig.structure import tables
 from gpusig.structure.series_parallel import name_of, tree_of
@@ -28,7 +31,12 @@ _SYMMETRY_ORDER = 40  # past this it is worth waiting for only when asked for, f
 
 def describe_signature(signature: Signature) -> dict[str, Any]:
     forms = {"cumulative_signature": signature.cumulative, "polynomial": signature.polynomial}
-    return {"order": signature.order, **signature_fields(signature), **forms}
+    return {"order": signature.order, **signature_fields(signature), **forms, **_ageing(signature)}
+
+
+def _ageing(signature: Signature) -> dict[str, Any]:
+    counts = np.array([scaled(signature.path_counts)[0]], object)
+    return {name: work_out(counts).item() for name, work_out in SHAPES.items()}
 
 
 def _location(system: System, catalogue: "Catalogue | None") -> dict[str, Any] | None:

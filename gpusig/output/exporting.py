@@ -10,7 +10,8 @@ from gpusig.formats.text_files import FilePath
 from gpusig.output import layouts, listings
 from gpusig.output.layouts import SUFFIXES, Rows, Shared
 from gpusig.output.listings import Asked
-from gpusig.questions.terms import Term, keys_in
+from gpusig.questions.given import keys_in, split_at_commas
+from gpusig.questions.terms import Term
 from gpusig.rows.selection import Selection
 from gpusig.rows.signature_table import SignatureTable
 from gpusig.storage.targets import new_file
@@ -25,18 +26,6 @@ def form_of(path: FilePath | None, form: str | None) -> str:
     if path is not None and Path(path).suffix.lower() not in SUFFIXES:
         raise InputError(f"{path} does not end in {', '.join(SUFFIXES)}; choose a --format")
     return "csv" if path is None else SUFFIXES[Path(path).suffix.lower()]
-
-
-def _split(columns: str) -> list[str]:
-    """At the commas that are in no brackets."""
-    parts, depth = [""], 0
-    for sign in columns:
-        depth += (sign in "([") - (sign in ")]")
-        if sign == "," and depth <= 0:
-            parts.append("")
-        else:
-            parts[-1] += sign
-    return parts
 
 
 def _column(given: str, known: Sequence[str]) -> str | Term:
@@ -55,7 +44,7 @@ def _column(given: str, known: Sequence[str]) -> str | Term:
 
 def _chosen(listing: Listing, form: str, columns: str | Sequence[str]) -> tuple[list[str], Rows]:
     known = listing(form, listings.OPTIONAL_COLUMNS)[0]
-    given = _split(columns) if isinstance(columns, str) else [*map(str, columns)]
+    given = split_at_commas(columns) if isinstance(columns, str) else [*map(str, columns)]
     asked = [_column(text, known) for text in given or [""]]
     names = [own if isinstance(own, str) else own.label for own in asked]
     for name in names:

@@ -86,10 +86,15 @@ def field_lines(fields: Iterable[tuple[str, Any]]) -> Iterator[str]:
 
 def with_decimals(columns: Sequence[str], rows: Rows) -> tuple[list[str], Rows]:
     """A spreadsheet takes 1/3 for a date, so each column of fractions is repeated at the end."""
-    rows = iter(rows)
-    first = list(islice(rows, 1))
-    exact = [k for row in first for k, value in enumerate(row) if isinstance(value, Fraction)]
-    longer = ([*row, *(float(row[k]) for k in exact)] for row in chain(first, rows))
+    sample, rows = len(rows) if isinstance(rows, list) else 1, iter(rows)
+    first = list(islice(rows, sample))
+    exact = sorted(
+        {k for row in first for k, value in enumerate(row) if isinstance(value, Fraction)}
+    )
+    longer = (
+        [*row, *(None if row[k] is None else float(row[k]) for k in exact)]
+        for row in chain(first, rows)
+    )
     return [*columns, *(f"{columns[k]}_decimal" for k in exact)], longer
 
 

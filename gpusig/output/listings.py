@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpusig import limits
-from gpusig.backends import choice
-from gpusig.backends.choice import Load
-from gpusig.backends.property_list import MEASURES, PROPERTIES
+from gpusig.backends.property_list import MEASURES, PROPERTIES, Kind
 from gpusig.batch_files.result import BatchResult
 from gpusig.batches.reading import Need
 from gpusig.errors import InputError
@@ -23,19 +21,20 @@ from gpusig.formats.tabular.cell_text import (
     signature_records,
 )
 from gpusig.output.layouts import Rows, Shared
-from gpusig.questions.blocks import Block
-from gpusig.questions.terms import Term, keys_in, need_of
+from gpusig.questions.given import keys_in
+from gpusig.questions.terms import Term
+from gpusig.rows import key_values
 from gpusig.rows.row_sets import Piece
 from gpusig.rows.selection import Selection, pieces_of, source_of
 from gpusig.rows.signature_table import (
     SignatureTable,
     for_each_row,
-    orders_of,
     path_counts_at,
     signature_of,
     totals_of,
 )
 from gpusig.rows.source import RowSource
+from gpusig.signatures.ageing import SHAPES
 from gpusig.signatures.signature import Signature
 from gpusig.structure.weights import least_weights
 from gpusig.structure.words import Array
@@ -43,12 +42,15 @@ from gpusig.threads import spans
 
 BRIEF = ("signature", "minimal_signature", "mean")
 _FULL = {"csv": CSV_KEYS, "jsonl": SIGNATURE_KEYS}
-_HEADINGS = {name: PROPERTIES[name].heading or name for name in MEASURES}
+_HEADINGS = {
+    name: PROPERTIES[name].heading or name
+    for name in (*MEASURES, *SHAPES)
+    if PROPERTIES[name].kind != Kind.MATRIX
+}
 _WEIGHTS = "weights"
 OPTIONAL_COLUMNS = (*CSV_KEYS, *_HEADINGS.values(), *VALUES, _WEIGHTS, "truth_table", "system")
 Asked = Sequence[str | Term]  # columns by their names, and keys
 _REMEMBERED = _ROWS_AT_ONCE = 1 << 13
-_WORK_PER_WORD = 20
 
 
 def _keys(form: str, asked: Asked = ()) -> Sequence[str]:
@@ -82,38 +84,6 @@ def _key_columns(form: str, asked: Asked) -> dict[str, Term]:
     return named | _own_keys(asked)
 
 
-def _values_of(key: Term, blocks: Iterable[tuple[Array, Block]], length: int) -> list[Any]:
-    found = [None] * length
-    for places, block in blocks:
-        for place, value in zip(places.tolist(), key.values(block).python_values()):
-            found[place] = value
-    return found
-
-
-def key_values(source: RowSource, piece: Piece, keys: Sequence[Term]) -> list[list[Any]]:
-    """No system is read, if the signatures will do."""
-    if any(key.cost for key in keys):
-        blocks = [*_blocks(source, piece, need_of(keys))]
-    else:
-        places = source.signature_places(piece.numbers)
-        blocks = [*_signature_blocks(source.signatures, places)] if keys else []
-    return [_values_of(key, blocks, len(piece.rows)) for key in keys]
-
-
-def _blocks(source: RowSource, piece: Piece, need: Need) -> Iterator[tuple[Array, Block]]:
-    """Each with its places in the piece."""
-    for stretch in source.stretches(piece, need):
-        block = Block(stretch, choice.cpu_for(Load.of_tables(stretch.tables.size, _WORK_PER_WORD)))
-        yield block.positions(), block
-
-
-def _signature_blocks(table: SignatureTable, places: Array) -> Iterator[tuple[Array, Block]]:
-    orders, counts = orders_of(table)[places], path_counts_at(table, places)
-    for order in np.unique(orders):
-        alike = np.flatnonzero(orders == order)
-        yield alike, Block.of_signatures(counts[alike, : order + 1])
-
-
 def row_table(found: Selection, form: str, asked: Asked = ()) -> tuple[list[str], Rows]:
     source, keys = source_of(found), _keys(form, asked)
     own = source.column_names(form, [name for name in asked if isinstance(name, str)])
@@ -127,7 +97,7 @@ def row_table(found: Selection, form: str, asked: Asked = ()) -> tuple[list[str]
 
     def rows_in(holder: RowSource, piece: Piece) -> Iterator[Sequence[Any]]:
         values = {name: cells.tolist() for name, cells in holder.columns(piece, own).items()}
-        values |= zip(measured, key_values(holder, piece, [*measured.values()]))
+        values |= zip(measured, key_values.of_rows(holder, piece, [*measured.values()]))
         if _WEIGHTS in names:
             values[_WEIGHTS] = _weights(holder, piece)
         if form == "jsonl" and "minimal_paths" in values:
@@ -146,7 +116,7 @@ def row_table(found: Selection, form: str, asked: Asked = ()) -> tuple[list[str]
 def _weights(source: RowSource, piece: Piece) -> list[str | None]:
     """As text that `System.parse` reads; None for a system that is not weighted."""
     found: list[str | None] = [None] * len(piece.rows)
-    for places, block in _blocks(source, piece, Need.PLACES):
+    for places, block in key_values.blocks_of(source, piece, Need.PLACES):
         if block.order > limits.WEIGHTS_ORDER:
             raise InputError(
                 f"order {block.order} is past the limit of {limits.WEIGHTS_ORDER} for weights"
@@ -169,10 +139,9 @@ def signature_table(
     places = np.arange(len(table)) if places is None else places
     keys = _keys(form, asked)
     totals = {name: table.column(name)[places].tolist() for name in totals_of(table)}
-    for heading, key in _own_keys(asked).items():
-        if key.cost:
-            raise InputError(f"{heading} does not follow from the signature")
-        totals[heading] = _values_of(key, _signature_blocks(table, places), len(places))
+    for heading, key in _key_columns(form, asked).items():
+        if not key.cost or key in asked:
+            totals[heading] = key_values.of_signatures(table, places, key)
 
     def cells() -> Iterator[Sequence[Any]]:
         for span in spans(len(places), 4096):

@@ -221,21 +221,19 @@ def signature_bars(axes: Axes, signatures: Mapping[str, Signature]) -> None:
     bars(axes, range(1, order + 1), heights, f"failure that ends the system{lifted}", "probability")
 
 
-def scatter(
-    axes: Axes, mean: Array, other: Array, systems: Array | None, y_label: str, title: str
-) -> None:
+def scatter(axes: Axes, x: Array, y: Array, systems: Array | None, labels: Sequence[str]) -> None:
     from matplotlib.colors import LogNorm
     from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
-    axes.set(xlabel="mean lifetime", ylabel=y_label, title=title)
-    size = float(np.clip(400 / len(mean) ** 0.5, 1, 40))
-    style = {"linewidths": 0, "rasterized": len(mean) > 20_000}  # keeps a PDF small
+    axes.set(**dict(zip(("xlabel", "ylabel", "title"), labels)))
+    size = float(np.clip(400 / len(x) ** 0.5, 1, 40))
+    style = {"linewidths": 0, "rasterized": len(x) > 20_000}  # keeps a PDF small
     if systems is None or systems.max() == 1:
-        axes.scatter(mean, other, size, **style)
+        axes.scatter(x, y, size, **style)
         return
     rank = np.argsort(systems, kind="stable")
     scale = LogNorm(1, max(systems.max(), 10))
-    points = axes.scatter(mean[rank], other[rank], size, systems[rank], norm=scale, **style)
+    points = axes.scatter(x[rank], y[rank], size, systems[rank], norm=scale, **style)
     ticks = StrMethodFormatter("{x:,.0f}") if systems.max() < 10**9 else None  # or powers of ten
     bar = axes.figure.colorbar(points, label="systems with that signature", format=ticks)
     bar.ax.yaxis.set_minor_formatter(NullFormatter())

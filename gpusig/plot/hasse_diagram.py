@@ -40,7 +40,11 @@ def _places(edges: Sequence[tuple[int, int]], count: int) -> tuple[Array, Array]
 
 
 def _draw_edges_and_boxes(
-    axes: Axes, edges: Sequence[tuple[int, int]], labels: Sequence[str], kind: str, fit_figure: bool
+    axes: Axes,
+    edges: Sequence[tuple[int, int]],
+    labels: Sequence[str],
+    title: str,
+    fit_figure: bool,
 ) -> None:
     from matplotlib.patches import FancyArrowPatch
 
@@ -71,7 +75,7 @@ def _draw_edges_and_boxes(
     dashes = (
         " Dashed lines skip levels." if any(levels[b] - levels[a] > 1 for a, b in edges) else ""
     )
-    canvas.caption(f"Signatures in the {ORDER_NAMES[kind]} order. The better is higher.{dashes}")
+    canvas.caption(f"{title}. The better is higher.{dashes}")
     canvas.finish(fit_figure)
 
 
@@ -96,10 +100,11 @@ def _distinct_signatures(given: Any) -> dict[Signature, list[str]]:
     return found
 
 
-def draw(axes: Axes, signatures: Any, kind: str, fit_figure: bool) -> None:
+def draw(axes: Axes, signatures: Any, kind: str, fit_figure: bool, lifetimes: bool) -> None:
     named, kind = _distinct_signatures(signatures), one_of(kind, "the order", ORDER_NAMES)
     labels = [
         f"{drawing.shared_label(names)}\n{readable(each)}".strip() for each, names in named.items()
     ]
-    edges = orderings.covers(orderings.relation_of([*named], kind))
-    _draw_edges_and_boxes(axes, edges, labels, kind, fit_figure)
+    edges = orderings.covers(orderings.relation_of([*named], kind, lifetimes))
+    title = f"{'Lifetimes' if lifetimes else 'Signatures'} in the {ORDER_NAMES[kind]} order"
+    _draw_edges_and_boxes(axes, edges, labels, title, fit_figure)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpusig.errors import InputError, one_of
+from gpusig.errors import InputError
 from gpusig.formats.model_file import amount
 from gpusig.formats.system_input import Source
 from gpusig.formats.text_files import FilePath
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from gpusig.catalogue.catalogues import Catalogue
+    from gpusig.questions.given import TermLike
     from gpusig.rows.signature_table import SignatureTable
 
 One = SignatureLike | Model | Lifetime
@@ -152,41 +153,32 @@ def catalogue(
     source: "int | FilePath | Catalogue | SignatureTable",
     against: str = "deviation",
     ax: "Axes | None" = None,
+    *,
+    x: str = "mean",
+    where: "TermLike | None" = None,
 ) -> "Axes":
-    """Draw each signature's mean lifetime against its spread.
+    """Draw a point for each signature: by default, its mean lifetime against its spread.
 
     Args:
         source: An order; a catalogue or a batch's results, open or by its path; or a signature
             table.
-        against: "deviation" or "entropy".
+        against: Up the page: "deviation", or any number that follows from the signature, such as
+            "entropy" or "reliability(0.9)".
         ax: The axes to draw on; by default, new ones.
+        x: The same, across the page.
+        where: A condition. Only the systems that meet it are drawn.
 
     Returns:
         The axes.
 
     Examples:
-        >>> plot.catalogue(6, against="entropy").figure.savefig("order6.png")
+        >>> plot.catalogue(6, against="entropy", where="ifr").figure.savefig("order6.png")
     """
-    from gpusig.rows.signature_table import SignatureTable, orders_text, totals_of
-    from gpusig.stored_files import signature_table  # HDF5 is slow to load
+    from gpusig.plot import signature_points  # HDF5 is slow to load
 
-    against = one_of(against, "against", ("deviation", "entropy"))
-    table: Any = getattr(source, "signatures", source)
-    table = table if isinstance(table, SignatureTable) else signature_table(table)
-    if not len(table):
-        raise InputError(f"{source} holds no systems")
-    if against == "entropy":
-        values, label = table.column("entropy"), "entropy (nats)"
-    else:
-        values, label = table.column("variance") ** 0.5, "standard deviation"
-    systems, title = None, f"{len(table):,} signatures of {orders_text(table)}"
-    if "systems" in totals_of(table):
-        systems = table.column("systems")
-        total, of_order = int(systems.sum()), f"systems of {orders_text(table)}"
-        gap = " " if total < 10**9 else "\n"
-        title = f"{total:,} {of_order},{gap}in {len(table):,} signatures"
+    points = signature_points.points(source, x, against, where)
     axes = drawing.given_or_new(ax)
-    drawing.scatter(axes, table.column("mean"), values, systems, label, title)
+    drawing.scatter(axes, *points)
     return axes
 
 
@@ -217,7 +209,9 @@ def system(
     return axes
 
 
-def hasse(signatures: Drawn, ax: "Axes | None" = None, *, kind: str = "st") -> "Axes":
+def hasse(
+    signatures: Drawn, ax: "Axes | None" = None, *, kind: str = "st", lifetimes: bool = False
+) -> "Axes":
     """Draw which signatures are better than which, with the better ones higher.
 
     Args:
@@ -225,6 +219,7 @@ def hasse(signatures: Drawn, ax: "Axes | None" = None, *, kind: str = "st") -> "
             list or as a dict by label. Smaller ones are lifted to the greatest order.
         ax: The axes to draw on. By default, new ones of the picture's own size.
         kind: The stochastic order: "st", "hr", "rhr" or "lr".
+        lifetimes: Whether to compare the lifetimes themselves, which orders more pairs.
 
     Returns:
         The axes.
@@ -233,5 +228,5 @@ def hasse(signatures: Drawn, ax: "Axes | None" = None, *, kind: str = "st") -> "
         >>> gpusig.plot.hasse(4, kind="hr").figure.savefig("order4.png")
     """
     axes = drawing.given_or_new(ax)
-    hasse_diagram.draw(axes, signatures, kind, fit_figure=ax is None)
+    hasse_diagram.draw(axes, signatures, kind, ax is None, lifetimes)
     return axes

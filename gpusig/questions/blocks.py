@@ -1,7 +1,9 @@
 """Some systems of one order, whose properties are worked out when they are first needed."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from fractions import Fraction
+from functools import cached_property, partial, reduce
+from math import comb
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +15,9 @@ from gpusig.backends.places import RunNumbers, Runs
 from gpusig.backends.property_list import PROPERTIES, Kind, check_order
 from gpusig.backends.protocol import Backend
 from gpusig.backends.steps import Step
-from gpusig.questions.numbers import Arithmetic, Exact, Number, Truth, Value
-from gpusig.questions.signature_values import SignatureValues
+from gpusig.questions.numbers import Exact, Number, Truth, Value
+from gpusig.questions.signature_values import SignatureValues, state_chances
+from gpusig.questions.surds import SurdArithmetic
 from gpusig.signatures.columns import opposite
 from gpusig.structure.words import Array
 
@@ -48,7 +51,7 @@ class Block:
         """The stretch's arrays lie in the backend's place."""
         self.stretch, self.backend, self.place = stretch, backend, backend.place
         self.runs, self.length = stretch.runs, stretch.length
-        self.order, self.arithmetic = stretch.path_counts.shape[1] - 1, Arithmetic()
+        self.order, self.arithmetic = stretch.path_counts.shape[1] - 1, SurdArithmetic()
         self.is_mixed = len(stretch.path_counts) < len(stretch.runs)
         self._layout: Runs = self.runs
         self.run_count = len(self.runs)  # of a step that goes by run
@@ -136,6 +139,19 @@ class Block:
             self._values[name] = work_out(name)
         return self._values[name]
 
+    def value_at(self, name: str, p: Fraction) -> Value:
+        if name == "reliability":
+            return self.signatures.reliability(p)
+        order, step, counts = self.order, self.arithmetic.step, self.measure("critical_counts")
+        (chances, scale), found = state_chances(p, order - 1), list[Number]()
+        for i in range(order):
+            columns = (
+                steps.column(counts[k * order + i], comb(order - 1, k)) for k in range(order)
+            )
+            terms = map(partial(step, "multiply"), columns, chances)
+            found.append(Exact(reduce(partial(step, "add"), terms), scale, is_whole=False))
+        return found
+
     def part(self, rows: Array | slice) -> "Block":
         """These rows, which ascend."""
         if not isinstance(rows, slice):
@@ -155,9 +171,14 @@ class Block:
         """On the host."""
         if not any(step.needs_host for step in wanted):
             return self.place.columns(wanted, self._layout)
+        distinct, places = self.distinct(wanted)
+        return [values[places] for values in distinct]
+
+    def distinct(self, wanted: Sequence[Step]) -> tuple[list[Array], Array]:
+        """Rows of these columns, and each row's place among them. A row may be given twice."""
         rest = _Finish(wanted, self.run_count)
         distinct, places = grouping.distinct(self.place.columns(rest.inputs, self._layout))
-        return [values[places] for values in rest.columns(distinct)]
+        return rest.columns(distinct), places
 
     def groups(self, keys: Sequence[Step]) -> tuple[list[Array], Array]:
         """Rows of these columns, with how often each occurs. A row may be given twice."""

@@ -1,7 +1,7 @@
 """Numbers of systems by their keys, gathered from many blocks."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -24,16 +24,37 @@ class Tally(NamedTuple):
     systems: Array
 
 
-def tally(block: Block, keys: Sequence[Term]) -> Tally:
-    if not keys:
-        return Tally((), [], np.array([block.length]))
+def _by_distinct_rows(
+    block: Block, keys: Sequence[Term], of_steps: Callable[..., Any], of_columns: Callable[..., Any]
+) -> Tally:
     found = [key.key(block) for key in keys]
     forms = tuple(key.form for key in found)
     written = [key for key in found if isinstance(key, KeySteps)]
     if len(written) == len(found):
-        return Tally(forms, *block.groups([step for key in written for step in key.steps]))
+        return Tally(forms, *of_steps([step for key in written for step in key.steps]))
     on_host = [key.worked_out(block) if isinstance(key, KeySteps) else key for key in found]
-    return Tally(forms, *grouping.groups([column for key in on_host for column in key.columns]))
+    return Tally(forms, *of_columns([column for key in on_host for column in key.columns]))
+
+
+def tally(block: Block, keys: Sequence[Term]) -> Tally:
+    if not keys:
+        return Tally((), [], np.array([block.length]))
+    return _by_distinct_rows(block, keys, block.groups, grouping.groups)
+
+
+def numbered(block: Block, keys: Sequence[Term]) -> tuple[list[KeyColumns], Array]:
+    """The keys' values for each kind of row, and each row's kind. Two kinds may be equal."""
+    found = _by_distinct_rows(block, keys, block.distinct, grouping.distinct)
+    return [*_keys_of(found)], found.systems
+
+
+def check_group_count(count: int, keys: Sequence[Term]) -> None:
+    if count > limits.GROUPS:
+        raise InputError(
+            f"there are more than {limits.GROUPS:,} groups by "
+            f"{', '.join(key.label for key in keys)}, which is the limit; use fewer or coarser "
+            "keys, or add a condition"
+        )
 
 
 def _keys_of(found: Tally) -> Iterator[KeyColumns]:
@@ -84,12 +105,8 @@ class Groups:
         for tallies in self._tallies.values():
             tallies[:] = [_merged(tallies)]
         self._waiting = 0
-        if sum(len(tallies[0].systems) for tallies in self._tallies.values()) > limits.GROUPS:
-            raise InputError(
-                f"there are more than {limits.GROUPS:,} groups by "
-                f"{', '.join(key.label for key in self._keys)}, which is the limit; use fewer or "
-                "coarser keys, or add a condition"
-            )
+        count = sum(len(tallies[0].systems) for tallies in self._tallies.values())
+        check_group_count(count, self._keys)
 
     def counts(self) -> dict[tuple, int]:
         """In ascending order."""

@@ -2,9 +2,12 @@
 
 import ast
 from collections.abc import Callable
+from fractions import Fraction
 from functools import partial, reduce
 from typing import Any
 
+from gpusig.backends.property_list import PROPERTIES
+from gpusig.backends.steps import constant
 from gpusig.errors import InputError
 from gpusig.questions.blocks import Block
 from gpusig.questions.numbers import Exact, Number, Truth, Value, Vector
@@ -13,6 +16,7 @@ from gpusig.questions.parsing import Text, in_a_row, number_in, whole_constant
 _SIGNS = {ast.Eq: "equal", ast.NotEq: "not_equal", ast.Lt: "less", ast.LtE: "less_equal"}
 _MIRRORED = {ast.Gt: "less", ast.GtE: "less_equal"}
 _COMBINED = {"min": "minimum", "max": "maximum", "sum": "add"}
+_UNDEFINED = Exact(constant(0), guards=frozenset([constant(0)]))
 
 
 class Interpreter:
@@ -33,12 +37,13 @@ class Interpreter:
                 return Truth.of(truth == "true")
             case ast.Name(id=name):
                 return self._block.value(name)
-            case ast.BoolOp(op=ast.And()):
-                return arithmetic.all_of([*map(self.value, node.values)])
             case ast.BoolOp():
-                return arithmetic.any_of([*map(self.value, node.values)])
+                join = arithmetic.all_of if isinstance(node.op, ast.And) else arithmetic.any_of
+                return self._each(
+                    lambda *truths: join([*truths]), node, *map(self.value, node.values)
+                )
             case ast.UnaryOp(op=ast.Not()):
-                return arithmetic.negated(self.value(node.operand))
+                return self._each(arithmetic.negated, node, self.value(node.operand))
             case ast.UnaryOp():
                 sign = Exact.of(-1 if isinstance(node.op, ast.USub) else 1)
                 return self._each(arithmetic.multiply, node, sign, self.value(node.operand))
@@ -52,29 +57,31 @@ class Interpreter:
                 return found
             case ast.Compare():
                 sides = [*map(self.value, [node.left, *node.comparators])]
-                return arithmetic.all_of(
-                    [*map(partial(self._compared, node), node.ops, sides, sides[1:])]
-                )
+                links = map(partial(self._compared, node), node.ops, sides, sides[1:])
+                return self._each(lambda *truths: arithmetic.all_of([*truths]), node, *links)
             case ast.Subscript():
                 return self._entry(node)
             case ast.Tuple(elts=entries) | ast.List(elts=entries):
                 return [*map(self.value, entries)]
+            case ast.Call(func=ast.Name(id=name), args=[p]) if name in PROPERTIES:
+                return self._block.value_at(name, self._chance(p))
             case ast.Call(func=ast.Name(id=name)):
                 values = [*map(self.value, node.args)]
-                return self._called(name, values if len(values) > 1 else values[0])
+                return self._called(node, name, values if len(values) > 1 else values[0])
         raise AssertionError(node)
 
-    def _each(
-        self, operation: Callable[[Number, Number], Number], node: ast.expr, a: Any, b: Any
-    ) -> Value:
-        """Entry by entry, if either is a vector."""
-        lengths = {len(side) for side in (a, b) if isinstance(side, list)}
-        if len(lengths) > 1:
-            raise self._unlike_lengths(node, a, b)
-        if not lengths:
-            return operation(a, b)
-        left, right = (side if isinstance(side, list) else [side] * max(lengths) for side in (a, b))
-        return [*map(operation, left, right)]
+    def _each(self, operation: Callable[..., Any], node: ast.expr, *sides: Any) -> Any:
+        """Entry by entry, if any is a vector."""
+        vectors = [side for side in sides if isinstance(side, list)]
+        if not vectors:
+            return operation(*sides)
+        length = len(vectors[0])
+        for other in vectors:
+            if len(other) != length:
+                raise self._unlike_lengths(node, vectors[0], other)
+        return [
+            *map(operation, *(own if isinstance(own, list) else [own] * length for own in sides))
+        ]
 
     def _operated(self, node: ast.BinOp, a: Number, b: Number) -> Number:
         arithmetic = self._arithmetic
@@ -97,12 +104,14 @@ class Interpreter:
             return whole
         return arithmetic.combine("subtract", a, arithmetic.multiply(whole, b))
 
-    def _compared(self, node: ast.expr, sign: ast.cmpop, a: Any, b: Any) -> Truth:
+    def _compared(self, node: ast.expr, sign: ast.cmpop, a: Any, b: Any) -> Any:
         arithmetic = self._arithmetic
+        if isinstance(a, list) and isinstance(b, list) and isinstance(sign, ast.Eq | ast.NotEq):
+            return self._compared_vectors(node, sign, a, b)
+        if isinstance(a, list) or isinstance(b, list):
+            return self._each(partial(self._compared, node, sign), node, a, b)
         if isinstance(a, Truth):
             return Truth(arithmetic.step(_SIGNS[type(sign)], a.step, b.step))
-        if isinstance(a, list):
-            return self._compared_vectors(node, sign, a, b)
         if type(sign) in _MIRRORED:
             return arithmetic.compare(_MIRRORED[type(sign)], b, a)
         return arithmetic.compare(_SIGNS[type(sign)], a, b)
@@ -120,19 +129,50 @@ class Interpreter:
         fault = f"at order {self._block.order}, these vectors have {len(a)} and {len(b)} entries"
         return self._text.error(node, fault)
 
-    def _entry(self, node: ast.Subscript) -> Number:
-        entries, place = self.value(node.value), whole_constant(node.slice) or 0
-        if not -len(entries) <= place < len(entries):
-            raise self._text.error(
-                node.slice,
-                f"at order {self._block.order}, the entries run from 0 to {len(entries) - 1}",
+    def _constant(self, node: ast.expr) -> Fraction | None:
+        """None if it is not a fraction."""
+        value = self.value(node)
+        if not isinstance(value, Exact):
+            return None
+        above, below = self._arithmetic.quotient(value)
+        return Fraction(above.given, below.given) if below.given else None
+
+    def _chance(self, node: ast.expr) -> Fraction:
+        if (p := self._constant(node)) is None or not 0 <= p <= 1:
+            raise self._text.error(node, "p must be a fraction or a decimal from 0 to 1")
+        return p
+
+    def _place(self, node: ast.expr) -> int:
+        if (place := self._constant(node)) is None or place.denominator != 1:
+            raise self._text.error(node, "an entry is chosen by a whole number; // rounds down")
+        return place.numerator
+
+    def _entry(self, node: ast.Subscript) -> Any:
+        entries, chosen = self.value(node.value), node.slice
+        if isinstance(chosen, ast.Slice):
+            ends = [own and self._place(own) for own in (chosen.lower, chosen.upper, chosen.step)]
+            if ends[-1] == 0:
+                raise self._text.error(chosen, "a slice's step cannot be 0")
+            return entries[slice(*ends)]
+        if not -len(entries) <= (place := self._place(chosen)) < len(entries):
+            held = (
+                f"the entries run from 0 to {len(entries) - 1}" if entries else "there is no entry"
             )
+            raise self._text.error(chosen, f"at order {self._block.order}, {held}")
         return entries[place]
 
-    def _called(self, name: str, given: Any) -> Number | Vector:
+    def _called(self, node: ast.expr, name: str, given: Any) -> Value:
         arithmetic = self._arithmetic
-        if name == "sorted":
-            return arithmetic.sorted(given)
-        if name in _COMBINED:
-            return reduce(partial(arithmetic.combine, _COMBINED[name]), given)
-        return [*map(arithmetic.size, given)] if isinstance(given, list) else arithmetic.size(given)
+        match name:
+            case "sorted":
+                return arithmetic.sorted(given)
+            case "abs" | "sqrt":
+                return self._each(
+                    arithmetic.size if name == "abs" else arithmetic.root, node, given
+                )
+            case "all" | "any":
+                return arithmetic.all_of(given) if name == "all" else arithmetic.any_of(given)
+        if not given:
+            return Exact.of(0) if name == "sum" else _UNDEFINED
+        numbers = [Exact(own.step) if isinstance(own, Truth) else own for own in given]
+        return reduce(partial(arithmetic.combine, _COMBINED[name]), numbers)

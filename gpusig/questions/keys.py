@@ -6,17 +6,21 @@ from functools import cache
 from math import isnan
 from typing import Any, NamedTuple
 
-from gpusig.backends.steps import Step
+import numpy as np
+
+from gpusig.backends.steps import Step, by_run
 from gpusig.questions.blocks import Block
-from gpusig.questions.numbers import Arithmetic, Number, Real, Truth, Value
+from gpusig.questions.numbers import Arithmetic, Exact, Number, Truth, Value
 from gpusig.structure.words import Array
 
-# How an entry is read from its columns. Any other form is its one column's denominator.
+# How an entry is read from its columns. A number is its one column's denominator, and a
+# tuple has the values that its column stands for.
+EntryForm = str | int | tuple
 TRUTH, PLAIN, QUOTIENT = "truth", "plain", "quotient"
 
 
 class KeyForm(NamedTuple):
-    entries: tuple[str | int, ...]
+    entries: tuple[EntryForm, ...]
     is_vector: bool
 
 
@@ -29,7 +33,7 @@ class KeyColumns(NamedTuple):
     def part(self, rows: Array) -> "KeyColumns":
         return KeyColumns(self.form, [column[rows] for column in self.columns])
 
-    def by_entry(self) -> Iterator[tuple[str | int, list[Array]]]:
+    def by_entry(self) -> Iterator[tuple[EntryForm, list[Array]]]:
         unread = iter(self.columns)
         for entry in self.form.entries:
             yield entry, [next(unread) for _ in range(2 if entry == QUOTIENT else 1)]
@@ -53,8 +57,8 @@ class KeySteps(NamedTuple):
 def _entry(value: Truth | Number, arithmetic: Arithmetic) -> tuple[str | int, list[Step]]:
     if isinstance(value, Truth):
         return TRUTH, [value.step]
-    if isinstance(value, Real):  # -0 becomes 0
-        return PLAIN, [arithmetic.step("add", value.step, 0.0)]
+    if not isinstance(value, Exact):  # -0 becomes 0
+        return PLAIN, [arithmetic.step("add", arithmetic.floats(value), 0.0)]
     if value.divisors or value.guards:
         return QUOTIENT, [*arithmetic.quotient(value)]
     return PLAIN if value.is_whole else value.scale, [value.above]
@@ -71,15 +75,26 @@ def plain_columns(values: Array) -> KeyColumns:
     return KeyColumns(KeyForm((PLAIN,) * len(columns), values.ndim == 2), columns)
 
 
+def by_run_key(values: Array, labels: tuple) -> KeySteps:
+    """Values that are not numbers must be among the labels, which ascend."""
+    form: EntryForm = labels or (TRUTH if values.dtype == bool else PLAIN)
+    if labels:
+        values = np.searchsorted(np.array(labels, values.dtype.kind), values)
+    columns = plain_columns(values.astype(float) if values.dtype.kind == "f" else values).columns
+    return KeySteps(KeyForm((form,) * len(columns), values.ndim == 2), [*map(by_run, columns)])
+
+
 def _defined(value: Any) -> Any:
     return None if isinstance(value, float) and isnan(value) else value
 
 
-def _entry_values(form: str | int, columns: list[Array]) -> Sequence[Any]:
+def _entry_values(form: EntryForm, columns: list[Array]) -> Sequence[Any]:
     values = columns[0].tolist()
     if form == QUOTIENT:
         return [Fraction(a, b) if b else None for a, b in zip(values, columns[1].tolist())]
     read: Callable[[Any], Any] = bool if form == TRUTH else _defined
+    if isinstance(form, tuple):
+        read = form.__getitem__
     if isinstance(form, int):
         read = cache(lambda above: Fraction(above, form))
     return [*map(read, values)]

@@ -39,6 +39,13 @@ class Real(NamedTuple):
     step: Step
 
 
+class Surd(NamedTuple):
+    """A fraction, plus the root of a square's size, with that square's sign. See surds.py."""
+
+    fraction: Exact
+    square: Exact
+
+
 class Truth(NamedTuple):
     step: Step
 
@@ -47,9 +54,9 @@ class Truth(NamedTuple):
         return Truth(constant(holds))
 
 
-Number = Exact | Real
+Number = Exact | Real | Surd
 Vector = list[Number]
-Value = Truth | Number | Vector
+Value = Truth | Number | Vector | list[Truth]
 
 
 def _in_order(steps: frozenset[Step] | list[Step]) -> tuple[Step, ...]:
@@ -94,6 +101,7 @@ class Arithmetic:
         """Each is the nearest to its fraction."""
         if isinstance(a, Real):
             return a.step
+        assert isinstance(a, Exact)
         is_defined = self.is_defined(a)
         above = self._product(a.above, is_defined)
         below = self._product(a.scale, *a.divisors, is_defined)
@@ -105,13 +113,13 @@ class Arithmetic:
 
     def combine(self, operation: str, a: Number, b: Number) -> Number:
         """To add or subtract, or for the minimum or maximum."""
-        if isinstance(a, Real) or isinstance(b, Real):
+        if not isinstance(a, Exact) or not isinstance(b, Exact):
             return Real(self._on_reals(operation, a, b))
         left, right, shared = self._alike(a, b)
         return shared._replace(above=self.step(operation, left, right))
 
     def multiply(self, a: Number, b: Number) -> Number:
-        if isinstance(a, Real) or isinstance(b, Real):
+        if not isinstance(a, Exact) or not isinstance(b, Exact):
             return Real(self._on_reals("multiply", a, b))
         if a.above.is_constant:
             a, b = b, a
@@ -123,7 +131,7 @@ class Arithmetic:
 
     def divide(self, a: Number, b: Number) -> Number:
         """A constant divisor must not be 0."""
-        if isinstance(a, Real) or isinstance(b, Real):
+        if not isinstance(a, Exact) or not isinstance(b, Exact):
             one_or_undefined = self._on_reals("divide", b, b)
             return Real(self.step("multiply", self._on_reals("divide", a, b), one_or_undefined))
         sign, size = constant(1), b.above
@@ -144,11 +152,12 @@ class Arithmetic:
             return reduce(self.multiply, [a] * exponent)
         if isinstance(a, Exact):
             return Exact(constant(1), guards=a.guards)
-        return Exact(constant(1), guards=frozenset([self.step("equal", a.step, a.step)]))
+        value = self.floats(a)
+        return Exact(constant(1), guards=frozenset([self.step("equal", value, value)]))
 
     def floor(self, a: Number) -> Number:
-        if isinstance(a, Real):
-            return Real(self.step("floor", a.step))
+        if not isinstance(a, Exact):
+            return Real(self._on_reals("floor", a))
         below = self._product(a.scale, *a.divisors)
         return Exact(self.step("floor_divide", a.above, below), guards=a.guards)
 

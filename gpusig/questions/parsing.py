@@ -13,7 +13,9 @@ from gpusig import limits
 from gpusig.backends.property_list import PROPERTIES, Kind
 from gpusig.errors import InputError, suggestion
 
-FUNCTIONS = ("min", "max", "sum", "sorted", "abs")
+FUNCTIONS = ("min", "max", "sum", "sorted", "abs", "sqrt", "all", "any")
+_NUMBERS, _TRUTHS = (Kind.NUMBER, Kind.VECTOR), (Kind.TRUTH, Kind.TRUTHS)
+VALUES = (*_NUMBERS, *_TRUTHS)
 _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow)
 _COMPARISONS = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
 _DECIMAL = re.compile(r"[\d_]*\.?[\d_]*(?:[eE][-+]?\d{1,2})?")
@@ -121,10 +123,14 @@ class Checker:
         self._depth -= 1
         if kind in kinds:
             return kind
-        wanted = " or ".join(each.value for each in kinds)
+        wanted = " or ".join(each.value for each in kinds if each != Kind.TRUTHS or not kinds[1:])
         fault = f"{self._text.of(node)[:40]} is {kind.value}, but {wanted} is needed"
-        if kind == Kind.VECTOR:
+        if kind == Kind.VECTOR and kinds == (Kind.TRUTHS,):
+            fault += "; compare it with something"
+        elif kind == Kind.VECTOR:
             fault += "; take an entry with [k], or its min, max or sum"
+        elif kind == Kind.TRUTHS:
+            fault += "; take an entry with [k], or put it in all(...), any(...) or sum(...)"
         elif kind == Kind.NUMBER and Kind.TRUTH in kinds:
             fault += "; compare it with something"
         raise self._text.error(node, fault)
@@ -142,39 +148,66 @@ class Checker:
                 number_in(self._text, node)
                 return Kind.NUMBER
             case ast.Name(id=name) if name in PROPERTIES:
+                if PROPERTIES[name].takes_p:
+                    fault = f"{name} needs the components' reliability, as in {name}(0.9)"
+                    raise self._text.error(node, fault)
                 self.names.append(name)
                 return PROPERTIES[name].kind
             case ast.Name(id=name):
                 hint = suggestion(name, PROPERTIES)
                 raise self._text.error(node, f"there is no property '{name[:40]}'{hint}")
             case ast.BoolOp(values=parts):
-                return self._all_are(parts, Kind.TRUTH)
+                kinds = [self.expect(part, *_TRUTHS) for part in parts]
+                return Kind.TRUTHS if Kind.TRUTHS in kinds else Kind.TRUTH
             case ast.UnaryOp(op=ast.Not()):
-                return self.expect(node.operand, Kind.TRUTH)
+                return self.expect(node.operand, *_TRUTHS)
             case ast.UnaryOp():
                 return self.expect(node.operand, Kind.NUMBER, Kind.VECTOR)
             case ast.BinOp(op=operator) if isinstance(operator, _ARITHMETIC):
                 return self._arithmetic(node)
             case ast.Compare(ops=signs) if all(isinstance(sign, _COMPARISONS) for sign in signs):
-                are_equalities = all(isinstance(sign, ast.Eq | ast.NotEq) for sign in signs)
-                kind = self.expect(node.left, *(Kind if are_equalities else [Kind.NUMBER]))
-                self._all_are(node.comparators, kind)
-                return Kind.TRUTH
+                return self._comparison(node)
             case ast.Subscript():
-                self.expect(node.value, Kind.VECTOR)
-                if whole_constant(node.slice) is None:
-                    raise self._text.error(node.slice, "an entry is chosen by a whole number")
-                return Kind.NUMBER
-            case ast.Tuple(elts=[_, *_] as entries) | ast.List(elts=[_, *_] as entries):
-                self._all_are(entries, Kind.NUMBER)
-                return Kind.VECTOR
+                return self._entries(node)
+            case ast.Tuple(elts=[first, *rest]) | ast.List(elts=[first, *rest]):
+                kind = self._all_are(rest, self.expect(first, Kind.NUMBER, Kind.TRUTH))
+                return Kind.VECTOR if kind == Kind.NUMBER else Kind.TRUTHS
             case ast.Call(func=ast.Name(id=name), keywords=[]):
                 return self._call(node, name)
         raise self._text.error(
             node,
-            "only properties, numbers, arithmetic, comparisons, and, or, not, [k] and "
+            "only properties, numbers, arithmetic, comparisons, and, or, not, [k], [a:b] and "
             f"{', '.join(FUNCTIONS)} can be used",
         )
+
+    def _comparison(self, node: ast.Compare) -> Kind:
+        """Two vectors are equal or not as wholes. Any other comparison goes entry by entry."""
+        are_equalities = all(isinstance(sign, ast.Eq | ast.NotEq) for sign in node.ops)
+        first = self.expect(node.left, *(VALUES if are_equalities else _NUMBERS))
+        allowed = _NUMBERS if first in _NUMBERS else _TRUTHS
+        kinds = [first, *(self.expect(side, *allowed) for side in node.comparators)]
+        for sign, *pair in zip(node.ops, kinds, kinds[1:]):
+            vectors = sum(kind in (Kind.VECTOR, Kind.TRUTHS) for kind in pair)
+            if vectors == 1 or (vectors and not isinstance(sign, ast.Eq | ast.NotEq)):
+                return Kind.TRUTHS
+        return Kind.TRUTH
+
+    def _constant(self, node: ast.expr, what: str) -> None:
+        before = len(self.names)
+        self.expect(node, Kind.NUMBER)
+        if set(self.names[before:]) - {"order"}:
+            raise self._text.error(node, f"{what}, which may depend only on the order")
+
+    def _entries(self, node: ast.Subscript) -> Kind:
+        kind, chosen = self.expect(node.value, Kind.VECTOR, Kind.TRUTHS), node.slice
+        places = (
+            [chosen.lower, chosen.upper, chosen.step] if isinstance(chosen, ast.Slice) else [chosen]
+        )
+        for place in filter(None, places):
+            self._constant(place, "an entry is chosen by a whole number")
+        if isinstance(chosen, ast.Slice):
+            return kind
+        return Kind.NUMBER if kind == Kind.VECTOR else Kind.TRUTH
 
     def _arithmetic(self, node: ast.BinOp) -> Kind:
         first, operations = in_a_row(node)
@@ -195,14 +228,23 @@ class Checker:
             raise self._text.error(node.right, fault)
 
     def _call(self, node: ast.Call, name: str) -> Kind:
-        if name not in FUNCTIONS:
-            hint = suggestion(name, FUNCTIONS)
+        known = [*FUNCTIONS, *(own for own in PROPERTIES if PROPERTIES[own].takes_p)]
+        if name not in known:
+            hint = suggestion(name, known)
             raise self._text.error(node, f"there is no function '{name[:40]}'{hint}")
         if name in ("min", "max") and len(node.args) > 1:
             return self._all_are(node.args, Kind.NUMBER)
         if len(node.args) != 1:
             raise self._text.error(node, f"{name} takes one value")
-        if name == "abs":
-            return self.expect(node.args[0], Kind.NUMBER, Kind.VECTOR)
-        self.expect(node.args[0], Kind.VECTOR)
+        (given,) = node.args
+        if name in PROPERTIES:
+            self._constant(given, "p is a number from 0 to 1")
+            self.names.append(name)
+            return PROPERTIES[name].kind
+        if name in ("abs", "sqrt"):
+            return self.expect(given, *_NUMBERS)
+        if name in ("all", "any"):
+            self.expect(given, Kind.TRUTHS)
+            return Kind.TRUTH
+        self.expect(given, Kind.VECTOR, *([Kind.TRUTHS] if name == "sum" else []))
         return Kind.VECTOR if name == "sorted" else Kind.NUMBER

@@ -1,6 +1,7 @@
 """`properties`: arrays that describe many systems of one order."""
 
 from collections.abc import Callable
+from fractions import Fraction
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -14,15 +15,43 @@ from gpusig.backends.protocol import Backend
 from gpusig.batches import counting, intake
 from gpusig.batches.batch import Batch
 from gpusig.batches.evaluation import Evaluation
-from gpusig.batches.given_arrays import Tables
+from gpusig.batches.given_arrays import Tables, table_order
 from gpusig.batches.given_objects import Terminals
 from gpusig.batches.intake import Systems
 from gpusig.batches.reading import Need
+from gpusig.errors import InputError, shown
 from gpusig.questions.blocks import Block
-from gpusig.signatures.columns import opposite
+from gpusig.questions.signature_values import state_chances
+from gpusig.signatures import ageing
+from gpusig.signatures.columns import distinct_rows, minimal_signatures, opposite
 from gpusig.structure.words import Array, word_count
 
+Chance = float | Fraction | str
+_EXACT_IN_A_FLOAT = 1 << 53
 _WORK_PER_COMPONENT = 3  # of measuring a word
+
+
+class NeedsSystems(BaseException):
+    """A function that was given signatures alone read something else. It must not catch this."""
+
+
+def _checked_chance(p: Chance) -> Fraction:
+    """A float stands for the decimal that it prints as."""
+    try:
+        exact = Fraction(str(p))
+    except (ValueError, ZeroDivisionError):
+        exact = None
+    if exact is None or not 0 <= exact <= 1:
+        raise InputError(f"p must be a number from 0 to 1, not {shown(p)}")
+    return exact
+
+
+def _weighed(counts: Array, p: Chance) -> Array:
+    """The chance of some states, which the last axis counts by how many components work."""
+    chances, scale = state_chances(_checked_chance(p), counts.shape[-1] - 1)
+    if scale < _EXACT_IN_A_FLOAT:
+        return counts @ np.array(chances) / scale
+    return (counts * np.array([chance / scale for chance in chances])).sum(axis=-1)
 
 
 class Properties:
@@ -42,9 +71,10 @@ class Properties:
         place: Place,
         measure: Callable[[str], Array],
         evaluate: Callable[[], Evaluation],
+        tables: Callable[[], Array],
     ) -> None:
         self._length, self.order, self._place = length, order, place
-        self._measure, self._evaluate = measure, evaluate
+        self._measure, self._evaluate, self._tables = measure, evaluate, tables
 
     def __len__(self) -> int:
         return self._length
@@ -65,6 +95,53 @@ class Properties:
     @cached_property
     def _evaluation(self) -> Evaluation:
         return self._evaluate()
+
+    def _of_signatures(self, work_out: Callable[[Array], Array]) -> Array:
+        """On the host, once for each distinct one."""
+        distinct, places = distinct_rows(self._place.fetched(self.path_counts).astype(np.int64))
+        return self._place.placed(work_out(distinct)[places])
+
+    @cached_property
+    def truth_tables(self) -> Array:
+        """(N, W) uint64. Bit x of a row says whether that system works in state x."""
+        return self._tables()
+
+    @cached_property
+    def critical_counts(self) -> Array:
+        """Of shape (N, order, order), and whole. Entry [s, i, k] counts the states in which k of
+        the other components work, and component i decides system s."""
+        check_order(["critical_counts"], self.order)
+        return self._measure("critical_counts").reshape(self.order, self.order, len(self)).T
+
+    def birnbaum(self, p: Chance) -> Array:
+        """Find each component's chance of deciding the system, if all are alike.
+
+        Args:
+            p: The components' reliability, from 0 to 1.
+
+        Returns:
+            An array of shape (N, order).
+
+        Examples:
+            >>> properties(["A & (B | C)"]).birnbaum(0.9).tolist()
+            [[0.99, 0.09, 0.09]]
+        """
+        return self._place.placed(_weighed(self._place.fetched(self.critical_counts), p))
+
+    def reliability(self, p: Chance) -> Array:
+        """Find each system's reliability, if all its components are alike.
+
+        Args:
+            p: The components' reliability, from 0 to 1.
+
+        Returns:
+            An array with an entry for each system.
+
+        Examples:
+            >>> properties(["A & (B | C)"]).reliability(0.9).tolist()
+            [0.891]
+        """
+        return self._of_signatures(partial(_weighed, p=p))
 
     @cached_property
     def paths(self) -> Array:
@@ -176,19 +253,53 @@ class Properties:
         """The entropy of that lifetime, in nats."""
         return self._evaluation.entropy
 
+    @cached_property
+    def minimal_signature(self) -> Array:
+        """Of shape (N, order). The reliability polynomial's coefficients of p, p^2, ..."""
+        return self._of_signatures(minimal_signatures)
+
+    @cached_property
+    def maximal_signature(self) -> Array:
+        """Of shape (N, order). The dual system's minimal signature."""
+        return self._of_signatures(lambda counts: minimal_signatures(opposite(counts)))
+
+    @cached_property
+    def ifr(self) -> Array:
+        """Whether its failure rate never falls, whenever that of its like components never does."""
+        return self._of_signatures(ageing.ifr)
+
+    @cached_property
+    def hazard_turns(self) -> Array:
+        """How often its failure rate changes direction, with like exponential components."""
+        return self._of_signatures(ageing.hazard_turns)
+
+    @cached_property
+    def unimodal(self) -> Array:
+        """Whether no entry of its signature is below both an earlier one and a later one."""
+        return self._of_signatures(ageing.unimodal)
+
 
 def of_block(block: Block, span: slice) -> Properties:
     """On the host, wherever the block lies. A GPU measures the whole block at once."""
     part = block.part(span) if block.is_on_host else None
 
+    def check_has_systems() -> None:
+        if block.stretch.tables is None:
+            raise NeedsSystems
+
+    def tables() -> Array:
+        check_has_systems()
+        return block.place.fetched(block.tables[span]).copy()  # which the function may keep
+
     def measure(name: str) -> Array:
+        check_has_systems()
         return part.measure(name) if part else block.fetched_measure(name)[:, span]
 
     def evaluate() -> Evaluation:
         cut_counts = opposite(block.signatures.path_counts).take(block.run_numbers(span), axis=0)
         return Evaluation(Counted(cut_counts, np.zeros(0, bool), cut_counts), None, HOST)
 
-    return Properties(span.stop - span.start, block.order, HOST, measure, evaluate)
+    return Properties(span.stop - span.start, block.order, HOST, measure, evaluate, tables)
 
 
 def _measure_batch(batch: Batch, backend: Backend, name: str) -> Array:
@@ -250,6 +361,9 @@ def properties(
     evaluate = cache(lambda: Evaluation(counting.count(batch, chosen), None, batch.place))
     if batch.whole is not None:
         evaluate()  # which refuses a row of an array that is no system
-    return Properties(
-        batch.length, batch.order, batch.place, partial(_measure_batch, batch, chosen), evaluate
-    )
+
+    def truth_tables() -> Array:
+        return batch.place.placed(counting.tables_of(batch, table_order(batch.order)))
+
+    measure = partial(_measure_batch, batch, chosen)
+    return Properties(batch.length, batch.order, batch.place, measure, evaluate, truth_tables)

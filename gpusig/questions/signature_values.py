@@ -1,17 +1,25 @@
 """The properties that follow from the signature, worked out once for each run of a block."""
 
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
-from gpusig.backends.steps import by_run
-from gpusig.questions.numbers import Exact, Real, Value
-from gpusig.signatures import columns, moments
+from gpusig.backends.steps import by_run, check_size
+from gpusig.questions.numbers import Exact, Real, Truth, Value, Vector
+from gpusig.signatures import ageing, columns, moments
 from gpusig.structure.words import Array
 
 
-def _vector(rows: Array, scale: int = 1) -> Value:
+def _vector(rows: Array, scale: int = 1) -> Vector:
     return [Exact.over(by_run(entries), scale) for entries in rows.T]
+
+
+def state_chances(p: Fraction, components: int) -> tuple[list[int], int]:
+    """Of one state with each number of them working, over one denominator."""
+    works, fails = p.numerator, p.denominator - p.numerator
+    chances = [works**k * fails ** (components - k) for k in range(components + 1)]
+    return chances, p.denominator**components
 
 
 class SignatureValues:
@@ -55,4 +63,17 @@ class SignatureValues:
                 return Exact.over(by_run(square - mean * mean), scale**2)
             case "kurtosis":
                 return self._kurtosis()
+        if name in ageing.SHAPES:
+            values = ageing.SHAPES[name](paths)
+            return (
+                Truth(by_run(values.view(np.int8)))
+                if values.dtype == bool
+                else Exact(by_run(values))
+            )
         return Real(by_run(self._floats[name]))
+
+    def reliability(self, p: Fraction) -> Exact:
+        chances, scale = state_chances(p, self.order)
+        check_size(scale)
+        weights = np.array(chances, np.int64 if scale < 1 << 63 else object)
+        return Exact(by_run(self.path_counts @ weights), scale, is_whole=False)

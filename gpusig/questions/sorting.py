@@ -10,14 +10,15 @@ import numpy as np
 from gpusig.backends import grouping, steps
 from gpusig.backends.steps import Step
 from gpusig.questions.blocks import Block
-from gpusig.questions.keys import PLAIN, QUOTIENT, KeyColumns, KeySteps
+from gpusig.questions.expressions import Expression
+from gpusig.questions.keys import PLAIN, QUOTIENT, EntryForm, KeyColumns, KeySteps
 from gpusig.questions.numbers import Truth
-from gpusig.questions.terms import Expression, Term
+from gpusig.questions.terms import Term
 from gpusig.structure.words import Array
 
 _SAMPLE, _SAMPLE_PER_ROW = 120, 8
 _TOLD_APART_BY_FLOATS = 1 << 26  # fractions of smaller numbers
-_Entry = tuple[str | int, list[Array]]
+_Entry = tuple[EntryForm, list[Array]]
 
 
 def _fraction_ranks(above: Array, below: Array) -> Array:
@@ -46,7 +47,7 @@ def _comparable(parts: Sequence[_Entry]) -> Array:
     if len(forms) == 1 and QUOTIENT not in forms:
         return above
 
-    def denominators(form: str | int, columns: list[Array]) -> Array:
+    def denominators(form: EntryForm, columns: list[Array]) -> Array:
         if form == QUOTIENT:
             return columns[1]
         return np.full(len(columns[0]), steps.whole_array(form if isinstance(form, int) else 1))

@@ -34,6 +34,7 @@ def take_census(
     source: RowSource, query: Query, keys: Sequence[Term], resources: Resources, progress: Progress
 ) -> Census:
     check_resources(resources)
+    query, keys = query.tried_on(source, keys)
     table, groups = source.signatures, Groups(keys)
     places = query.possible(table, keys)
     window = query.window(source, places, range(source.length))

@@ -10,12 +10,13 @@ from gpusig.batches.reading import Need
 from gpusig.errors import InputError, whole_number
 from gpusig.families.streams import Tables, TableUnit
 from gpusig.questions.blocks import Stretch
+from gpusig.questions.given import keys_in
 from gpusig.questions.groups import Groups, tally
-from gpusig.questions.terms import SignatureTest, Term, keys_in
+from gpusig.questions.terms import SignatureTest, Term
 from gpusig.rows.queries import Query
 from gpusig.rows.row_sets import RowSet, Search
 from gpusig.rows.scanning import WorkUnit, pool_for, scan
-from gpusig.rows.searching import Taking, matches_in
+from gpusig.rows.searching import Taking, extremes_in, matches_in
 from gpusig.running.pool import Pool, Resources, check_resources
 from gpusig.running.worker import Worker
 from gpusig.signatures.leaders import Leaders
@@ -71,6 +72,8 @@ def _unbeaten(made: Tables, query: Query, resources: Resources, progress: Progre
         for scanned in scan(stream, conditions, keys, partial(tally, keys=keys), pool, progress):
             for found in scanned.found:
                 leaders.admit(np.array(found.columns, np.int64).T)
+    if query.lifetimes:
+        leaders.compare_lifetimes()
     return SignatureTest("--best", partial(_are_leaders, leaders))
 
 
@@ -91,6 +94,9 @@ def selected_of_made(
         raise InputError("--best compares all the systems, and so does not go with --part here")
     if query.best:
         conditions.append(_unbeaten(made, query, resources, progress))
+    if query.per and limit != 0:
+        wanted = conditions, query.extremes(limit), True
+        return Search(partial(extremes_in, _MadeStream(made), *wanted, resources, progress))
     taking = Taking(query.sort, query.descending, limit, has_tables=True)
     found = Search(partial(matches_in, _MadeStream(made), conditions, taking, resources, progress))
     return found if limit is None else found.sliced(slice(limit))

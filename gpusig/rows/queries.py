@@ -1,29 +1,34 @@
 """Filters and sorting. Whatever follows from the signature is settled without reading a system."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
-from math import ceil, floor
+from math import ceil, floor, isinf
 from typing import Any
 
 import numpy as np
 
+from gpusig.backends import grouping
 from gpusig.errors import InputError, located
 from gpusig.notes import note
 from gpusig.questions.blocks import Block
+from gpusig.questions.given import TermLike, conditions_in, keys_in
 from gpusig.questions.sorting import ranks
-from gpusig.questions.terms import SignatureTest, Term, TermLike, conditions_in, keys_in
+from gpusig.questions.terms import SignatureTest, Term
 from gpusig.rows import signature_table
+from gpusig.rows.extremes import Extremes
 from gpusig.rows.ranges import Bounds, Range, bounds
 from gpusig.rows.row_sets import row_set
 from gpusig.rows.signature_table import SignatureTable
 from gpusig.rows.source import RowSource, Wanted
 from gpusig.running.parts import Part, PartLike
 from gpusig.signatures.columns import MOMENTS, derived_columns
+from gpusig.signatures.leaders import check_lifetimes_has_best
 from gpusig.signatures.matching import monotone_signature
 from gpusig.signatures.signature import Numbers, Signature
 from gpusig.structure.words import Array
 
+_FEW_SIGNATURES = 10_000
 _NO_BOUND = 2.0**62
 _FLOATS_SORT_EXACTLY = 12  # the greatest order at which two means, or variances, cannot round alike
 
@@ -61,6 +66,8 @@ class Query:
     sort: Term | None = None  # None for the rows' own order
     descending: bool = False
     best: bool = False
+    lifetimes: bool = False
+    per: Sequence[Term] = ()
     part: Part | None = None
 
     @staticmethod
@@ -72,6 +79,7 @@ class Query:
         relabelled: bool = False,
         sort: TermLike = "row",
         part: PartLike | None = None,
+        per: TermLike | Iterable[TermLike] | None = None,
         **filters: Any,
     ) -> "Query":
         """`paths`, `cuts` and `self_dual` are short for conditions."""
@@ -86,7 +94,14 @@ class Query:
         given = {name: filters.pop(name, None) for name in MOMENTS}
         moments = {name: bounds(value, name) for name, value in given.items() if value is not None}
         filters |= {"sort": _sort_key(sort), "part": None if part is None else Part.checked(part)}
-        return Query(moments=moments, conditions=conditions, **filters)
+        query = Query(
+            moments=moments,
+            conditions=conditions,
+            per=keys_in(per, "the key of the groups"),
+            **filters,
+        )
+        check_lifetimes_has_best(query.lifetimes, query.best)
+        return query
 
     @property
     def on_systems(self) -> list[Term]:
@@ -95,11 +110,32 @@ class Query:
 
     @property
     def terms(self) -> list[Term]:
-        return [*self.conditions, self.sort] if self.sort else [*self.conditions]
+        return [*self.conditions, *self.per, *([self.sort] if self.sort else [])]
 
     @property
     def reads_systems(self) -> bool:
         return any(term.cost for term in self.terms)
+
+    def tried_on(self, source: RowSource, keys: Sequence[Term] = ()) -> tuple["Query", list[Term]]:
+        """With any function that reads only what follows from the signature settled by that; and
+        the keys likewise."""
+        terms, table = [*self.terms, *keys], source.signatures
+        if not any(isinf(term.cost) for term in terms) or _is_not_worth_trying(source):
+            return self, [*keys]
+        query = self
+        for k, condition in enumerate(self.conditions):  # each sees only what the others let by
+            tried = query.tried(condition, table)
+            query = replace(
+                query, conditions=[*query.conditions[:k], tried, *query.conditions[k + 1 :]]
+            )
+        per, others = ([query.tried(key, table) for key in own] for own in (self.per, keys))
+        return replace(query, per=per, sort=self.sort and query.tried(self.sort, table)), others
+
+    def tried(self, term: Term, table: SignatureTable) -> Term:
+        if not isinf(term.cost):
+            return term
+        by_order = signature_table.counts_by_order(table, self.possible(table))
+        return term.tried_on(counts for _, counts in by_order)
 
     def possible(self, table: SignatureTable, others: Sequence[Term] = ()) -> Array:
         """The places of the signatures that may have matching systems. Its own terms and the
@@ -120,7 +156,11 @@ class Query:
     ) -> Array:
         """With `best`, only a signature that `has_match` can be the best, or beat another."""
         places = self.possible(table)
-        return signature_table.unbeaten_places(table, places, has_match) if self.best else places
+        return (
+            signature_table.unbeaten_places(table, places, has_match, self.lifetimes)
+            if self.best
+            else places
+        )
 
     def _signatures(self, read: Callable[[Numbers], Signature]) -> Iterator[Signature]:
         if self.signature is not None:
@@ -163,25 +203,58 @@ class Query:
         """For each signature, if the sort key follows from it; right at least at those places."""
         if not self.sort or self.sort.cost:
             return None
-        if _is_stored_exactly(self.sort.label, table):
+        if self.sort.names and _is_stored_exactly(self.sort.label, table):
             return table.column(self.sort.label)
-        keys = np.zeros(len(table), np.int64)
-        parts = [
-            (some, self.sort.values(block)) for some, block in _signature_blocks(table, places)
-        ]
-        if parts:
-            rows, values = zip(*parts)
-            keys[np.concatenate(rows)] = ranks(values)
-        return keys
+        return _ranks(self.sort, table, places)
 
-    def signature_places(self, table: SignatureTable) -> Array:
+    def extremes(self, limit: int | None) -> Extremes:
+        return Extremes(self.per, self.sort, self.descending, limit)
+
+    def _group_ranks(self, table: SignatureTable, places: Array) -> Array:
+        return grouping.codes([_ranks(key, table, places)[places] for key in self.per])
+
+    def leading_places(
+        self, source: RowSource, places: Array, window: range, limit: int | None
+    ) -> Array:
+        """Those that may have one of a group's first rows, if the signatures settle everything."""
+        table, systems = source.signatures, source.systems_by_signature(window)
+        places = places[systems[places] > 0]
+        if self.reads_systems or not len(places):
+            return places
+        keys = self.sort_keys(table, places)
+        within = np.unique(0 * places if keys is None else keys[places], return_inverse=True)[1]
+        if source.is_by_signature:  # then rows that tie go by their signatures
+            within = within * len(table) + places
+        groups, within = self._group_ranks(table, places), -within if self.descending else within
+        return places[self.extremes(limit).are_needed(groups, within, systems[places])]
+
+    def signature_places(self, table: SignatureTable, limit: int | None) -> Array:
         """Those of `passing`, in the order asked for."""
         places = self.passing(table)
         if self.part:
             places = places[self.part.of(len(places))]
         if (keys := self.sort_keys(table, places)) is not None:
             places = places[np.argsort(keys[places], kind="stable")]
-        return places[::-1] if self.descending else places
+        places = places[::-1] if self.descending else places
+        if not self.per or not len(places):
+            return places[:limit]
+        groups = self._group_ranks(table, places)
+        return places[self.extremes(limit).first_of_each(groups, np.arange(len(places)))]
+
+
+def _ranks(key: Term, table: SignatureTable, places: Array) -> Array:
+    """For each signature; right at least at those places."""
+    found = np.zeros(len(table), np.int64)
+    parts = [(some, key.values(block)) for some, block in _signature_blocks(table, places)]
+    if parts:
+        rows, values = zip(*parts)
+        found[np.concatenate(rows)] = ranks(values)
+    return found
+
+
+def _is_not_worth_trying(source: RowSource) -> bool:
+    """A search with a limit may end long before it has met all the signatures."""
+    return len(source.signatures) > max(source.length // 2, _FEW_SIGNATURES)
 
 
 def _signature_of_order(order: int, given: Numbers) -> Signature:

@@ -1,11 +1,11 @@
 """The rows of a source that a query selects. Those that must be read are scanned lazily."""
 
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import attrgetter
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,9 +16,10 @@ from gpusig.questions import sorting
 from gpusig.questions.blocks import Block
 from gpusig.questions.keys import KeyColumns
 from gpusig.questions.terms import Term
+from gpusig.rows.extremes import Extremes, Leading, first_of_all, leading_in
 from gpusig.rows.queries import Query
-from gpusig.rows.row_sets import KnownRows, Piece, RowSet, Search, row_set
-from gpusig.rows.scanning import Stream, pool_for, scan
+from gpusig.rows.row_sets import KnownRows, Piece, RowSet, Runs, Search, row_set
+from gpusig.rows.scanning import Scanned, Stream, pool_for, scan
 from gpusig.rows.source import RowSource, Wanted
 from gpusig.running.pool import Resources, check_resources
 from gpusig.running.worker import Indexes
@@ -43,6 +44,9 @@ class _Matches(NamedTuple):
 
     def part(self, rows: Array) -> "_Matches":
         return _Matches(self.piece.part(rows), self.values and self.values.part(rows))
+
+
+Found = TypeVar("Found", _Matches, Leading)
 
 
 def _taken(taking: Taking, block: Block) -> list[_Matches]:
@@ -115,31 +119,26 @@ def matches_in(
     taking, key = replace(wanted), wanted.key  # a copy, since its bar will be raised
     keys, gather = [key] if key else [], partial(_taken, taking)
     with pool_for(stream, [*conditions, *keys], resources, indexes) as pool:
-        found = (
-            [_moved(matches, first) for own in taken for matches in own]
-            for first, taken in scan(stream, conditions, keys, gather, pool, progress)
-        )
+        found = _in_stream(scan(stream, conditions, keys, gather, pool, progress))
         yield from _sorted(found, key, taking) if key else _unsorted(found)
 
 
-def _search(
-    source: RowSource,
-    rows: KnownRows,
-    query: Query,
-    limit: int | None,
-    resources: Resources,
-    progress: Progress,
+def _as_rows(
+    search: Callable[[], Generator[Piece, None, None]], rows: KnownRows
 ) -> Generator[Piece, None, None]:
-    key = query.sort if query.sort and query.sort.cost else None
-    taking, stream = Taking(key, query.descending, limit, source.stores_tables), source.stream(rows)
-    found = matches_in(stream, query.on_systems, taking, resources, progress, source.indexes)
-    with closing(found):
+    with closing(search()) as found:
         for piece in found:
             yield Piece(rows.at(piece.numbers), piece.tables)
 
 
-def _moved(matches: _Matches, first: int) -> _Matches:
-    return _Matches(Piece(first + matches.piece.numbers, matches.piece.tables), matches.values)
+def _in_stream(scanned: Iterable[Scanned[list[Found]]]) -> Iterator[list[Found]]:
+    """For each piece of a work unit, with positions that count from the stream's start."""
+    for first, blocks in scanned:
+        yield [
+            own._replace(piece=own.piece._replace(rows=first + own.piece.numbers))
+            for block in blocks
+            for own in block
+        ]
 
 
 def _unbeaten(source: RowSource, query: Query, window: range, resources: Resources) -> Array:
@@ -159,6 +158,52 @@ def _unbeaten(source: RowSource, query: Query, window: range, resources: Resourc
         return query.passing(source.signatures, lambda place: systems[place] and has_match(place))
 
 
+def extremes_in(
+    stream: Stream,
+    conditions: Sequence[Term],
+    wanted: Extremes,
+    has_tables: bool,
+    resources: Resources,
+    progress: Progress,
+    indexes: Indexes | None = None,
+) -> Generator[Piece, None, None]:
+    """Numbered by their positions in the stream."""
+    gather = partial(leading_in, wanted, has_tables)
+    with pool_for(stream, [*conditions, *wanted.keys], resources, indexes) as pool:
+        scanned = scan(stream, conditions, wanted.keys, gather, pool, progress)
+        yield from first_of_all(_in_stream(scanned), wanted)
+
+
+def _first_of_each_group(
+    source: RowSource,
+    query: Query,
+    places: Array,
+    window: range,
+    limit: int | None,
+    resources: Resources,
+    progress: Progress,
+) -> RowSet:
+    if limit == 0:
+        return row_set([])
+    source.check_has_systems()
+    if source.caveat:
+        note(source.caveat)
+    places = query.leading_places(source, places, window, limit)
+    rows = row_set(source.rows_with(places, Wanted(window, descending=query.descending)))
+    if not query.reads_systems and source.is_by_signature and limit is not None:
+        rows = _few_of_each(source, places, Wanted(window, descending=query.descending), limit)
+    wanted = query.on_systems, query.extremes(limit), source.stores_tables
+    found = partial(extremes_in, source.stream(rows), *wanted, resources, progress, source.indexes)
+    return Search(partial(_as_rows, found, rows))
+
+
+def _few_of_each(source: RowSource, places: Array, wanted: Wanted, limit: int) -> KnownRows:
+    """The first rows of each of these signatures."""
+    in_turn = places[::-1] if wanted.descending else places
+    runs = [source.rows_with(own, wanted)[0] for own in in_turn[:, None]]
+    return Runs([run[:limit] for run in runs])
+
+
 def selected(
     source: RowSource,
     query: Query,
@@ -169,9 +214,11 @@ def selected(
 ) -> RowSet:
     check_resources(resources)
     limit = None if limit is None else whole_number(limit, "the limit", 0)
-    table = source.signatures
+    table, (query, _) = source.signatures, query.tried_on(source)
     places = _unbeaten(source, query, window, resources) if query.best else query.possible(table)
     window = query.window(source, places, window)
+    if query.per:
+        return _first_of_each_group(source, query, places, window, limit, resources, progress)
     known_limit = None if query.reads_systems else limit
     wanted = Wanted(window, query.sort_keys(table, places), query.descending, known_limit)
     rows = row_set(source.rows_with(places, wanted))
@@ -180,5 +227,8 @@ def selected(
         source.check_has_systems()
         if source.caveat:
             note(source.caveat)
-        found = Search(partial(_search, source, rows, query, limit, resources, progress))
+        key = query.sort if query.sort and query.sort.cost else None
+        taking = Taking(key, query.descending, limit, source.stores_tables)
+        work = source.stream(rows), query.on_systems, taking, resources, progress, source.indexes
+        found = Search(partial(_as_rows, partial(matches_in, *work), rows))
     return found if limit is None else found.sliced(slice(limit))

@@ -9,11 +9,11 @@ import numpy as np
 
 from gpusig.aliases import DataFrame
 from gpusig.errors import InputError, shown, whole_number
-from gpusig.formats.tabular.cell_text import SHOWN_ROWS, data_frame, html_table
+from gpusig.formats.tabular.cell_text import SHOWN_ROWS, html_table
+from gpusig.rows import frames
 from gpusig.rows.row_sets import Piece, RowSet, Runs, Scattered, Search
 from gpusig.rows.signature_table import SignatureTable, orders_text, path_counts_at, signature_of
 from gpusig.rows.source import NumberedTables, RowSource
-from gpusig.signatures.columns import DERIVED
 from gpusig.structure.words import Array, Words, word_count
 
 Item = TypeVar("Item")
@@ -119,8 +119,12 @@ class Selection(Sequence[Item]):
         none = np.zeros((0, word_count(self._order)), np.uint64)
         return np.concatenate([none, *(tables for _, tables in self.blocks())])
 
-    def to_pandas(self) -> DataFrame:
+    def to_pandas(self, columns: str | Sequence[str] | None = None) -> DataFrame:
         """Make a data frame. It holds signatures as floats, so select on the exact `path_counts`.
+
+        Args:
+            columns: Just these: names of the usual columns, or any keys, such as "ifr" or
+                "max(barlow_proschan)".
 
         Returns:
             A row for each system: its minimal paths, or a batch's line and name; and its
@@ -134,12 +138,7 @@ class Selection(Sequence[Item]):
             raise InputError(
                 f"{len(self):,} rows are past the limit of {_MOST_IN_A_FRAME:,} for a data frame"
             )
-        source, whole = self._source, Piece.joined([*self._pieces()])
-        columns = source.columns(whole, source.column_names("pandas", ()))
-        places = source.signature_places(whole.numbers)
-        for name in ("path_counts", *DERIVED):
-            columns[name] = source.signatures.column(name)[places]
-        return data_frame(columns, whole.numbers, "row")
+        return frames.of_rows(self._source, Piece.joined([*self._pieces()]), columns)
 
     def _repr_html_(self) -> str:
         source, first = self._source, Piece.joined([*self[: SHOWN_ROWS + 1]._pieces()])

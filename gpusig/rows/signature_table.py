@@ -9,7 +9,7 @@ import numpy as np
 
 from gpusig.aliases import DataFrame
 from gpusig.errors import InputError, one_of, shown
-from gpusig.formats.tabular.cell_text import data_frame, html_table
+from gpusig.formats.tabular.cell_text import html_table
 from gpusig.resources import DATA
 from gpusig.signatures import orderings
 from gpusig.signatures.columns import DERIVED, derived_columns
@@ -118,11 +118,12 @@ class SignatureTable(Sequence[Signature]):
         )
         return html_table(repr(self), ["signature_row", *counted, "signature", "mean"], rows)
 
-    def relation(self, kind: str = "st") -> Array:
+    def relation(self, kind: str = "st", *, lifetimes: bool = False) -> Array:
         """Compare every pair of signatures.
 
         Args:
             kind: The stochastic order: "st", "hr", "rhr" or "lr".
+            lifetimes: Whether to compare the lifetimes themselves, which orders more pairs.
 
         Returns:
             A boolean matrix, whose entry [i, j] says that signature i is at most signature j.
@@ -140,13 +141,14 @@ class SignatureTable(Sequence[Signature]):
                 f"a relation compares all pairs, and {len(self):,} signatures are past its limit "
                 f"of {_MOST_RELATED:,}"
             )
-        return orderings.relation(self._read("path_counts"), kind)
+        return orderings.relation(self._read("path_counts"), kind, lifetimes)
 
-    def hasse(self, kind: str = "st") -> list[tuple[int, int]]:
+    def hasse(self, kind: str = "st", *, lifetimes: bool = False) -> list[tuple[int, int]]:
         """List the ordered pairs that have no signature between them.
 
         Args:
             kind: The stochastic order: "st", "hr", "rhr" or "lr".
+            lifetimes: Whether to compare the lifetimes themselves, which orders more pairs.
 
         Returns:
             The pairs of signature rows, with the worse first.
@@ -155,10 +157,14 @@ class SignatureTable(Sequence[Signature]):
             >>> signature_table(3).hasse()
             [(0, 1), (1, 2), (2, 3), (3, 4)]
         """
-        return orderings.covers(self.relation(kind))
+        return orderings.covers(self.relation(kind, lifetimes=lifetimes))
 
-    def to_pandas(self) -> DataFrame:
+    def to_pandas(self, columns: str | Sequence[str] | None = None) -> DataFrame:
         """Make a data frame, in which vectors are tuples.
+
+        Args:
+            columns: Just these: names of the usual columns, or any keys that follow from the
+                signature, such as "ifr".
 
         Returns:
             A row for each signature.
@@ -167,8 +173,9 @@ class SignatureTable(Sequence[Signature]):
             >>> signature_table(2).to_pandas()["signature"].tolist()
             [(1.0, 0.0), (0.0, 1.0)]
         """
-        columns = {name: self._read(name) for name in self._columns}
-        return data_frame(columns, np.arange(len(self)), "signature_row")
+        from gpusig.rows import frames  # which imports this
+
+        return frames.of_signatures(self, self._columns, columns)
 
 
 def signature_of(padded_counts: Sequence[int]) -> Signature:
@@ -258,13 +265,15 @@ def _place_takes_part(takes_part: Callable[[int], bool], places: Array, row: int
 
 
 def unbeaten_places(
-    table: SignatureTable, places: Array, takes_part: Callable[[int], bool]
+    table: SignatureTable, places: Array, takes_part: Callable[[int], bool], lifetimes: bool
 ) -> Array:
     """Those of the places that take part, and that no other such of the same order beats."""
     leaders, has_led, leads = Leaders(), *np.zeros((2, len(table)), bool)
     for some, counts in counts_by_order(table, places):
         admitted = leaders.admit(counts, partial(_place_takes_part, takes_part, some))
         has_led[some[admitted]] = True
+    if lifetimes:
+        leaders.compare_lifetimes()
     for some, counts in counts_by_order(table, np.flatnonzero(has_led)):
         leads[some[leaders.among(counts)]] = True
     return np.flatnonzero(leads)

@@ -37,6 +37,7 @@ class RowSource(ABC):
     run_rows: int  # how many neighbouring rows to read at once
     scattered_rows: int  # and how many others
     stores_tables = True  # whether the tables in its stretches are those of `read_tables`
+    is_by_signature = False  # whether its rows are in the order of their signatures
     caveat = ""  # what a count of its systems could be mistaken for
     indexes: Indexes | None = None  # to keep from one scan to the next
 

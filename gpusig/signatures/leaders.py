@@ -8,7 +8,14 @@ from collections.abc import Callable
 import numpy as np
 
 from gpusig import limits
+from gpusig.errors import InputError, worded
+from gpusig.signatures.lifetime_orders import are_unbeaten
 from gpusig.structure.words import Array
+
+
+def check_lifetimes_has_best(lifetimes: bool, best: bool) -> None:
+    if lifetimes and not best:
+        raise InputError(worded("--lifetimes goes with --best", "lifetimes goes with best=True"))
 
 
 def _totals(path_counts: Array) -> Array:
@@ -61,6 +68,11 @@ class Leaders:
             still_leading = rivals[_compared(rivals, new)[1]]
             self._by_width[new.shape[1]] = np.concatenate([new, still_leading])
         return np.concatenate(admitted)
+
+    def compare_lifetimes(self) -> None:
+        """Once all have competed: drops those that another beats at every reliability. Whatever
+        beats one does so too, or is beaten by a leader that does."""
+        self._by_width = {width: own[are_unbeaten(own)] for width, own in self._by_width.items()}
 
     def among(self, path_counts: Array) -> Array:
         """The rows that are leaders."""

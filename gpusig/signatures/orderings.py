@@ -9,10 +9,12 @@ from math import comb, lcm
 import numpy as np
 
 from gpusig.errors import one_of
-from gpusig.signatures import ORDER_NAMES, polynomials, roots
+from gpusig.signatures import ORDER_NAMES, lifetime_orders, polynomials, roots
 from gpusig.signatures.signature import Signature
 from gpusig.structure.words import Array
-from gpusig.threads import spans
+from gpusig.threads import each, spans, usable_cores
+
+_PAIRS_AT_ONCE = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Comparison:
         equivalent: Whether they have the same lifetime.
         order: That at which the signatures were compared.
         signature_order: The verdict on the signatures in each order: "st", "hr", "rhr" and "lr".
-        lifetime_order: The verdict on the lifetimes, for any continuous law: "st" and "hr".
+        lifetime_order: The verdict on the lifetimes, in the same four, for any continuous law.
         crossings: The component reliabilities at which the better system changes.
         better_early: "first" or "second": the better while components are reliable.
     """
@@ -49,15 +51,17 @@ def _ratio_steps(first: Sequence[Fraction], second: Sequence[Fraction]) -> list[
     return [a * next_b - next_a * b for (a, b), (next_a, next_b) in pairwise(points)]
 
 
-def _hazard_verdict(first: Signature, second: Signature) -> str:
-    """With polynomials g and h, the second's hazard is the lower wherever g'h - h'g is positive."""
-    g, h = (polynomials.trimmed(each.polynomial) for each in (first, second))
-    gap = polynomials.added(
-        polynomials.multiplied(polynomials.derivative(g), h),
-        polynomials.multiplied(polynomials.derivative(h), g),
-        -1,
-    )
-    return _verdict(roots.signs_taken(gap))
+def _ratio_verdict(first: Signature, second: Signature, kind: str) -> str:
+    """The first is the worse if its curve, over the second's, falls as p does with time."""
+
+    def curve(signature: Signature) -> Sequence[polynomials.Exact]:
+        if kind == "rhr":
+            return polynomials.added([1], signature.polynomial, -1)
+        return (
+            polynomials.derivative(signature.polynomial) if kind == "lr" else signature.polynomial
+        )
+
+    return _verdict(roots.signs_taken(roots.slope_of_ratio(curve(first), curve(second))))
 
 
 def compare_signatures(first: Signature, second: Signature) -> Comparison:
@@ -76,21 +80,43 @@ def compare_signatures(first: Signature, second: Signature) -> Comparison:
         late, crossings = {"<": 1, ">": -1, "=": 0}[signature_order["st"]], []
     early = late * (-1) ** len(crossings)
     usual = "none" if crossings else _verdict([late])
-    # The signatures' hazard-rate order is sufficient, and the lifetimes' usual order necessary.
-    is_settled = signature_order["hr"] != "none" or usual == "none"
+    lifetime_order = {"st": usual}
+    for kind, weaker in ("hr", ["st"]), ("rhr", ["st"]), ("lr", ["hr", "rhr"]):
+        if any(lifetime_order[own] == "none" for own in weaker):  # which are necessary
+            lifetime_order[kind] = "none"
+        else:  # and the signatures' order is sufficient
+            is_settled = signature_order[kind] != "none"
+            lifetime_order[kind] = usual if is_settled else _ratio_verdict(a, b, kind)
     return Comparison(
         equivalent=a == b,
         order=order,
         signature_order=signature_order,
-        lifetime_order={"st": usual, "hr": usual if is_settled else _hazard_verdict(a, b)},
+        lifetime_order=lifetime_order,
         crossings=tuple(crossings),
         better_early={1: "second", -1: "first", 0: None}[early],
     )
 
 
-def relation(path_counts: Array, kind: str) -> Array:
-    """[i, j] is whether signature i is at most signature j, for rows of one order."""
-    kind = one_of(kind, "the order", ORDER_NAMES)
+def relation(path_counts: Array, kind: str, lifetimes: bool = False) -> Array:
+    """[i, j] is whether signature i is at most signature j, for rows of one order; or whether its
+    lifetime is."""
+    below = _of_signatures(path_counts, kind := one_of(kind, "the order", ORDER_NAMES))
+    if not lifetimes:
+        return below
+    curves = lifetime_orders.curves(path_counts, kind)
+
+    def settle(rows: slice) -> None:
+        """The signatures' order is sufficient. Each other pair is taken once."""
+        first, second = np.nonzero(np.triu(~below[rows] & ~below[:, rows].T, rows.start + 1))
+        first += rows.start
+        found = lifetime_orders.are_at_most(curves[:, first], curves[:, second], kind)
+        below[first, second], below[second, first] = found
+
+    each(settle, spans(len(below), _PAIRS_AT_ONCE // max(len(below), 1)), usable_cores())
+    return below
+
+
+def _of_signatures(path_counts: Array, kind: str) -> Array:
     order = path_counts.shape[1] - 1
     sets = [comb(order, k) for k in range(order + 1)]
     scale = lcm(*sets)
@@ -112,11 +138,12 @@ def relation(path_counts: Array, kind: str) -> Array:
     return below
 
 
-def relation_of(signatures: Sequence[Signature], kind: str) -> Array:
+def relation_of(signatures: Sequence[Signature], kind: str, lifetimes: bool) -> Array:
     """The same for signatures of one order, which may be mixed."""
     counts = [signature.path_counts for signature in signatures]
     scale = lcm(*(count.denominator for row in counts for count in row))
-    return relation(np.array([[int(c * scale) for c in row] for row in counts], object), kind)
+    whole = np.array([[int(c * scale) for c in row] for row in counts], object)
+    return relation(whole, kind, lifetimes)
 
 
 def covers(below: Array) -> list[tuple[int, int]]:

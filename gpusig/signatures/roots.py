@@ -1,148 +1,104 @@
-"""Real roots of exact polynomials, located with integer arithmetic alone."""
+"""Real roots of exact polynomials, located with integer arithmetic alone.
+
+FLINT does the arithmetic. Its own search is for all the complex roots, which at order 200 takes a
+hundred times as long as halving the interval (0, 1) does.
+"""
 
 from collections.abc import Sequence
-from fractions import Fraction
-from itertools import accumulate, pairwise
-from math import gcd
+from itertools import pairwise
+from math import prod
+from typing import Any
 
-from gpusig.signatures.polynomials import Exact, derivative, scaled, trimmed
+from gpusig.signatures.polynomials import Exact, scaled
 
-_PRIME = 2**61 - 1
 _BITS = 60
+Polynomial = Any  # FLINT's, of whole numbers
+Point = Any  # and its fraction
 
 
-def _primitive(polynomial: list[int]) -> list[int]:
-    content = gcd(*polynomial)
-    return [c // content for c in trimmed(polynomial)]
+def _whole(coefficients: Sequence[Exact]) -> Polynomial:
+    """A positive multiple."""
+    from flint import fmpz_poly  # few commands need it
+
+    return fmpz_poly(scaled(coefficients)[0])
 
 
-def _pseudo_remainder(a: list[int], b: list[int], modulus: int = 0) -> list[int]:
-    """A positive multiple of the remainder of a by b."""
-    scale, sign = abs(b[-1]), 1 if b[-1] > 0 else -1
-    while len(a) >= len(b):
-        factor = sign * a[-1]
-        aligned = [0] * (len(a) - len(b)) + b  # so that the leading terms cancel
-        a = [scale * x - factor * y for x, y in zip(a, aligned)]
-        if modulus:
-            a = [x % modulus for x in a]
-        a = trimmed(a)
-    return a
+def _point(above: int, below: int = 1) -> Point:
+    from flint import fmpq
+
+    return fmpq(above, below)
 
 
-def _sturm_chain(polynomial: list[int]) -> list[list[int]]:
-    """Its last member is the greatest common divisor of the polynomial and its derivative."""
-    chain = [polynomial, derivative(polynomial)]
-    while chain[-1]:
-        chain.append(_primitive([-c for c in _pseudo_remainder(chain[-2], chain[-1])]))
-    return chain[:-1]
-
-
-def _square_free(polynomial: list[int]) -> list[int]:
-    a, b = (trimmed([c % _PRIME for c in p]) for p in (polynomial, derivative(polynomial)))
-    full_degree = len(a) == len(polynomial)
-    while b:
-        a, b = b, _pseudo_remainder(a, b, _PRIME)
-    if full_degree and len(a) == 1:  # the usual case, settled without large numbers
-        return polynomial
-    divisor, rest, quotient = _primitive(_sturm_chain(polynomial)[-1]), list(polynomial), []
-    for shift in range(len(rest) - len(divisor), -1, -1):
-        quotient.append(rest[shift + len(divisor) - 1] // divisor[-1])
-        for k, c in enumerate(divisor, shift):
-            rest[k] -= quotient[-1] * c
-    return quotient[::-1]
-
-
-def _variations(values: Sequence[int]) -> int:
-    return sum(a != b for a, b in pairwise(value > 0 for value in values if value))
-
-
-def _shifted_by_one(polynomial: list[int]) -> list[int]:
-    rest, result = polynomial[::-1], []
-    while rest:
-        rest = list(accumulate(rest))
-        result.append(rest.pop())
-    return result
-
-
-def _sign_at(polynomial: list[int], x: Fraction) -> int:
-    value, scale = 0, 1
-    for coefficient in reversed(polynomial):
-        value = value * x.numerator + coefficient * scale
-        scale *= x.denominator
+def _sign(value: Any) -> int:
     return (value > 0) - (value < 0)
 
 
-def _sign_after(polynomial: list[int], x: Fraction) -> int:
-    """The sign just to the right of x."""
-    while not (sign := _sign_at(polynomial, x)):
-        polynomial = derivative(polynomial)
-    return sign
+def _first_sign(polynomial: Polynomial) -> int:
+    """Just above 0."""
+    return next(map(_sign, filter(None, polynomial.coeffs())), 0)
 
 
-def _isolate(polynomial: list[int]) -> list[tuple[Fraction, Fraction]]:
+def _odd_part(polynomial: Polynomial) -> Polynomial:
+    """Its simple roots are the points at which the other changes sign."""
+    _, factors = polynomial.factor_squarefree()
+    return prod((factor for factor, times in factors if times % 2), start=_whole([1]))
+
+
+def _isolate(simple: Polynomial) -> list[tuple[Point, Point]]:
     """An open interval, or a point, for each root in (0, 1), by Descartes' rule of signs."""
-    found, pending = [], [(polynomial, Fraction(0), Fraction(1))]
+    polynomial_of, plus_one = type(simple), _whole([1, 1])
+    found, pending = [], [(simple.coeffs(), _point(0), _point(1))]
     while pending:
         local, low, high = pending.pop()
-        bound = _variations(_shifted_by_one(local[::-1]))
+        signs = [c > 0 for c in polynomial_of(local[::-1])(plus_one).coeffs() if c]
+        bound = sum(a != b for a, b in pairwise(signs))
         if bound == 1:
             found.append((low, high))
         elif bound > 1:
             middle = (low + high) / 2
             left = [c << (len(local) - 1 - k) for k, c in enumerate(local)]
-            right = _shifted_by_one(left)
+            right = polynomial_of(left)(plus_one).coeffs()
             if right[0] == 0:
                 found.append((middle, middle))
             pending += [(left, low, middle), (right, middle, high)]
     return sorted(found)
 
 
+def _refined(simple: Polynomial, low: Point, high: Point) -> float:
+    before = _sign(simple(low)) or _sign(simple.derivative()(low))
+    while (high - low) * 2**_BITS > high:
+        middle = (low + high) / 2
+        side = _sign(simple(middle)) * before
+        low, high = middle if side >= 0 else low, middle if side <= 0 else high
+    return int(high.p) / int(high.q)
+
+
 def sign_changes(coefficients: Sequence[Exact]) -> tuple[int, list[float]]:
     """The sign just above 0, and the points of (0, 1) at which the sign changes."""
-    polynomial = _primitive(scaled(coefficients)[0])
-    if not polynomial:
-        return 0, []
-    while polynomial[0] == 0:
-        polynomial = polynomial[1:]
-    while sum(polynomial) == 0:  # divide by 1 - p
-        polynomial = list(accumulate(polynomial))[:-1]
-    simple = _square_free(polynomial)
-    first = sign = _sign_at(polynomial, Fraction(0))
-    changes = []
-    for low, high in _isolate(simple):
-        before, limit = _sign_after(simple, low), high
-        while (high - low) * 2**_BITS > high or (low < high == limit):
-            middle = (low + high) / 2
-            side = _sign_at(simple, middle) * before
-            low, high = middle if side >= 0 else low, middle if side <= 0 else high
-        if _sign_after(polynomial, high) != sign:
-            sign = -sign
-            changes.append(float(high))
-    return first, changes
+    simple = _odd_part(polynomial := _whole(coefficients))
+    return _first_sign(polynomial), [_refined(simple, *ends) for ends in _isolate(simple)]
+
+
+def count_of_changes(coefficients: Sequence[Exact]) -> int:
+    return len(_isolate(_odd_part(_whole(coefficients))))
 
 
 def signs_taken(coefficients: Sequence[Exact]) -> list[int]:
     """Which of 1 and -1 are its sign somewhere in (0, 1)."""
-    polynomial = trimmed(scaled(coefficients)[0])
-    near_ends = [Fraction(1, 2**k) for k in range(2, 12)]
-    trials = [*(Fraction(k, 16) for k in range(1, 16)), *near_ends, *(1 - x for x in near_ends)]
-    if {1, -1} <= {_sign_at(polynomial, x) for x in trials}:  # far quicker than finding a root
+    polynomial, near_ends = _whole(coefficients), [_point(1, 2**k) for k in range(2, 12)]
+    trials = [*(_point(k, 16) for k in range(1, 16)), *near_ends, *(1 - x for x in near_ends)]
+    is_plain = {1, -1} <= {_sign(polynomial(x)) for x in trials}  # far quicker than finding a root
+    if is_plain or count_of_changes(coefficients):
         return [1, -1]
-    first, changes = sign_changes(polynomial)
-    if changes:
-        return [1, -1]
-    return [first] if first else []
+    return [_first_sign(polynomial)] if polynomial else []
+
+
+def slope_of_ratio(above: Sequence[Exact], below: Sequence[Exact]) -> list[int]:
+    """A polynomial with the sign of the derivative of above / below."""
+    g, h = _whole(above), _whole(below)
+    return [*map(int, (g.derivative() * h - h.derivative() * g).coeffs())]
 
 
 def complex_pairs(coefficients: Sequence[int]) -> int:
     """The number of conjugate pairs among the roots, with multiplicity."""
-    polynomial = trimmed(coefficients)
-    while polynomial[0] == 0:
-        polynomial = polynomial[1:]
-    unreal = len(polynomial) - 1
-    while len(polynomial) > 1:
-        chain = _sturm_chain(polynomial)
-        far_left = [member[-1] * (-1) ** (len(member) - 1) for member in chain]
-        unreal -= _variations(far_left) - _variations([member[-1] for member in chain])
-        polynomial = chain[-1]
-    return unreal // 2
+    return sum(times for root, times in _whole(coefficients).complex_roots() if root.imag > 0)

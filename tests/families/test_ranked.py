@@ -22,7 +22,7 @@ from gpusig.backends.ordered_quarters import (
 )
 from gpusig.catalogue import narrowing
 from gpusig.families import known, ordered
-from gpusig.questions.terms import conditions_in
+from gpusig.questions.given import conditions_in
 from gpusig.structure import tables
 from gpusig.structure.weights import least_weights
 

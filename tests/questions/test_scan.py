@@ -22,8 +22,8 @@ from gpusig.catalogue.catalogues import Catalogue
 from gpusig.catalogue.enumerated import EnumeratedRows
 from gpusig.families import scan_plan
 from gpusig.questions import sorting
+from gpusig.questions.given import keys_in
 from gpusig.questions.keys import QUOTIENT, KeyColumns, KeyForm
-from gpusig.questions.terms import keys_in
 from gpusig.storage.hdf5 import LIBRARY_LOCK
 
 SHARES = "sorted(structural_importance/sum(structural_importance))"

@@ -265,7 +265,7 @@ def test_published_comparisons(run):
     assert [-log(p) for p in crossing.crossings] == pytest.approx(
         [0.80959], abs=1e-5
     ) and crossing.better_early == "first"
-    assert crossing.lifetime_order == {"st": "none", "hr": "none"}
+    assert crossing.lifetime_order == dict.fromkeys(["st", "hr", "rhr", "lr"], "none")
     assert document(run("compare", "2-of-3:G", "{1,2} {1,3} {2,4}", "--json"))["equivalent"] is True
 
 

@@ -31,6 +31,7 @@ _PATTERNS = {name: f"{{}} {sign} {{}}" for name, sign in _SIGNS.items()} | {
     "minimum": "step_minimum({}, {})",
     "maximum": "step_maximum({}, {})",
     "floor": "floor({})",
+    "sqrt": "sqrt({})",
 }
 _CHECKED_ROWS = 24
 

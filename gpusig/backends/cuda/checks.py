@@ -256,7 +256,13 @@ def _every_operation() -> Sequence[steps.Step]:
     whole = of("floor_divide", of("subtract", of("multiply", a, b), 5), of("maximum", b, 2))
     real = of("add", of("multiply", of("divide", a, b), 0.1), 0.3)
     compared = [of(sign, whole, of("minimum", a, b)) for sign in steps.COMPARISONS]
-    return [of("add", whole, a), real, of("floor", of("minimum", real, 2.5)), *compared]
+    return [
+        of("add", whole, a),
+        real,
+        of("floor", of("minimum", real, 2.5)),
+        of("sqrt", real),
+        *compared,
+    ]
 
 
 def _check_calculations(gpu: Gpu, is_large: bool) -> Pairs:

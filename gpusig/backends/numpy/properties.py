@@ -44,6 +44,12 @@ def _critical_counts(words: Words, order: int) -> list[Array]:
     return [count(_critical(words, order, i)) for i in range(order)]
 
 
+def _critical_by_size(words: Words, order: int) -> Array:
+    """[how many others work, component], as one axis."""
+    by_component = [_by_size(_critical(words, order, i), order)[:order] for i in range(order)]
+    return np.stack(by_component, axis=1).reshape(order**2, words.shape[1])
+
+
 def _pivots(words: Words, order: int) -> list[Array]:
     weights = pivot_weights(order)[: order + 1].astype(np.int64)
     return [weights @ _by_size(_critical(words, order, i), order) for i in range(order)]
@@ -110,6 +116,7 @@ KERNELS: dict[str, Callable[[Words, int], Array | list[Array]]] = {
     "cut_sizes": lambda words, order: _by_size(_maximal_failures(words, order), order)[::-1],
     "structural_importance": _critical_counts,
     "barlow_proschan": _pivots,
+    "critical_counts": _critical_by_size,
     "self_dual": _is_self_dual,
     "ordered": _is_ordered,
     "weighted": _is_weighted,

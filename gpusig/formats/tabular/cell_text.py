@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from html import escape
 from itertools import islice
@@ -114,10 +114,13 @@ def html_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]
     return f"<table><caption>{escape(title.strip('<>'))}</caption>{body}</table>"
 
 
-def data_frame(columns: dict[str, Array], index: Array, index_name: str) -> DataFrame:
+def data_frame(columns: Mapping[str, Array | list], index: Array, index_name: str) -> DataFrame:
     try:
         import pandas
     except ImportError:
         raise InputError("to_pandas needs pandas, which is not installed") from None
-    cells = {name: [*map(tuple, v.tolist())] if v.ndim > 1 else v for name, v in columns.items()}
+    cells = {
+        name: [*map(tuple, v.tolist())] if isinstance(v, np.ndarray) and v.ndim > 1 else v
+        for name, v in columns.items()
+    }
     return pandas.DataFrame(cells, index=pandas.Index(index, name=index_name))

@@ -104,3 +104,19 @@ def weigh_critical(turned: Words, order: int, found: Array, first: int, weights:
             else:
                 total = _weighed(turned[group], turned.shape[1] // LANES, i, weights)
             store_lanes(found, i * found.shape[1] + first + group * LANES, total)
+
+
+@measures("critical_counts")
+@lean_kernel
+def count_critical_by_size(turned: Words, order: int, found: Array, first: int) -> None:
+    for group in range(len(turned)):
+        table, column = turned[group], first + group * LANES
+        for row in range(order * order):
+            store_lanes(found, row * found.shape[1] + column, every_lane(ZERO))
+        for i in range(order):
+            for word in range(len(table) // LANES):
+                states, size = critical(table, word, i), popcount(np.uint64(word))
+                for in_word in range(min(order - size, IN_WORD + 1)):
+                    place = ((size + in_word) * order + i) * found.shape[1] + column
+                    count = lane_popcounts(states & every_lane(OF_SIZE[in_word]))
+                    store_lanes(found, place, load_lanes(found, place) + count)

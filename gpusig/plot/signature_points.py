@@ -1,0 +1,100 @@
+"""A point for each of a catalogue's signatures."""
+
+from textwrap import fill
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpusig.asking import Question, counted
+from gpusig.backends.property_list import Kind
+from gpusig.errors import InputError
+from gpusig.notes import note
+from gpusig.questions import parsing
+from gpusig.questions.blocks import Block
+from gpusig.questions.expressions import Expression
+from gpusig.questions.given import TermLike, keys_in
+from gpusig.questions.terms import Term
+from gpusig.rows import signature_table as tables
+from gpusig.rows.queries import Query
+from gpusig.rows.signature_table import SignatureTable
+from gpusig.running.pool import Resources
+from gpusig.stored_files import signature_table
+from gpusig.structure.words import Array
+from gpusig.threads import no_progress
+
+_LABELS = {"mean": "mean lifetime", "deviation": "standard deviation", "entropy": "entropy (nats)"}
+_TITLE_WIDTH = 56
+_Signatures = list[tuple[Array, Array | None]]  # path counts of one order, and their systems
+
+
+class Points(NamedTuple):
+    x: Array
+    y: Array
+    systems: Array | None
+    labels: tuple[str, str, str]  # of the axes, and the title
+
+
+def _key(text: str) -> Expression:
+    text = "sqrt(variance)" if text == "deviation" else text
+    key = Expression(*parsing.parse(text, "the axis"), [Kind.NUMBER])
+    if key.cost:
+        raise InputError(f"{key.label} does not follow from the signature, as an axis must")
+    return key
+
+
+def _of_table(table: SignatureTable, query: Query) -> _Signatures:
+    conditions: list[Term] = [query.tried(own, table) for own in query.conditions]
+    if any(condition.cost for condition in conditions):
+        raise InputError("a signature table takes only a condition that follows from the signature")
+    places = Query(conditions=conditions).possible(table)
+    systems = table.column("systems") if "systems" in tables.totals_of(table) else None
+    by_order = [*tables.counts_by_order(table, places)][::-1]
+    return [(counts, None if systems is None else systems[some]) for some, counts in by_order]
+
+
+def _matching(source: Any, query: Query) -> _Signatures:
+    table = getattr(source, "signatures", source)
+    if isinstance(source, SignatureTable) or not query.reads_systems:
+        return _of_table(
+            table if isinstance(table, SignatureTable) else signature_table(table), query
+        )
+    groups = counted(
+        Question(source, query, Resources(), no_progress), keys_in("path_counts")
+    ).groups
+    found: _Signatures = []
+    for width in {len(counts) for (counts,) in groups}:
+        alike = {counts: systems for (counts,), systems in groups.items() if len(counts) == width}
+        found.append((np.array([*alike]), np.array([*alike.values()])))
+    return found
+
+
+def _values(key: Expression, found: _Signatures) -> Array:
+    blocks = (Block.of_signatures(counts) for counts, _ in found)
+    return np.array([value for own in blocks for value in key.values(own).python_values()], float)
+
+
+def _title(found: _Signatures, systems: Array | None, where: TermLike | None) -> str:
+    least, most = (bound(counts.shape[1] - 1 for counts, _ in found) for bound in (min, max))
+    orders = f"order {least}" if least == most else f"orders {least} to {most}"
+    signatures = f"{sum(len(counts) for counts, _ in found):,} signatures"
+    title = f"{signatures} of {orders}"
+    if systems is not None:
+        title = f"{systems.sum():,} systems of {orders}, in {signatures}"
+    condition = [] if where is None else [f"where {getattr(where, '__name__', where)}"]
+    return "\n".join(fill(line, _TITLE_WIDTH) for line in (title, *condition))
+
+
+def points(source: Any, x: str, y: str, where: TermLike | None) -> Points:
+    if not isinstance(x, str) or not isinstance(y, str):
+        raise InputError("an axis is given as text, such as 'entropy'")
+    x, y = (own.lower() if own.lower() in _LABELS else own for own in (x, y))
+    keys, found = [_key(x), _key(y)], _matching(source, Query.of(where))
+    if not found:
+        raise InputError(f"{source} holds no systems" + ("" if where is None else " that match"))
+    across, up = (_values(key, found) for key in keys)
+    if undefined := np.count_nonzero(np.isnan(across + up)):
+        note(f"{undefined:,} signatures are not drawn, since an axis is undefined for them")
+    totals = [own for _, own in found if own is not None]
+    systems = np.concatenate(totals) if totals else None
+    labels = _LABELS.get(x, x), _LABELS.get(y, y), _title(found, systems, where)
+    return Points(across, up, systems, labels)
