@@ -53,7 +53,9 @@ class CpuBackend(ABC):
     def _fill_classes(self, tables: Words, order: int, falls: Array, relevant: Array) -> None: ...
 
     @abstractmethod
-    def _fill_measure(self, name: str, tables: Words, order: int, found: Array, first: int) -> None:
+    def _fill_measure(
+        self, name: str, tables: Words, order: int, found: Array, first: int, weights: Words | None
+    ) -> None:
         """From column `first` on. It may write on to the next multiple of eight."""
 
     @abstractmethod
@@ -134,11 +136,11 @@ class CpuBackend(ABC):
         )
         return np.bitwise_or(relevant, FALLS, out=relevant, where=falls)
 
-    def measure(self, name: str, tables: Words, order: int) -> Array:
+    def measure(self, name: str, tables: Words, order: int, weights: Words | None = None) -> Array:
         found = np.empty((PROPERTIES[name].rows(order), -(-len(tables) // 8) * 8), np.int64)
         step = max(self.words_per_measure // word_count(order), 8)
         each(
-            lambda span: self._fill_measure(name, tables[span], order, found, span.start),
+            lambda span: self._fill_measure(name, tables[span], order, found, span.start, weights),
             spans(len(tables), step),
             self.threads,
         )

@@ -77,7 +77,7 @@ PROPERTIES = {
     "critical_counts": Property(
         Kind.MATRIX, 20, _LARGE, _most_sets, rows=lambda order: order**2, by_component=True
     ),
-    "birnbaum": Property(Kind.VECTOR, 60, _LARGE, by_component=True, takes_p=True),
+    "birnbaum": Property(Kind.VECTOR, 10, _LARGE, by_component=True, takes_p=True),
     "automorphisms": Property(Kind.NUMBER, 25, _SMALL, factorial),
     "self_dual": Property(Kind.TRUTH, 2, _LARGE, requires=_LIKE_ITS_DUAL),
     "self_dual_relabelled": Property(Kind.TRUTH, 25, _SMALL, requires=_LIKE_ITS_DUAL),
@@ -112,6 +112,10 @@ def check_order(names: Iterable[str], order: int) -> None:
 
 def pivot_weights(order: int) -> Array:
     """[k]: the chance that a given k components outlast a given other, and the rest do not, times
-    the `common_scale`. Zeros follow, for the sizes that a word has but a small order lacks."""
-    weights = [common_scale(order) // (order * comb(order - 1, k)) for k in range(order)]
+    the `common_scale`."""
+    return by_size([common_scale(order) // (order * comb(order - 1, k)) for k in range(order)])
+
+
+def by_size(weights: list[int]) -> Array:
+    """Zeros follow, for the sizes that a word has but a small order lacks."""
     return np.array(weights + [0] * (IN_WORD + 1), np.uint64)

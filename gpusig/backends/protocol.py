@@ -51,8 +51,8 @@ class Backend(Protocol):
         """For each table, the uint32 mask of its relevant components; and FALLS if it is not
         monotone."""
 
-    def measure(self, name: str, tables: Any, order: int, /) -> Array:
-        """One of those in property_list.py."""
+    def measure(self, name: str, tables: Any, order: int, /, weights: Words | None = None) -> Array:
+        """One of those in property_list.py. Any weights take the place of its `pivot_weights`."""
 
     def enumerator(self, index: HalfIndex, threads: int = 1) -> Enumerator:
         """The threads set it up."""

@@ -221,9 +221,14 @@ def signature_bars(axes: Axes, signatures: Mapping[str, Signature]) -> None:
     bars(axes, range(1, order + 1), heights, f"failure that ends the system{lifted}", "probability")
 
 
+def _power_of_ten(value: float, place: int) -> str:
+    """In plain text, since labels are never read as mathematics."""
+    return "10" + str(round(np.log10(value))).translate(str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"))
+
+
 def scatter(axes: Axes, x: Array, y: Array, systems: Array | None, labels: Sequence[str]) -> None:
     from matplotlib.colors import LogNorm
-    from matplotlib.ticker import NullFormatter, StrMethodFormatter
+    from matplotlib.ticker import FuncFormatter, NullFormatter, StrMethodFormatter
 
     axes.set(**dict(zip(("xlabel", "ylabel", "title"), labels)))
     size = float(np.clip(400 / len(x) ** 0.5, 1, 40))
@@ -234,7 +239,9 @@ def scatter(axes: Axes, x: Array, y: Array, systems: Array | None, labels: Seque
     rank = np.argsort(systems, kind="stable")
     scale = LogNorm(1, max(systems.max(), 10))
     points = axes.scatter(x[rank], y[rank], size, systems[rank], norm=scale, **style)
-    ticks = StrMethodFormatter("{x:,.0f}") if systems.max() < 10**9 else None  # or powers of ten
+    ticks = (
+        StrMethodFormatter("{x:,.0f}") if systems.max() < 10**9 else FuncFormatter(_power_of_ten)
+    )
     bar = axes.figure.colorbar(points, label="systems with that signature", format=ticks)
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
 

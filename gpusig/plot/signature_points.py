@@ -77,11 +77,13 @@ def _title(found: _Signatures, systems: Array | None, where: TermLike | None) ->
     least, most = (bound(counts.shape[1] - 1 for counts, _ in found) for bound in (min, max))
     orders = f"order {least}" if least == most else f"orders {least} to {most}"
     signatures = f"{sum(len(counts) for counts, _ in found):,} signatures"
-    title = f"{signatures} of {orders}"
-    if systems is not None:
-        title = f"{systems.sum():,} systems of {orders}, in {signatures}"
-    condition = [] if where is None else [f"where {getattr(where, '__name__', where)}"]
-    return "\n".join(fill(line, _TITLE_WIDTH) for line in (title, *condition))
+    condition = "" if where is None else f", where {getattr(where, '__name__', where)}"
+    if systems is None:
+        return fill(f"{signatures} of {orders}{condition}", _TITLE_WIDTH)
+    lines = f"{systems.sum():,} systems of {orders},", f"in {signatures}{condition}"
+    if len(" ".join(lines)) <= _TITLE_WIDTH:
+        return " ".join(lines)
+    return "\n".join(fill(line, _TITLE_WIDTH) for line in lines)
 
 
 def points(source: Any, x: str, y: str, where: TermLike | None) -> Points:

@@ -1,6 +1,6 @@
 """Some systems of one order, whose properties are worked out when they are first needed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property, partial, reduce
 from math import comb
@@ -12,7 +12,7 @@ from gpusig.aliases import PlacedArray
 from gpusig.backends import choice, grouping, steps
 from gpusig.backends.host import Host, runs_among
 from gpusig.backends.places import RunNumbers, Runs
-from gpusig.backends.property_list import PROPERTIES, Kind, check_order
+from gpusig.backends.property_list import PROPERTIES, Kind, by_size, check_order
 from gpusig.backends.protocol import Backend
 from gpusig.backends.steps import Step
 from gpusig.questions.numbers import Exact, Number, Truth, Value
@@ -55,7 +55,7 @@ class Block:
         self.is_mixed = len(stretch.path_counts) < len(stretch.runs)
         self._layout: Runs = self.runs
         self.run_count = len(self.runs)  # of a step that goes by run
-        self._values: dict[str, Value] = {}
+        self._values: dict[str | tuple[str, Fraction], Value] = {}
         self._measures: dict[str, Any] = {}
         self._fetched: dict[str, Array] = {}
 
@@ -142,15 +142,26 @@ class Block:
     def value_at(self, name: str, p: Fraction) -> Value:
         if name == "reliability":
             return self.signatures.reliability(p)
-        order, step, counts = self.order, self.arithmetic.step, self.measure("critical_counts")
-        (chances, scale), found = state_chances(p, order - 1), list[Number]()
+        chances, scale = state_chances(p, self.order - 1)
+        if (name, p) not in self._values:
+            columns = self._weighed_pivots(chances, scale)
+            found: list[Number] = [Exact(own, scale, is_whole=False) for own in columns]
+            self._values[name, p] = found
+        return self._values[name, p]
+
+    def _weighed_pivots(self, chances: list[int], total: int) -> Iterator[Step]:
+        """For each component: its critical states, each with the chance for its size."""
+        order, step = self.order, self.arithmetic.step
+        if total < 1 << 63:
+            rows = self.backend.measure("barlow_proschan", self.tables, order, by_size(chances))
+            yield from (steps.column(rows[i], total) for i in range(order))
+            return
+        counts = self.measure("critical_counts")
         for i in range(order):
             columns = (
                 steps.column(counts[k * order + i], comb(order - 1, k)) for k in range(order)
             )
-            terms = map(partial(step, "multiply"), columns, chances)
-            found.append(Exact(reduce(partial(step, "add"), terms), scale, is_whole=False))
-        return found
+            yield reduce(partial(step, "add"), map(partial(step, "multiply"), columns, chances))
 
     def part(self, rows: Array | slice) -> "Block":
         """These rows, which ascend."""

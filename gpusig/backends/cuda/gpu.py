@@ -101,8 +101,11 @@ class Gpu:
     def effects(self, words: Any, order: int, /) -> Array:
         return self._beside(words, lambda own: tables.effects(self.device, own, order))
 
-    def measure(self, name: str, words: Any, order: int, /) -> Array:
-        return self._beside(words, lambda own: properties.measure(self.device, name, own, order), 1)
+    def measure(self, name: str, words: Any, order: int, /, weights: Words | None = None) -> Array:
+        def launches(own: DeviceArray) -> DeviceArray:
+            return properties.measure(self.device, name, own, order, weights)
+
+        return self._beside(words, launches, 1)
 
     def count(self, programs: Programs, weights: Weights | None = None) -> StateCounts:
         total_weight = sum(weights) if weights else programs.order

@@ -6,14 +6,16 @@ from gpusig.aliases import DeviceArray
 from gpusig.backends.cuda.device import WARP, Device, Fields, kernel_source
 from gpusig.backends.cuda.weighted import scratch_for
 from gpusig.backends.property_list import PROPERTIES, pivot_weights
-from gpusig.structure.words import word_count
+from gpusig.structure.words import Words, word_count
 
 FILES = ("properties.cu", "symmetries.cu", "weighted.cu")
 _THREAD_A_TABLE = 12  # the greatest order, as in the kernels
 _WORDS_PER_THREAD = 16
 
 
-def measure(device: Device, name: str, words: DeviceArray, order: int) -> DeviceArray:
+def measure(
+    device: Device, name: str, words: DeviceArray, order: int, weights: Words | None
+) -> DeviceArray:
     kernel = f"measure_{name}"
     (source,) = (own for own in map(kernel_source, FILES) if f"void {kernel}(" in own)
     shares = max(word_count(order) // _WORDS_PER_THREAD, WARP) if order > _THREAD_A_TABLE else 1
@@ -22,7 +24,7 @@ def measure(device: Device, name: str, words: DeviceArray, order: int) -> Device
         "systems": len(words),
         "order": order,
         "shares": shares,
-        "weights": device.upload(pivot_weights(order)),
+        "weights": device.upload(pivot_weights(order) if weights is None else weights),
     }
     found = device.zeros((PROPERTIES[name].rows(order), len(words)), np.uint64)
     if name == "weighted":

@@ -50,8 +50,8 @@ def _critical_by_size(words: Words, order: int) -> Array:
     return np.stack(by_component, axis=1).reshape(order**2, words.shape[1])
 
 
-def _pivots(words: Words, order: int) -> list[Array]:
-    weights = pivot_weights(order)[: order + 1].astype(np.int64)
+def _pivots(words: Words, order: int, given: Words | None = None) -> list[Array]:
+    weights = (pivot_weights(order) if given is None else given)[: order + 1].astype(np.int64)
     return [weights @ _by_size(_critical(words, order, i), order) for i in range(order)]
 
 
@@ -109,7 +109,7 @@ def _is_prime(words: Words, order: int) -> Array:
     return is_prime
 
 
-KERNELS: dict[str, Callable[[Words, int], Array | list[Array]]] = {
+KERNELS: dict[str, Callable[..., Array | list[Array]]] = {
     "paths": lambda words, order: count(_minimal_paths(words, order)),
     "cuts": lambda words, order: count(_maximal_failures(words, order)),
     "path_sizes": lambda words, order: _by_size(_minimal_paths(words, order), order),
@@ -127,5 +127,8 @@ KERNELS: dict[str, Callable[[Words, int], Array | list[Array]]] = {
 }
 
 
-def fill_measure(name: str, tables: Words, order: int, found: Array, first: int) -> None:
-    found[:, first : first + len(tables)] = KERNELS[name](np.ascontiguousarray(tables.T), order)
+def fill_measure(
+    name: str, tables: Words, order: int, found: Array, first: int, weights: Words | None
+) -> None:
+    words, others = np.ascontiguousarray(tables.T), [] if weights is None else [weights]
+    found[:, first : first + len(tables)] = KERNELS[name](words, order, *others)

@@ -38,9 +38,11 @@ def vectors(tables: int, order: int) -> Words:
     return aligned_words(tables * width).reshape(tables, width)
 
 
-def fill_measure(name: str, tables: Words, order: int, found: Array, first: int) -> None:
+def fill_measure(
+    name: str, tables: Words, order: int, found: Array, first: int, weights: Words | None
+) -> None:
     turned = vectors(-(-len(tables) // LANES), order)
     states.turn(read_only(np.ravel(tables)), turned)
     kernel, last = KERNELS[name]
     others = [last(order)] if last else []
-    kernel(turned, order, found.view(np.uint64), first, *others)
+    kernel(turned, order, found.view(np.uint64), first, *(others if weights is None else [weights]))
