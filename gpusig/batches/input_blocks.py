@@ -12,6 +12,7 @@ import numpy as np
 from gpusig import notes
 from gpusig.errors import InputError
 from gpusig.formats import text_files
+from gpusig.formats.component_names import SPREADSHEET_ERROR
 from gpusig.formats.networks import structures
 from gpusig.formats.tabular import records, spreadsheets
 from gpusig.formats.tabular.records import Record
@@ -96,7 +97,7 @@ def _json_record(line: str) -> Record:
 
 def is_blank(line: str) -> bool:
     line = line.strip()
-    return not line or line.startswith(("#", "//"))
+    return not line or (line.startswith(("#", "//")) and not SPREADSHEET_ERROR.fullmatch(line))
 
 
 def entries_of(block: InputBlock) -> InputBlock:

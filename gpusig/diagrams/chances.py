@@ -169,6 +169,8 @@ def _complementary(p: Array, q: Array) -> tuple[Array, Array]:
 
 
 def rounding_bound(size: Array, order: int) -> Array:
+    """Four roundings for each component. Past the limit of one module this is not proved: errors
+    are taken to cancel, since otherwise nearly every result would be redone in decimals."""
     return size * 4 * min(order, limits.PROBABILITY_COMPONENTS) * 1e-16
 
 

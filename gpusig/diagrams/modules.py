@@ -4,9 +4,11 @@ Each has a diagram of its own, in which an inner module stands as one component.
 (1996) find them by the times at which one walk meets each gate.
 """
 
+from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -52,26 +54,79 @@ class Modules:
         return Modules(order, [AlikeModules(diagram, np.array([order]), np.arange(order)[:, None])])
 
 
-def _module_wires(gates: WideGates, output: int) -> set[int]:
-    first, last, left, clock = {output: 0}, {output: 0}, {}, 0
-    stack = [(output, iter(gates[output][1]))]
-    while stack:
-        clock += 1
-        wire = next(stack[-1][1], None)
-        if wire is None:
-            left[stack.pop()[0]] = clock
-            continue
-        last[wire] = clock
-        if first.setdefault(wire, clock) == clock and wire in gates:
-            stack.append((wire, iter(gates[wire][1])))
-    found = set()
-    for wire, leaving in left.items():  # then `first` and `last` take in all that lies below
-        earliest = min(map(first.__getitem__, gates[wire][1]))
-        latest = max(map(last.__getitem__, gates[wire][1]))
+class _Walk:
+    """One walk from the top, with the times at which it first and last meets each wire."""
+
+    def __init__(self, gates: WideGates, output: int) -> None:
+        self.first, self.last, self.left = {output: 0}, {output: 0}, dict[int, int]()
+        self.linked = defaultdict[int, list[tuple[int, int]]](list)  # operands that share a wire
+        # For each open gate, the times at which it has begun its operands.
+        stack: list[tuple[int, list[int]]] = [(output, [])]
+        entered, clock = [0], 0
+        while stack:
+            clock += 1
+            gate, begun = stack[-1]
+            if len(begun) == len(gates[gate][1]):
+                self.left[gate] = clock
+                del stack[-1], entered[-1]
+                continue
+            wire = gates[gate][1][len(begun)]
+            begun.append(clock)
+            self.last[wire] = clock
+            if (met := self.first.setdefault(wire, clock)) < clock:
+                above, times = stack[bisect_left(entered, met) - 1]  # the last gate that holds both
+                self.linked[above].append((bisect_right(times, met) - 1, len(times) - 1))
+            elif wire in gates:
+                stack.append((wire, []))
+                entered.append(clock)
+
+
+def _linked_groups(operands: list[int], links: list[tuple[int, int]]) -> list[list[int]]:
+    leaders = [*range(len(operands))]
+
+    def leader_of(place: int) -> int:
+        while leaders[place] != place:
+            leaders[place] = leaders[leaders[place]]
+            place = leaders[place]
+        return place
+
+    for a, b in links:
+        leaders[leader_of(a)] = leader_of(b)
+    groups = defaultdict(list)
+    for place, wire in enumerate(operands):
+        groups[leader_of(place)].append(wire)
+    return [*groups.values()]
+
+
+def _with_modules_found(gates: WideGates) -> tuple[WideGates, set[int]]:
+    """Operands of one gate that share wires only with each other get a gate of their own."""
+    walk, modules, spare = _Walk(gates, max(gates)), set[int](), count(max(gates) + 1)
+    first, last = walk.first, walk.last
+    apart: dict[int, WideGates] = {}
+
+    def times_of(wires: list[int]) -> tuple[int, int]:
+        return min(map(first.__getitem__, wires)), max(map(last.__getitem__, wires))
+
+    for wire, leaving in walk.left.items():  # then `first` and `last` take in all that lies below
+        is_and, operands = gates[wire]
+        groups = _linked_groups(operands, walk.linked[wire]) if wire in walk.linked else []
+        for group in groups if groups[1:] else ():
+            earliest, latest = times_of(group)
+            if group[1:] and first[wire] < earliest and latest < leaving:
+                apart.setdefault(wire, {})[next(spare)] = is_and, group
+        earliest, latest = times_of(operands)
         if first[wire] < earliest and latest < leaving:
-            found.add(wire)
+            modules.add(wire)
         first[wire], last[wire] = min(first[wire], earliest), max(last[wire], latest)
-    return found
+    made: WideGates = {}
+    for wire, (is_and, operands) in gates.items():
+        if new := apart.get(wire):
+            taken = {own for _, group in new.values() for own in group}
+            made |= new
+            modules.update(new)
+            operands = [*(own for own in operands if own not in taken), *new]
+        made[wire] = is_and, operands
+    return made, modules
 
 
 def _with_own_operands_apart(gates: WideGates, modules: set[int]) -> WideGates:
@@ -111,7 +166,7 @@ def _circuit_of(shape: _Shape, order: int) -> Circuit:
 
 def from_circuit(circuit: Circuit, diagram_of: Callable[[Circuit], Diagram]) -> Modules:
     gates = wide_gates(circuit) or {FIRST_INPUT + circuit.order: (True, [circuit.output])}
-    modules = _module_wires(gates, max(gates))
+    gates, modules = _with_modules_found(gates)
     gates = _with_own_operands_apart(gates, modules)
     owners, members = dict[int, int](), defaultdict(list)
     for wire in reversed(gates):

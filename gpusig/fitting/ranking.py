@@ -92,18 +92,19 @@ def _likelihood(law: str, units: Units) -> Likelihood:
     return Likelihood(law, *units)
 
 
-def _check_converged(converged: Array, law: str) -> None:
-    if not converged.all():
-        raise InputError(
-            f"with these data, no maximum of the {law} law's likelihood was found for "
-            f"{counted(int((~converged).sum()), 'candidate')}; try another law"
-        )
+def _note_failures(failed: int, fitted: int, law: str) -> None:
+    fault = f"with these data, no maximum of the {law} law's likelihood was found"
+    if failed and not fitted:
+        raise InputError(f"{fault} for {counted(failed, 'candidate')}; try another law")
+    if failed:
+        note(f"left out, since {fault} for them: {counted(failed, 'candidate')}")
 
 
 def _every_maximum(
     likelihood: Likelihood, candidates: Candidates, progress: Progress
 ) -> tuple[Array, Array]:
-    """The greatest log likelihoods, and their parameters. A repeat keeps minus infinity."""
+    """The greatest log likelihoods, and their parameters. A repeat, or one with no maximum, has
+    minus infinity."""
     values, parameters = np.full(candidates.length, -np.inf), np.zeros((candidates.length, 2))
 
     @np.errstate(all="ignore")
@@ -113,36 +114,37 @@ def _every_maximum(
             found = maxima.climb(likelihood, signatures, start, likelihood.free, _ROUGH_GAIN)
             if found.converged.all():
                 return found
-        return maxima.highest(likelihood, signatures, start)
+        return maxima.highest(likelihood, signatures, start, likelihood.free)
 
-    done = 0
+    done = failed = 0
     for places, signatures in candidates.blocks:
         shares = spans(len(places), _SHARE_ROWS)
         for share, found in zip(
             shares, each(climb, [signatures[s] for s in shares], usable_cores())
         ):
-            _check_converged(found.converged, likelihood.law)
-            values[places[share]], parameters[places[share]] = found.slopes.value, found.parameters
+            failed += int((~found.converged).sum())
+            values[places[share]] = np.where(found.converged, found.slopes.value, -np.inf)
+            parameters[places[share]] = found.parameters
         done += len(places)
         progress(done, candidates.length)
+    _note_failures(failed, done - failed, likelihood.law)
     return values, parameters
 
 
 @np.errstate(all="ignore")
 def _polished(
     likelihood: Likelihood, signatures: list[Signature], near: Array, drop: float
-) -> tuple[maxima.Maxima, Array]:
-    """And the intervals' ends, as [side, signature, parameter]."""
+) -> tuple[Array, dict[str, Array]]:
+    """The log likelihoods; and for each parameter, [(value, low, high), signature]."""
     order = max(map(len, signatures))
     rows = np.array([own.lift(order) for own in signatures], float)
-    best, ends = maxima.highest(likelihood, rows, near), np.zeros((2, len(rows), 2))
-    _check_converged(best.converged, likelihood.law)
-    for which in np.flatnonzero(likelihood.free).tolist():
-        for side, sign in enumerate((-1, 1)):
-            ends[side, :, which] = maxima.profile_end(likelihood, rows, best, which, sign, drop)
-    if np.isnan(ends).any():
+    best, found = maxima.highest(likelihood, rows, near, likelihood.free), {}
+    for name, held in likelihood.reported.items():
+        ends = [maxima.profile_end(likelihood, rows, best, held, sign, drop) for sign in (-1, 1)]
+        found[name] = held.value(np.array([best.parameters @ held.factors, *ends]))
+    if any(np.isnan(own).any() for own in found.values()):
         note("the end of some interval could not be settled, and is left out")
-    return best, ends
+    return best.slopes.value, found
 
 
 def ranked_fits(
@@ -162,29 +164,25 @@ def ranked_fits(
     if not len(places):
         raise InputError("there is no candidate to fit")
     chosen = [*map(candidates.at, places.tolist())]
-    best, ends = _polished(likelihood, [own.signature for own in chosen], parameters[places], drop)
-    values[places] = best.slopes.value
+    signatures = [own.signature for own in chosen]
+    values[places], named = _polished(likelihood, signatures, parameters[places], drop)
     shortfalls = values.max() - values
     if (close := int((shortfalls <= drop).sum())) > 1:
         note(f"the data cannot separate the best {close:,} candidates, so the first is no proof")
     total, rising = np.exp(-shortfalls).sum(), np.sort(shortfalls[places])
     ranks = 1 + np.searchsorted(rising, shortfalls[places] - _TIE)
-    with np.errstate(over="ignore"):
-        named, bounds = likelihood.named(best.parameters), likelihood.named(ends)
 
     def fit_at(k: int) -> Fit:
-        own = {name: float(column[k]) for name, column in named.items()}
+        own = {name: float(column[0, k]) for name, column in named.items()}
         terms = ", ".join(f"{name}={value!r}" for name, value in own.items())
-        is_falling = {"rate", "sigma"}.__contains__  # as the parameter of the search rises
-        intervals = {
-            name: bounds[name][:: -1 if is_falling(name) else 1, k].tolist() for name in own
-        }
         return Fit(
             int(ranks[k]),
             *chosen[k],
             law=f"{likelihood.law}({terms})",
             parameters=own,
-            intervals={name: (low, high) for name, (low, high) in intervals.items()},
+            intervals={
+                name: (float(rows[1, k]), float(rows[2, k])) for name, rows in named.items()
+            },
             log_likelihood=float(values[places[k]]),
             weight=float(np.exp(-shortfalls[places[k]]) / total),
             plausible=bool(shortfalls[places[k]] <= drop),
@@ -213,7 +211,8 @@ def fit(
         law: "exponential", "weibull", "gamma" or "lognormal".
         limit: How many of the best to give; None for all.
         confidence: Of the intervals.
-        columns: The heading or number of any of the columns time, count, and failed or censored.
+        columns: The heading or number of any of the columns time, count, failed and censored;
+            or of those to ignore.
         progress: A function to call with the candidates done so far, and the total.
 
     Returns:

@@ -20,6 +20,7 @@ from gpusig.structure.threshold import Threshold
 Name = int | str
 
 BARE_NAME = r"[^\W\d]\w*(?:[.-]\w+)*|\d\w*"
+SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NAME\?|(?:DIV/0|VALUE|REF|NUM|NULL|SPILL|CALC)!)")
 
 
 class NamedStructure(NamedTuple):
@@ -27,6 +28,11 @@ class NamedStructure(NamedTuple):
     structure: Circuit | Network | Table | Threshold
     types: dict[str, Any] | None = None  # a fault tree's or network's, as a model file has them
     sketch: Sketch = None
+
+
+def check_not_an_error(cell: str) -> None:
+    if SPREADSHEET_ERROR.fullmatch(cell):
+        raise InputError(f"{cell} is a spreadsheet's error; mend the cell that gave it")
 
 
 def as_name(value: object) -> Name:
@@ -40,6 +46,8 @@ def as_name(value: object) -> Name:
     if not isinstance(value, str) or not value.strip():
         raise InputError(f"a component is a whole number or a name, not {shown(value)}")
     text = str(value).strip()
+    if text[0] == "#":
+        check_not_an_error(text)
     return int(text) if re.fullmatch(r"[0-9]{1,18}|-[1-9][0-9]{0,17}", text) else text
 
 
@@ -94,9 +102,8 @@ def as_state(working: Iterable[Name], names: Sequence[Name]) -> list[bool]:
 def check_order(order: int) -> None:
     if order > limits.SAMPLED_COMPONENTS:
         raise InputError(
-            f"{order:,} components are past the limit of {limits.SAMPLED_COMPONENTS:,} for an "
-            "estimate with --samples; in one module, exact results stop at "
-            f"{limits.PROBABILITY_COMPONENTS:,}"
+            f"{order:,} components are past the limit of {limits.SAMPLED_COMPONENTS:,} for any "
+            f"system; in one module, exact results stop at {limits.PROBABILITY_COMPONENTS:,}"
         )
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping, Sequence
+from itertools import chain, pairwise
 from numbers import Integral
 from typing import Any
 
@@ -18,25 +19,44 @@ from gpusig.signatures.signature import Signature
 from gpusig.structure.words import Array
 from gpusig.system import as_signature
 
-_GAP, _RISE = 14, 20
+_GAP, _LANE, _RISE = 14, 6, 20
 _SWEEPS = 8
 
 
-def _places(edges: Sequence[tuple[int, int]], count: int) -> tuple[Array, Array]:
-    """Each one's column and level. It sits near the mean of those that it is joined to."""
+def _levels_and_routes(
+    edges: Sequence[tuple[int, int]], boxes: int
+) -> tuple[list[int], list[list[int]]]:
+    """An edge that skips levels passes a point of its own in each, which is numbered after the
+    boxes. So it takes room there, as a box does."""
     import networkx
 
-    graph = networkx.empty_graph(count, networkx.DiGraph)
+    graph = networkx.empty_graph(boxes, networkx.DiGraph)
     graph.add_edges_from(edges)
-    levels = [sorted(level) for level in networkx.topological_generations(graph)]
-    x, y = np.zeros(count), np.zeros(count, int)
+    heights = {
+        k: h for h, level in enumerate(networkx.topological_generations(graph)) for k in level
+    }
+    levels, routes = [heights[k] for k in range(boxes)], []
+    for low, high in edges:
+        skipped = range(levels[low] + 1, levels[high])
+        routes.append([low, *range(len(levels), len(levels) + len(skipped)), high])
+        levels += skipped
+    return levels, routes
+
+
+def _across(levels: Array, routes: list[list[int]], widths: Array) -> Array:
+    """Each sits near the mean of those that it is joined to."""
+    below, above = ([list[int]() for _ in levels] for _ in range(2))
+    for low, high in chain.from_iterable(map(pairwise, routes)):
+        below[high].append(low)
+        above[low].append(high)
+    x = np.zeros(len(levels))
     for sweep in range(_SWEEPS):
-        for height, level in enumerate(levels):
-            near = [[*graph.pred[k], *(graph.succ[k] if sweep else ())] for k in level]
-            pull = [x[others].mean() if others else 0 for others in near]
-            ranked = np.array(level)[np.argsort(pull, kind="stable")]
-            x[ranked], y[level] = np.arange(len(level)) - (len(level) - 1) / 2, height
-    return x, y
+        for height in range(levels.max() + 1):
+            level = np.flatnonzero(levels == height)
+            near = [below[k] + (above[k] if sweep else []) for k in level]
+            ranked = level[np.argsort([x[own].mean() if own else 0 for own in near], kind="stable")]
+            x[ranked] = np.cumsum(widths[ranked]) - (widths[ranked] + widths[ranked].sum()) / 2
+    return x
 
 
 def _draw_edges_and_boxes(
@@ -46,36 +66,19 @@ def _draw_edges_and_boxes(
     title: str,
     fit_figure: bool,
 ) -> None:
-    from matplotlib.patches import FancyArrowPatch
-
-    canvas, (columns, levels) = Canvas(axes, {}), _places(edges, len(labels))
+    canvas, (levels, routes) = Canvas(axes, {}), _levels_and_routes(edges, len(labels))
     sizes = np.array([*map(size_of, labels)]) + 6
     width, height = sizes.max(axis=0)
-    points = np.column_stack([columns * (width + _GAP), levels * (height + _RISE)])
-    for low, high in edges:
-        start, end = points[low] + (0, sizes[low, 1] / 2), points[high] - (0, sizes[high, 1] / 2)
-        # A straight line past several levels could seem to end at a box that it passes behind.
-        is_long = levels[high] - levels[low] > 1
-        bend = 1.2 * width / np.hypot(*(end - start)) * (is_long and columns[low] == columns[high])
-        shape: dict[str, Any] = {
-            "arrowstyle": "-",
-            "connectionstyle": f"arc3,rad={bend}",
-            "shrinkA": 0,
-            "shrinkB": 0,
-        }
-        style: dict[str, Any] = {
-            "color": "0.5",
-            "linewidth": 0.8,
-            "linestyle": "--" if is_long else "-",
-        }
-        axes.add_patch(FancyArrowPatch(start, end, **shape, **style))
-        canvas.cover((start + end) / 2, 1.3 * width * bool(bend), 0)
-    for point, size, label in zip(points, sizes, labels):
-        canvas.box(point, size, label)
-    dashes = (
-        " Dashed lines skip levels." if any(levels[b] - levels[a] > 1 for a, b in edges) else ""
-    )
-    canvas.caption(f"{title}. The better is higher.{dashes}")
+    widths = np.where(np.arange(len(levels)) < len(labels), width + _GAP, _LANE)
+    x, y = _across(np.array(levels), routes, widths), np.array(levels) * (height + _RISE)
+    for low, *between, high in routes:  # it slants only in the gaps between levels
+        passing = [(x[k], y[k] + side * height / 2) for k in between for side in (-1, 1)]
+        start = [(x[low], y[low] + own / 2) for own in (sizes[low, 1], height)]
+        end = [(x[high], y[high] - own / 2) for own in (height, sizes[high, 1])]
+        canvas.line(*start, *passing, *end)
+    for k, label in enumerate(labels):
+        canvas.box((x[k], y[k]), sizes[k], label)
+    canvas.caption(f"{title}. The better is higher.")
     canvas.finish(fit_figure)
 
 

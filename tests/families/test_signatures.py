@@ -116,13 +116,13 @@ def test_a_build_resumes(order_8, tmp_path, monkeypatch):
 
 def test_order_8_needs_no_file(run):
     found = document(run("find", 8, "--signatures", "--signature", "0 0 0 1 0 0 0 0", "--json"))
-    assert found["count"] == 1 and "systems" not in found["signatures"][0]
+    assert found["count"] == 1 and int(found["signatures"][0]["systems"]) == 1
     assert run("find", 8, "--signatures", "--count").stdout == "100580\n"
     assert len(run("export", 8, "--signatures", "--mean", "..0.2").stdout.splitlines()) > 5
     run("plot", "catalogue", 8, "-o", "a.png")
     assert len(gpusig.signature_table(8).to_pandas()) == 100_580
-    assert "--family signatures" in run("find", 8, "--count", code=2).stderr
-    assert "--family signatures" in run("find", 9, "--signatures", code=2).stderr
+    assert run("find", 8, "--count").stdout == "1392195548399980210\n"
+    assert "to order 8" in run("find", 9, "--signatures", code=2).stderr
     assert "all pairs" in run("orderings", 8, code=2).stderr
     assert "from 1 to 9" in run("build", 10, "--family", "signatures", "-o", "a.h5", code=2).stderr
 
@@ -131,7 +131,7 @@ def test_equivalents_past_order_7(run, order_8):
     found = document(run("equivalents", "bridge", "--order", 8, "--json"))
     example = System.from_paths(found["example"])
     assert example.order == 8 and gpusig.compare(example, "bridge").equivalent
-    assert found["count"] is None and example.coherent
+    assert found["count"] == 30090 and example.coherent
     assert run("equivalents", "A & B", "--order", 8, "--count").stdout == "0\n"
     assert (
         "cannot be counted" in run("equivalents", "bridge", "--order", 9, "--count", code=2).stderr

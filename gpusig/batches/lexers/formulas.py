@@ -21,9 +21,9 @@ from gpusig.batches.lexers.tokens import (
     COMMA,
     END,
     END_ROUND,
+    FOR_THE_PARSER,
     LEFT,
     NAME,
-    NEGATION,
     OR,
     OR_WORD,
     ROUND,
@@ -71,7 +71,7 @@ def read_formula(line: Line, writer: Writer, code: Array) -> int:
         if not tokens.is_name(line, token) or meaning_of(line, token) in (
             AND_WORD,
             OR_WORD,
-            NEGATION,
+            FOR_THE_PARSER,
         ):
             return LEFT
         operand = tokens.component_of(line, token)
@@ -88,7 +88,8 @@ def read_formula(line: Line, writer: Writer, code: Array) -> int:
             if kind == OR:
                 break
             if kind == END and depth == 0:
-                return state.length if state.length and not state.full else LEFT
+                is_plain = state.length and not state.full and not tokens.may_get_a_note(line)
+                return state.length if is_plain else LEFT
             if arguments == len(writer.arguments) or depth == 0:
                 return LEFT
             writer.arguments[arguments], bracket.terms = bracket.terms, _NONE

@@ -30,14 +30,14 @@ _KIND_OF = np.array(
 )
 
 # What a word means, besides being a name.
-NAME, NUMBER, AND_WORD, OR_WORD, ALL_OF, ANY_OF, AT_LEAST, NEGATION, PATHS, CUTS = range(10)
+NAME, NUMBER, AND_WORD, OR_WORD, ALL_OF, ANY_OF, AT_LEAST, FOR_THE_PARSER, PATHS, CUTS = range(10)
 _KEYWORDS = {
     AND_WORD: "and",
     OR_WORD: "or",
     ALL_OF: "min series all",
     ANY_OF: "max parallel any",
     AT_LEAST: "atleast at_least",
-    NEGATION: "not xor",
+    FOR_THE_PARSER: "not xor true false",
     PATHS: "paths",
     CUTS: "cuts",
 }
@@ -128,6 +128,29 @@ def small_number(line: Line, token: int) -> int:
     for place in range(name.start, name.start + name.length):
         value = 10 * value + line.text[place] - _ZERO
     return value
+
+
+@helper
+def may_get_a_note(line: Line) -> bool:
+    """As a formula: if it has words but no product, or 0 or 1 as its only numbers beside words."""
+    has_word = has_long_word = has_product = has_bit = has_other_number = False
+    token = 0
+    while kind_of(line, token) != END:
+        meaning = meaning_of(line, token)
+        is_call = kind_of(line, token + 1) == ROUND and meaning != OR_WORD
+        has_product |= kind_of(line, token) == AND or meaning == AND_WORD
+        if kind_of(line, token) == WORD and is_call:
+            has_product = True
+            token += 3 * (meaning == AT_LEAST and kind_of(line, token + 3) == COMMA)
+        elif kind_of(line, token) == WORD and meaning == NUMBER:
+            is_bit = 0 <= small_number(line, token) <= 1
+            has_bit, has_other_number = has_bit or is_bit, has_other_number or not is_bit
+        elif kind_of(line, token) == WORD and meaning not in (AND_WORD, OR_WORD):
+            name = line.names[line.entries[token]]
+            has_word = True
+            has_long_word |= name.length > 1 and _kind_at(line, name.start + 1) == WORD
+        token += 1
+    return (has_long_word and not has_product) or (has_bit and has_word and not has_other_number)
 
 
 @helper
@@ -234,6 +257,18 @@ def _same_bytes(text: Array, first: int, second: int, length: int) -> bool:
     return differences == 0
 
 
+@hot_helper
+def _may_be_a_product(line: Line, start: int, end: int) -> bool:
+    """Whether it is single letters, each with digits after it, as x1x2 is."""
+    letters = 0
+    for place in range(start, end):
+        if _kind_at(line, place) != _DIGIT:
+            if place + 1 == end or _kind_at(line, place + 1) != _DIGIT:
+                return False
+            letters += 1
+    return letters > 1
+
+
 @helper
 def _add_name(line: Line, entry: int, key: int, start: int, end: int) -> int:
     if line.state[0].names == len(line.names) - 1:
@@ -242,6 +277,8 @@ def _add_name(line: Line, entry: int, key: int, start: int, end: int) -> int:
     name = line.names[entry]
     name.key, name.start, name.length, name.line = key, start, end - start, 0
     name.meaning = NUMBER if _is_number(line, start, end) else NAME
+    if _may_be_a_product(line, start, end):
+        name.meaning = FOR_THE_PARSER
     lower_case = 0
     for byte in line.text[start:end]:
         lower_case = lower_case << 8 | byte | 32 * (_CAPITAL_A <= byte <= _CAPITAL_Z)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from gpusig.errors import InputError
 from gpusig.formats.fault_trees.scope import DYNAMIC, SCOPE
+from gpusig.formats.notation.named_gates import reached
 from gpusig.formats.system_input import Source
 from gpusig.formats.xml_files import Tag
 from gpusig.notes import note
@@ -33,6 +34,15 @@ class _Word(NamedTuple):
 
 def is_in(source: Source) -> bool:
     return source.suffix == ".dft" or bool(_TOPLEVEL.search(source.content))
+
+
+def events_under_the_top(content: str) -> int:
+    """Quickly, for a file whose names have no spaces; for any other it may be too few."""
+    text = re.sub(r"""(?s)//[^\n]*|/\*.*?\*/|["']""", "", content)
+    statements = [words for own in text.split(";") if (words := own.split())]
+    uses = {words[0]: words[2:] for words in statements if "=" not in "".join(words[1:3])}
+    tops = [words[-1] for words in statements if words[0].lower() == "toplevel"]
+    return len(reached(uses, tops) & {words[0] for words in statements} - uses.keys())
 
 
 def _statements(content: str, start: Tag) -> Iterator[list[_Word]]:

@@ -1,7 +1,9 @@
 """From a fault tree's files to its structure and its events' values."""
 
 import logging
+import re
 
+from gpusig import limits
 from gpusig.errors import InputError, counted
 from gpusig.formats.component_names import NamedStructure
 from gpusig.formats.component_values import as_types
@@ -15,6 +17,7 @@ from gpusig.notes import note
 
 OPTIONS = ("more", "top")
 _NETWORK_ROOTS = ("graphml", "gexf", "network", "graph", "gxl")
+_EVENT_TAGS = ("define-basic-event", "(?:basic-)?event")
 
 
 def claims(source: Source) -> bool:
@@ -22,9 +25,29 @@ def claims(source: Source) -> bool:
     return galileo.is_in(source) if root is None else root not in _NETWORK_ROOTS
 
 
+def _check_size(content: str, file: str) -> None:
+    """Before the parser's long work: the events that are both defined, and named by a gate."""
+    is_xml, most = root_name(content) is not None, limits.SAMPLED_COMPONENTS
+    if content.count("define-basic-event" if is_xml else "=") <= most:
+        return
+    if is_xml:
+        text = re.sub(r"(?s)<!--.*?-->", "", content)
+        defined, used = ({*re.findall(rf"<{tag}\s+name=.([^\"']*)", text)} for tag in _EVENT_TAGS)
+        events = len(defined & used)
+    else:
+        events = galileo.events_under_the_top(content)
+    if events > most:
+        place = f"{file}: " if file else ""
+        raise InputError(
+            f"{place}{events:,} events are past the limit of {most:,} for a fault tree"
+        )
+
+
 def read(source: Source) -> NamedStructure:
     content, file = source.content, source.text if source.is_path else ""
     definitions, top = Definitions(), None
+    if "top" not in source.options:
+        _check_size(content, file)
     if root_name(content) is None:
         if "more" in source.options:
             raise InputError("a Galileo tree is all in one file")

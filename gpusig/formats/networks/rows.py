@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 from gpusig import limits
 from gpusig.errors import InputError
+from gpusig.formats.component_names import SPREADSHEET_ERROR
 from gpusig.formats.tabular import cells
 from gpusig.formats.tabular.cells import DELIMITERS, Row
 
 _SAMPLE_ROWS = 200
 _MOST_ROWS = limits.NETWORK_EDGES + 100
-_COMMENT = re.compile(r"(?m)^[ \t]*(?:#|%|//).*")
+_COMMENT = re.compile(rf"(?m)^[ \t]*(?!{SPREADSHEET_ERROR.pattern})(?:#|%|//).*")
 # NetworkX writes Python's own forms: a dict of attributes after the nodes, which may be tuples.
 _DICT = re.compile(r"""(?m)(?<=[\t;,| ])\{(?:['"].*)?\}(?=[ \t]*(?:#.*)?$)""")
 _ITEM = re.compile(r"""['"]([^'"]*)['"]: (?:np\.\w+\()?('[^']*'|"[^"]*"|\[.*?\]|\{.*?\}|[^,})]*)""")

@@ -1,21 +1,29 @@
 """Formulas: A & (B | C), min(X1, max(X2, X3)), atleast(2, C, F, H)."""
 
 from gpusig import limits
-from gpusig.errors import suggestion
+from gpusig.errors import InputError, suggestion
 from gpusig.formats.component_names import Name, NamedStructure, in_order
+from gpusig.formats.notation.doubts import note_doubts
 from gpusig.formats.notation.tokens import CLOSING, Tokens
-from gpusig.structure.circuit import Builder
+from gpusig.formats.notation.weighted import parse_weighted
+from gpusig.structure.circuit import Builder, Circuit
 
-Term = Name | tuple[int, list["Term"]]  # a component, or how many of some terms must work
+Term = Name | Circuit | tuple[int, list["Term"]]
+"""A component; a vote of those numbered from 1; or how many of some terms must work."""
 
 _ALL, _ANY = ("min", "and", "series", "all"), ("max", "or", "parallel", "any")
 _AT_LEAST = ("atleast", "at_least")
+_FUNCTIONS = (*_ALL, *_ANY, *_AT_LEAST)
+_CONSTANTS: dict[str, Term] = dict.fromkeys(["true", "\u22a4"], (0, []))
+_CONSTANTS |= dict.fromkeys(["false", "\u22a5"], (1, []))
 
 
 class _Parser:
     def __init__(self, tokens: Tokens) -> None:
         self.tokens = tokens
         self.names: set[Name] = set()
+        self.words: dict[str, None] = {}  # the names that are neither in quotes nor indexed
+        self.voters = 0
 
     def alternatives(self) -> Term:
         choices: list[Term] = []
@@ -36,20 +44,46 @@ class _Parser:
                 term = self.alternatives()
             tokens.expect(")", "'&', '|' or ')'")
             return term
-        if token.kind == "word" and tokens.peek(1).kind in CLOSING:
+        if token.kind == "vote":
+            return self.vote()
+        if (token.keyword or token.kind) in _CONSTANTS:
+            return _CONSTANTS[tokens.take().text.lower()]
+        is_indexed = token.keyword not in _FUNCTIONS and tokens.index_after(token)
+        if token.kind == "word" and tokens.peek(1).kind in CLOSING and not is_indexed:
             with tokens.nested():
                 return self.call()
         if token.keyword in ("and", "or"):
             raise tokens.unexpected("a component")
-        name = tokens.name("a component or '('")
+        if token.kind == "word" and not is_indexed:
+            self.words[token.text] = None
+        return self.component(tokens.name("a component or '('"))
+
+    def component(self, name: Name) -> Term:
         self.names.add(name)
         return name
 
+    def vote(self) -> Term:
+        token = self.tokens.take()
+        try:
+            voters, circuit, *_ = parse_weighted(token.text)
+        except InputError as error:
+            raise self.tokens.error(str(error), token) from None
+        if self.voters not in (0, len(voters)):
+            fault = f"this vote has {len(voters)} weights, but the one before has {self.voters}"
+            raise self.tokens.error(f"{fault}; give each voter a weight in each, if only 0", token)
+        self.voters = len(voters)
+        self.names.update(voters)
+        assert isinstance(circuit, Circuit)
+        return circuit
+
     def call(self) -> Term:
         tokens, function = self.tokens, self.tokens.take()
-        known = (*_ALL, *_ANY, *_AT_LEAST)
-        if function.keyword not in known:
-            hint = suggestion(function.text, known)
+        if function.keyword not in _FUNCTIONS:
+            hint = suggestion(function.text, _FUNCTIONS)
+            if tokens.peek(1).text.isdigit() and tokens.peek(2).kind == ")":
+                hint += f"; for a component, write {function.text}[{tokens.peek(1).text}]"
+            elif len(function.text) < 4:
+                hint += f"; for a product, write {function.text} & (...)"
             raise tokens.error(f"unknown function '{function.text}'{hint}", function)
         closing = CLOSING[tokens.take().kind]
         if function.keyword in ("series", "parallel") and tokens.peek(1).kind == closing:
@@ -69,11 +103,16 @@ def parse_formula(tokens: Tokens) -> NamedStructure:
     parser = _Parser(tokens)
     formula = parser.alternatives()
     tokens.expect("end", "'&', '|' or the end")
+    if not parser.names:
+        raise InputError("a formula needs at least one component")
+    note_doubts([*parser.words], tokens)
     names = in_order(parser.names)
     build = Builder(len(names))
     inputs = dict(zip(names, build.inputs))
 
     def wire(term: Term) -> int:
+        if isinstance(term, Circuit):
+            return build.embed(term, [inputs[voter] for voter in range(1, term.order + 1)])
         if not isinstance(term, tuple):
             return inputs[term]
         return build.at_least(term[0], [wire(part) for part in term[1]])

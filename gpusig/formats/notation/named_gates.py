@@ -44,7 +44,7 @@ class Gates:
                     raise InputError('a gate is a formula in quotes, such as "A & (B | C)"')
                 if as_name(name) in self._formulas:
                     raise InputError("it is given twice")
-                self._formulas[as_name(name)] = parse_formula(Tokens(text))
+                self._formulas[as_name(name)] = parse_formula(Tokens(text, has_votes=True))
         self._uses = {name: formula.names for name, formula in self._formulas.items()}
         self._idle = set(self._uses)
         try:

@@ -4,15 +4,16 @@ import re
 from contextlib import suppress
 
 from gpusig.errors import InputError, suggestion
-from gpusig.formats.component_names import NamedStructure, given_names
+from gpusig.formats.component_names import NamedStructure, check_not_an_error, given_names
 from gpusig.formats.networks import structures
 from gpusig.formats.notation import formulas, labels, named_systems, sets, truth_tables, weighted
-from gpusig.formats.notation.tokens import Tokens
+from gpusig.formats.notation.tokens import VOTE, Tokens
 from gpusig.formats.system_input import Source
 from gpusig.notes import note
 
 OPTIONS = ()
 _HEX_TABLE = re.compile(r"0x[0-9a-f]+")
+_VOTE_IN_OTHER_BRACKETS = re.compile(r"[({] *\d+ *;(?: *\d+ *,)+ *\d+ *[)}]")
 _OF_FAILURE = re.compile(r"fail|fault|down|unrel|^top|^q$")
 
 
@@ -51,8 +52,15 @@ def parse_text(text: str) -> NamedStructure:
     if unquoted := _inside_quotes(tokens):
         return unquoted
     if tokens.peek().kind == "end":
+        check_not_an_error(text.strip())
         raise InputError("there is no system in the text")
+    if re.search(VOTE, text) and not sets.heading_length(tokens):
+        with_votes = Tokens(text, has_votes=True)
+        if any(token.kind == "vote" for token in with_votes.all):
+            return _labelled_formula(with_votes)
     if sets.are_sets(tokens):
+        if vote := _VOTE_IN_OTHER_BRACKETS.search(text):
+            note(f"{vote[0][:40]} is read as a set; for a quota and weights, use square brackets")
         return sets.parse_sets(tokens)
     if _HEX_TABLE.fullmatch(tokens.peek().keyword) and tokens.peek(1).kind == "end":
         return _from_hex(tokens.peek().text)
@@ -74,6 +82,11 @@ def parse_text(text: str) -> NamedStructure:
     ):
         hint = suggestion(first.text, named_systems.NAMES)
         raise InputError(f"no such file, and no system is named '{first.text[:60]}'{hint}")
+    return _labelled_formula(tokens)
+
+
+def _labelled_formula(tokens: Tokens) -> NamedStructure:
+    label = sets.label_length(tokens)
     if label and tokens.peek(label - 1).kind == "=":
         _skip_formula_label(tokens, label)
     return formulas.parse_formula(tokens)

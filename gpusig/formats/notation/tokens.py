@@ -16,13 +16,16 @@ PLAIN = str.maketrans(
     "&&&||\"\"''  {},0123456789",
 )
 _QUOTED_OR_FOREIGN = re.compile(r'("[^"\n]*")|[^\x00-\x7f]')
-_TOKEN = re.compile(
-    rf"""(?:[\s$]+|(?:\#|//)[^\n\r]*|\\(?:left|right|[,; ]|(?=[{{}}]|min|max)))*+
+VOTE = r"\[\s*(?:[-+\d./]+|\d{1,3}(?:,\d{3})+)\s*[;:]\s*[-+\d./]+(?:[\s,]+[-+\d./]+)+\s*\]"
+_INDEX = re.compile(r"(?:\[ *\d+(?: *, *\d+)* *\])+|(?<=_)\{ *(\w+) *\}")
+_PATTERN = rf"""(?:[\s$]+|(?:\#|//)[^\n\r]*|\\(?:left|right|[,; ]|(?=[{{}}]|min|max)))*+
     (?: (?P<word>{BARE_NAME})
+      | (?P<vote>VOTE)
       | (?P<quoted>"(?:[^"]|"")*+"|'[^'\n]*')
       | (?P<sign>-+[>+]|--+|&&|\|\||\\(?:wedge|land|cdot|vee|lor)\b|\S)
-      | (?P<end>$) )""",
-    re.VERBOSE,
+      | (?P<end>$) )"""
+_TOKEN, _TOKEN_OR_VOTE = (
+    re.compile(_PATTERN.replace("VOTE", own), re.VERBOSE) for own in ("(?!)", VOTE)
 )
 _SYNONYMS = {"&&": "&", "*": "&", "||": "|", "+": "|", ";": ",", "\u2013": "--", "\u2014": "--"}
 _SYNONYMS |= {r"\wedge": "&", r"\land": "&", r"\cdot": "&", r"\vee": "|", r"\lor": "|"}
@@ -30,7 +33,7 @@ CLOSING = {"{": "}", "[": "]", "(": ")"}
 
 
 class Token(NamedTuple):
-    kind: str  # "word", "quoted", "end", or the sign itself
+    kind: str  # "word", "quoted", "vote", "end", or the sign itself
     text: str
     place: int
     line: int
@@ -57,14 +60,15 @@ def _kind(group: str, text: str) -> str:
 
 
 class Tokens:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, has_votes: bool = False) -> None:
+        """With `has_votes`, a quota and its weights make one token."""
         if len(text) > limits.TEXT_CHARACTERS:
             raise InputError(f"the text is past the limit of {limits.TEXT_CHARACTERS:,} characters")
         self.text = text if text.isascii() else _QUOTED_OR_FOREIGN.sub(_plain, text)
         self.all: list[Token] = []
         self.position = self._depth = 0
         line = 0
-        for match in _TOKEN.finditer(self.text):
+        for match in (_TOKEN_OR_VOTE if has_votes else _TOKEN).finditer(self.text):
             group, line = match.lastgroup or "end", line + match[0].count("\n")
             word = match[group]
             self.all.append(Token(_kind(group, word), word, match.start(group), line))
@@ -100,7 +104,16 @@ class Tokens:
         if not token.is_name or not text.strip():
             raise self.unexpected(wanted)
         self.position += 1
+        if index := self.index_after(token):
+            text += index[1] or index[0].replace(" ", "")
+            while self.peek().kind != "end" and self.peek().place < index.end():
+                self.position += 1
         return as_name(text)
+
+    def index_after(self, token: Token) -> re.Match[str] | None:
+        """As in x[0] and x_{12}."""
+        is_word = token.kind == "word" and not token.text.isdigit()
+        return _INDEX.match(self.text, token.place + len(token.text)) if is_word else None
 
     def number(self, wanted: str, least: int, most: int) -> int:
         token = self.peek()

@@ -1,4 +1,7 @@
-"""A quota and weights: [5; 3, 2, 2, 1] works while the working weights add up to 5."""
+"""A quota and weights: [5; 3, 2, 2, 1] works while the working weights add up to 5.
+
+Textbooks write a colon after the quota.
+"""
 
 import re
 from fractions import Fraction
@@ -8,9 +11,10 @@ from math import lcm
 from gpusig import limits
 from gpusig.errors import InputError
 from gpusig.formats.component_names import NamedStructure, given_names
+from gpusig.notes import note
 from gpusig.structure.circuit import FALSE, TRUE, Builder, Circuit
 
-_SHAPE = re.compile(r"\s*\[\s*([-+\d./]+)\s*;([^][;]*)\]\s*(?:(?:#|//).*)?")
+_SHAPE = re.compile(r"\s*\[\s*([-+\d./]+|\d{1,3}(?:,\d{3})+)\s*[;:]([^][;:]*)\]\s*(?:(?:#|//).*)?")
 _NUMBER = re.compile(r"\+?(?:\d{1,30}(?:/0*[1-9]\d{0,29})?|\d{0,30}\.\d{1,30})")
 
 
@@ -53,8 +57,23 @@ def is_weighted(text: str) -> bool:
     return not all(map(_NUMBER.fullmatch, parts)) or sum(map(Fraction, parts)) != 1
 
 
+def _check_commas(typed_quota: str, typed_weights: str) -> None:
+    """One between digits may be part of a number, if others have a space after them."""
+    has_two_kinds = re.search(r"\d,\d", typed_weights) and re.search(r",\s", typed_weights)
+    thousands = r"[1-9]\d{0,2}(?:,\d{3})+(?!\d)" if has_two_kinds else r"[1-9]\d{0,2},0\d\d(?!\d)"
+    found = re.search(rf"(?<![\d.]){thousands}", typed_weights)
+    if number := typed_quota if "," in typed_quota else found and found[0]:
+        raise InputError(
+            f"the comma in {number} may mark thousands, or separate two numbers; write "
+            f"{number.replace(',', '')}, or put a space after each comma between weights"
+        )
+    if has_two_kinds:
+        note("every comma is taken to separate two weights; write a decimal with a point")
+
+
 def parse_weighted(text: str) -> NamedStructure:
     typed_quota, *parts = _quota_and_weights(text)
+    _check_commas(typed_quota, re.split(r"[;:\]]", text)[1])
     names, quota = given_names(len(parts)), _number(typed_quota, "the quota")
     weights = [_number(part, f"weight {k}") for k, part in enumerate(parts, 1)]
     if not 0 < quota <= sum(weights):

@@ -92,7 +92,7 @@ def headers_in(
 
 
 def titles_above(lines: Sequence[str], header: Row) -> Iterator[tuple[int, str]]:
-    for number, line in enumerate(lines[: header.line - 1], 1):
+    for number, line in enumerate(lines[: max(header.line - 1, 0)], 1):
         if re.search(r"\w", line) and not re.match(r'\s*(?:#|"?sep=)', line):
             yield number, line
 
@@ -101,11 +101,39 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
 
 
-def number_in(text: str, what: str, decimal_commas: bool) -> float:
-    """`decimal_commas` says which mark a file of this kind is expected to use."""
+class Marks(NamedTuple):
+    """Of a column's numbers."""
+
+    decimal: str
+    thousands: str
+    are_known: bool = False  # or only expected, in a file of this kind
+
+
+def _decimal_mark_in(number: str) -> str | None:
+    """If the number itself shows which that is."""
+    marks = re.findall(r"[.,]", number)
+    if len(marks) > 1:
+        return marks[-1] if marks[0] != marks[-1] else {".": ",", ",": "."}[marks[0]]
+    return None if not marks or re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", number) else marks[0]
+
+
+def marks_of(column: Iterable[str], decimal_commas: bool) -> Marks:
+    expected = Marks(",", ".") if decimal_commas else Marks(".", ",")
+    numbers = {cell.strip("+> ") for cell in column if "," in cell or "." in cell}
+    shown_marks = {*map(_decimal_mark_in, numbers)} - {None}
+    if shown_marks == {expected.decimal}:
+        return expected._replace(are_known=True)
+    has_thousands = any(len(re.findall(r"[.,]", number)) > 1 for number in numbers)
+    is_mixed = any(expected.decimal in number for number in numbers) and not has_thousands
+    if shown_marks == {expected.thousands} and not is_mixed:
+        return Marks(expected.thousands, expected.decimal, are_known=True)
+    return expected
+
+
+def number_in(text: str, what: str, marks: Marks) -> float:
     number = re.sub(r"(?<=\d)\s(?=\d{3}\b)", "", text.replace("\N{MINUS SIGN}", "-"))
-    decimal, thousands = ",." if decimal_commas else ".,"
-    if re.fullmatch(rf"[1-9]\d{{0,2}}[{thousands}]\d{{3}}", number):
+    decimal, thousands, are_known = marks
+    if not are_known and re.fullmatch(rf"[1-9]\d{{0,2}}[{thousands}]\d{{3}}", number):
         raise InputError(
             f"the '{thousands}' in the {what} {text} could mark thousands or decimals; drop it, or "
             f"write '{decimal}'"

@@ -1,6 +1,6 @@
 """`--column MEANING=HEADING`: the user's word on what a table's columns hold."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from gpusig.errors import InputError, one_of, shown, suggestion, worded
@@ -12,7 +12,9 @@ EDGE_ENDS, EDGE_VALUES = (
     ("from", "to"),
     ("reliability", "unreliability", "lifetime", "rate", "mttf"),
 )
-OF_EDGES, OF_UNITS = (*EDGE_ENDS, *EDGE_VALUES), ("type", "time", "count", "failed", "censored")
+IGNORE = "ignore"  # which may be said of several columns. Their headings are kept a line each
+OF_EDGES = (*EDGE_ENDS, *EDGE_VALUES)
+OF_UNITS = ("type", "time", "count", "failed", "censored", IGNORE)
 
 
 def option(meaning: str, heading: object) -> str:
@@ -31,16 +33,31 @@ def parsed(texts: Iterable[str]) -> dict[str, str]:
                 f"--column takes MEANING=HEADING, such as time=hours, not {shown(text)}"
             )
         meaning = one_of(meaning.lower(), "a column's meaning", (*OF_EDGES, *OF_UNITS))
-        if found.setdefault(meaning, heading) != heading:
+        if meaning == IGNORE and meaning in found:
+            found[meaning] += f"\n{heading}"
+        elif found.setdefault(meaning, heading) != heading:
             raise InputError(f"--column gives {meaning} twice")
     return found
+
+
+def _as_text(heading: object) -> str:
+    several = heading if isinstance(heading, list | tuple) else [heading]
+    return "\n".join(str(own).strip() for own in several)
+
+
+def _each(columns: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+    for meaning, heading in columns.items():
+        if meaning == IGNORE:
+            yield from ((f"{IGNORE} {own}", own) for own in heading.split("\n"))
+        else:
+            yield meaning, heading
 
 
 def checked(columns: Any, meanings: Sequence[str], table: str) -> dict[str, str]:
     if not isinstance(columns, Mapping | None):
         raise InputError(f"columns must be a dict of headings by meaning, not {shown(columns)}")
     return {
-        one_of(meaning, f"the meaning of a column of {table}", meanings): str(heading).strip()
+        one_of(meaning, f"the meaning of a column of {table}", meanings): _as_text(heading)
         for meaning, heading in (columns or {}).items()
     }
 
@@ -57,7 +74,7 @@ def _place(heading: str, headings: Sequence[object]) -> int | None:
 
 def header_naming(columns: Mapping[str, str], lines: Sequence[str]) -> FoundHeader | None:
     """The first line that has every heading. None if they are all numbers, or no line has."""
-    wanted = {heading.casefold() for heading in columns.values() if not heading.isdecimal()}
+    wanted = {heading.casefold() for _, heading in _each(columns) if not heading.isdecimal()}
 
     def score(headings: list[str], delimiter: str) -> float:
         is_whole = wanted and wanted <= {own.casefold() for own in headings}
@@ -72,7 +89,7 @@ def header_naming(columns: Mapping[str, str], lines: Sequence[str]) -> FoundHead
 def places(columns: Mapping[str, str], headings: Sequence[object]) -> dict[str, int]:
     """`headings` has an entry for every column, though it may be empty."""
     found: dict[str, int] = {}
-    for meaning, heading in columns.items():
+    for meaning, heading in _each(columns):
         place = _place(heading, headings)
         if place is None and heading.isdecimal() and 1 <= int(heading[:9]) <= len(headings):
             place = int(heading) - 1
@@ -81,7 +98,7 @@ def places(columns: Mapping[str, str], headings: Sequence[object]) -> dict[str, 
             hint = (
                 suggestion(heading, known) if known else f"; the columns are 1 to {len(headings)}"
             )
-            raise InputError(f"there is no column {shown(heading)} for {meaning}{hint}")
+            raise InputError(f"there is no column {shown(heading)} for {meaning.split()[0]}{hint}")
         if place in found.values():
             raise InputError(f"the column {shown(heading)} is given two meanings")
         found[meaning] = place

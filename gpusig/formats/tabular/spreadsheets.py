@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from gpusig.errors import InputError, located
+from gpusig.formats.component_names import SPREADSHEET_ERROR
 from gpusig.formats.networks import graph6
 from gpusig.formats.notation.labels import CUTS, SYSTEM
 from gpusig.formats.tabular import records
@@ -44,6 +45,7 @@ class Sheet:
             nonlocal between_rows
             for line in islice(chain.from_iterable(map(io.StringIO, texts)), self._header, None):
                 may_be_comment, between_rows = between_rows and line[0] == "#", False
+                may_be_comment = may_be_comment and not SPREADSHEET_ERROR.match(line)
                 is_comment = may_be_comment and (line[1:2].isspace() or self._delimiter not in line)
                 yield "\n" if is_comment else line
 

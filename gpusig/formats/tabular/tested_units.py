@@ -13,7 +13,8 @@ from gpusig import limits
 from gpusig.errors import InputError, counted, located, shown, suggestion
 from gpusig.formats.component_names import listed
 from gpusig.formats.tabular import cells, named_columns
-from gpusig.formats.tabular.cells import FoundHeader, Row
+from gpusig.formats.tabular.cells import FoundHeader, Marks, Row
+from gpusig.formats.tabular.summary_rows import only_units
 from gpusig.formats.tabular.unit_columns import UnitTable, meaning_of, unit_columns
 from gpusig.formats.text_files import FilePath, read_text
 from gpusig.notes import note
@@ -70,20 +71,31 @@ def _stacked(table: UnitTable, types: Sequence[str]) -> UnitTable:
     return _table(["type", "time"], rows)
 
 
-def _count(text: str, decimal_commas: bool) -> int:
-    count = cells.number_in(text, "count", decimal_commas)
+def _count(text: str, marks: Marks) -> int:
+    count = cells.number_in(text, "count", marks)
     if count % 1:
         raise InputError(f"the count {text} is not a whole number")
     return int(count)
 
 
+def _sorted_times(rows: list[tuple[float, int]]) -> Array:
+    times, counts = np.array(sorted(rows), float).reshape(-1, 2).T
+    return np.repeat(times, counts.astype(np.int64))
+
+
 def _gathered(
     table: UnitTable, types: Sequence[str], named: Mapping[str, str], decimal_commas: bool = False
 ) -> dict[str, Units]:
+    table = only_units(table, types)
     if not named and _are_types(table.headings, types):
         table = _stacked(table, types)
-    places, censored = unit_columns(table, named, len(types))
-    times: dict[str, tuple[list[float], list[float]]] = {}
+    places, censored, counted = unit_columns(table, named, len(types))
+    marks = {k: cells.marks_of(table.columns[k], decimal_commas) for k in places.values()}
+
+    def count_in(column: int, row: int, if_empty: str = "") -> int:
+        return _count(table.columns[column][row] or if_empty, marks[column])
+
+    times: dict[str, tuple[list[tuple[float, int]], ...]] = {}
     total = 0
     for row, (place, is_censored) in enumerate(zip(table.places, censored)):
         texts = {key: table.columns[column][row] for key, column in places.items()}
@@ -91,18 +103,22 @@ def _gathered(
             kind = _type(texts.get("type", [*types, "all"][0]), types)
             bare = re.sub(r"^>\s*|\+$", "", texts["time"])  # as tables mark a censored time
             is_marked = bare != texts["time"]
-            if is_marked and is_censored is False:
+            counts = {state: count_in(column, row, "0") for state, column in counted.items()}
+            if is_marked and (is_censored is False or counts.get(False)):
                 raise InputError(
                     f"the time {texts['time']} is marked as censored, but the unit is not"
                 )
-            time = cells.number_in(bare, "time", decimal_commas)
-            count = _count(texts.get("count", "1"), decimal_commas)
-        total += count
+            time = cells.number_in(bare, "time", marks[places["time"]])
+            if not counted:
+                count = count_in(places["count"], row) if "count" in places else 1
+                counts = {is_marked or bool(is_censored): count}
+        total += sum(counts.values())
         if total > limits.TESTED_UNITS:
             raise InputError(f"the tests are past the limit of {limits.TESTED_UNITS:,} units")
-        if count:
-            times.setdefault(kind, ([], []))[is_marked or bool(is_censored)].extend([time] * count)
-    return {kind: Units(np.sort(own[0]), np.sort(own[1])) for kind, own in times.items()}
+        for state, count in counts.items():
+            if count:
+                times.setdefault(kind, ([], []))[state].append((time, count))
+    return {kind: Units(*map(_sorted_times, own)) for kind, own in times.items()}
 
 
 def _find_header(lines: list[str], types: Sequence[str]) -> FoundHeader | None:
@@ -133,6 +149,13 @@ def _first_row(lines: list[str]) -> FoundHeader | None:
     return None
 
 
+def _is_a_bare_list(lines: list[str]) -> bool:
+    """Of a time a line, with no header."""
+    filled = [line.strip() for line in lines[: cells.HEADER_SEARCH] if line.strip()[:1] not in "#"]
+    is_time = re.compile(r'>?(?:[\d.]+(?:[eE][-+]?\d+)?|"[\d.,]+")\+?').fullmatch
+    return bool(filled) and all(map(is_time, filled))
+
+
 def _header(lines: list[str], types: Sequence[str], named: Mapping[str, str]) -> FoundHeader:
     header = named_columns.header_naming(named, lines) or _find_header(lines, types)
     header = header or (_first_row(lines) if named else None)
@@ -146,6 +169,8 @@ def _header(lines: list[str], types: Sequence[str], named: Mapping[str, str]) ->
 
 def _from_text(text: str, types: Sequence[str], named: Mapping[str, str]) -> dict[str, Units]:
     lines = io.StringIO(cells.without_markdown(text)).readlines()
+    if not named and _is_a_bare_list(lines):
+        named = {"time": "1"}
     header, delimiter = _header(lines, types, named)
     for number, _ in cells.titles_above(lines, header):
         note(f"line {number} of the tests is above the header, and is taken for a title")
