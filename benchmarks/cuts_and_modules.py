@@ -43,17 +43,45 @@ def ladder(events: int) -> str:
     return "\n".join(["toplevel g0;", *gates, *(f"a{k} prob=0.05; b{k} prob=0.5;" for k in rungs)])
 
 
-def modules(given: Path, tree: Path) -> None:
-    tree.write_bytes(gzip.decompress(given.read_bytes()))
+def or_of_votes(votes: int) -> str:
+    """In Open-PSA's format. Each vote is ab + ac + bc, in three events of its own."""
+
+    def gate(name: str, kind: str, tag: str, inputs: list[str]) -> str:
+        listed = "".join(f'<{tag} name="{each}"/>' for each in inputs)
+        return f'<define-gate name="{name}"><{kind}>{listed}</{kind}></define-gate>'
+
+    parts, pairs = [gate("top", "or", "gate", [f"v{k}" for k in range(votes)])], ("ab", "ac", "bc")
+    for k in range(votes):
+        parts.append(gate(f"v{k}", "or", "gate", [f"{pair}{k}" for pair in pairs]))
+        parts += [
+            gate(f"{own}{k}", "and", "basic-event", [f"{x}{k}" for x in own]) for own in pairs
+        ]
+        parts += [
+            f'<define-basic-event name="{x}{k}"><float value="0.001"/></define-basic-event>'
+            for x in "abc"
+        ]
+    body = "\n".join(parts)
+    return f'<opsa-mef><define-fault-tree name="votes">{body}</define-fault-tree></opsa-mef>'
+
+
+def beside_scram(task: str, given: Path, tree: Path) -> None:
+    """`tree` is the same, unpacked."""
     ours, (seconds, report) = command("analyze", given, "--json", repeats=3), scram(tree, 1)
     theirs = float(re.findall(r'<sum-of-products [^>]*probability="([^"]*)"', report)[0])
     if abs(json.loads(ours.output)["unreliability"] / theirs - 1) > 1e-5:
         raise RuntimeError("the probability differs from SCRAM's")
     row(
-        f"`{given.name}`",
+        task,
         f"{ours}, {ours.seconds / seconds:.1f} times as long",
         f"SCRAM: {duration(seconds)}",
     )
+
+
+def modules(given: Path, tree: Path) -> None:
+    tree.write_bytes(gzip.decompress(given.read_bytes()))
+    beside_scram(f"`{given.name}`", given, tree)
+    tree.write_text(or_of_votes(7000))
+    beside_scram("an OR of 7,000 votes", tree, tree)
     for events in 10_000, 100_000:
         tree.write_text(ladder(events))
         row(f"a ladder of {events:,} events", command("analyze", tree))

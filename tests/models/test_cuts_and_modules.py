@@ -117,3 +117,47 @@ def test_labels_of_close_nodes_cover_nothing():
     assert {0, 1, 2} <= places.keys() and len(places) < len(points)
     for a, b in combinations(places.values(), 2):
         assert abs((a - b).real) > 40 or abs((a - b).imag) > 10
+
+
+def galileo(gates, chances):
+    events = (f"{name} prob={chance};" for name, chance in chances.items())
+    Path("tree.dft").write_text("\n".join(["toplevel top;", *gates, *events]))
+    return "tree.dft"
+
+
+@pytest.mark.parametrize("kind", ["or", "and"])
+def test_inputs_of_one_gate_that_share_events_are_a_module(run, kind):
+    votes, gates = range(700), []
+    inner = "and" if kind == "or" else "or"
+    for k in votes:
+        gates += [f"{x}{y}{k} {inner} {x}{k} {y}{k};" for x, y in ("ab", "ac", "bc")]
+        gates += [f"vote{k} {kind} ab{k} ac{k} bc{k};"]
+    q = 0.001 if kind == "or" else 0.999
+    chances = {f"{x}{k}": q for k in votes for x in "abc"}
+    path = galileo([f"top {kind} {' '.join(f'vote{k}' for k in votes)};", *gates], chances)
+    each = 3 * q**2 - 2 * q**3
+    wanted = 1 - (1 - each) ** 700 if kind == "or" else each**700
+    assert document(run("analyze", path, "--json"))["unreliability"] == pytest.approx(wanted)
+
+
+def test_of_equally_likely_cuts_the_smaller_is_first(run):
+    path = galileo(["top or both C;", "both and A B;"], {"A": 0.1, "B": 0.01, "C": 0.001})
+    cuts = document(run("analyze", path, "--cuts", 2, "--json"))["cuts"]
+    assert [cut["components"] for cut in cuts] == [["C"], ["A", "B"]]
+
+
+def test_cuts_keep_to_the_memory(run):
+    pairs = range(500)
+    gates = [
+        f"top and {' '.join(f'g{k}' for k in pairs)};",
+        *(f"g{k} or a{k} b{k};" for k in pairs),
+    ]
+    path = galileo(gates, {f"{x}{k}": 0.9 for k in pairs for x in "ab"})
+    assert "--memory" in run("analyze", path, "--cuts", 10**6, "--memory", 100, code=2).stderr
+    assert len(document(run("analyze", path, "--cuts", 9, "--memory", 100, "--json"))["cuts"]) == 9
+
+
+def test_a_tree_of_too_many_events_is_refused_by_that_limit(run):
+    chances = {f"e{k}": 0.1 for k in range(100_001)}
+    message = run("analyze", galileo([f"top or {' '.join(chances)};"], chances), code=2).stderr
+    assert "100,001" in message and "100,000" in message and "--samples" not in message

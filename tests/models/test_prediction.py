@@ -103,7 +103,7 @@ def test_files_as_people_save_them(tmp_path, text):
         (CLEAN + "a,\n", "line 9: no time"),
         (CLEAN + "a,nan\n", "line 9: the time must be a number"),
         (CLEAN + "a,3,5\n", "line 9: it has 3 cells"),
-        (CLEAN + 'a,"1,200"\n', "line 9: the ',' in the time"),
+        (CLEAN.replace("5.5", "5") + 'a,"1,200"\n', "line 9: the ',' in the time"),
         ("type;time\na;1.200\n", "line 2: the '.' in the time"),
         ("type,time,censored\na,1,maybe\n", "line 2: censored must be"),
         ("type,time,status\na,1,1\n", "'status' could be read two ways"),

@@ -145,3 +145,12 @@ def test_a_component_keeps_its_colour_and_ticks_do_not_touch(run, monkeypatch):
         assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
     assert sorted(label for label, _ in colours) == ["a = b", "c = d", "power", "time 200000"]
     assert figure.axes[0].get_xlim()[1] > 2e5
+
+
+@pytest.mark.parametrize(("order", "kind"), [(4, "st"), (4, "lr"), (5, "st")])
+def test_no_edge_of_a_hasse_diagram_crosses_a_box(order, kind):
+    axes = gpusig.plot.hasse(order, Figure().add_subplot(), kind=kind)
+    boxes = [box.get_bbox().padded(-0.01) for box in axes.patches]
+    assert len(axes.lines) >= len(boxes) - 1 > 0
+    for line in axes.lines:
+        assert not any(line.get_path().intersects_bbox(box, filled=False) for box in boxes)

@@ -7,8 +7,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from gpusig import limits
-from gpusig.errors import InputError
-from gpusig.formats.component_names import SPREADSHEET_ERROR
+from gpusig.errors import InputError, located
+from gpusig.formats.component_names import SPREADSHEET_ERROR, check_not_an_error
 from gpusig.formats.tabular import cells
 from gpusig.formats.tabular.cells import DELIMITERS, Row
 
@@ -80,6 +80,10 @@ def check_length(rows: list[Row]) -> None:
 def sheet_of(content: str, delimiter: str) -> Sheet:
     rows = [*islice(_rows(without_comments(content), delimiter), _MOST_ROWS + 1)]
     check_length(rows)
+    for row in rows if SPREADSHEET_ERROR.search(content) else ():
+        with located(f"line {row.line}"):
+            for cell in row.cells[:2]:
+                check_not_an_error(cell)
     lines = enumerate(content.split("\n"), 1)
     comments = [(number, line.lstrip()) for number, line in lines if _COMMENT.match(line)]
     return Sheet(delimiter, rows, [next(_rows(line, delimiter, k)) for k, line in comments])
