@@ -41,7 +41,8 @@ _file_options = options.together(
         "columns_named",
         multiple=True,
         metavar="MEANING=HEADING",
-        help="What a table's column holds, as in reliability=3 or time=hours. May be repeated.",
+        help="What a table's column holds, as in reliability=3, time=hours or ignore=lot. May be "
+        "repeated.",
     ),
 )
 
