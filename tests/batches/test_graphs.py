@@ -58,7 +58,7 @@ def test_large_graphs_equal_their_diagrams(backend, terminals):
     prism.add_edges_from([*((k, k + 17) for k in range(15)), (0, 2), (4, 6), (8, 10)])
     some = [prism, *(networkx.gnm_random_graph(10, m, seed=m) for m in (34, 35))]
     some += [
-        networkx.random_regular_graph(3, 24, seed=1),
+        networkx.convert_node_labels_to_integers(networkx.random_regular_graph(3, 24, seed=1)),
         networkx.gnm_random_graph(11, 50, seed=2),
     ]
     results = gpusig.iter_batch(map(graph_line, some), terminals=terminals, backend=backend)
@@ -145,7 +145,9 @@ def test_devices_share_graphs(emulate):
 @pytest.mark.skipif(not shutil.which("nauty-geng"), reason="nauty is not installed")
 def test_the_example_at_eight_nodes():
     script = ROOT / "examples" / "most_reliable_networks.py"
-    _, *rows = csv.reader(subprocess.getoutput(f"{sys.executable} {script} 8 2>&-").splitlines())
+    _, *rows = csv.reader(
+        subprocess.getoutput(f"{sys.executable} {script} 8 2>/dev/null").splitlines()
+    )
     counts = {(int(edges), text) for edges, _, text in rows}
     orders = [edges for edges, _ in counts]
     assert len(rows) == 51

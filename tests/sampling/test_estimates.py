@@ -150,9 +150,10 @@ def test_bad_requests(run, flags, message):
 def test_each_refusal_for_size_names_samples(run):
     networkx.write_edgelist(cube(6), "cube.txt", data=False)
     dense = ["cube.txt", "--terminals", "all", "--memory", 5]
-    for system in dense, ["series(3000)"], ["series(100001)"], ["series(50)", "--method", "states"]:
+    for system in dense, ["series(3000)"], ["series(50)", "--method", "states"]:
         assert "--samples" in run("analyze", *system, "--reliability", 0.9, code=2).stderr
         assert "--samples" in run("show", *system, code=2).stderr
+    assert "for any system" in run("show", "series(100001)", code=2).stderr
     large = System("series(40000)")
     for call in lambda: large.reliability(0.9), large.series_reduction, Model(large).assign:
         with pytest.raises(InputError, match=r"limit of 2,000 .* call `estimate`"):
