@@ -33,6 +33,10 @@ def _sign(value: Any) -> int:
     return (value > 0) - (value < 0)
 
 
+def _variations(signs: Sequence[bool]) -> int:
+    return sum(a != b for a, b in pairwise(signs))
+
+
 def _first_sign(polynomial: Polynomial) -> int:
     """Just above 0."""
     return next(map(_sign, filter(None, polynomial.coeffs())), 0)
@@ -51,7 +55,7 @@ def _isolate(simple: Polynomial) -> list[tuple[Point, Point]]:
     while pending:
         local, low, high = pending.pop()
         signs = [c > 0 for c in polynomial_of(local[::-1])(plus_one).coeffs() if c]
-        bound = sum(a != b for a, b in pairwise(signs))
+        bound = _variations(signs)
         if bound == 1:
             found.append((low, high))
         elif bound > 1:
@@ -100,5 +104,17 @@ def slope_of_ratio(above: Sequence[Exact], below: Sequence[Exact]) -> list[int]:
 
 
 def complex_pairs(coefficients: Sequence[int]) -> int:
-    """The number of conjugate pairs among the roots, with multiplicity."""
-    return sum(times for root, times in _whole(coefficients).complex_roots() if root.imag > 0)
+    """The number of conjugate pairs among the roots, with multiplicity, by Sturm's theorem."""
+    from flint import fmpq_poly
+
+    polynomial = fmpq_poly(_whole(coefficients))
+    unreal = polynomial.degree()
+    while polynomial.degree() > 0:
+        chain = [polynomial, polynomial.derivative()]
+        while remainder := chain[-2] % chain[-1]:
+            chain.append(-remainder)
+        far_right = [member[member.degree()] > 0 for member in chain]
+        far_left = [sign != member.degree() % 2 for sign, member in zip(far_right, chain)]
+        unreal -= _variations(far_left) - _variations(far_right)
+        polynomial = chain[-1]  # the repeated roots, each once less
+    return unreal // 2
