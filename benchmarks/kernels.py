@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from batches import formula, random_masks
 
-from gpusig.backends.cuda import device
+from gpusig.backends.cuda import calculations, checks, device
 from gpusig.backends.cuda.device import BLOCK, OPTIONS, kernel_source
 from gpusig.backends.cuda.sweep import sweep_source
 from gpusig.backends.programs import FIRST_SCRATCH, gate_fields
@@ -102,8 +102,9 @@ def occupancy(registers: int, shared: int) -> float:
 
 def sources() -> Iterator[str]:
     for path in sorted(device.KERNELS.glob("*.cu")):
-        if path.name != "sweep.cu":
+        if path.name not in ("calculate.cu", "sweep.cu"):  # which are completed for each job
             yield kernel_source(path.name)
+    yield calculations.written(checks._every_operation()).source
     circuit = solver_of(System("consecutive-3-of-30:F")).circuit
     yield sweep_source(plan_sweep(circuit, [1] * 30, 8), compiled=True)
 
