@@ -71,8 +71,8 @@ def _counts_and_sizes(cuts: Diagram, leaves: Array) -> Array:
     return found[:, cuts.root]
 
 
-def _check_room(cuts: float, members: float, wanted: int, megabytes: float) -> None:
-    if (needed := (cuts * _BYTES_PER_CUT + members * _BYTES_PER_MEMBER) / 1e6) > megabytes:
+def _check_room(wanted: int, members: float, megabytes: float) -> None:
+    if (needed := (wanted * _BYTES_PER_CUT + members * _BYTES_PER_MEMBER) / 1e6) > megabytes:
         budget = worded("--memory", "memory_mb")
         raise TooLargeError(
             f"the {wanted:,} likeliest cuts need at least {needed:,.0f} MB, past the budget of "
@@ -104,7 +104,7 @@ def likeliest_cuts(modules: Modules, q: Array, wanted: int, megabytes: float) ->
         costs[parts], sizes[:, parts] = least[cuts.root], _counts_and_sizes(cuts, sizes[:, leaves])
         inside |= {part: (cuts, leaves[:, k], least[:, k]) for k, part in enumerate(parts.tolist())}
     wanted, smallest = min(wanted, int(sizes[0, modules.root])), sizes[1, modules.root]
-    _check_room(wanted, wanted * smallest, wanted, megabytes)
+    _check_room(wanted, wanted * smallest, megabytes)
 
     # A walk's nodes to come, and its components so far, are linked lists that walks can share.
     def entered(part: int, ahead: Any, taken: Any) -> tuple[Any, Any]:
@@ -141,9 +141,8 @@ def likeliest_cuts(modules: Modules, q: Array, wanted: int, megabytes: float) ->
             found[-1].append(component)
         found[-1].sort()
         members, left = members + len(found[-1]), wanted - len(found)
-        _check_room(wanted, members + left * smallest, wanted, megabytes)
-        if (
-            len(waiting) > 2 * left + 1_000
-        ):  # each walk gives at least one cut, so the rest never will
+        _check_room(wanted, members + left * smallest, megabytes)
+        # Each walk gives at least one cut, so the dearer ones will never be taken.
+        if len(waiting) > 2 * left + 1_000:
             waiting = nsmallest(left, waiting)
     return found

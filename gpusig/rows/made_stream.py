@@ -1,6 +1,7 @@
 """Questions to systems that kernels make, which have no table of signatures."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
 from functools import partial
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from gpusig.errors import InputError, whole_number
 from gpusig.families.streams import Tables, TableUnit
 from gpusig.questions.blocks import Stretch
 from gpusig.questions.given import keys_in
-from gpusig.questions.groups import Groups, tally
+from gpusig.questions.groups import Groups, Tally, tally
 from gpusig.questions.terms import SignatureTest, Term
 from gpusig.rows.queries import Query
 from gpusig.rows.row_sets import RowSet, Search
@@ -54,24 +55,30 @@ def _conditions(made: Tables, query: Query, others: Sequence[Term]) -> list[Term
     return [*query.conditions, *query.filters_as_terms(made.order)]
 
 
+def _tallies(
+    made: Tables, query: Query, keys: Sequence[Term], resources: Resources, progress: Progress
+) -> Generator[Tally, None, None]:
+    conditions, stream = _conditions(made, query, keys), _MadeStream(made)
+    with pool_for(stream, [*conditions, *keys], resources) as pool:
+        for scanned in scan(stream, conditions, keys, partial(tally, keys=keys), pool, progress):
+            yield from scanned.found
+
+
 def census_of_made(
     made: Tables, query: Query, keys: Sequence[Term], resources: Resources, progress: Progress
 ) -> dict[tuple, int]:
-    conditions, stream, groups = _conditions(made, query, keys), _MadeStream(made), Groups(keys)
-    with pool_for(stream, [*conditions, *keys], resources) as pool:
-        for scanned in scan(stream, conditions, keys, partial(tally, keys=keys), pool, progress):
-            for found in scanned.found:
-                groups.add(found)
+    groups = Groups(keys)
+    with closing(_tallies(made, query, keys, resources, progress)) as tallies:
+        for found in tallies:
+            groups.add(found)
     return groups.counts()
 
 
 def _unbeaten(made: Tables, query: Query, resources: Resources, progress: Progress) -> Term:
-    conditions, stream, leaders = _conditions(made, query, []), _MadeStream(made), Leaders()
-    keys = keys_in("path_counts")
-    with pool_for(stream, [*conditions, *keys], resources) as pool:
-        for scanned in scan(stream, conditions, keys, partial(tally, keys=keys), pool, progress):
-            for found in scanned.found:
-                leaders.admit(np.array(found.columns, np.int64).T)
+    leaders = Leaders()
+    with closing(_tallies(made, query, keys_in("path_counts"), resources, progress)) as tallies:
+        for found in tallies:
+            leaders.admit(np.array(found.columns, np.int64).T)
     if query.lifetimes:
         leaders.compare_lifetimes()
     return SignatureTest("--best", partial(_are_leaders, leaders))
